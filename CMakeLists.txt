@@ -1,0 +1,53 @@
+cmake_minimum_required(VERSION 3.20)
+project(mukit LANGUAGES CXX)
+
+option(MUKIT_WERROR "Treat compiler warnings as errors" OFF)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$"
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  set(default_variants baseline avx2 avx512)
+else()
+  set(default_variants baseline)
+endif()
+set(MUKIT_VARIANTS "${default_variants}" CACHE STRING "Instruction sets to build the core for")
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+# Without the suffix CMake would silently take a system Eigen over the build requirement.
+find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "/cpu_probe\\.cpp$")
+
+set(flags_baseline "")
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+
+function(add_extension name)
+  pybind11_add_module(${name} NO_EXTRAS ${ARGN})
+  target_compile_options(${name} PRIVATE -Wall -Wextra $<$<BOOL:${MUKIT_WERROR}>:-Werror>)
+  install(TARGETS ${name} LIBRARY DESTINATION mukit)
+endfunction()
+
+add_extension(_cpu_probe cpp/bindings/cpu_probe.cpp)
+
+# Each variant is a module of its own: in one binary the linker would merge template functions
+# that were compiled for different instruction sets.
+foreach(variant IN LISTS MUKIT_VARIANTS)
+  set(core _core_${variant})
+  add_extension(${core} ${core_sources})
+  target_include_directories(${core} PRIVATE cpp)
+  target_link_libraries(${core} PRIVATE Eigen3::Eigen Threads::Threads)
+  target_compile_definitions(${core} PRIVATE MUKIT_MODULE=${core} MUKIT_VARIANT="${variant}")
+  # Without contraction only explicit multiply-adds are fused, so one matrix alone and one in a
+  # lane round alike.
+  target_compile_options(${core} PRIVATE -O2 -ffp-contract=off -fno-math-errno ${flags_${variant}})
+  # GCC 12 warns about its own AVX-512 headers wherever Eigen uses them.
+  if(variant STREQUAL "avx512" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    target_compile_options(${core} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)
+  endif()
+endforeach()

@@ -1,0 +1,51 @@
+// What the binding files share. Python has checked the user's input before it arrives here.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <stdexcept>
+#include <vector>
+
+#include "bounds/structure.hpp"
+#include "runtime/parallel.hpp"
+
+namespace mukit::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+// Releases the GIL, and lets Ctrl-C through at every checkpoint.
+class Interruptible {
+  static void poll() {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  }
+
+  py::gil_scoped_release release_;
+  InterruptScope scope_{&poll};
+};
+
+// Guards memory against a fault in the Python layer.
+inline void require(bool condition, const char* what) {
+  if (!condition) throw std::invalid_argument(what);
+}
+
+// From rows of (kind, rows of M, columns of M, fixed).
+inline Structure to_structure(const Array<Index>& table) {
+  require(table.ndim() == 2 && table.shape(0) > 0 && table.shape(1) == 4, "malformed block table");
+  std::vector<Block> blocks;
+  for (Index k = 0; k < table.shape(0); ++k) {
+    const Index* row = table.data(k);
+    blocks.push_back({static_cast<BlockKind>(row[0]), row[1], row[2], row[3] != 0});
+  }
+  return Structure(std::move(blocks));
+}
+
+void bind_bounds(py::module_& module);
+void bind_frequency(py::module_& module);
+
+}  // namespace mukit::bindings

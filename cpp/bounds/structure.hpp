@@ -1,0 +1,65 @@
+// The block structure of Δ, and the packed forms of scalings and perturbations.
+//
+// M is p×q and Δ is q×p. All sizes and offsets here are those of M, and matrices are row-major.
+//
+// Packed scalings are reals: the D of every block, then the G of every real block. A full block has
+// one number. An n×n Hermitian X has n²: for i ≥ j, Re X(i, j) at i·n + j and, for i > j,
+// Im X(i, j) at j·n + i.
+//
+// A packed perturbation is complex: δ for a scalar block; for a full block u (cols entries) and
+// then v (rows entries), with Δ = u·vᵀ.
+#pragma once
+
+#include <tuple>
+#include <vector>
+
+#include "linalg/types.hpp"
+
+namespace mukit {
+
+enum class BlockKind { real, complex, full };
+
+struct Block {
+  BlockKind kind;
+  Index rows, cols;
+  // Skewed μ: the block stays within unit size while the others scale.
+  bool fixed = false;
+
+  // Set by Structure.
+  Index row = 0, col = 0;
+  Index d_offset = 0, g_offset = 0, delta_offset = 0;
+
+  bool is_real() const { return kind == BlockKind::real; }
+  bool is_full() const { return kind == BlockKind::full; }
+  // The order of the block's D: a full block has a scalar.
+  Index order() const { return is_full() ? 1 : rows; }
+
+  friend bool operator<(const Block& a, const Block& b) {
+    return std::tie(a.kind, a.rows, a.cols, a.fixed) < std::tie(b.kind, b.rows, b.cols, b.fixed);
+  }
+};
+
+struct Structure {
+  explicit Structure(std::vector<Block> list) : blocks(std::move(list)) {
+    for (Block& b : blocks) {
+      b.row = rows, b.col = cols, b.d_offset = d_size, b.delta_offset = delta_size;
+      rows += b.rows, cols += b.cols;
+      d_size += b.order() * b.order();
+      delta_size += b.is_full() ? b.rows + b.cols : 1;
+      if (b.fixed) fixed_cols += b.cols;
+    }
+    scalings_size = d_size;
+    for (Block& b : blocks) {
+      b.g_offset = scalings_size;
+      if (b.is_real()) scalings_size += b.rows * b.rows;
+    }
+  }
+
+  bool is_skewed() const { return fixed_cols > 0; }
+
+  std::vector<Block> blocks;
+  Index rows = 0, cols = 0, fixed_cols = 0;
+  Index d_size = 0, scalings_size = 0, delta_size = 0;
+};
+
+}  // namespace mukit

@@ -1,0 +1,16 @@
+// Scalar types that the whole core shares.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <limits>
+
+namespace mukit {
+
+using Index = std::ptrdiff_t;
+using Complex = std::complex<double>;
+
+inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+}  // namespace mukit

@@ -1,0 +1,31 @@
+// Threads and cancellation for long calls.
+#pragma once
+
+#include <functional>
+
+#include "linalg/types.hpp"
+
+namespace mukit {
+
+// While it lives, `checkpoint` on this thread calls `poll` about every 50 ms. `poll` cancels the
+// work by throwing.
+class InterruptScope {
+ public:
+  explicit InterruptScope(void (*poll)());
+  ~InterruptScope();
+  InterruptScope(const InterruptScope&) = delete;
+  InterruptScope& operator=(const InterruptScope&) = delete;
+
+ private:
+  void (*outer_)();
+};
+
+// Throws if the call has been cancelled. Costs a reading of the clock.
+void checkpoint();
+
+// Runs task(worker, i) for i in [0, count), with worker in [0, threads). The caller is worker 0.
+// Threads live for one call, which keeps the library usable after a fork. The first exception
+// cancels the other workers and is rethrown.
+void parallel_for(Index count, int threads, const std::function<void(int, Index)>& task);
+
+}  // namespace mukit

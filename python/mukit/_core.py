@@ -1,0 +1,7 @@
+"""Stands for the compiled core; `_core.pyi` describes it."""
+
+import sys
+
+from ._variants import load
+
+sys.modules[__name__] = load()

@@ -1,0 +1,3 @@
+instruction_set: str
+lanes: int
+eigen_version: str
