@@ -9,4 +9,5 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
   module.attr("eigen_version") =
       pybind11::str("{}.{}.{}")
           .format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+  mukit::bindings::bind_bounds(module);
 }

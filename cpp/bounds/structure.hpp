@@ -10,6 +10,7 @@
 // then v (rows entries), with Δ = u·vᵀ.
 #pragma once
 
+#include <algorithm>
 #include <tuple>
 #include <vector>
 
@@ -56,6 +57,12 @@ struct Structure {
   }
 
   bool is_skewed() const { return fixed_cols > 0; }
+
+  Index largest_order() const {
+    Index largest = 1;
+    for (const Block& b : blocks) largest = std::max(largest, b.order());
+    return largest;
+  }
 
   std::vector<Block> blocks;
   Index rows = 0, cols = 0, fixed_cols = 0;

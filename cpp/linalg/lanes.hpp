@@ -122,6 +122,12 @@ struct LaneComplex {
     im = mul_add(a.im, b.re, mul_add(a.re, b.im, im));
   }
 
+  // *this += a * b
+  MUKIT_INLINE void add_scaled(V a, const LaneComplex& b) {
+    re = mul_add(a, b.re, re);
+    im = mul_add(a, b.im, im);
+  }
+
   MUKIT_INLINE void operator+=(const LaneComplex& b) { *this = *this + b; }
   MUKIT_INLINE void operator-=(const LaneComplex& b) { *this = *this - b; }
 

@@ -1,5 +1,17 @@
 """The structured singular value μ, with evidence for every bound."""
 
+from ._blocks import Complex, Full, Real
+from ._bounds import MuResult, mu
+from ._build_info import build_info
 from ._errors import ConvergenceWarning, MukitError
 
-__all__ = ["ConvergenceWarning", "MukitError"]
+__all__ = [
+    "Complex",
+    "ConvergenceWarning",
+    "Full",
+    "MuResult",
+    "MukitError",
+    "Real",
+    "build_info",
+    "mu",
+]

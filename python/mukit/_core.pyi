@@ -1,3 +1,24 @@
+import numpy as np
+from numpy.typing import NDArray
+
 instruction_set: str
 lanes: int
 eigen_version: str
+
+def bounds(
+    m: NDArray[np.complex128],
+    table: NDArray[np.intp],
+    tolerance: float,
+    bisection: bool,
+    lower: bool,
+    stop_below: float,
+    peak_only: bool,
+    threads: int,
+) -> tuple[
+    NDArray[np.float64],
+    NDArray[np.bool_],
+    NDArray[np.intc],
+    NDArray[np.float64],
+    NDArray[np.float64],
+    NDArray[np.complex128],
+]: ...

@@ -1,5 +1,8 @@
 """The errors and warnings of mukit."""
 
+import inspect
+import warnings
+
 
 class MukitError(Exception):
     """The base of every error that mukit raises."""
@@ -15,3 +18,11 @@ class InputTypeError(MukitError, TypeError):
 
 class ConvergenceWarning(RuntimeWarning):
     """A solver stopped early. Its bounds hold, but may be looser than asked."""
+
+
+def warn_unconverged(message: str) -> None:
+    """Issue a ConvergenceWarning at the line where the user called mukit."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mukit":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)

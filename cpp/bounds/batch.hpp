@@ -1,0 +1,25 @@
+// Both bounds of any number of matrices, on several threads.
+#pragma once
+
+#include "bounds/options.hpp"
+#include "bounds/structure.hpp"
+
+namespace mukit {
+
+// Arrays with one entry, or one packed row, for each matrix. Without BoundOptions::lower, `lower`
+// and `delta` are not touched.
+struct BatchResults {
+  double* upper;
+  double* lower;
+  bool* converged;
+  int* iterations;
+  double* scalings;
+  Complex* delta;
+};
+
+// With `peak_only` a matrix is dropped as soon as its bound is proved to lie under the largest so
+// far, which starts at options.stop_below. No result depends on the number of threads.
+void solve_batch(const Structure& structure, const Complex* m, Index count, BoundOptions options,
+                 bool peak_only, int threads, const BatchResults& results);
+
+}  // namespace mukit

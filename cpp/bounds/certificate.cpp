@@ -1,0 +1,263 @@
+// The matrix S is formed in floating point, beside an entrywise bound on its error. A diagonal
+// matrix that dominates this error and the backward error of the factorisation is subtracted. If
+// the factorisation then has positive pivots, the exact S is positive definite.
+#include "bounds/certificate.hpp"
+
+#include <array>
+#include <optional>
+
+#include "bounds/packed.hpp"
+#include "bounds/upper_bound.hpp"
+#include "linalg/factorisation.hpp"
+#include "linalg/powers_of_two.hpp"
+
+namespace mukit {
+namespace {
+
+// Covers every underflow, since the matrices are scaled to have entries near 1.
+constexpr double kUnderflow = 1e-280;
+// Beyond this, products with underflowed numbers could outgrow kUnderflow.
+constexpr double kLargestEntry = 1e20;
+// Each raise doubles the last, from a rounding error of the bound to far above the norm of M.
+constexpr int kMaxRaises = 240;
+
+// Bounds the relative error of a complex sum of n products, and of a few operations after it, when
+// sizes are measured as |re| + |im|. Such a sum takes 2n roundings of kEpsilon / 2 each.
+constexpr double error_of_sum(Index n) { return (n + 6) * kEpsilon; }
+
+template <class V>
+V size_of(const LaneComplex<V>& z) {
+  return magnitude(z.re) + magnitude(z.im);
+}
+
+// A factorisation with positive pivots is exact for a matrix that differs in entry (i, j) by at
+// most error_of_sum(n)·√2·√(aᵢᵢ·aⱼⱼ), and n times the diagonal dominates such a difference.
+constexpr double factorisation_error(Index n) { return 1.5 * n * error_of_sum(n); }
+
+template <class V>
+class Check {
+ public:
+  explicit Check(const Structure& structure)
+      : structure_(structure),
+        p_(structure.rows),
+        q_(structure.cols),
+        m_(p_, q_),
+        dm_(p_, q_),
+        h_(q_, q_),
+        d_(q_, q_),
+        block_(structure.largest_order(), structure.largest_order()),
+        m_size_(p_, q_),
+        dm_size_(p_, q_),
+        h_size_(q_, q_),
+        scalings_(structure.scalings_size),
+        h_error_(q_),
+        d_error_(q_),
+        weight_(q_),
+        row_exponent_(p_),
+        col_exponent_(q_),
+        factor_(q_) {
+    for (const Block& b : structure.blocks) scaled_.insert(scaled_.end(), b.cols, !b.fixed);
+  }
+
+  // At most one claim for each lane.
+  void prove(Claim* claims, int count, bool may_raise) {
+    V bound{};
+    for (int l = 0; l < kWidth<V>; ++l) {
+      const Claim& claim = claims[std::min(l, count - 1)];
+      load(l, claim);
+      set_lane(bound, l, shifted(claim.bound, -bound_exponent_[l]));
+    }
+    const Mask<V> usable = form_terms();
+    bound_errors();
+
+    const V claimed = bound;
+    V raise = larger(bound * bound, broadcast<V>(0x1p-64)) * kEpsilon;
+    Mask<V> proved = holds(bound);
+    for (int round = 0; may_raise && round < kMaxRaises && any(usable && !proved); ++round) {
+      raise *= 2.0;
+      bound = proved ? bound : sqrt(claimed * claimed + raise);
+      proved = holds(bound);
+    }
+    bound = usable && proved ? bound : broadcast<V>(kInfinity);
+    for (int l = 0; l < count; ++l) {
+      const double scaled = lane_of(bound, l), result = shifted(scaled, bound_exponent_[l]);
+      const bool rounded_down = shifted(result, -bound_exponent_[l]) < scaled;
+      claims[l].bound = rounded_down ? std::nextafter(result, kInfinity) : result;
+    }
+  }
+
+ private:
+  // Scales by powers of two, which is a congruence, so that D and M have entries near 1.
+  void load(int l, const Claim& claim) {
+    for (const Block& b : structure_.blocks) {
+      const auto half_exponent = [&](Index i) {
+        const double d = claim.scalings[b.d_offset + (b.is_full() ? 0 : i * b.rows + i)];
+        return std::clamp(exponent_of(d), -2000, 2000) >> 1;
+      };
+      for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i] = half_exponent(i);
+      for (Index j = 0; j < b.cols; ++j) col_exponent_[b.col + j] = half_exponent(j);
+    }
+    int top = -4000;
+    for_each_entry(m_, [&](Index i, Index j) {
+      if (!scaled_[j]) return;
+      top = std::max(top, exponent_of(claim.m[i * q_ + j]) + row_exponent_[i] - col_exponent_[j]);
+    });
+    if (std::isfinite(claim.bound)) top = std::max(top, exponent_of(claim.bound));
+    bound_exponent_[l] = top;
+    for_each_entry(m_, [&](Index i, Index j) {
+      const int exponent = row_exponent_[i] - col_exponent_[j] - (scaled_[j] ? top : 0);
+      m_(i, j).set(l, shifted(claim.m[i * q_ + j], exponent));
+    });
+    for (const Block& b : structure_.blocks) {
+      for (Index k = 0, n = b.order(); k < n * n; ++k) {
+        const int exponent = -col_exponent_[b.col + k / n] - col_exponent_[b.col + k % n];
+        set_lane(scalings_[b.d_offset + k], l, shifted(claim.scalings[b.d_offset + k], exponent));
+        if (!b.is_real()) continue;
+        set_lane(scalings_[b.g_offset + k], l,
+                 shifted(claim.scalings[b.g_offset + k], exponent - (b.fixed ? 0 : top)));
+      }
+    }
+  }
+
+  // Forms H = MᴴDM + j(GM − MᴴGᴴ), and the same sums over the sizes of their terms. False unless
+  // D is proved positive definite and all entries are in range.
+  Mask<V> form_terms() {
+    Mask<V> usable = V{} == V{};
+    for (const V& x : scalings_) usable = usable && magnitude(x) < kLargestEntry;
+    for_each_entry(m_, [&](Index i, Index j) {
+      m_size_(i, j) = size_of(m_(i, j));
+      usable = usable && m_size_(i, j) < kLargestEntry;
+    });
+    for (const Block& b : structure_.blocks) usable = apply_d(b) && usable;
+    multiply_lower<V>(h_, adjoint<V>(m_), dm_);
+    for (Index i = 0; i < q_; ++i) {
+      for (Index j = 0; j <= i; ++j) {
+        V sum{};
+        for (Index k = 0; k < p_; ++k) sum = mul_add(m_size_(k, i), dm_size_(k, j), sum);
+        h_size_(i, j) = sum;
+      }
+    }
+    for (const Block& b : structure_.blocks) {
+      if (b.is_real()) add_g_term(b);
+    }
+    return usable;
+  }
+
+  // Sets the block's part of D and of D·M, and tells whether that part of D is definite.
+  Mask<V> apply_d(const Block& b) {
+    const LaneView<V> d = d_.block(b.col, b.col, b.cols, b.cols);
+    if (b.order() == 1) {
+      const V scalar = scalings_[b.d_offset];
+      for (Index j = 0; j < b.cols; ++j) d(j, j).re = scalar;
+      for (Index i = b.row; i < b.row + b.rows; ++i) {
+        for (Index j = 0; j < q_; ++j) {
+          dm_(i, j) = scalar * m_(i, j);
+          dm_size_(i, j) = scalar * m_size_(i, j);
+        }
+      }
+      return scalar > 0.0;
+    }
+    unpack_hermitian(&scalings_[b.d_offset], d);
+    for (Index i = 0; i < b.rows; ++i) {
+      for (Index j = 0; j < q_; ++j) {
+        times_column(d, b, i, j, dm_(b.row + i, j), dm_size_(b.row + i, j));
+      }
+    }
+    return factor_.compute(b.rows, [&](Index i, Index j) {
+      return broadcast<V>(i == j ? 1 - factorisation_error(b.rows) : 1) * d(i, j);
+    });
+  }
+
+  void add_g_term(const Block& b) {
+    const LaneView<V> g = block_.block(0, 0, b.rows, b.rows);
+    unpack_hermitian(&scalings_[b.g_offset], g);
+    for (Index r = 0; r < b.rows; ++r) {
+      for (Index i = b.col + r, j = 0; j < q_; ++j) {
+        LaneComplex<V> gm;
+        V size;
+        times_column(g, b, r, j, gm, size);
+        if (j <= i) h_(i, j) += times_j(gm), h_size_(i, j) += size;
+        if (j >= i) h_(j, i) += conj(times_j(gm)), h_size_(j, i) += size;
+      }
+    }
+  }
+
+  // Row i of a block's matrix times the block's rows of column j of M.
+  void times_column(LaneView<V> a, const Block& b, Index i, Index j, LaneComplex<V>& sum,
+                    V& size) const {
+    sum = {}, size = V{};
+    for (Index k = 0; k < b.rows; ++k) {
+      sum.add_product(a(i, k), m_(b.row + k, j));
+      size = mul_add(size_of(a(i, k)), m_size_(b.row + k, j), size);
+    }
+  }
+
+  // A Hermitian E with |E| ≤ B lies under diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w. These weights
+  // charge the error of a large G to its own row, where S is as large.
+  void bound_errors() {
+    for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(h_size_(i, i) + 1e-3);
+    const double error = 1.01 * error_of_sum(p_ + structure_.largest_order());
+    for (Index i = 0; i < q_; ++i) {
+      V h{}, d{};
+      for (Index j = 0; j < q_; ++j) {
+        h = mul_add(h_size_(std::max(i, j), std::min(i, j)), weight_[j], h);
+        d += size_of(d_(i, j));
+      }
+      h_error_[i] = error * h / weight_[i] + kUnderflow;
+      d_error_[i] = error_of_sum(0) * d;
+    }
+  }
+
+  Mask<V> holds(V bound) {
+    const V alpha = bound * bound;
+    return factor_.compute(q_, [&](Index i, Index j) {
+      const V level = scaled_[i] ? alpha : broadcast<V>(1);
+      LaneComplex<V> s = level * d_(i, j) - h_(i, j);
+      if (i == j) {
+        s.re -= h_error_[i] + level * d_error_[i] + factorisation_error(q_) * magnitude(s.re);
+      }
+      return s;
+    });
+  }
+
+  const Structure& structure_;
+  Index p_, q_;
+  std::vector<char> scaled_;  // for each column of M
+  LaneMatrix<V> m_, dm_, h_, d_, block_;
+  Matrix<V> m_size_, dm_size_, h_size_;
+  std::vector<V> scalings_, h_error_, d_error_, weight_;
+  std::vector<int> row_exponent_, col_exponent_;
+  std::array<int, kWidth<V>> bound_exponent_{};
+  HermitianFactor<V> factor_;
+};
+
+template <class V>
+void prove_all(std::optional<Check<V>>& check, const Structure& structure, Claim* claims,
+               Index count, bool may_raise) {
+  if (!check) check.emplace(structure);
+  for (Index first = 0; first < count; first += kWidth<V>) {
+    check->prove(claims + first, std::min<Index>(kWidth<V>, count - first), may_raise);
+  }
+}
+
+}  // namespace
+
+struct Certifier::Checks {
+  std::optional<Check<Lanes>> wide;
+  std::optional<Check<double>> single;
+};
+
+Certifier::Certifier(const Structure& structure)
+    : structure_(structure), checks_(std::make_unique<Checks>()) {}
+
+Certifier::~Certifier() = default;
+
+void Certifier::prove(Claim* claims, Index count, bool may_raise) {
+  if (suits_lanes(structure_, count)) {
+    prove_all(checks_->wide, structure_, claims, count, may_raise);
+  } else {
+    prove_all(checks_->single, structure_, claims, count, may_raise);
+  }
+}
+
+}  // namespace mukit

@@ -1,0 +1,38 @@
+#include "bounds/component.hpp"
+
+#include <algorithm>
+
+namespace mukit {
+
+ComponentSolver::ComponentSolver(std::vector<Block> blocks)
+    : structure_(std::move(blocks)), balancer_(structure_), upper_(structure_) {}
+
+ComponentSolver::~ComponentSolver() = default;
+
+void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_below,
+                          Subproblem& problem) {
+  problem.structure = &structure_;
+  balancer_.balance(whole, whole_cols, problem);
+  problem.stop_below = std::min(shifted(stop_below, -problem.bound_exponent), 1e100);
+  if (std::all_of(problem.m.begin(), problem.m.end(), [](Complex z) { return z == 0.0; })) {
+    leave_unscaled(problem, 0);
+    problem.converged = true;
+    problem.iterations = 0;
+  } else {
+    queue_.push_back(&problem);
+  }
+}
+
+void ComponentSolver::solve_upper(const BoundOptions& options) {
+  if (!queue_.empty()) upper_.solve(queue_, options, options.lower);
+  queue_.clear();
+}
+
+double ComponentSolver::solve_lower(const Subproblem&, double, Complex* delta) {
+  // THE LOWER BOUND GOES HERE: LowerBoundStart{m, scaled_m, scaled_g, dual, upper} of the
+  // subproblem.
+  std::fill(delta, delta + structure_.delta_size, Complex{});
+  return 0;
+}
+
+}  // namespace mukit

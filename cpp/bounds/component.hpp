@@ -1,0 +1,33 @@
+// The solvers for all components that share one structure.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bounds/balancer.hpp"
+#include "bounds/upper_bound.hpp"
+
+namespace mukit {
+
+class ComponentSolver {
+ public:
+  explicit ComponentSolver(std::vector<Block> blocks);
+  ~ComponentSolver();
+
+  // Balances the subproblem, whose rows and columns in the whole M are set, and queues it.
+  void add(const Complex* whole, Index whole_cols, double stop_below, Subproblem& problem);
+
+  // Finds the upper bounds of all that is queued.
+  void solve_upper(const BoundOptions& options);
+
+  // The lower bound of a solved subproblem's m, and its packed perturbation.
+  double solve_lower(const Subproblem& problem, double tolerance, Complex* delta);
+
+ private:
+  Structure structure_;
+  Balancer balancer_;
+  UpperBoundSolver upper_;
+  std::vector<Subproblem*> queue_;
+};
+
+}  // namespace mukit

@@ -1,0 +1,50 @@
+// Conversions of Hermitian blocks to and from the packed form of structure.hpp.
+#pragma once
+
+#include <algorithm>
+
+#include "bounds/structure.hpp"
+#include "linalg/lane_matrix.hpp"
+
+namespace mukit {
+
+// Entry (i, j) of an n×n block whose k-th packed number is packed(k).
+template <class Packed>
+Complex packed_entry(Packed packed, Index n, Index i, Index j) {
+  if (i == j) return packed(i * n + i);
+  if (i > j) return {packed(i * n + j), packed(j * n + i)};
+  return {packed(j * n + i), -packed(i * n + j)};
+}
+
+// D = I and G = 0.
+inline void set_unit_scalings(const Structure& structure, double* packed) {
+  std::fill(packed, packed + structure.scalings_size, 0.0);
+  for (const Block& b : structure.blocks) {
+    for (Index i = 0; i < b.order(); ++i) packed[b.d_offset + i * b.order() + i] = 1;
+  }
+}
+
+// With the off-diagonal entries multiplied by `weight`.
+template <class V>
+void unpack_hermitian(const V* packed, LaneView<V> x, double weight = 1, Index stride = 1) {
+  const Index n = x.rows;
+  set_hermitian(x, [&](Index i, Index j) {
+    return broadcast<V>(i == j ? 1 : weight) *
+           LaneComplex<V>{packed[stride * (i * n + j)], packed[stride * (j * n + i)]};
+  });
+}
+
+// From the lower triangle, with the off-diagonal entries multiplied by `weight`.
+template <class V>
+void pack_hermitian(LaneView<V> x, V* packed, double weight = 1) {
+  const Index n = x.rows;
+  for (Index i = 0; i < n; ++i) {
+    packed[i * n + i] = x(i, i).re;
+    for (Index j = 0; j < i; ++j) {
+      packed[i * n + j] = weight * x(i, j).re;
+      packed[j * n + i] = weight * x(i, j).im;
+    }
+  }
+}
+
+}  // namespace mukit

@@ -1,0 +1,153 @@
+// The derivative of S = α·D − MᴴDM − j(GM − MᴴGᴴ) at D = I, as a linear map F of the step x.
+//
+// x holds the steps of the packed scalings, and last that of α. Its off-diagonal coordinates are
+// orthonormal. With P = [I; M], the matrix Fₐ of each coordinate is a short sum of terms
+// c·P(u,:)ᴴ·P(v,:), so no Fₐ is ever formed. "Extended" matrices are P·X·Pᴴ.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "bounds/structure.hpp"
+#include "linalg/lane_matrix.hpp"
+
+namespace mukit {
+
+inline constexpr double kSqrtHalf = 0.70710678118654752;
+
+template <class V>
+class Pencil {
+ public:
+  explicit Pencil(const Structure& structure)
+      : q_(structure.cols), size_(structure.scalings_size + 1), left_(structure.rows, q_) {
+    for (const Block& b : structure.blocks) add_d_terms(b);
+    for (const Block& b : structure.blocks) {
+      if (b.is_real()) add_g_terms(b);
+    }
+    for (const Block& b : structure.blocks) {
+      for (Index i = b.col; !b.fixed && i < b.col + b.cols; ++i) add(size_ - 1, i, i, 1);
+    }
+    weight_.resize(terms_.size());
+  }
+
+  Index size() const { return size_; }
+
+  void set_level(V alpha) {
+    for (std::size_t t = 0; t < terms_.size(); ++t) {
+      weight_[t] = terms_[t].constant * (terms_[t].times_alpha ? alpha : broadcast<V>(1));
+    }
+  }
+
+  // out = F(x), which is Hermitian.
+  void apply(const V* x, LaneView<V> m, LaneView<V> out, LaneView<V> scratch) {
+    // F(x) = Y + Yᴴ + Mᴴ·left, where Y takes one of each pair of conjugate terms.
+    const LaneView<V> left = left_, y = scratch;
+    for_each_entry(left, [&](Index i, Index j) { left(i, j) = {}; });
+    for_each_entry(y, [&](Index i, Index j) { y(i, j) = {}; });
+    for (std::size_t t = 0; t < terms_.size(); ++t) {
+      const Term term = terms_[t];
+      const V factor = weight_[t] * x[term.variable];
+      if (term.v < q_) {
+        if (term.u >= q_) continue;
+        (term.imaginary ? y(term.u, term.v).im : y(term.u, term.v).re) += 0.5 * factor;
+        continue;
+      }
+      LaneComplex<V>* row = term.u < q_ ? &y(term.u, 0) : &left(term.u - q_, 0);
+      const LaneComplex<V>* source = &m(term.v - q_, 0);
+      if (term.imaginary) {
+        for (Index j = 0; j < q_; ++j) row[j].add_scaled(factor, times_j(source[j]));
+      } else {
+        for (Index j = 0; j < q_; ++j) row[j].add_scaled(factor, source[j]);
+      }
+    }
+    multiply_lower(out, adjoint(m), left);
+    set_hermitian(out, [&](Index i, Index j) { return out(i, j) + y(i, j) + conj(y(j, i)); });
+  }
+
+  // out[a] = Re trace(Fₐ·X), where entry(v, u) is that of the extended X.
+  template <class Entry>
+  void traces(Entry entry, V* out) const {
+    std::fill(out, out + size_, V{});
+    for (std::size_t t = 0; t < terms_.size(); ++t) {
+      const Term term = terms_[t];
+      if (term.imaginary) {
+        out[term.variable] -= weight_[t] * entry(term.v, term.u).im;
+      } else {
+        out[term.variable] += weight_[t] * entry(term.v, term.u).re;
+      }
+    }
+  }
+
+  // The lower triangle of out(a, b) = Re trace(Fₐ·Z·F_b·W), from the extended Z and W.
+  void schur_complement(LaneView<V> z, LaneView<V> w, View<V> out) const {
+    for (Index a = 0; a < size_; ++a) std::fill(&out(a, 0), &out(a, a) + 1, V{});
+    for (std::size_t s = 0; s < terms_.size(); ++s) {
+      checkpoint_if_large<V>(size_);
+      const Term first = terms_[s];
+      const LaneComplex<V>*z_row = &z(first.v, 0), *w_row = &w(first.u, 0);
+      V* row = &out(first.variable, 0);
+      const V weight = weight_[s], sign = first.imaginary ? -weight : weight;
+      for (std::size_t t = 0; t < terms_.size() && terms_[t].variable <= first.variable; ++t) {
+        const Term second = terms_[t];
+        const LaneComplex<V> product = z_row[second.u] * conj(w_row[second.v]);
+        const V value =
+            first.imaginary == second.imaginary ? sign * product.re : -weight * product.im;
+        row[second.variable] = mul_add(weight_[t], value, row[second.variable]);
+      }
+    }
+  }
+
+ private:
+  // c = constant, times j and times α as the flags say.
+  struct Term {
+    int variable, u, v;
+    bool imaginary, times_alpha;
+    double constant;
+  };
+
+  void add(Index variable, Index u, Index v, Complex c, bool times_alpha = false) {
+    terms_.push_back({static_cast<int>(variable), static_cast<int>(u), static_cast<int>(v),
+                      c.imag() != 0, times_alpha, c.real() + c.imag()});
+  }
+
+  // Calls action(coordinate, i, j, entry) for the entries of each n×n Hermitian basis matrix.
+  template <class Action>
+  static void for_each_basis_entry(Index n, Action action) {
+    for (Index i = 0; i < n; ++i) {
+      for (Index j = 0; j < n; ++j) {
+        const Complex entry = i == j ? 1 : i > j ? kSqrtHalf : Complex(0, -kSqrtHalf);
+        action(i * n + j, i, j, entry);
+        if (i != j) action(i * n + j, j, i, std::conj(entry));
+      }
+    }
+  }
+
+  void add_d_terms(const Block& b) {
+    const Index x = b.col, y = q_ + b.row;
+    if (b.is_full()) {
+      for (Index i = 0; i < b.cols; ++i) add(b.d_offset, x + i, x + i, 1, !b.fixed);
+      for (Index i = 0; i < b.rows; ++i) add(b.d_offset, y + i, y + i, -1);
+      return;
+    }
+    for_each_basis_entry(b.rows, [&](Index coordinate, Index i, Index j, Complex entry) {
+      add(b.d_offset + coordinate, x + i, x + j, entry, !b.fixed);
+      add(b.d_offset + coordinate, y + i, y + j, -entry);
+    });
+  }
+
+  void add_g_terms(const Block& b) {
+    const Index x = b.col, y = q_ + b.row;
+    for_each_basis_entry(b.rows, [&](Index coordinate, Index i, Index j, Complex entry) {
+      const Complex turned(-entry.imag(), entry.real());
+      add(b.g_offset + coordinate, x + i, y + j, -turned);
+      add(b.g_offset + coordinate, y + i, x + j, turned);
+    });
+  }
+
+  Index q_, size_;
+  std::vector<Term> terms_;  // in the order of their variables
+  std::vector<V> weight_;
+  LaneMatrix<V> left_;
+};
+
+}  // namespace mukit

@@ -1,0 +1,83 @@
+// Decides, iterate by iterate, when one matrix is finished.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "bounds/options.hpp"
+#include "linalg/types.hpp"
+
+namespace mukit {
+
+// Where an iterate stands. Levels are values of α, the square of the bound.
+template <class V>
+struct Standing {
+  V level;     // that its scalings prove: infinite if none yet, NaN after a breakdown
+  V floor;     // under which, by the dual iterate, no scalings reach
+  V rounding;  // about what rounding its scalings to doubles will add to the level
+  V noise;     // the rounding that even the plainest scalings suffer
+};
+
+class StoppingRule {
+ public:
+  StoppingRule() = default;
+  StoppingRule(const BoundOptions& options, double stop_below)
+      : tolerance_(options.tolerance),
+        bisection_(options.bisection),
+        stop_level_(stop_below * stop_below) {}
+
+  // Takes the next iterate, and `best`, the least level that any so far proves after rounding.
+  bool is_finished(const Standing<double>& now, double best) {
+    ++iterations_;
+    if (std::isnan(now.level + now.floor)) return true;
+    converged_ = best <= stop_level_ || now.floor > kHopeless ||
+                 (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise));
+    // Once rounding outweighs the gap, further steps only make the scalings more extreme.
+    const bool drowned = now.rounding > 8 * std::abs(now.level - now.floor);
+    return converged_ || drowned || iterations_ >= kMaxIterations;
+  }
+
+  bool converged() const { return converged_; }
+  int iterations() const { return iterations_; }
+
+ private:
+  static constexpr int kMaxIterations = 200;
+  static constexpr int kMaxHalvings = 1100;
+  // M has a norm near 1, so a level like this says that the fixed blocks alone are too large.
+  static constexpr double kHopeless = 1e14;
+
+  bool is_narrow(double low, double high, double noise) const {
+    return high - 4 * noise <= std::max(low, 0.0) * (1 + tolerance_);
+  }
+
+  // Asks "is the middle of the bracket feasible?" for as long as this iterate holds a primal or a
+  // dual answer. The iterates do not depend on the question, so the next one resumes from here.
+  bool bisect(const Standing<double>& now, double best) {
+    if (std::isinf(best)) return false;
+    if (std::isinf(high_)) high_ = best;
+    // The dual iterate is not quite feasible, so a later one may overrule it.
+    if (best < low_) low_ = 0;
+    for (int halving = 0; halving < kMaxHalvings; ++halving) {
+      if (is_narrow(low_, high_, now.noise)) return true;
+      const double middle = (low_ + high_) / 2;
+      if (best <= middle) {
+        high_ = middle;
+      } else if (now.floor >= middle) {
+        low_ = middle;
+      } else {
+        // The optimum may be the middle itself, which no iterate would ever decide.
+        return is_narrow(now.floor, best, now.noise);
+      }
+    }
+    return false;
+  }
+
+  double tolerance_ = 0;
+  bool bisection_ = false;
+  double stop_level_ = 0;
+  double low_ = 0, high_ = kInfinity;
+  int iterations_ = 0;
+  bool converged_ = false;
+};
+
+}  // namespace mukit

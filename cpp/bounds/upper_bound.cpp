@@ -1,0 +1,174 @@
+#include "bounds/upper_bound.hpp"
+
+#include <array>
+#include <optional>
+#include <utility>
+
+#include "bounds/interior_point.hpp"
+#include "bounds/stopping.hpp"
+
+namespace mukit {
+namespace {
+
+// Feeds subproblems through the lanes, refilling each lane as soon as it is finished.
+template <class V>
+class LaneQueue {
+ public:
+  explicit LaneQueue(const Structure& structure)
+      : structure_(structure),
+        method_(structure),
+        best_scalings_(structure.scalings_size),
+        best_g_(structure.scalings_size),
+        best_m_(structure.rows, structure.cols),
+        best_dual_(structure.cols, structure.cols) {}
+
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
+             bool keep_dual) {
+    auto next = problems.begin();
+    lanes_ = {};
+    // Ends because every stopping rule has an iteration limit.
+    for (int round = 1;; ++round) {
+      V moving{};
+      for (int l = 0; l < kWidth<V>; ++l) {
+        if (!lanes_[l].problem && next != problems.end()) load(l, **next++, options);
+        set_lane(moving, l, lanes_[l].problem != nullptr);
+      }
+      if (!any(moving > 0.0)) return;
+      if (structure_.cols > 16 || round % 32 == 0) checkpoint();
+
+      const Standing<V> now = method_.step(moving > 0.0);
+      keep_if_best(now, keep_dual);
+      for (int l = 0; l < kWidth<V>; ++l) {
+        const Standing<double> own{lane_of(now.level, l), lane_of(now.floor, l),
+                                   lane_of(now.rounding, l), lane_of(now.noise, l)};
+        if (lanes_[l].problem && lanes_[l].rule.is_finished(own, lane_of(best_, l))) {
+          unload(l, keep_dual);
+        }
+      }
+    }
+  }
+
+ private:
+  struct Lane {
+    Subproblem* problem = nullptr;
+    StoppingRule rule;
+  };
+
+  void load(int l, Subproblem& problem, const BoundOptions& options) {
+    lanes_[l] = {&problem, StoppingRule(options, problem.stop_below)};
+    method_.load(l, problem.m.data(), problem.row_root.data(), problem.col_root.data());
+    set_lane(best_, l, kInfinity);
+    set_lane(best_level_, l, kNotANumber);
+  }
+
+  void keep_if_best(const Standing<V>& now, bool keep_dual) {
+    const Mask<V> better = now.level + now.rounding <= best_ && now.rounding < kInfinity;
+    best_ = better ? now.level + now.rounding : best_;
+    best_level_ = better ? now.level : best_level_;
+    const auto keep_packed = [&](std::vector<V>& best, const std::vector<V>& own) {
+      for (std::size_t a = 0; a < best.size(); ++a) best[a] = better ? own[a] : best[a];
+    };
+    const auto keep = [&](LaneView<V> best, LaneView<V> own) {
+      for_each_entry(best,
+                     [&](Index i, Index j) { best(i, j) = select(better, own(i, j), best(i, j)); });
+    };
+    keep_packed(best_scalings_, method_.scalings());
+    if (!keep_dual) return;
+    keep_packed(best_g_, method_.packed_g());
+    keep(best_m_, method_.m());
+    keep(best_dual_, method_.dual());
+  }
+
+  void unload(int l, bool keep_dual) {
+    Subproblem& problem = *std::exchange(lanes_[l].problem, nullptr);
+    const double level = lane_of(best_level_, l);
+    problem.converged = lanes_[l].rule.converged();
+    problem.iterations = lanes_[l].rule.iterations();
+    if (std::isnan(level)) return leave_unscaled(problem, kInfinity);
+    problem.upper = std::sqrt(std::max(level, 0.0));
+    problem.scalings.resize(structure_.scalings_size);
+    for (Index a = 0; a < structure_.scalings_size; ++a) {
+      problem.scalings[a] = lane_of(best_scalings_[a], l);
+    }
+    if (keep_dual) unload_dual(l, problem);
+  }
+
+  void unload_dual(int l, Subproblem& problem) const {
+    const Index p = structure_.rows, q = structure_.cols;
+    problem.scaled_m.resize(p * q);
+    problem.dual.resize(q * q);
+    problem.scaled_g.assign(q * p, 0);
+    for (Index k = 0; k < p * q; ++k) problem.scaled_m[k] = best_m_.data[k].lane(l);
+    for (Index k = 0; k < q * q; ++k) problem.dual[k] = best_dual_.data[k].lane(l);
+    for (const Block& b : structure_.blocks) {
+      const auto packed = [&](Index k) { return lane_of(best_g_[b.g_offset + k], l); };
+      for (Index i = 0; b.is_real() && i < b.rows; ++i) {
+        for (Index j = 0; j < b.rows; ++j) {
+          problem.scaled_g[(b.col + i) * p + b.row + j] = packed_entry(packed, b.rows, i, j);
+        }
+      }
+    }
+  }
+
+  const Structure& structure_;
+  InteriorPoint<V> method_;
+  std::array<Lane, kWidth<V>> lanes_;
+  std::vector<V> best_scalings_, best_g_;
+  LaneMatrix<V> best_m_, best_dual_;
+  V best_{}, best_level_{};
+};
+
+// A 1×1 matrix needs no iteration.
+void solve_scalar(Subproblem& problem) {
+  const Complex m = problem.m[0];
+  leave_unscaled(problem, std::abs(m));
+  problem.converged = true;
+  problem.iterations = 0;
+  // An imaginary part that rounding would swallow cannot be proved to help.
+  if (problem.structure->blocks[0].is_real() && std::abs(m.imag()) > 1e-13 * problem.upper) {
+    problem.upper = 0;
+    problem.scalings[1] = std::norm(m) / m.imag();
+    problem.scaled_g[0] = problem.scalings[1];
+  }
+}
+
+}  // namespace
+
+void leave_unscaled(Subproblem& problem, double upper) {
+  const Structure& structure = *problem.structure;
+  const Index q = structure.cols;
+  problem.upper = upper;
+  problem.scalings.resize(structure.scalings_size);
+  set_unit_scalings(structure, problem.scalings.data());
+  problem.scaled_m = problem.m;
+  problem.scaled_g.assign(problem.m.size(), 0);
+  problem.dual.assign(q * q, 0);
+  for (Index i = 0; i < q; ++i) problem.dual[i * q + i] = 1.0 / q;
+}
+
+struct UpperBoundSolver::Queues {
+  std::optional<LaneQueue<Lanes>> wide;
+  std::optional<LaneQueue<double>> single;
+};
+
+UpperBoundSolver::UpperBoundSolver(const Structure& structure)
+    : structure_(structure), queues_(std::make_unique<Queues>()) {}
+
+UpperBoundSolver::~UpperBoundSolver() = default;
+
+void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
+                             bool keep_dual) {
+  const auto run = [&](auto& queue) {
+    if (!queue) queue.emplace(structure_);
+    queue->solve(problems, options, keep_dual);
+  };
+  if (structure_.rows == 1 && structure_.cols == 1) {
+    for (Subproblem* problem : problems) solve_scalar(*problem);
+  } else if (suits_lanes(structure_, problems.size())) {
+    run(queues_->wide);
+  } else {
+    run(queues_->single);
+  }
+}
+
+}  // namespace mukit

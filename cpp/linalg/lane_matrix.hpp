@@ -1,0 +1,157 @@
+// Dense row-major matrices with one problem in each lane, and their products.
+#pragma once
+
+#include <vector>
+
+#include "linalg/lanes.hpp"
+#include "runtime/parallel.hpp"
+
+namespace mukit {
+
+// A window on entries that something else owns.
+template <class T>
+struct View {
+  T* data;
+  Index rows, cols, stride;
+
+  MUKIT_INLINE T& operator()(Index i, Index j) const { return data[i * stride + j]; }
+  MUKIT_INLINE View block(Index i, Index j, Index height, Index width) const {
+    return {data + i * stride + j, height, width, stride};
+  }
+};
+
+// A view that owns its entries, which start at zero.
+template <class T>
+class Matrix : public View<T> {
+ public:
+  Matrix(Index rows, Index cols) : View<T>{nullptr, rows, cols, cols}, entries_(rows * cols) {
+    this->data = entries_.data();
+  }
+  Matrix(Matrix&&) = default;
+
+ private:
+  std::vector<T> entries_;
+};
+
+template <class V>
+using LaneView = View<LaneComplex<V>>;
+template <class V>
+using LaneMatrix = Matrix<LaneComplex<V>>;
+
+// The conjugate transpose of a view, for reading.
+template <class V>
+struct Adjoint {
+  LaneComplex<V>* data;
+  Index rows, cols, stride;
+
+  MUKIT_INLINE LaneComplex<V> operator()(Index i, Index j) const {
+    return conj(data[j * stride + i]);
+  }
+};
+
+template <class V>
+MUKIT_INLINE Adjoint<V> adjoint(const LaneView<V>& a) {
+  return {a.data, a.cols, a.rows, a.stride};
+}
+
+template <class T, class Action>
+MUKIT_INLINE void for_each_entry(const View<T>& a, Action action) {
+  for (Index i = 0; i < a.rows; ++i) {
+    for (Index j = 0; j < a.cols; ++j) action(i, j);
+  }
+}
+
+// Sets a Hermitian matrix from entry(i, j), which is asked for i ≥ j.
+template <class V, class Entry>
+MUKIT_INLINE void set_hermitian(LaneView<V> a, Entry entry) {
+  for (Index i = 0; i < a.rows; ++i) {
+    for (Index j = 0; j < i; ++j) {
+      const LaneComplex<V> value = entry(i, j);
+      a(i, j) = value;
+      a(j, i) = conj(value);
+    }
+    a(i, i) = {entry(i, i).re, V{}};
+  }
+}
+
+// Re trace(aᴴ·b) for Hermitian matrices, from their lower triangles.
+template <class V>
+V hermitian_dot(LaneView<V> a, LaneView<V> b) {
+  V diagonal{}, below{};
+  for (Index i = 0; i < a.rows; ++i) {
+    V row{};
+    for (Index j = 0; j < i; ++j) row += dot(a(i, j), b(i, j));
+    below += row;
+    diagonal += a(i, i).re * b(i, i).re;
+  }
+  return diagonal + 2.0 * below;
+}
+
+// Large matrices never go in lanes, and only for them is one kernel slow enough to need this.
+template <class V>
+MUKIT_INLINE void checkpoint_if_large(Index size) {
+  if (kWidth<V> == 1 && size > 128) checkpoint();
+}
+
+namespace detail {
+
+// Height×Width entries of a·b, summed in registers.
+template <int Height, int Width, class V, class A, class B>
+MUKIT_INLINE void product_tile(const LaneView<V>& c, const A& a, const B& b, Index i, Index j) {
+  LaneComplex<V> sum[Height][Width];
+  for (Index k = 0; k < a.cols; ++k) {
+#pragma GCC unroll 4
+    for (int r = 0; r < Height; ++r) {
+#pragma GCC unroll 4
+      for (int s = 0; s < Width; ++s) sum[r][s].add_product(a(i + r, k), b(k, j + s));
+    }
+  }
+#pragma GCC unroll 4
+  for (int r = 0; r < Height; ++r) {
+#pragma GCC unroll 4
+    for (int s = 0; s < Width; ++s) c(i + r, j + s) = sum[r][s];
+  }
+}
+
+template <int Height, class V, class A, class B>
+MUKIT_INLINE void product_rows(const LaneView<V>& c, const A& a, const B& b, Index i, Index end) {
+  Index j = 0;
+  for (; j + 2 <= end; j += 2) product_tile<Height, 2>(c, a, b, i, j);
+  if (j < end) product_tile<Height, 1>(c, a, b, i, j);
+}
+
+template <class V, class A, class B>
+__attribute__((noinline)) void product(LaneView<V> c, A a, B b, bool lower_only) {
+  Index i = 0;
+  for (; i + 2 <= c.rows; i += 2) {
+    checkpoint_if_large<V>(c.rows);
+    product_rows<2>(c, a, b, i, lower_only ? i + 2 : c.cols);
+  }
+  if (i < c.rows) product_rows<1>(c, a, b, i, c.cols);
+}
+
+template <class T>
+MUKIT_INLINE View<T> operand(const View<T>& a) {
+  return a;
+}
+
+template <class V>
+MUKIT_INLINE Adjoint<V> operand(const Adjoint<V>& a) {
+  return a;
+}
+
+}  // namespace detail
+
+// c = a·b. Each factor is a view or an adjoint, and neither overlaps c.
+template <class V, class A, class B>
+void multiply(LaneView<V> c, const A& a, const B& b) {
+  detail::product(c, detail::operand(a), detail::operand(b), false);
+}
+
+// The same for a square c of which only the lower triangle is wanted.
+template <class V, class A, class B>
+void multiply_lower(LaneView<V> c, const A& a, const B& b) {
+  detail::product(c, detail::operand(a), detail::operand(b), true);
+}
+
+}  // namespace mukit

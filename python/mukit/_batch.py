@@ -1,0 +1,168 @@
+"""Runs the core over a batch of matrices in slabs, so that no copy of the whole is made."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._blocks import Structure
+from ._errors import InputError, InputTypeError, warn_unconverged
+from ._options import checked_choice, checked_tolerance, progress_bar, thread_count
+from ._packed import Complexes, Floats
+
+_SLAB_ENTRIES = 2**19
+
+
+class Settings(NamedTuple):
+    """The checked keywords of `mu`."""
+
+    lower: bool = True
+    tol: float = 1e-6
+    bisection: bool = False
+    peak_only: bool = False
+    threads: int = 1
+    progress: bool = False
+
+
+def checked_settings(
+    lower: Any, tol: Any, method: Any, peak_only: Any, threads: Any, progress: Any
+) -> Settings:
+    """Check the keywords of `mu`."""
+    return Settings(
+        bool(lower),
+        checked_tolerance(tol),
+        checked_choice(method, "method", ("interior", "bisection")) == "bisection",
+        bool(peak_only),
+        thread_count(threads),
+        bool(progress),
+    )
+
+
+class PackedBounds(NamedTuple):
+    """The core's results, with one row for each matrix. `delta` has no columns if not asked for."""
+
+    upper: Floats
+    converged: NDArray[np.bool_]
+    iterations: NDArray[np.intc]
+    scalings: Floats
+    lower: Floats
+    delta: Complexes
+
+
+def _slabs(count: int, structure: Structure) -> list[tuple[int, int]]:
+    size = max(_SLAB_ENTRIES // math.prod(structure.shape), 16)
+    return [(start, min(start + size, count)) for start in range(0, count or 1, size)]
+
+
+class Matrices:
+    """The user's M, checked, as a flat sequence of matrices."""
+
+    def __init__(self, m: Any, structure: Structure) -> None:
+        self._array = array = _as_numbers(m)
+        if array.shape[-2:] != structure.shape:
+            p, q = structure.shape
+            hint = ""
+            if array.ndim > 2 and array.shape[:2] == (p, q):
+                hint = "; batch axes come first, so try np.moveaxis(M, (0, 1), (-2, -1))"
+            elif array.shape[-2:] == (q, p):
+                hint = "; Full(rows, cols) gives the sizes of Δ, which are those of M transposed"
+            raise InputError(
+                f"the blocks need M of shape ({p}, {q}), or (..., {p}, {q}) for a batch, "
+                f"but it has shape {array.shape}{hint}"
+            )
+        self.batch_shape = array.shape[:-2]
+        self.count = math.prod(self.batch_shape)
+        for start, stop in _slabs(self.count, structure):
+            self._check_finite(start, stop)
+
+    def slab(self, start: int, stop: int) -> Complexes:
+        """Matrices start to stop, as the core takes them."""
+        array = self._array
+        if array.ndim <= 3 or array.flags.c_contiguous or start == stop:
+            part = array.reshape(self.count, *array.shape[-2:])[start:stop]
+        else:
+            part = array[np.unravel_index(np.arange(start, stop), self.batch_shape)]
+        return np.ascontiguousarray(part, complex)
+
+    def _check_finite(self, start: int, stop: int) -> None:
+        slab = self.slab(start, stop)
+        finite = np.isfinite(slab)
+        if np.count_nonzero(finite) == finite.size:
+            return
+        which, row, col = np.argwhere(~finite)[0]
+        index = ", ".join(map(str, np.unravel_index(start + which, self.batch_shape)))
+        what = "NaN" if np.isnan(slab[which, row, col]) else "infinity"
+        raise InputError(
+            f"{f'the matrix M[{index}]' if index else 'M'} has {what} in row {row}, column {col}; "
+            "every entry must be finite"
+        )
+
+
+def _as_numbers(m: Any) -> NDArray[Any]:
+    if type(m) is np.ndarray and m.dtype.kind in "biufc":
+        return m
+    if np.ma.is_masked(m):
+        raise InputError("M has masked entries; fill them, or leave those matrices out")
+    try:
+        array = np.asarray(m.toarray() if hasattr(m, "toarray") else m)
+        if array.dtype.kind in "biufc":
+            return array
+        if array.dtype.kind == "O" and array.ndim >= 2:
+            return array.astype(complex)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"M must be a rectangular array of numbers ({error})") from None
+    raise InputTypeError(
+        f"M must be a matrix of numbers, or a batch of them, not {m!r:.40}; "
+        "for a system, use mu_response"
+    )
+
+
+def solve_slab(
+    m: Complexes, structure: Structure, settings: Settings, stop_below: float = 0.0
+) -> PackedBounds:
+    """The bounds of finite matrices of shape (count, p, q), in one call of the core."""
+    *results, lower, delta = _core.bounds(
+        m,
+        structure.table,
+        settings.tol,
+        settings.bisection,
+        settings.lower,
+        stop_below,
+        settings.peak_only,
+        settings.threads,
+    )
+    if not settings.lower:
+        lower, delta = np.zeros(len(m)), np.empty((len(m), 0), complex)
+    return PackedBounds._make((*results, lower, delta))
+
+
+def solve_batch(
+    slab: Callable[[int, int], Complexes], count: int, structure: Structure, settings: Settings
+) -> PackedBounds:
+    """The bounds of `count` matrices, of which slab(start, stop) gives some. Warns at most once."""
+    slabs = _slabs(count, structure)
+    if len(slabs) == 1 and not settings.progress:
+        whole = solve_slab(slab(0, count), structure, settings)
+    else:
+        peak = 0.0
+        with progress_bar(settings.progress, count, "matrices") as advance:
+            for start, stop in slabs:
+                part = solve_slab(slab(start, stop), structure, settings, peak)
+                if start == 0:
+                    whole = PackedBounds._make(
+                        np.empty((count, *a.shape[1:]), a.dtype) for a in part
+                    )
+                for target, source in zip(whole, part, strict=True):
+                    target[start:stop] = source
+                if settings.peak_only:
+                    peak = part.upper.max(initial=peak)
+                advance(stop - start)
+    if missed := count - np.count_nonzero(whole.converged):
+        warn_unconverged(
+            f"{missed} of {count} upper bounds stopped short of tol={settings.tol:g}. They hold, "
+            "but may be loose: see .converged, or ask for a larger tol"
+        )
+    return whole

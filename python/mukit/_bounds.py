@@ -1,0 +1,168 @@
+"""Upper and lower bounds on μ for constant matrices."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
+from ._blocks import BlocksLike, Structure, as_structure
+from ._packed import Complexes, Floats, expand_d, expand_delta, expand_g
+from ._result import Result, read_only
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class MuResult(Result):
+    """Bounds on μ, and the evidence for them.
+
+    The matrices are stored packed and expanded on first use. Index the result, as in
+    ``result[17].d_left``, to expand those of a few members of a large batch.
+
+    Attributes
+    ----------
+    upper, lower : float, or ndarray of the batch's shape
+        ``lower ≤ μ ≤ upper``. The lower bound is 0 where none was found or asked for.
+    converged : bool, or ndarray of the batch's shape
+        Whether the upper bound reached the tolerance. It holds either way.
+    iterations : int, or ndarray of the batch's shape
+        The interior-point steps that the upper bound took.
+    d_left, d_right, g : ndarray of shape (..., p, p), (..., q, q) and (..., q, p)
+        Scalings for which ``Mᴴ·d_left·M + j(g·M − Mᴴ·gᴴ) ⪯ upper²·d_right`` holds exactly.
+    delta : ndarray of shape (..., q, p)
+        A perturbation of norm ``1/lower`` that makes ``I − M·delta`` singular; zero if lower is.
+    """
+
+    upper: Any
+    lower: Any
+    converged: Any
+    iterations: Any
+    _structure: Structure
+    _scalings: Floats
+    _delta: Complexes
+
+    @classmethod
+    def _from_packed(
+        cls, packed: PackedBounds, structure: Structure, shape: tuple[int, ...], **more: Any
+    ) -> Self:
+        if shape:
+            parts = [part.reshape(shape + part.shape[1:]) for part in packed]
+        else:
+            parts = [part[0] for part in packed]
+        upper, converged, iterations, scalings, lower, delta = parts
+        return cls(upper, lower, converged, iterations, structure, scalings, delta, **more)
+
+    @cached_property
+    def d_left(self) -> Complexes:
+        """The scaling D on the side of M's rows."""
+        return read_only(expand_d(self._structure, self._scalings, "left"))
+
+    @cached_property
+    def d_right(self) -> Complexes:
+        """The scaling D on the side of M's columns."""
+        return read_only(expand_d(self._structure, self._scalings, "right"))
+
+    @cached_property
+    def g(self) -> Complexes:
+        """The scaling G of the real blocks."""
+        return read_only(expand_g(self._structure, self._scalings))
+
+    @cached_property
+    def delta(self) -> Complexes:
+        """The perturbation that attains the lower bound."""
+        return read_only(expand_delta(self._structure, self._delta))
+
+    def __getitem__(self, index: Any) -> Self:
+        """The result for some members of the batch."""
+        shape = np.shape(self.upper)
+        if not shape:
+            raise TypeError("the result for one matrix cannot be indexed; use .upper and .lower")
+        index = index if isinstance(index, tuple) else (index,)
+        changes = {}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                changes[field.name] = value[index + (slice(None),) * (value.ndim - len(shape))]
+        return dataclasses.replace(self, **changes)
+
+    def __repr__(self) -> str:
+        name, shape = type(self).__name__, np.shape(self.upper)
+        missed = np.size(self.upper) - np.count_nonzero(self.converged)
+        if not shape:
+            note = ", not converged" if missed else ""
+            return f"{name}(lower={self.lower:.6g}, upper={self.upper:.6g}{note})"
+        lower, upper = self.lower.max(initial=0), self.upper.max(initial=0)
+        note = f", {missed} not converged" if missed else ""
+        return f"{name}(shape={shape}, largest lower={lower:.6g}, largest upper={upper:.6g}{note})"
+
+
+def mu(
+    M: ArrayLike,
+    blocks: BlocksLike,
+    *,
+    lower: bool = True,
+    tol: float = 1e-6,
+    method: str = "interior",
+    peak_only: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> MuResult:
+    """Bound the structured singular value of a matrix, or of each matrix in a batch.
+
+    μ(M) is 1 / min{‖Δ‖ : Δ has the structure, det(I − MΔ) = 0}. The upper bound is the least β for
+    which structured scalings satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ β²·D`` (Fan, Tits and Doyle,
+    1991). The lower bound is 1/‖Δ‖ for the smallest singularising Δ that a local search finds.
+
+    Parameters
+    ----------
+    M : array_like of shape (p, q) or (..., p, q)
+        Real or complex, with at most 512 rows and columns. Batch axes come first.
+    blocks : sequence
+        The diagonal blocks of the q×p matrix Δ: `Real`, `Complex` and `Full`, or mussv's rows
+        ``[-n, 0]``, ``[n, 0]`` and ``[rows, cols]``.
+    lower : bool
+        Whether to search for a lower bound, which takes most of the time.
+    tol : float
+        The relative accuracy to which the best scalings are sought.
+    method : {"interior", "bisection"}
+        Minimise β directly, or halve a bracket around it. Both give proved bounds.
+    peak_only : bool
+        Make only the largest bound of the batch tight. A matrix is dropped as soon as its upper
+        bound is proved to lie under the largest so far, and then has a lower bound of 0.
+    threads : int, optional
+        By default, all cores available to the process. Results do not depend on it.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    MuResult
+        The bounds `upper` and `lower`, the scalings `d_left`, `d_right` and `g` that prove the
+        first, and the perturbation `delta` that attains the second.
+
+    Raises
+    ------
+    MukitError
+        If M is not finite or does not fit the blocks, a block is malformed, or the problem is past
+        a size limit.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if any upper bound stopped short of `tol`.
+
+    Examples
+    --------
+    >>> M = [[1, 100], [0.01, 1j]]
+    >>> result = mukit.mu(M, [mukit.Complex(), mukit.Complex()])
+    >>> print(f"{result.lower:.4f} {result.upper:.4f}")
+    1.9319 1.9319
+    >>> bool(abs(np.linalg.det(np.eye(2) - M @ result.delta)) < 1e-9)
+    True
+    """
+    structure = as_structure(blocks)
+    settings = checked_settings(lower, tol, method, peak_only, threads, progress)
+    matrices = Matrices(M, structure)
+    packed = solve_batch(matrices.slab, matrices.count, structure, settings)
+    return MuResult._from_packed(packed, structure, matrices.batch_shape)

@@ -1,0 +1,51 @@
+"""Checks of the arguments that many functions share."""
+
+import numbers
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ._errors import InputError
+
+_MAX_THREADS = 1024
+
+
+def thread_count(threads: Any) -> int:
+    """The number of threads to use; None means the cores available to this process."""
+    if threads is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    if not isinstance(threads, int | numbers.Integral) or not 1 <= int(threads) <= _MAX_THREADS:
+        raise InputError(
+            f"threads must be a whole number from 1 to {_MAX_THREADS}, or None for all cores; "
+            f"got {threads!r}"
+        )
+    return int(threads)
+
+
+def checked_tolerance(tol: Any, name: str = "tol", least: float = 1e-12) -> float:
+    """A relative tolerance."""
+    if not isinstance(tol, float | numbers.Real) or not least <= float(tol) < 1:
+        raise InputError(f"{name} must be a number from {least:g} up to, but not, 1; got {tol!r}")
+    return float(tol)
+
+
+def checked_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+    return value
+
+
+@contextmanager
+def progress_bar(show: bool, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
+    """Gives a function that counts finished work, on a bar if one is to be shown."""
+    if not show:
+        yield lambda done: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit=f" {unit}") as bar:
+        yield bar.update

@@ -1,0 +1,61 @@
+"""Expands the core's packed scalings and perturbations; cpp/bounds/structure.hpp has the format."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._blocks import Full, Placed, Real, Structure
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+
+def _hermitian_blocks(packed: Floats, blocks: Iterable[Placed]) -> list[Complexes]:
+    matrices, start = [], 0
+    for placed in blocks:
+        n = placed.order
+        square = packed[..., start : start + n * n].reshape(*packed.shape[:-1], n, n)
+        start += n * n
+        matrix = np.empty(square.shape, complex)
+        matrix.real = np.tril(square) + np.tril(square, -1).swapaxes(-1, -2)
+        matrix.imag = np.triu(square, 1).swapaxes(-1, -2) - np.triu(square, 1)
+        matrices.append(matrix)
+    return matrices
+
+
+def expand_d(structure: Structure, scalings: Floats, side: Literal["left", "right"]) -> Complexes:
+    """D on the side of M's rows (left) or of its columns (right)."""
+    size = structure.shape[side == "right"]
+    d = np.zeros((*scalings.shape[:-1], size, size), complex)
+    for placed, part in zip(structure, _hermitian_blocks(scalings, structure), strict=True):
+        span = placed.rows if side == "left" else placed.cols
+        full = isinstance(placed.block, Full)
+        d[..., span, span] = part * np.eye(span.stop - span.start) if full else part
+    return d
+
+
+def expand_g(structure: Structure, scalings: Floats) -> Complexes:
+    """G, which has the shape of Δ."""
+    g = np.zeros((*scalings.shape[:-1], *structure.shape[::-1]), complex)
+    real = [placed for placed in structure if isinstance(placed.block, Real)]
+    packed = scalings[..., sum(placed.order**2 for placed in structure) :]
+    for placed, part in zip(real, _hermitian_blocks(packed, real), strict=True):
+        g[..., placed.cols, placed.rows] = part
+    return g
+
+
+def expand_delta(structure: Structure, packed: Complexes) -> Complexes:
+    """Δ. A packed form of no length stands for zero."""
+    delta = np.zeros((*packed.shape[:-1], *structure.shape[::-1]), complex)
+    if packed.shape[-1] == 0:
+        return delta
+    for block, rows, cols in structure:
+        if isinstance(block, Full):
+            u, v, packed = np.split(packed, [block.rows, block.rows + block.cols], axis=-1)
+            delta[..., cols, rows] = u[..., :, None] * v[..., None, :]
+        else:
+            delta[..., cols, rows] = packed[..., :1, None] * np.eye(block.n)
+            packed = packed[..., 1:]
+    return delta
