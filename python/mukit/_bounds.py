@@ -46,6 +46,7 @@ class MuResult(Result):
     def _from_packed(
         cls, packed: PackedBounds, structure: Structure, shape: tuple[int, ...], **more: Any
     ) -> Self:
+        parts: list[Any]
         if shape:
             parts = [part.reshape(shape + part.shape[1:]) for part in packed]
         else:
