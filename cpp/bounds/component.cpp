@@ -28,11 +28,11 @@ void ComponentSolver::solve_upper(const BoundOptions& options) {
   queue_.clear();
 }
 
-double ComponentSolver::solve_lower(const Subproblem&, double, Complex* delta) {
-  // THE LOWER BOUND GOES HERE: LowerBoundStart{m, scaled_m, scaled_g, dual, upper} of the
-  // subproblem.
-  std::fill(delta, delta + structure_.delta_size, Complex{});
-  return 0;
+double ComponentSolver::solve_lower(const Subproblem& problem, double tolerance, Complex* delta) {
+  if (!lower_) lower_ = std::make_unique<LowerBoundSolver>(structure_);
+  const LowerBoundStart start{problem.m.data(), problem.scaled_m.data(), problem.scaled_g.data(),
+                              problem.dual.data(), problem.upper};
+  return lower_->solve(start, tolerance, delta);
 }
 
 }  // namespace mukit

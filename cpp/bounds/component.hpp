@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "bounds/balancer.hpp"
+#include "bounds/lower_bound.hpp"
 #include "bounds/upper_bound.hpp"
 
 namespace mukit {
@@ -27,6 +28,8 @@ class ComponentSolver {
   Structure structure_;
   Balancer balancer_;
   UpperBoundSolver upper_;
+  // Made on first use: many calls want only the upper bound.
+  std::unique_ptr<LowerBoundSolver> lower_;
   std::vector<Subproblem*> queue_;
 };
 

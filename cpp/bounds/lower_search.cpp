@@ -1,0 +1,144 @@
+#include "bounds/lower_search.hpp"
+
+#include <algorithm>
+
+namespace mukit::lower {
+namespace {
+
+// Starts come in groups of one kind. The size is a multiple of every lane count.
+constexpr int kGroup = 8;
+constexpr int kClimbSteps = 30;
+// Within this relative gap the bounds may well meet, which is worth a long climb.
+constexpr double kNarrowGap = 2e-3;
+constexpr int kClimbStepsInNarrowGap = 300;
+// Beyond this one a much better perturbation may exist, which is worth more starts.
+constexpr double kWideGap = 0.1;
+// A lane is given up if this many steps at its present slope would not catch the leader.
+constexpr double kCatchUpSteps = 30;
+constexpr int kSettleSteps = 30;
+// A bound further above the upper bound than this is an artefact of rounding.
+constexpr double kLargestExcess = 5e-10;
+// A smaller relative gain is not worth a check.
+constexpr double kLeastGain = 1e-9;
+
+// Real blocks bring local maxima. Without a complex block to turn λ, the perturbations that make it
+// real also fall into separate pieces, each of which needs a start of its own.
+StartCounts count_starts(const Structure& structure) {
+  const auto& blocks = structure.blocks;
+  const auto is_real = [](const Block& b) { return b.is_real(); };
+  if (std::none_of(blocks.begin(), blocks.end(), is_real)) return {2 * kGroup, 4 * kGroup};
+  const bool is_large = perturbation_rank(structure) > 48;
+  if (is_large || !std::all_of(blocks.begin(), blocks.end(), is_real)) {
+    return {3 * kGroup, 6 * kGroup};
+  }
+  return {12 * kGroup, 32 * kGroup};
+}
+
+double largest_lane(Lanes x) {
+  double largest = 0;
+  for (int lane = 0; lane < kLanes; ++lane) largest = larger(x[lane], largest);
+  return largest;
+}
+
+double frobenius_norm(const Complex* m, Index size) {
+  double sum = 0;
+  for (Index i = 0; i < size; ++i) sum += std::norm(m[i]);
+  return std::sqrt(sum);
+}
+
+}  // namespace
+
+Search::Search(const Structure& structure)
+    : structure_(structure),
+      start_counts_(count_starts(structure)),
+      starts_(structure_),
+      ascent_(structure_),
+      candidate_(structure_),
+      best_delta_(structure.delta_size),
+      best_point_(structure) {}
+
+double Search::run(const LowerBoundStart& problem, double target) {
+  problem_ = problem, target_ = target, best_ = 0;
+  const double level = problem.upper < kInfinity
+                           ? problem.upper
+                           : frobenius_norm(problem.m, structure_.rows * structure_.cols);
+  starts_.reset(problem, level);
+  for (int start = 0; is_worth_starting(start); start += kLanes) {
+    draw_starts(start);
+    // One Q has many eigenvalues, and the largest may never become real.
+    ascent_.begin(problem.m, start < 2 * kGroup ? all(level) : starts_.draw_guesses(best_));
+    climb();
+    settle();
+  }
+  return best_;
+}
+
+bool Search::is_worth_starting(int start) const {
+  if (best_ >= target_) return false;
+  const bool gap_is_wide = best_ < (1 - kWideGap) * target_;
+  return start < (gap_is_wide ? start_counts_.in_wide_gap : start_counts_.usual);
+}
+
+// The first group trusts the dual. Later ones take turns to vary the best Q and to look elsewhere.
+void Search::draw_starts(int first_start) {
+  const int group = first_start / kGroup;
+  if (group % 2 == 1 && best_ > 0) {
+    starts_.draw_near(best_point_, best_lane_, ascent_.point());
+  } else {
+    starts_.draw_from_dual(group == 0 ? 0 : 1, ascent_.point());
+  }
+}
+
+// Climbs until one lane reaches the target, or no lane has much to gain over the leader.
+void Search::climb() {
+  for (int step = 0; step < kClimbStepsInNarrowGap; ++step) {
+    const Lanes value = ascent_.value(), misfit = ascent_.misfit(), slope = ascent_.slope();
+    if (any(value * (1 - 10 * misfit) >= target_ && misfit < 1e-6)) return;
+    const double leader = std::max(best_, largest_lane(misfit < 1e-3 ? value : Lanes{}));
+    // The narrower the gap to the target, the more digits are worth having.
+    const double gap = std::clamp(1 - leader / target_, 1e-9, 1e-2);
+    const auto rising = slope > 2e-3 * gap && value * (1 + kCatchUpSteps * slope) > leader;
+    if (!any(rising) || (step >= kClimbSteps && gap > kNarrowGap)) return;
+    ascent_.climb();
+  }
+}
+
+// Makes λ real in the lanes that may beat the best bound, and checks them.
+void Search::settle() {
+  Lanes last_misfit = all(kInfinity);
+  Mask<Lanes> hopeful = last_misfit > 0;
+  for (int step = 0; step < kSettleSteps; ++step) {
+    const Lanes value = ascent_.point().eigenvalue.re, misfit = ascent_.misfit();
+    keep_highest_that_passes(hopeful && misfit < 1e-8 ? value : Lanes{});
+    hopeful = hopeful && value > best_ * (1 + kLeastGain);
+    // The first steps may have to find out which parameters are free to move.
+    if (step >= 3) hopeful = hopeful && misfit < 0.8 * last_misfit;
+    if (best_ >= target_ || !any(hopeful)) return;
+    last_misfit = misfit;
+    ascent_.settle();
+  }
+}
+
+void Search::keep_highest_that_passes(Lanes values) {
+  for (int tries = 0; tries < kLanes; ++tries) {
+    const double highest = largest_lane(values);
+    if (highest <= best_ * (1 + kLeastGain)) return;
+    int lane = 0;
+    while (values[lane] != highest) ++lane;
+    if (keep_if_passes(lane)) return;
+    values[lane] = 0;
+  }
+}
+
+bool Search::keep_if_passes(int lane) {
+  const double bound = candidate_.extract(ascent_.point(), lane);
+  const bool plausible = bound > best_ && bound < problem_.upper * (1 + kLargestExcess);
+  if (!plausible || !candidate_.makes_singular(problem_.m)) return false;
+  best_ = bound;
+  best_delta_ = candidate_.packed_delta();
+  best_point_ = ascent_.point();
+  best_lane_ = lane;
+  return true;
+}
+
+}  // namespace mukit::lower

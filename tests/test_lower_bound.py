@@ -1,0 +1,170 @@
+"""The lower bound: its evidence, and its value where that is known by other means."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+import mukit
+from evidence import check_lower
+from mukit import Complex, Full, Real
+from mukit._blocks import Structure
+from problems import KINDS, STRUCTURES, gaussian, matrices, random
+
+# These tests concern the lower bound, which must hold however early the upper bound stops.
+pytestmark = pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+
+
+def checked_mu(ms, blocks, fixed=(), **options):
+    result = mukit.mu(ms, Structure(tuple(blocks), frozenset(fixed)), **options)
+    for i, m in enumerate(ms):
+        check_lower(m, blocks, result[i], fixed)
+    assert (result.lower <= result.upper).all()
+    return result
+
+
+def largest_real_eigenvalue(m):
+    eigenvalues = np.linalg.eigvals(m)
+    return abs(eigenvalues[eigenvalues.imag == 0]).max(initial=0)
+
+
+def closed_gain(m, delta):
+    """The gain of the other channels once delta·I closes all but the last two."""
+    inner = np.linalg.solve(np.eye(len(m) - 2) - delta * m[:-2, :-2], m[:-2, -2:])
+    return np.linalg.norm(m[-2:, -2:] + delta * m[-2:, :-2] @ inner, 2)
+
+
+def maximum(function, low, high):
+    grid = np.linspace(low, high, 401)
+    values = [function(x) for x in grid]
+    k = np.argmax(values)
+    around = grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)]
+    return max(values[k], -minimize_scalar(lambda x: -function(x), bounds=around).fun)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_perturbation_attains_the_bound(name, kind):
+    blocks = STRUCTURES[name]
+    result = checked_mu(matrices(blocks, 10, kind), blocks)
+    if kind in ("dense", "scaled", "real"):
+        assert (result.lower >= 0.3 * result.upper).all()
+
+
+@pytest.mark.parametrize("kind", ["dense", "real", "graded"])
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        [Full(2, 3)],
+        [Complex(4)],
+        [Full(2), Full(1, 3)],
+        [Complex()] * 3,
+        [Full(2), Full(3, 1), Full(2)],
+        [Complex(3), Full(2)],
+        [Real(), Full(2)],
+    ],
+    ids=str,
+)
+def test_bounds_meet_for_few_blocks(blocks, kind):
+    result = checked_mu(matrices(blocks, 50, kind), blocks)
+    np.testing.assert_allclose(result.lower, result.upper, rtol=2e-5)
+
+
+@pytest.mark.parametrize("name", ["scalars", "mixed", "real"])
+def test_bounds_meet_for_rank_one(name):
+    result = checked_mu(matrices(STRUCTURES[name], 30, "rank one"), STRUCTURES[name])
+    np.testing.assert_allclose(result.lower, result.upper, rtol=1e-4)
+
+
+def test_real_matrix_has_its_worst_case_at_a_vertex():
+    blocks = [Real()] * 6
+    ms = matrices(blocks, 20, "real").real
+    vertices = np.array(list(itertools.product([-1, 1], repeat=6)))
+    exact = [max(largest_real_eigenvalue(m * signs) for signs in vertices) for m in ms]
+    np.testing.assert_allclose(checked_mu(ms, blocks).lower, exact, rtol=1e-5)
+
+
+def test_one_repeated_real_block_gives_the_largest_real_eigenvalue():
+    ms = matrices([Real(5)], 20, "real").real
+    exact = [largest_real_eigenvalue(m) for m in ms]
+    np.testing.assert_allclose(checked_mu(ms, [Real(5)]).lower, exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["dense", "nearly real"])
+def test_two_real_parameters_match_the_closed_form(kind):
+    def exact(m):
+        # 1 − a·x − d·y + det·x·y = 0 gives y = (1 − a·x)/(d − det·x), which must be real.
+        a, d, det = m[0, 0], m[1, 1], np.linalg.det(m)
+        roots = np.roots(np.polymul([-a, 1], np.conj([-det, d])).imag)
+        sizes = [max(abs(x), abs((1 - a * x) / (d - det * x))) for x in roots[roots.imag == 0]]
+        return 1 / min(sizes, default=np.inf)
+
+    blocks = [Real()] * 2
+    ms = matrices(blocks, 40, kind)
+    np.testing.assert_allclose(checked_mu(ms, blocks).lower, [exact(m) for m in ms], rtol=1e-6)
+
+
+def test_repeated_real_parameter_inside_its_range():
+    blocks = [Real(3), Full(2)]
+    ms = matrices(blocks, 8)
+    for m, lower in zip(ms, checked_mu(ms, blocks).lower, strict=True):
+        worst = maximum(lambda delta, m=m: closed_gain(m, delta), -1 / lower, 1 / lower)
+        assert worst <= lower * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("imaginary", [1e-3, 1e-8, 1e-12])
+def test_nearly_real_eigenvalue_is_not_taken_for_real(imaginary):
+    basis = np.linalg.qr(random("basis").standard_normal((3, 3)))[0]
+    m = basis @ np.diag([2 + 2j * imaginary, 0.5, 1j]) @ basis.T
+    assert checked_mu([m], [Real(3)]).lower == pytest.approx(0.5)
+    assert checked_mu([[[1 + 1j * imaginary]]], [Real()]).lower == 0
+
+
+@pytest.mark.parametrize("block", [Real(3), Complex(3)], ids=str)
+def test_defective_eigenvalues_give_no_false_bound(block):
+    jordan, nilpotent = np.eye(3) + np.eye(3, k=1), np.eye(3, k=1)
+    assert checked_mu([jordan, nilpotent], [block]).lower == pytest.approx([1, 0])
+    bases = random("defective").standard_normal((20, 3, 3))
+    for m in (jordan, nilpotent):
+        checked_mu(bases @ m @ np.linalg.inv(bases), [block])
+
+
+def test_skewed_bound_is_the_worst_case_gain():
+    blocks = [Real(2), Full(2)]
+    ms = matrices(blocks, 8)
+    ms[:, :2, :2] *= 0.25
+    exact = [maximum(lambda delta, m=m: closed_gain(m, delta), -1, 1) for m in ms]
+    np.testing.assert_allclose(checked_mu(ms, blocks, fixed=[0]).lower, exact, rtol=1e-4)
+
+
+@pytest.mark.parametrize("fixed", [[0], [1], [1, 3], [0, 1, 2]], ids=str)
+def test_skewed_bound_agrees_with_the_plain_one_at_unit_level(fixed):
+    blocks = STRUCTURES["mixed"]
+    ms = matrices(blocks, 20)
+    ms /= mukit.mu(ms, blocks).lower[:, None, None]
+    np.testing.assert_allclose(checked_mu(ms, blocks, fixed).lower, 1, rtol=1e-2)
+
+
+def test_skewed_bound_is_infinite_if_the_fixed_blocks_suffice():
+    blocks = [Real(), Complex(), Full(2)]
+    ms = matrices(blocks, 10)
+    ms[:, 1, 1] = 1.5
+    result = checked_mu(ms, blocks, fixed=[0, 1])
+    assert np.isinf(result.lower).all()
+    assert not result.delta[:, 2:].any()
+
+
+@pytest.mark.parametrize("name", ["mixed", "real"])
+def test_result_does_not_depend_on_earlier_matrices_or_threads(name):
+    blocks = STRUCTURES[name]
+    ms = matrices(blocks, 40)
+    forwards, backwards = mukit.mu(ms, blocks, threads=1), mukit.mu(ms[::-1], blocks, threads=2)
+    np.testing.assert_array_equal(forwards.lower, backwards.lower[::-1])
+    np.testing.assert_array_equal(forwards.delta, backwards.delta[::-1])
+
+
+def test_many_blocks():
+    blocks = [Real(), Complex()] * 25 + [Full(10)]
+    result = checked_mu(gaussian(random("many"), 1, 60, 60), blocks)
+    assert result.lower > 0.85 * result.upper
