@@ -22,3 +22,15 @@ def bounds(
     NDArray[np.float64],
     NDArray[np.complex128],
 ]: ...
+
+class FrequencyResponse:
+    def __init__(
+        self,
+        a: NDArray[np.float64],
+        b: NDArray[np.float64],
+        c: NDArray[np.float64],
+        d: NDArray[np.float64],
+        dt: float,
+    ) -> None: ...
+    def sweep(self, omega: NDArray[np.float64], threads: int) -> NDArray[np.complex128]: ...
+    def hessenberg(self) -> tuple[NDArray[np.float64], ...]: ...

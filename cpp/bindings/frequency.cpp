@@ -1,0 +1,60 @@
+#include <algorithm>
+#include <memory>
+
+#include "bindings/bindings.hpp"
+#include "frequency/response.hpp"
+
+namespace mukit::bindings {
+namespace {
+
+using Columns = py::array_t<double, py::array::f_style | py::array::forcecast>;
+
+Eigen::MatrixXd to_matrix(const Columns& array, Index rows, Index cols) {
+  require(array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == cols,
+          "the matrices of the system do not fit");
+  Eigen::MatrixXd matrix(rows, cols);
+  std::copy_n(array.data(), array.size(), matrix.data());
+  return matrix;
+}
+
+Columns to_array(const Eigen::MatrixXd& matrix) {
+  return Columns({matrix.rows(), matrix.cols()}, matrix.data());
+}
+
+std::unique_ptr<FrequencyResponse> prepare(const Columns& a, const Columns& b, const Columns& c,
+                                           const Columns& d, double dt) {
+  const Index n = a.shape(0), p = d.shape(0), q = d.shape(1);
+  StateSpace system{to_matrix(a, n, n), to_matrix(b, n, q), to_matrix(c, p, n), to_matrix(d, p, q),
+                    dt};
+  const Interruptible scope;
+  return std::make_unique<FrequencyResponse>(std::move(system));
+}
+
+Array<Complex> sweep(const FrequencyResponse& response, const Array<double>& omega, int threads) {
+  require(omega.ndim() == 1 && threads > 0, "a sweep needs a vector and a thread");
+  const Index count = omega.shape(0);
+  Array<Complex> m({count, response.outputs(), response.inputs()});
+  Complex* entries = m.mutable_data();
+  {
+    const Interruptible scope;
+    response.sweep(omega.data(), count, threads, entries);
+  }
+  return m;
+}
+
+py::tuple hessenberg(const FrequencyResponse& response) {
+  const StateSpace s = response.hessenberg();
+  return py::make_tuple(to_array(s.a), to_array(s.b), to_array(s.c), to_array(s.d));
+}
+
+}  // namespace
+
+void bind_frequency(py::module_& module) {
+  py::class_<FrequencyResponse>(module, "FrequencyResponse", py::module_local())
+      .def(py::init(&prepare), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
+           py::arg("dt"))
+      .def("sweep", &sweep, py::arg("omega"), py::arg("threads"))
+      .def("hessenberg", &hessenberg);
+}
+
+}  // namespace mukit::bindings

@@ -1,0 +1,211 @@
+#include "frequency/response.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+#include "runtime/parallel.hpp"
+
+namespace mukit {
+namespace {
+
+constexpr double kPi = 3.141592653589793;
+constexpr int kMaxRefinements = 12, kPatientRefinements = 4;
+// A point counts as a pole if the rounding of A alone moves the states by this share.
+constexpr double kPoleSensitivity = 1e-3;
+// Multiply-adds in one task of a sweep: enough to be worth starting a thread for.
+constexpr Index kTaskWork = 1 << 22;
+
+// jω, or exp(jω·dt) − 1 without cancellation.
+Complex shift_at(double omega, double dt) {
+  if (dt == 0) return {0, omega};
+  const double angle = omega * dt, half_sine = std::sin(angle / 2);
+  if (std::abs(std::abs(angle) - kPi) <= 4 * kEpsilon * kPi) return -2;
+  return {-2 * half_sine * half_sine, std::sin(angle)};
+}
+
+LaneEntry in_every_lane(double x) { return {broadcast<Lanes>(x), Lanes{}}; }
+
+// False for NaN, unlike `!(x > limit)`.
+Mask<Lanes> within(Lanes x, double limit) { return x <= broadcast<Lanes>(limit); }
+
+}  // namespace
+
+FrequencyResponse::FrequencyResponse(StateSpace system, double tolerance)
+    : tolerance_(tolerance), reduced_(std::move(system)) {
+  const Index n = reduced_.states();
+  const std::vector<Index> blocks = sort_into_blocks(reduced_);
+  balance(reduced_, blocks);
+  for (Index i = 0; i < n && reduced_.dt != 0; ++i) reduced_.a(i, i) -= 1;
+  a_ = SparseRows(reduced_.a);
+  b_ = reduced_.b;
+  c_ = SparseRows(reduced_.c);
+
+  const Eigen::MatrixXd q = reduce_to_hessenberg(reduced_, blocks);
+  q_ = SparseRows(q);
+  q_transposed_ = SparseRows(q.transpose());
+  reduced_c_ = SparseRows(reduced_.c);
+
+  output_sizes_.resize(outputs());
+  for (Index j = 0; j < n; ++j) {
+    probe_.push_back(std::cos(static_cast<double>(j * j)));
+    for (Index i = 0; i < n; ++i) a_size_ = std::max(a_size_, std::abs(reduced_.a(i, j)));
+    for (Index i = 0; i < outputs(); ++i) {
+      output_sizes_[i] = std::max(output_sizes_[i], std::abs(reduced_.c(i, j)));
+    }
+  }
+}
+
+StateSpace FrequencyResponse::hessenberg() const {
+  StateSpace system = reduced_;
+  for (Index i = 0; i < system.states() && system.dt != 0; ++i) system.a(i, i) += 1;
+  return system;
+}
+
+void FrequencyResponse::sweep(const double* omega, Index count, int threads, Complex* m) const {
+  const Index n = reduced_.states(), work = (n + outputs() + 8) * (n + 8) * (inputs() + 2);
+  const Index chunk = kLanes * std::max<Index>(kTaskWork / (work * kLanes), 1);
+  std::vector<std::unique_ptr<Evaluator>> evaluators(threads);
+  parallel_for((count + chunk - 1) / chunk, threads, [&](int worker, Index task) {
+    if (!evaluators[worker]) evaluators[worker] = std::make_unique<Evaluator>(*this);
+    const Index first = task * chunk;
+    evaluators[worker]->evaluate(omega + first, std::min(chunk, count - first),
+                                 m + first * outputs() * inputs());
+  });
+}
+
+FrequencyResponse::Evaluator::Evaluator(const FrequencyResponse& response)
+    : system_(response),
+      n_(response.reduced_.states()),
+      p_(response.outputs()),
+      q_(response.inputs()),
+      solver_(response.reduced_.a),
+      reduced_x_(n_, q_ + 1),
+      x_(n_, q_),
+      step_(n_, q_),
+      m_(p_, q_) {}
+
+void FrequencyResponse::Evaluator::evaluate(const double* omega, Index count, Complex* m) {
+  const StateSpace& system = system_.reduced_;
+  for (Index first = 0; first < count; first += kLanes) {
+    const int used = static_cast<int>(std::min<Index>(kLanes, count - first));
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const double frequency = omega[first + std::min(lane, used - 1)];
+      s_.set(lane, shift_at(std::isinf(frequency) ? 1 : frequency, system.dt));
+    }
+    evaluate_lanes();
+    for (int lane = 0; lane < used; ++lane) {
+      const bool infinite = std::isinf(omega[first + lane]), failed = failed_[lane];
+      for (Index i = 0; i < p_; ++i) {
+        for (Index j = 0; j < q_; ++j) {
+          *m++ = infinite ? system.d(i, j) : failed ? kNotANumber : m_[j][i].lane(lane);
+        }
+      }
+    }
+  }
+}
+
+void FrequencyResponse::Evaluator::evaluate_lanes() {
+  solve_reduced();
+  const double order = std::max<double>(n_, 1);
+  // The probe's solution has about the norm of (s·I − A)⁻¹.
+  const Lanes resolvent = reduced_x_.column_size(q_) / std::sqrt(order);
+  const Lanes rounding = kEpsilon * (1 + (system_.a_size_ + size_of(s_)) * resolvent);
+  const Lanes data_rounding = rounding + (system_.reduced_.dt != 0 ? kEpsilon : 0) * resolvent;
+  const Mask<Lanes> near_pole = !within(data_rounding, 1e-4 * kPoleSensitivity);
+  Mask<Lanes> doubtful = near_pole;
+  for (Index j = 0; j < q_; ++j) {
+    // Roundings have random signs, which takes a factor √n off each of two sums.
+    const Lanes error = rounding * reduced_x_.column_size(j) / order;
+    for (Index i = 0; i < p_; ++i) {
+      const Lanes size = size_of(m_[j][i]);
+      doubtful |= size != 0 && error * system_.output_sizes_[i] > system_.tolerance_ * size;
+    }
+  }
+  failed_ = any(doubtful) ? refine(doubtful) : Mask<Lanes>{};
+  if (any(near_pole)) failed_ |= near_pole && !within(sensitivity(), kPoleSensitivity);
+  for (Index j = 0; j < q_; ++j) failed_ |= !(m_.column_size(j) < kInfinity);
+}
+
+void FrequencyResponse::Evaluator::solve_reduced() {
+  const StateSpace& system = system_.reduced_;
+  for (Index j = 0; j <= q_; ++j) {
+    const double* b = j < q_ ? system.b.data() + j * n_ : system_.probe_.data();
+    for (Index i = 0; i < n_; ++i) reduced_x_[j][i] = in_every_lane(b[i]);
+  }
+  solver_.solve(s_, reduced_x_, q_ + 1);
+  for (Index j = 0; j < q_; ++j) {
+    for (Index i = 0; i < p_; ++i) {
+      m_[j][i] = system_.reduced_c_.row_times(i, reduced_x_[j]) + in_every_lane(system.d(i, j));
+    }
+  }
+}
+
+// step_ ← (s·I − A)⁻¹·step_, in the balanced coordinates.
+void FrequencyResponse::Evaluator::solve_unreduced() {
+  for (Index j = 0; j < q_; ++j) system_.q_transposed_.multiply(step_[j], reduced_x_[j]);
+  solver_.solve(s_, reduced_x_, q_);
+  for (Index j = 0; j < q_; ++j) {
+    checkpoint();
+    system_.q_.multiply(reduced_x_[j], step_[j]);
+  }
+}
+
+Lanes FrequencyResponse::Evaluator::relative_size_of_step() const {
+  Lanes sum{};
+  for (Index j = 0; j < q_; ++j) {
+    const Lanes step = step_.column_size(j);
+    sum += step == 0 ? step : step / x_.column_size(j);
+  }
+  return sum / static_cast<double>(q_);
+}
+
+// Iterative refinement of the active lanes. It ends with the exact response of a system whose
+// entries each differ by a few roundings. Returns the lanes in which it broke down.
+Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
+  for (Index j = 0; j < q_; ++j) system_.q_.multiply(reduced_x_[j], x_[j]);
+  Lanes last_step{}, last_change = broadcast<Lanes>(kInfinity);
+  for (int round = 0; round < kMaxRefinements && any(active); ++round) {
+    for (Index j = 0; j < q_; ++j) {
+      for (Index i = 0; i < n_; ++i) {
+        step_[j][i] =
+            system_.a_.row_times(i, x_[j]) - s_ * x_[j][i] + in_every_lane(system_.b_(i, j));
+      }
+    }
+    solve_unreduced();
+    Lanes change{};
+    for (Index j = 0; j < q_; ++j) {
+      for (Index i = 0; i < n_; ++i) x_[j][i] = select(active, x_[j][i] + step_[j][i], x_[j][i]);
+      for (Index i = 0; i < p_; ++i) {
+        const LaneEntry entry =
+            system_.c_.row_times(i, x_[j]) + in_every_lane(system_.reduced_.d(i, j));
+        change = larger(size_of(entry - m_[j][i]) / size_of(entry), change);
+        m_[j][i] = select(active, entry, m_[j][i]);
+      }
+    }
+    const Lanes step = relative_size_of_step();
+    Mask<Lanes> improving = change < last_change / 2 || step < last_step / 2;
+    // An entry far under its first error shows no progress until it gains its first digit.
+    if (round < kPatientRefinements) improving |= change > 0.1;
+    last_step = active ? step : last_step;
+    last_change = change;
+    active &= improving && change > system_.tolerance_;
+  }
+  return !within(last_step, kPoleSensitivity);
+}
+
+// The share by which the refined states move if s and each entry of A change by a rounding.
+Lanes FrequencyResponse::Evaluator::sensitivity() {
+  const Lanes shift = size_of(s_) + (system_.reduced_.dt != 0 ? 1.0 : 0.0);
+  for (Index j = 0; j < q_; ++j) {
+    for (Index i = 0; i < n_; ++i) {
+      const Lanes terms = system_.a_.row_times_in_size(i, x_[j]) + shift * size_of(x_[j][i]);
+      step_[j][i] = {kEpsilon * system_.probe_[i] * terms, Lanes{}};
+    }
+  }
+  solve_unreduced();
+  return relative_size_of_step();
+}
+
+}  // namespace mukit

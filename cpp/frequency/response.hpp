@@ -1,0 +1,72 @@
+// The frequency response M = C·(s·I − A)⁻¹·B + D, at s = jω or s = exp(jω·dt).
+//
+// A is balanced and reduced to Hessenberg form once, after which a frequency costs O(n²) for each
+// input. The reduction errs by about ε‖A‖, which can swamp the slow modes of a stiff system or a
+// small entry of M. Where an estimate says that it may have, the solution is refined against the
+// unreduced matrices.
+#pragma once
+
+#include <vector>
+
+#include "frequency/lane_columns.hpp"
+#include "frequency/shifted_solver.hpp"
+#include "frequency/state_space.hpp"
+
+namespace mukit {
+
+// Constant once built, so threads may share it.
+class FrequencyResponse {
+ public:
+  class Evaluator;
+
+  // Refinement starts where the estimated relative error of an entry of M exceeds `tolerance`.
+  explicit FrequencyResponse(StateSpace system, double tolerance = 1e-9);
+
+  Index inputs() const { return reduced_.inputs(); }
+  Index outputs() const { return reduced_.outputs(); }
+
+  // The same system, balanced and with an upper Hessenberg A.
+  StateSpace hessenberg() const;
+
+  // As Evaluator::evaluate, on several threads.
+  void sweep(const double* omega, Index count, int threads, Complex* m) const;
+
+ private:
+  double tolerance_;
+  // In discrete time these hold A − I, and s − 1 goes with it: fast sampling puts all the
+  // information into the difference.
+  StateSpace reduced_;
+  SparseRows reduced_c_, a_, c_, q_, q_transposed_;
+  Eigen::MatrixXd b_;
+  std::vector<double> probe_;  // a vector with no relation to the system
+  std::vector<double> output_sizes_;
+  double a_size_ = 0;
+};
+
+// The workspace of one thread. It allocates only when built.
+class FrequencyResponse::Evaluator {
+ public:
+  explicit Evaluator(const FrequencyResponse& response);
+
+  // Writes a row-major M for each frequency. An infinite frequency gives D. M is exactly real at 0
+  // and at the Nyquist frequency, and is all NaN where s is a pole to working precision.
+  void evaluate(const double* omega, Index count, Complex* m);
+
+ private:
+  void evaluate_lanes();
+  void solve_reduced();
+  void solve_unreduced();
+  Lanes relative_size_of_step() const;
+  Mask<Lanes> refine(Mask<Lanes> active);
+  Lanes sensitivity();
+
+  const FrequencyResponse& system_;
+  const Index n_, p_, q_;
+  ShiftedSolver solver_;
+  LaneEntry s_;
+  // The states in the reduced and in the balanced coordinates, a change of the latter, and M.
+  LaneColumns reduced_x_, x_, step_, m_;
+  Mask<Lanes> failed_{};
+};
+
+}  // namespace mukit

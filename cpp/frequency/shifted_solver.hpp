@@ -1,0 +1,36 @@
+// Solves (s·I − H)·X = B for a real upper Hessenberg H, with another s in each lane.
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "frequency/lane_columns.hpp"
+
+namespace mukit {
+
+// Gaussian elimination on columns, from the last, with pivoting. Each column of the triangular
+// factor is used as soon as it is known, so the factor is never stored and the memory is O(n).
+class ShiftedSolver {
+ public:
+  // H must outlive the solver.
+  explicit ShiftedSolver(const Eigen::MatrixXd& h);
+
+  // Overwrites the first `count` columns of B with X. A singular lane gets infinities or NaNs.
+  void solve(const LaneEntry& s, LaneColumns& b, Index count);
+
+ private:
+  struct Step {
+    LaneEntry multiplier;
+    Mask<Lanes> swapped;
+  };
+
+  LaneEntry eliminate(const LaneEntry& s, Index k);
+  void undo_column_operations(LaneEntry* x) const;
+
+  const Eigen::MatrixXd& h_;
+  std::vector<Index> top_;  // The rows above top_[k] are zero in step k.
+  std::vector<LaneEntry> carried_, pivot_column_;
+  std::vector<Step> steps_;
+};
+
+}  // namespace mukit
