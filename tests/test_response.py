@@ -1,0 +1,148 @@
+"""The frequency response in the core."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mukit
+from models import dense_system, exact_response, resonant_system, response
+from mukit._systems import as_system
+from problems import random
+
+OMEGA = np.geomspace(1e-2, 30, 19)
+
+
+def assert_exact_to(rtol, system, omega):
+    expected = [exact_response(system, w) for w in omega]
+    assert_allclose(as_system(system).response(omega), expected, rtol=rtol, atol=0)
+
+
+@pytest.mark.parametrize("dt", [0.0, 0.1])
+@pytest.mark.parametrize("sizes", [(0, 2, 3), (1, 1, 1), (2, 3, 1), (7, 2, 5), (60, 6, 6)])
+def test_agrees_with_a_dense_solve(sizes, dt):
+    system = dense_system(*sizes, dt)
+    assert_allclose(as_system(system).response(OMEGA), response(system, OMEGA), rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_sparse_systems_in_any_units_keep_their_zeros(seed):
+    rng = random("sparse", seed)
+    n = rng.integers(2, 14)
+    a, b, c = (
+        rng.normal(size=shape) * (rng.random(shape) < 0.2) for shape in [(n, n), (n, 3), (3, n)]
+    )
+    a -= 3 * np.eye(n)
+    units = 10 ** rng.uniform(-8, 8, n)
+    m = as_system((a * units / units[:, None], b / units[:, None], c * units, 0)).response(OMEGA)
+    paths = (c != 0) @ np.linalg.matrix_power(a != 0, n) @ (b != 0)
+    assert_array_equal(m != 0, np.broadcast_to(paths, m.shape))
+    assert_allclose(m, response((a, b, c, 0, 0), OMEGA), rtol=1e-8, atol=1e-15)
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize("reverse", [False, True])
+def test_companion_forms(transpose, reverse):
+    poles = -np.geomspace(1e-4, 1e5, 10)
+    a, b, c = np.eye(10, k=-1), np.eye(10, 1), np.eye(10)[[0, 4, 9]]
+    a[0] = -np.poly(poles)[1:]
+    omega = np.geomspace(1e-6, 1e7, 27)
+    s = 1j * omega[:, None]
+    expected = s ** [9, 5, 0] / np.prod(s - poles, axis=1, keepdims=True)
+    if reverse:
+        a, b, c = a[::-1, ::-1], b[::-1], c[:, ::-1]
+    m = as_system((a.T, c.T, b.T, 0) if transpose else (a, b, c, 0)).response(omega)
+    assert_allclose(m.reshape(-1, 3), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_stiff_loop_keeps_its_slow_modes(seed):
+    rng = random("stiff", seed)
+    rates = rng.permutation(np.geomspace(1e-6, 1e6, 6))[:, None]
+    a = rates * (0.3 * rng.normal(size=(6, 6)) - np.eye(6))
+    system = a, rates * rng.normal(size=(6, 2)), rng.normal(size=(2, 6)), np.zeros((2, 2)), 0
+    assert_exact_to(1e-10, system, [0, 1e-6, 1e-3, 1, 1e6])
+
+
+def test_steep_roll_off_keeps_its_relative_accuracy():
+    a = np.eye(7, k=-1) + 0.3 * np.eye(7, k=-2) + 0.2 * np.eye(7, k=1) - 2 * np.eye(7)
+    assert_exact_to(1e-9, (a, np.eye(7, 1), np.eye(7)[-1:], np.zeros((1, 1)), 0), [1, 1e3, 1e6])
+
+
+def test_light_damping():
+    assert_exact_to(1e-8, resonant_system([0.5, 2, 7], 1e-5, 2, 2), [0.5, 2, 2.00002, 7])
+
+
+def test_fast_sampling():
+    step, dt = 2.0**-30, 1e-9
+    m = as_system((1 - step, step, 1, 0, dt)).response(OMEGA)
+    assert_allclose(m.ravel(), step / (np.expm1(1j * OMEGA * dt) + step), rtol=1e-14)
+
+
+def test_the_ends_of_the_axis_are_exactly_real():
+    system = as_system(dense_system(9, 3, 2))
+    assert not system.response(0).imag.any()
+    assert_array_equal(system.response(np.inf), system.d)
+    assert_allclose(system.response(1e300), system.d)
+    for dt in (1, 0.1, 0.037, 1e-3 / 3):
+        assert not as_system(dense_system(9, 3, 2, dt)).response([0, np.pi / dt]).imag.any()
+
+
+def test_results_depend_on_neither_lane_nor_threads():
+    # Some of these frequencies need refinement, and some do not.
+    system = as_system(resonant_system(np.geomspace(0.01, 100, 15), 1e-4, 3, 3))
+    omega = random("lanes").permutation(np.geomspace(1e-3, 1e5, 3001))
+    m = system.response(omega)
+    assert_array_equal(system.response(omega, threads=3), m)
+    assert_array_equal([system.response(w) for w in omega[:100]], m[:100])
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize(
+    ("a", "dt", "omega"),
+    [
+        ([[0, 1], [0, -1]], 0, 0),
+        ([[0, 1], [0, 0]], 0, 0),
+        ([[0, 1], [-2, 0]], 0, 2**0.5),
+        ([[1, 1], [0, 0.5]], 0.1, 0),
+        ([[-1, 1], [0, 0.5]], 0.1, 10 * np.pi),
+        ([[0, 1], [-1, 0]], 0.5, np.pi),
+    ],
+)
+def test_a_pole_on_the_grid_is_named(a, dt, omega, hidden):
+    basis = np.array([[0.9, 0.37], [-0.21, 1.3]]) if hidden else np.eye(2)
+    system = as_system((np.linalg.solve(basis, a @ basis), [0.3, 1], [1, 0.2], 0, dt))
+    with pytest.raises(mukit.MukitError, match=f"omega = {omega:.10g} rad/s.*pole"):
+        system.response([0.3, omega, 2])
+    assert np.isfinite(system.response(omega + 1e-4)).all()
+
+
+def test_a_very_slow_pole_is_not_taken_for_an_integrator():
+    m = as_system((np.diag([-1e-12, -1e8]), [1, 1], [1, 1], 0)).response(0)
+    assert_allclose(m, 1e12)
+
+
+@pytest.mark.parametrize("dt", [0.0, 0.1])
+def test_the_hessenberg_form_is_the_same_system(dt):
+    system = dense_system(8, 2, 3, dt)
+    reduced = as_system(system).core.hessenberg()
+    assert not np.tril(reduced[0], -2).any()
+    assert_allclose(response((*reduced, dt), OMEGA), response(system, OMEGA), rtol=1e-10)
+
+
+@pytest.mark.parametrize("variant", mukit.build_info()["available"])
+def test_each_instruction_set(variant, tmp_path):
+    system = resonant_system([0.1, 1, 30], 1e-4, 2, 3)
+    omega = np.append(OMEGA, [0.1, 1, 30])
+    np.savez(tmp_path / "in.npz", *system, omega)
+    code = (
+        "import numpy as np; from mukit._systems import as_system;"
+        "*system, omega = np.load('in.npz').values();"
+        "np.save('out.npy', as_system(system).response(omega))"
+    )
+    environment = os.environ | {"MUKIT_ISA": variant}
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True)
+    assert_allclose(np.load(tmp_path / "out.npy"), response(system, omega), rtol=1e-8)
