@@ -1,0 +1,181 @@
+"""Bounds on μ over a grid of frequencies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._batch import checked_settings, solve_batch
+from ._blocks import BlocksLike, Structure, as_structure
+from ._bounds import MuResult
+from ._errors import InputError
+from ._grid import checked_grid, default_grid
+from ._packed import Complexes, Floats
+from ._plotting import plot_bounds
+from ._systems import as_model, finite_response, is_instance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The frequencies, and a function that gives M for those from start to stop.
+_Samples = tuple[Floats, Callable[[int, int], Complexes]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MuResponse(MuResult):
+    """Bounds on μ at each frequency of a grid: a `MuResult` whose batch axis is frequency.
+
+    Attributes
+    ----------
+    omega : ndarray of shape (frequencies,)
+        The frequencies in rad/s.
+    """
+
+    omega: Any
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw both bounds over a logarithmic frequency axis, and mark the largest upper bound.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, the current figure if it is empty or holds a μ plot, and
+            otherwise a new one.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> ax = mukit.mu_response((-1, 1, 2, 0), [mukit.Complex()]).plot()
+        >>> ax.get_xlabel()
+        'Frequency [rad/s]'
+        """
+        return plot_bounds(np.ravel(self.omega), np.ravel(self.lower), np.ravel(self.upper), ax)
+
+    def __repr__(self) -> str:
+        omega, upper = np.atleast_1d(self.omega, self.upper)
+        if not omega.size:
+            return "MuResponse(0 frequencies)"
+        missed = omega.size - np.count_nonzero(self.converged)
+        note = f", {missed} not converged" if missed else ""
+        return (
+            f"MuResponse({omega.size} {'frequency' if omega.size == 1 else 'frequencies'}, "
+            f"largest lower={np.max(self.lower):.6g}, largest upper={upper.max():.6g} at "
+            f"{omega.flat[upper.argmax()]:.6g} rad/s{note})"
+        )
+
+
+def mu_response(
+    sys: Any,
+    blocks: BlocksLike,
+    omega: ArrayLike | None = None,
+    *,
+    lower: bool = True,
+    tol: float = 1e-6,
+    method: str = "interior",
+    peak_only: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> MuResponse:
+    """Bound the structured singular value of a system at each frequency of a grid.
+
+    The matrix at ω is ``M = C·(s·I − A)⁻¹·B + D`` with ``s = jω``, or ``s = exp(jω·dt)`` in
+    discrete time. Nothing is proved between the frequencies, and stability is not checked.
+
+    Parameters
+    ----------
+    sys : system with p outputs and q inputs
+        A python-control `StateSpace`, `TransferFunction` (proper or not) or
+        `FrequencyResponseData`, a `scipy.signal` system, or a tuple ``(A, B, C, D)`` or
+        ``(A, B, C, D, dt)``. At most 2000 states.
+    blocks : sequence
+        The diagonal blocks of the q×p matrix Δ, as for `mu`.
+    omega : array_like of shape (frequencies,), optional
+        In rad/s, from 0 up, in any order; ``inf`` gives D in continuous time. By default: 0,
+        logarithmic points from a decade under the slowest pole to a decade over the fastest (or
+        to the Nyquist frequency), and more across each resonance. For frequency-response data,
+        some of its own frequencies, and by default all.
+    lower, tol, method, peak_only, threads, progress
+        As for `mu`.
+
+    Returns
+    -------
+    MuResponse
+        The bounds and their evidence as from `mu`, one for each frequency of `omega`, and `plot`.
+
+    Raises
+    ------
+    MukitError
+        If the system is malformed or does not fit the blocks, or a pole lies on the grid.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if any upper bound stopped short of `tol`.
+
+    Examples
+    --------
+    The default grid finds a resonance with a damping ratio of 0.0001:
+
+    >>> import control
+    >>> result = mukit.mu_response(control.tf(9, [1, 0.0006, 9]), [mukit.Complex()])
+    >>> peak = result[result.upper.argmax()]
+    >>> print(f"{peak.upper:.0f} at {peak.omega:.3f} rad/s")
+    5000 at 3.000 rad/s
+    """
+    structure = as_structure(blocks)
+    settings = checked_settings(lower, tol, method, peak_only, threads, progress)
+    if is_instance(sys, "control", "FrequencyResponseData"):
+        grid, slab = _sample_data(sys, structure, omega)
+    else:
+        grid, slab = _sample_model(sys, structure, omega, settings.threads)
+    packed = solve_batch(slab, len(grid), structure, settings)
+    return MuResponse._from_packed(packed, structure, grid.shape, omega=grid)
+
+
+def _check_fit(shape: tuple[int, ...], structure: Structure) -> None:
+    if shape != structure.shape:
+        p, q = structure.shape
+        hint = "; Full(rows, cols) has a row for each input" if shape == (q, p) else ""
+        raise InputError(
+            f"the blocks need a system with {p} outputs and {q} inputs, but it has "
+            f"{shape[0]} and {shape[1]}{hint}"
+        )
+
+
+def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
+    model = as_model(sys)
+    _check_fit(model.shape, structure)
+    grid = default_grid(model, threads) if omega is None else checked_grid(omega, model.dt)
+    return grid, lambda start, stop: finite_response(model, grid[start:stop], threads)
+
+
+def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:
+    data, known = np.moveaxis(sys.frdata, -1, 0), checked_grid(sys.omega, 0)
+    _check_fit(data.shape[1:], structure)
+    chosen = np.arange(len(known)) if omega is None else _locate(checked_grid(omega, 0), known)
+    bad = chosen[~np.isfinite(data).all(axis=(1, 2))[chosen]]
+    if bad.size:
+        raise InputError(
+            f"the data are not finite at omega = {known[bad[0]]:.10g} rad/s; "
+            "leave that frequency out"
+        )
+    return known[chosen], lambda start, stop: np.asarray(data[chosen[start:stop]], complex)
+
+
+def _locate(wanted: Floats, known: Floats) -> Any:
+    """The indices of frequencies among the known ones, up to rounding."""
+    order = np.argsort(known)
+    found = order[np.searchsorted(known[order], wanted * (1 - 1e-12)).clip(max=len(known) - 1)]
+    absent = wanted[~np.isclose(known[found], wanted, rtol=1e-12, atol=0)]
+    if absent.size:
+        raise InputError(
+            f"the data have no point at omega = {absent[0]:.10g} rad/s, and are not interpolated; "
+            "omit omega to use their own frequencies"
+        )
+    return found

@@ -1,0 +1,194 @@
+"""mu_response, its grids and its plot."""
+
+import dataclasses
+import inspect
+import pickle
+import tracemalloc
+
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
+
+import mukit
+from evidence import check_bounds
+from models import dense_system, resonant_system, response
+from mukit import Complex, Full, Real, mu_response
+from mukit._systems import as_system
+
+BLOCKS = [Real(), Full(1, 2), Complex()]
+OMEGA = np.geomspace(0.01, 30, 21)
+LAG = (-1, 1, 1, 0)
+s = control.tf("s")
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_each_frequency_has_its_evidence(dt):
+    system = dense_system(6, 4, 3, dt)
+    result = mu_response(system, BLOCKS, OMEGA)
+    check_bounds(as_system(system).response(OMEGA), BLOCKS, result)
+    assert_allclose(result.upper, mukit.mu(response(system, OMEGA), BLOCKS).upper, rtol=1e-5)
+
+
+def test_it_takes_the_keywords_of_mu():
+    def keywords(function):
+        parameters = inspect.signature(function).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+    assert keywords(mu_response) == keywords(mukit.mu)
+    system = dense_system(6, 4, 3)
+    quick = mu_response(system, BLOCKS, OMEGA, lower=False, method="bisection", peak_only=True)
+    assert not quick.lower.any()
+    assert_allclose(quick.upper.max(), mu_response(system, BLOCKS, OMEGA).upper.max(), rtol=1e-5)
+
+
+def test_the_result_is_frozen_and_keeps_the_order_given():
+    omega = np.array([1, np.inf, 0, 1])
+    result = pickle.loads(pickle.dumps(mu_response(LAG, [Complex()], omega)))
+    assert isinstance(result, mukit.MuResult) and omega.flags.writeable
+    assert_array_equal(result.omega, omega)
+    assert_allclose(result.upper, [0.5**0.5, 0, 1, 0.5**0.5], rtol=1e-6)
+    assert result[2].omega == 0
+    assert all("rad/s" in repr(part) for part in (result, result[0], result[1:]))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.omega = omega
+
+
+def test_improper_transfer_functions():
+    pid = 2 + 1 / s + 3 * s
+    assert_allclose(mu_response(pid, [Complex()], OMEGA).upper, abs(pid(1j * OMEGA)), rtol=1e-6)
+    assert mu_response(pid, [Complex()]).omega[0] > 0
+    lead = control.tf([1, -3], 1, 0.1)
+    assert_allclose(mu_response(lead, [Real()], [0, np.pi / 0.1]).upper, [2, 4], rtol=1e-6)
+    with pytest.raises(mukit.MukitError, match="omega = 0 rad/s"):
+        mu_response(pid, [Complex()], [1, 0])
+    with pytest.raises(mukit.MukitError, match="improper"):
+        mu_response(pid, [Complex()], [1, np.inf])
+
+
+def test_transfer_functions_keep_the_relative_accuracy_of_each_entry():
+    steep = 1 / (s**2 * (s + 1) ** 3 * (s + 1e4))
+    omega = np.geomspace(1e-3, 1e6, 10)
+    crossed = control.combine_tf([[0 * s, steep, steep], [1 / s, 0 * s, 0 * s]])
+    result = mu_response(crossed, [Complex(), Full(2, 1)], omega)
+    expected = abs(2**0.5 * steep(1j * omega) / omega) ** 0.5
+    assert_allclose(result.upper, expected, rtol=1e-5)
+
+
+def test_a_loop_closed_by_arithmetic_has_no_pole_at_zero():
+    loop = 2 / s
+    assert_allclose(mu_response(loop / (1 + loop), [Real()], 0).upper, 1, rtol=1e-6)
+
+
+def test_frequency_response_data():
+    m = response(dense_system(6, 4, 3), OMEGA)
+    data = control.frd(np.moveaxis(m, 0, -1), OMEGA)
+    check_bounds(m, BLOCKS, mu_response(data, BLOCKS))
+    check_bounds(m[[20, 3]], BLOCKS, mu_response(data, BLOCKS, OMEGA[[20, 3]] * (1 + 1e-15)))
+    with pytest.raises(mukit.MukitError, match="no point at omega = 50"):
+        mu_response(data, BLOCKS, [50])
+    with pytest.raises(mukit.MukitError, match="not finite at omega = 2"):
+        mu_response(control.frd([1, np.nan], [1, 2]), [Complex()])
+
+
+@pytest.mark.parametrize("dt", [0, 0.02])
+@pytest.mark.parametrize("damping", [0.5, 0.1, 1e-3, 1e-5])
+def test_the_default_grid_meets_every_resonance(damping, dt):
+    modes = np.array([0.13, 1.7, 1.7 * (1 + 3 * damping), 41])
+    a, b, c, d, _ = resonant_system(modes, damping, 2, 2)
+    system = (expm(a * dt), b * dt, c, d, dt) if dt else (a, b, c, d, 0)
+    result = mu_response(system, [Full(2)], lower=False)
+    assert result.omega[0] == 0 and (np.diff(result.omega) > 0).all() and len(result.omega) < 500
+    assert not dt or result.omega[-1] == np.pi / dt
+    for mode in modes:
+        fine = (mode * (1 + damping * np.linspace(-1, 1, 101))).clip(0)
+        peak = np.linalg.norm(response(system, fine), 2, axis=(1, 2)).max()
+        assert result.upper[abs(result.omega / mode - 1) < 1.5 * damping].max() > 0.99 * peak
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        1 / s,
+        1 / (s**2 * (s + 1)),
+        1 / (s**2 + 1),
+        1 / (s**2 + 2) ** 2,
+        control.tf(1, [1, 0, -1], 0.1),
+        control.tf([1, 2, 3], [1, 0, 0], True),
+        control.tf(2, 1),
+    ],
+)
+def test_the_default_grid_avoids_poles(system):
+    result = mu_response(system, [Complex()])
+    points = np.exp(1j * result.omega * system.dt) if system.dt else 1j * result.omega
+    assert len(result.omega) > 50
+    assert_allclose(result.upper, abs(system(points)), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("omega", "message"),
+    [
+        ([], "one or more"),
+        ([[1, 2], [3, 4]], "must be a vector"),
+        ([1, -2], r"omega\[1\] is -2"),
+        ([np.nan], r"omega\[0\] is nan"),
+        ([1j], "must be real"),
+        ("auto", "real numbers"),
+        ([np.inf], "π/dt"),
+    ],
+)
+def test_bad_grids_are_refused(omega, message):
+    with pytest.raises(mukit.MukitError, match=message):
+        mu_response((0.5, 1, 1, 0, 0.1), [Complex()], omega)
+
+
+def test_a_system_that_does_not_fit_is_refused():
+    with pytest.raises(mukit.MukitError, match="4 outputs and 3 inputs, but it has 1 and 1"):
+        mu_response(LAG, BLOCKS)
+
+
+def test_a_long_sweep_never_holds_all_its_matrices():
+    omega = np.geomspace(0.01, 100, 40_000)
+    system = (-1, np.zeros((1, 12)), np.zeros((12, 1)), 0)
+    tracemalloc.start()
+    try:
+        mu_response(system, [Full(12)], omega, lower=False)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < omega.size * 12 * 12 * 16 / 3
+
+
+class TestPlot:
+    @pytest.fixture(autouse=True)
+    def no_figures(self):
+        plt.switch_backend("agg")
+        yield
+        plt.close("all")
+
+    def test_both_bounds_and_the_peak(self):
+        result = mu_response(1 / (s**2 + 0.2 * s + 1), [Complex()], OMEGA[::-1])
+        result = dataclasses.replace(result, lower=result.upper / 2)
+        _, given = plt.subplots()
+        assert result.plot(ax=given) is given and given.get_xscale() == "log"
+        upper, lower, peak = given.lines
+        assert_array_equal(upper.get_data(), [OMEGA, result.upper[::-1]])
+        assert_array_equal(lower.get_ydata(), result.lower[::-1])
+        assert peak.get_ydata() == result.upper.max()
+        assert len(given.get_legend().get_texts()) == 3
+
+    def test_sweeps_share_axes_but_leave_other_plots_alone(self):
+        _, other = plt.subplots()
+        ax = mu_response(LAG, [Complex()]).plot()
+        assert ax is not other
+        assert mu_response((-1, 5, 1, 0), [Complex()]).plot() is ax
+        assert ax.get_ylim()[0] == 0 and ax.get_ylim()[1] > 5
+
+    @pytest.mark.parametrize("omega", [[0], [1], [np.inf], [0, 1, 2, np.inf]])
+    def test_the_ends_of_the_axis(self, omega):
+        result = mu_response((-1, 1, 1, 1), [Real()], omega)
+        ax = result.plot()
+        ax.figure.canvas.draw()
+        assert ax.get_ylim()[1] > result.upper.max()
