@@ -1,0 +1,70 @@
+"""The examples in the docstrings, the README, the manual and examples/ run as written."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import mukit
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def docstring_examples():
+    for found in pkgutil.walk_packages(mukit.__path__, "mukit."):
+        if not found.name.startswith(("mukit._core", "mukit._cpu_probe", "mukit.__main__")):
+            module = importlib.import_module(found.name)
+            tests = doctest.DocTestFinder().find(module, globs={"mukit": mukit, "np": np})
+            yield from (pytest.param(test, id=test.name) for test in tests if test.examples)
+
+
+@pytest.fixture(autouse=True)
+def scratch_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def run(test):
+    report = []
+    failed, _ = doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(
+        test, out=report.append, clear_globs=False
+    )
+    assert not failed, "".join(report)
+
+
+@pytest.mark.parametrize("test", list(docstring_examples()))
+def test_docstring(test):
+    run(test)
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    """The blocks of a page share their names. Those with prompts must print what they show."""
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in re.finditer(r"^```(?:python|pycon)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        code, line = block[1], text.count("\n", 0, block.start(1))
+        if code.startswith(">>>"):
+            test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), line)
+            run(test)
+            names = test.globs
+        else:
+            exec(compile("\n" * line + code, str(page), "exec"), names)
+
+
+def test_demo(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["distillation.py"])
+    runpy.run_path(str(ROOT / "examples" / "distillation.py"), run_name="__main__")
+    assert "upper bound 1.50357" in capsys.readouterr().out
+    assert plt.imread(tmp_path / "distillation.png").std() > 0

@@ -1,0 +1,45 @@
+"""The shipped problems are what their formulas say."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mukit
+from mukit.examples import distillation_column
+
+
+@pytest.mark.parametrize("delay", ["proper", "improper"])
+@pytest.mark.parametrize("performance", ["S", "KS"])
+def test_closing_the_column_gives_the_perturbed_loop(performance, delay):
+    s, gains, delays = 0.7j, np.array([0.6, -0.9]), np.array([-0.4, 0.8])
+    if delay == "proper":
+        lag = (1 - (1 + delays) * s / 4) / (1 + (1 + delays) * s / 4)
+    else:
+        lag = (s**2 - 12 * s + 48) / (s**2 + 12 * s + 48) * (4 - delays * s) / (4 + delays * s)
+    plant = np.array([[87.8, -86.4], [108.2, -109.6]]) / (75 * s + 1) * (1 + 0.2 * gains) * lag
+    controller = np.array([[0.8952, -0.5802], [0.7614, -0.7449]]) * (1 + 1 / (75 * s))
+    sensitivity = np.linalg.inv(np.eye(2) + plant @ controller)
+    expected = sensitivity / 1.7 if performance == "S" else -controller @ sensitivity / 2
+
+    m, delta = distillation_column(performance, delay=delay)[0](s), np.diag([*gains, *delays])
+    closed = m[4:, 4:] + m[4:, :4] @ delta @ np.linalg.solve(
+        np.eye(4) - m[:4, :4] @ delta, m[:4, 4:]
+    )
+    assert_allclose(closed, expected, rtol=1e-9)
+
+
+# The peaks are those of SLICOT's AB13MD on the same grid.
+@pytest.mark.parametrize(
+    ("performance", "delay", "peak", "omega"),
+    [
+        ("S", "proper", 1.503570, 0.6579),
+        ("KS", "proper", 0.817888, 0.5462),
+        ("S", "improper", 1.518801, 0.7221),
+        ("KS", "improper", 0.820171, 0.5995),
+    ],
+)
+def test_peaks_of_the_column(performance, delay, peak, omega):
+    problem = distillation_column(performance, delay=delay)
+    result = mukit.mu_response(*problem, np.logspace(-2, 2, 100), lower=False)
+    assert result.upper.max() == pytest.approx(peak, rel=1e-5)
+    assert result.omega[result.upper.argmax()] == pytest.approx(omega, rel=1e-4)
