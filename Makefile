@@ -1,0 +1,75 @@
+# Every target sets up what it needs in .venv, and rebuilds the core if its sources have changed.
+#
+#   make demo    bounds on mu for a distillation column; saves distillation.png
+#   make test    the tests and the documentation's examples; ARGS goes to pytest
+#   make bench   speed as ratios to SLICOT, and memory; ARGS goes to pytest
+#   make lint    formatting, style and types
+
+PYTHON ?= python3
+VENV ?= .venv
+# `editable` rebuilds only what has changed; `sdist` installs as a user would.
+INSTALL ?= editable
+# More options for the build, such as -C cmake.define.MUKIT_VARIANTS=avx2.
+BUILD_OPTIONS ?=
+
+BIN := $(abspath $(VENV))/bin
+PIP := "$(BIN)/python" -m pip --disable-pip-version-check install --quiet
+RUN := PATH="$(BIN):$$PATH"
+INSTALLED := $(VENV)/.installed-$(INSTALL)
+# Directories are listed too, so that a deleted file is noticed.
+CORE_SOURCES := CMakeLists.txt pyproject.toml $(shell find cpp)
+PYTHON_SOURCES := $(shell find python -name '*.py' -o -name '*.pyi')
+
+.PHONY: demo test bench lint install clean
+.PRECIOUS: $(VENV)/.needs-%
+
+demo: install
+	$(RUN) python examples/distillation.py
+
+test: install $(VENV)/.needs-test
+	$(RUN) python -m pytest $(ARGS)
+
+bench: install $(VENV)/.needs-bench
+	$(RUN) python -m pytest bench --benchmark-columns=min,median,rounds $(ARGS)
+
+lint: install $(VENV)/.needs-lint
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) clang-format --dry-run --Werror $(filter %.cpp %.hpp,$(CORE_SOURCES))
+	$(RUN) mypy
+	$(RUN) python -m mypy.stubtest mukit._core mukit._cpu_probe
+
+install: $(INSTALLED)
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit("mukit needs Python 3.11 or later; name one, as in \
+	make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=23.1'
+	@touch $@
+
+# One list of requirements from pyproject.toml: `run`, `build` or an extra. Installing them apart
+# from mukit spares a build for each.
+$(VENV)/.needs-%: pyproject.toml $(VENV)/.created
+	@$(RUN) python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); \
+	lists = t["project"]["optional-dependencies"] | {"run": t["project"]["dependencies"], \
+	"build": t["build-system"]["requires"] + ["cmake", "ninja"]}; \
+	print(*lists["$*"], sep="\n")' > $@.txt
+	$(PIP) -r $@.txt
+	@touch $@
+
+$(VENV)/.installed-editable: $(CORE_SOURCES) $(VENV)/.needs-run $(VENV)/.needs-build
+	@rm -f $(VENV)/.installed-*
+	@echo "Compiling the core; the first time takes a few minutes."
+	$(RUN) $(PIP) --no-deps --no-build-isolation -C 'build-dir=build/{wheel_tag}' $(BUILD_OPTIONS) -e .
+	@touch $@
+
+$(VENV)/.installed-sdist: $(CORE_SOURCES) $(PYTHON_SOURCES) $(VENV)/.needs-run
+	@rm -rf $(VENV)/.installed-* build/sdist
+	$(PIP) build
+	$(RUN) python -m build --sdist --outdir build/sdist
+	$(PIP) --no-deps --force-reinstall $(BUILD_OPTIONS) build/sdist/mukit-*.tar.gz
+	@touch $@
