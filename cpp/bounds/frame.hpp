@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "bounds/packed.hpp"
@@ -33,60 +34,8 @@ class Frame {
         part.t(i, j).set(lane, i == j ? root[b.col + i] : 0);
         part.t_inverse(i, j).set(lane, i == j ? 1 / root[b.col + i] : 0);
         part.g(i, j).set(lane, 0);
-        part.residual(i, j).set(lane, 0);
       });
     });
-  }
-
-  // Adds -shift·I to the residual of the fixed blocks.
-  void shift_fixed_residual(V shift) {
-    for_each_block([&](const Block& b, Part& part) {
-      for (Index i = 0; b.fixed && i < b.order(); ++i) part.residual(i, i).re -= shift;
-    });
-  }
-
-  // out += sign·residual
-  void add_residual(double sign, LaneView<V> out) {
-    for_each_block([&](const Block& b, Part& part) {
-      const LaneView<V> corner = out.block(b.col, b.col, b.cols, b.cols);
-      if (b.order() == 1) {
-        for (Index i = 0; i < b.cols; ++i) corner(i, i).re += sign * part.residual(0, 0).re;
-        return;
-      }
-      for_each_entry(corner, [&](Index i, Index j) {
-        corner(i, j).add_scaled(broadcast<V>(sign), part.residual(i, j));
-      });
-    });
-  }
-
-  // out += z·residual
-  void add_times_residual(LaneView<V> z, LaneView<V> out) {
-    for_each_block([&](const Block& b, Part& part) {
-      const LaneView<V> from = columns(z, b), to = columns(out, b);
-      if (b.order() == 1) {
-        const V factor = part.residual(0, 0).re;
-        for_each_entry(to, [&](Index i, Index j) { to(i, j).add_scaled(factor, from(i, j)); });
-        return;
-      }
-      const LaneView<V> product = strip(to.rows, to.cols);
-      multiply(product, from, part.residual);
-      for_each_entry(to, [&](Index i, Index j) { to(i, j) += product(i, j); });
-    });
-  }
-
-  // A bound on the eigenvalues of -residual over the fixed blocks, or over the others.
-  V residual_excess(bool fixed) {
-    V excess = broadcast<V>(-kInfinity);
-    for_each_block([&](const Block& b, Part& part) {
-      for (Index i = 0; b.fixed == fixed && i < b.order(); ++i) {
-        V row = -part.residual(i, i).re;
-        for (Index j = 0; j < b.order(); ++j) {
-          if (j != i) row += magnitude(part.residual(i, j).re) + magnitude(part.residual(i, j).im);
-        }
-        excess = larger(excess, row);
-      }
-    });
-    return excess;
   }
 
   // The lower triangle of s loses j(GM − MᴴGᴴ).
@@ -153,16 +102,30 @@ class Frame {
     return smaller(step, (1 - share) / fall);
   }
 
+  // Bounds on the eigenvalues of dD, over the fixed blocks or over the others.
+  std::pair<V, V> eigenvalue_range(const V* x, bool fixed) {
+    V least = broadcast<V>(kInfinity), most = -least;
+    for_each_block([&](const Block& b, Part&) {
+      const V* dd = x + b.d_offset;
+      for (Index i = 0, n = b.order(); b.fixed == fixed && i < n; ++i) {
+        V radius{};
+        for (Index j = 0; j < n; ++j) {
+          if (j != i) radius += kSqrtHalf * sqrt(norm(Entry{dd[i * n + j], dd[j * n + i]}));
+        }
+        least = smaller(least, dd[i * n + i] - radius);
+        most = larger(most, dd[i * n + i] + radius);
+      }
+    });
+    return {least, most};
+  }
+
   // Takes the step t·x, and moves m and z to the coordinates in which D is I again.
   void advance(const V* x, V t, LaneView<V> m, LaneView<V> z) {
-    const V d_alpha = x[structure_.scalings_size];
     for_each_block([&](const Block& b, Part& part) {
-      // What the linearisation of α·D left out becomes residual.
-      const V bilinear = b.fixed ? V{} : t * t * d_alpha;
       if (b.order() == 1) {
-        advance_scalar(b, part, x, t, bilinear, m, z);
+        advance_scalar(b, part, x, t, m, z);
       } else {
-        advance_repeated(b, part, x, t, bilinear, m, z);
+        advance_repeated(b, part, x, t, m, z);
       }
     });
   }
@@ -213,10 +176,10 @@ class Frame {
   }
 
  private:
-  // S is kept apart from the value that α, D and G give it, which is S + residual.
+  // D = TᴴT, and G in the coordinates where D = I.
   struct Part {
-    explicit Part(Index n) : t(n, n), t_inverse(n, n), g(n, n), residual(n, n) {}
-    LaneMatrix<V> t, t_inverse, g, residual;
+    explicit Part(Index n) : t(n, n), t_inverse(n, n), g(n, n) {}
+    LaneMatrix<V> t, t_inverse, g;
   };
 
   template <class Action>
@@ -258,11 +221,9 @@ class Frame {
     for_each_entry(target, [&](Index i, Index j) { target(i, j) = product(i, j); });
   }
 
-  void advance_scalar(const Block& b, Part& part, const V* x, V t, V bilinear, LaneView<V> m,
-                      LaneView<V> z) {
-    const V dd = x[b.d_offset], r = sqrt(1.0 + t * dd), back = 1.0 / r;
-    V &residual = part.residual(0, 0).re, &g = part.g(0, 0).re;
-    residual = ((1.0 - t) * residual + bilinear * dd) * (back * back);
+  void advance_scalar(const Block& b, Part& part, const V* x, V t, LaneView<V> m, LaneView<V> z) {
+    const V r = sqrt(1.0 + t * x[b.d_offset]), back = 1.0 / r;
+    V& g = part.g(0, 0).re;
     if (b.is_real()) g = (g + t * x[b.g_offset]) * (back * back);
     part.t(0, 0).re *= r;
     part.t_inverse(0, 0).re *= back;
@@ -272,24 +233,19 @@ class Frame {
     scale(columns(z, b), r);
   }
 
-  void advance_repeated(const Block& b, Part& part, const V* x, V t, V bilinear, LaneView<V> m,
-                        LaneView<V> z) {
+  void advance_repeated(const Block& b, Part& part, const V* x, V t, LaneView<V> m, LaneView<V> z) {
     const Index n = b.rows;
     const LaneView<V> step = small(0, n), r = small(2, n), back = small(3, n);
-    const auto transform = [&](LaneView<V> a, V keep, V add) {
-      for_each_entry(a, [&](Index i, Index j) { a(i, j) = keep * a(i, j) + add * step(i, j); });
-      replace_by_product(a, a, back);
-      replace_by_product(a, adjoint(back), a);
-      set_hermitian(a, [&](Index i, Index j) { return a(i, j); });
-    };
     unpack_hermitian(x + b.d_offset, step, kSqrtHalf);
     factor_.compute(
         n, [&](Index i, Index j) { return Entry{broadcast<V>(i == j), V{}} + t * step(i, j); });
     factor_.root(r, back);
-    transform(part.residual, 1.0 - t, bilinear);
     if (b.is_real()) {
       unpack_hermitian(x + b.g_offset, step, kSqrtHalf);
-      transform(part.g, broadcast<V>(1), t);
+      for_each_entry(step, [&](Index i, Index j) { part.g(i, j).add_scaled(t, step(i, j)); });
+      replace_by_product(part.g, part.g, back);
+      replace_by_product(part.g, adjoint(back), part.g);
+      set_hermitian<V>(part.g, [&](Index i, Index j) { return part.g(i, j); });
     }
     replace_by_product(part.t, r, part.t);
     replace_by_product(part.t_inverse, part.t_inverse, back);

@@ -1,7 +1,10 @@
 // Primal-dual Newton steps on: minimise α subject to S = α·D − MᴴDM − j(GM − MᴴGᴴ) ⪰ 0.
 //
-// HKM direction with Mehrotra's corrector, one matrix in each lane. On fixed blocks 1 takes the
-// place of α. Nothing here is trusted: certificate.hpp proves what is reported.
+// HKM direction with Mehrotra's corrector, one matrix in each lane; every iterate is feasible.
+// Nothing here is trusted: certificate.hpp proves what is reported.
+//
+// On fixed blocks, which must come first, 1 takes the place of α. A first phase finds a feasible
+// point: with α out of the way, it minimises the level of the fixed blocks until that is under 1.
 #pragma once
 
 #include <vector>
@@ -22,6 +25,7 @@ class InteriorPoint {
       : structure_(structure),
         p_(structure.rows),
         q_(structure.cols),
+        first_scaled_(structure.fixed_cols),
         n_(structure.scalings_size + 1),
         frame_(structure),
         pencil_(structure),
@@ -42,9 +46,7 @@ class InteriorPoint {
         dual_residual_(n_),
         gauge_(n_),
         g_(n_),
-        scalings_(n_ - 1) {
-    for (const Block& b : structure.blocks) scaled_.insert(scaled_.end(), b.cols, !b.fixed);
-  }
+        scalings_(n_ - 1) {}
 
   // Starts a lane on m, from D = diag(root)².
   void load(int lane, const Complex* m, const double* row_root, const double* col_root) {
@@ -70,19 +72,21 @@ class InteriorPoint {
     const V gap = hermitian_dot<V>(z_, s_);
     form_newton_system(gap);
     const V shrink = predict(gap);
-    correct(larger(shrink * shrink, broadcast<V>(0.001)) * gap / static_cast<double>(q_));
+    correct(larger(shrink * shrink, broadcast<V>(1e-3)) * gap / static_cast<double>(q_));
 
-    const V fraction = broadcast<V>(0.95);
-    V t_s = smaller(step_length<V>(factor_, s_, ds_, fraction, 4),
-                    frame_.longest_step(step_.data(), 0.2));
-    V t_z = step_length<V>(factor_, z_, dz_, fraction, 4);
+    // The better the predictor did, the closer the step may go to the boundary.
+    const V fraction = 0.995 - 0.03 * smaller(shrink, broadcast<V>(1));
+    V t_s = smaller(step_length<V>(factor_, s_, ds_, fraction, kStepTrials),
+                    frame_.longest_step(step_.data(), kLeastShareOfD));
+    V t_z = step_length<V>(factor_, z_, dz_, fraction, kStepTrials);
     t_s = moving ? t_s : V{};
     t_z = moving ? t_z : V{};
-    const V next_gap = gap_after(t_s, t_z);
     set_hermitian<V>(z_, [&](Index i, Index j) { return z_(i, j) + t_z * dz_(i, j); });
-    alpha_ += t_s * step_[n_ - 1];
+    for (int fixed = 0; fixed <= structure_.is_skewed(); ++fixed) {
+      levels_.value[fixed] += levels_.share[fixed] * feasible_change(t_s, fixed);
+    }
     frame_.advance(step_.data(), t_s, m_, z_);
-    return measure(next_gap, sound && t_s + t_z > 0.0);
+    return measure(sound && t_s + t_z > 0.0);
   }
 
   // Packed, for the matrix that was loaded.
@@ -93,11 +97,14 @@ class InteriorPoint {
   LaneView<V> dual() const { return z_; }
 
  private:
-  V scaled_trace(LaneView<V> a) const {
+  static constexpr int kStepTrials = 4;
+  static constexpr double kLeastShareOfD = 0.2;  // that one step leaves
+  static constexpr double kOutOfTheWay = 1e60;
+
+  // Over the blocks whose level is being minimised.
+  V objective_trace(LaneView<V> a) const {
     V sum{};
-    for (Index i = 0; i < q_; ++i) {
-      if (scaled_[i]) sum += a(i, i).re;
-    }
+    for (Index i = 0; i < q_; ++i) sum = mul_add(levels_.share[i < first_scaled_], a(i, i).re, sum);
     return sum;
   }
 
@@ -111,33 +118,54 @@ class InteriorPoint {
     }
   }
 
-  // The lower triangle of what α, D and G make of S, but for α.
-  void form_constraint() {
-    multiply_lower<V>(s_, adjoint<V>(m_), m_);
-    set_hermitian<V>(s_, [&](Index i, Index j) { return -s_(i, j); });
-    frame_.subtract_g_term(m_, s_);
+  // The step took α·D + change·I for the product of α and D. This is the change in α that makes
+  // the true product no smaller, so that every iterate is feasible.
+  V feasible_change(V t, bool fixed) {
+    const V change = step_[n_ - 1];
+    const auto [least, most] = frame_.eigenvalue_range(step_.data(), fixed);
+    const V d =
+        change < 0.0 ? 1.0 + t * most : larger(1.0 + t * least, broadcast<V>(kLeastShareOfD));
+    return t * change / d;
   }
 
-  V level_of_column(Index i, V alpha) const { return scaled_[i] ? alpha : broadcast<V>(1); }
+  // Gives fresh lanes feasible levels. s_ holds −MᴴM, and G is 0.
+  void start_levels(Mask<V> fresh) {
+    const bool skewed = structure_.is_skewed();
+    const Index n = skewed ? first_scaled_ : q_;
+    const LaneView<V> corner = s_.block(0, 0, n, n), square = scratch_.block(0, 0, n, n);
+    multiply_lower(square, corner, corner);
+    const V above_norm = 1.2 * sqrt(sqrt(hermitian_dot(square, square)));
+    Levels<V> start{{above_norm, V{}}, {broadcast<V>(1), V{}}};
+    if (skewed) start = {{broadcast<V>(kOutOfTheWay), above_norm + 1e-3}, {V{}, broadcast<V>(1)}};
+    levels_.assign(fresh, start);
+  }
 
-  // Forms S and W = S⁻¹, and gives fresh lanes a first α and Z. False where S is not definite.
-  Mask<V> form_slack() {
-    const Mask<V> fresh = fresh_ > 0.0;
-    fresh_ = V{};
-    if (any(fresh)) {
-      form_constraint();
-      multiply_lower<V>(scratch_, s_, s_);
-      const V above_norm = 1.15 * sqrt(sqrt(hermitian_dot<V>(scratch_, scratch_)));
-      alpha_ = fresh ? above_norm : alpha_;
-      frame_.shift_fixed_residual(fresh ? larger(above_norm - 1.0, V{}) : V{});
+  // Ends the first phase with an α that the Schur complement of S proves feasible.
+  void release_alpha(Mask<V> released) {
+    V own{}, coupling{};
+    for (Index i = first_scaled_; i < q_; ++i) {
+      for (Index j = 0; j <= i; ++j) (j < first_scaled_ ? coupling : own) += norm(s_(i, j));
     }
-    frame_.add_residual(-1, s_);
-    for (Index i = 0; i < q_; ++i) s_(i, i).re += level_of_column(i, alpha_);
+    const V alpha = 1.5 * (sqrt(own) + coupling / (1.0 - levels_.value[1]));
+    levels_.assign(released, {{alpha, broadcast<V>(1)}, {broadcast<V>(1), V{}}});
+  }
+
+  // Forms S and W = S⁻¹, and gives lanes that start a phase a first Z. False where S is not
+  // definite.
+  Mask<V> form_slack() {
+    const Mask<V> loaded = fresh_ > 0.0, released = covered_ && !loaded, fresh = loaded || released;
+    fresh_ = V{};
+    multiply_lower<V>(s_, adjoint<V>(m_), m_);
+    set_hermitian<V>(s_, [&](Index i, Index j) { return -s_(i, j); });
+    if (any(loaded)) start_levels(loaded);
+    frame_.subtract_g_term(m_, s_);
+    if (any(released)) release_alpha(released);
+    for (Index i = 0; i < q_; ++i) s_(i, i).re += levels_.value[i < first_scaled_];
     const Mask<V> definite = factor_.compute(q_, [&](Index i, Index j) { return s_(i, j); });
     factor_.invert(w_);
     extend(extended_w_);
     if (any(fresh)) {
-      const V unit = 1.0 / scaled_trace(w_);
+      const V unit = 1.0 / objective_trace(w_);
       for_each_entry(extended_z_, [&](Index i, Index j) {
         extended_z_(i, j) = select(fresh, unit * extended_w_(i, j), extended_z_(i, j));
       });
@@ -147,7 +175,7 @@ class InteriorPoint {
   }
 
   void find_dual_residual() {
-    pencil_.set_level(alpha_);
+    pencil_.set_levels(levels_);
     pencil_.traces([&](Index v, Index u) { return extended_z_(v, u); }, dual_residual_.data());
     frame_.carry(dual_residual_.data(), 1, true);
     dual_residual_[n_ - 1] -= 1.0;
@@ -170,9 +198,15 @@ class InteriorPoint {
     const V mu = gap / static_cast<double>(q_);
     for (Index a = 0; a < n_; ++a) {
       const V residual = magnitude(dual_residual_[a]);
-      schur_(a, a) *= 1 + 1e-12;
+      schur_(a, a) *= 1 + 2e-13;
       schur_(a, a) +=
-          a < d_size ? 1.0 * residual + 1.0 * mu : 0.2 * residual / (1.0 + magnitude(g_[a]));
+          a < d_size ? 0.4 * residual + 2.0 * mu : 0.2 * residual / (1.0 + magnitude(g_[a]));
+    }
+    // In the first phase nothing depends on the G of the blocks that scale.
+    for (const Block& b : structure_.blocks) {
+      if (b.fixed || !b.is_real() || !structure_.is_skewed()) continue;
+      for (Index a = b.g_offset; a < b.g_offset + b.rows * b.rows; ++a)
+        schur_(a, a) += levels_.share[1];
     }
     factor_symmetric<V>(schur_, gauge_.data());
   }
@@ -189,22 +223,13 @@ class InteriorPoint {
       } else {
         pack_hermitian(corner, gauge, 1 / kSqrtHalf);
       }
+      for (Index k = 0; k < b.order() * b.order(); ++k) gauge[k] *= levels_.share[b.fixed];
     }
-    const V total = scaled_trace(z_) + fixed_trace();
     for (Index a = 0; a < structure_.d_size; ++a) stiffness = larger(stiffness, schur_(a, a));
-    stiffness /= total * total;
     for (Index a = 0; a < structure_.d_size; ++a) {
       const V weight = stiffness * gauge_[a];
       for (Index b = 0; b <= a; ++b) schur_(a, b) = mul_add(weight, gauge_[b], schur_(a, b));
     }
-  }
-
-  V fixed_trace() const {
-    V sum{};
-    for (Index i = 0; i < q_; ++i) {
-      if (!scaled_[i]) sum += z_(i, i).re;
-    }
-    return sum;
   }
 
   // Turns step_ from the traces of the right-hand side into the step, and sets dS = F(step).
@@ -245,8 +270,8 @@ class InteriorPoint {
     multiply<V>(scratch_, z_, ds_);
     set_dual_step(V{}, scratch_);
     const V whole = broadcast<V>(0.999);
-    return gap_after(step_length<V>(factor_, s_, ds_, whole, 3),
-                     step_length<V>(factor_, z_, dz_, whole, 3)) /
+    return gap_after(step_length<V>(factor_, s_, ds_, whole, kStepTrials - 1),
+                     step_length<V>(factor_, z_, dz_, whole, kStepTrials - 1)) /
            gap;
   }
 
@@ -254,7 +279,6 @@ class InteriorPoint {
   void correct(V target) {
     const LaneView<V> x = x_.block(0, 0, q_, q_);
     multiply(x, dz_, ds_);
-    frame_.add_times_residual(z_, x);
     multiply(x_.block(q_, 0, p_, q_), m_, x);
     pencil_.traces(
         [&](Index v, Index u) {
@@ -264,52 +288,64 @@ class InteriorPoint {
         },
         step_.data());
     frame_.carry(step_.data(), 1, true);
+    // A barrier on D keeps it from collapsing before the gap has closed.
+    for (const Block& b : structure_.blocks) {
+      for (Index i = 0, n = b.order(); i < n; ++i) step_[b.d_offset + i * n + i] += 3.0 * target;
+    }
     solve_for_step();
     multiply<V>(scratch_, z_, ds_);
     for_each_entry(x, [&](Index i, Index j) { x(i, j) += scratch_(i, j); });
     set_dual_step(target, x);
-    frame_.add_residual(1, ds_);
   }
 
-  Standing<V> measure(V gap, Mask<V> sound) {
-    const V unit = 1.0 / scaled_trace(z_);
+  Standing<V> measure(Mask<V> sound) {
+    const V unit = 1.0 / objective_trace(z_);
     set_hermitian<V>(z_, [&](Index i, Index j) { return unit * z_(i, j); });
     extend(extended_z_);
     find_dual_residual();
     frame_.pack_scalings(scalings_.data());
 
-    V infeasibility{};
-    for (const V& r : dual_residual_) infeasibility = larger(infeasibility, magnitude(r));
     Standing<V> now;
-    now.level = sound ? proved_level(unit * gap) : broadcast<V>(kNotANumber);
-    now.floor = alpha_ - unit * gap - 0.1 * infeasibility;
+    const V objective = levels_.objective(), gain = possible_gain();
+    const Mask<V> seeking = levels_.share[1] > 0.0;
+    const Mask<V> hopeless = objective - 1.0 > 10.0 * gain || gain < 1e-11 * objective;
+    covered_ = seeking && 1.0 - objective > 0.5 * gain;
+    const V infinity = broadcast<V>(kInfinity);
+    now.level = !sound ? broadcast<V>(kNotANumber) : seeking ? infinity : objective;
+    now.floor = !seeking ? objective - gain : hopeless && !covered_ ? infinity : V{};
     now.noise = noise_;
     now.rounding = frame_.rounding(z_, first_m_size_, scalings_.data());
     return now;
   }
 
-  // α itself may be infeasible by the residual. Its size bounds that, but overstates it in
-  // directions where S is large, so a level just above α is tried as well.
-  V proved_level(V gap) {
-    V level = alpha_ + frame_.residual_excess(false);
-    if (structure_.is_skewed()) {
-      level = frame_.residual_excess(true) > 0.0 ? broadcast<V>(kInfinity) : level;
+  // How much lower α could be: the gap ⟨Z, S⟩, and what the dual residual leaves open. A block on
+  // which Z is small counts for more than its share, because its D could grow by any factor.
+  V possible_gain() const {
+    V gap{}, growth{}, rest{};
+    for (const Block& b : structure_.blocks) {
+      for (Index i = 0, n = b.order(); i < n; ++i) {
+        V weight = z_(b.col + i, b.col + i).re + 0.01;
+        for (Index j = 1; b.is_full() && j < b.cols; ++j) weight += z_(b.col + j, b.col + j).re;
+        const V* row = &dual_residual_[b.d_offset + i * n];
+        gap += row[i];
+        growth = larger(growth, row[i] / weight);
+        for (Index j = 0; j < n; ++j) rest = larger(rest, magnitude(row[j]));
+      }
     }
-    form_constraint();
-    const V trial = alpha_ + 0.2 * gap;
-    const Mask<V> feasible = factor_.compute(q_, [&](Index i, Index j) {
-      return i == j ? s_(i, i) + Entry{level_of_column(i, trial), V{}} : s_(i, j);
-    });
-    return feasible ? smaller(trial, level) : level;
+    for (Index a = structure_.d_size; a < n_ - 1; ++a) {
+      rest = larger(rest, magnitude(dual_residual_[a]));
+    }
+    return larger(gap, 0.5 * growth) + 0.1 * rest;
   }
 
   const Structure& structure_;
-  Index p_, q_, n_;
-  std::vector<char> scaled_;  // for each column of M
+  Index p_, q_, first_scaled_, n_;
   Frame<V> frame_;
   Pencil<V> pencil_;
   HermitianFactor<V> factor_;
-  V alpha_{}, noise_{}, fresh_ = broadcast<V>(1);
+  Levels<V> levels_;
+  Mask<V> covered_{};  // the first phase has succeeded
+  V noise_{}, fresh_ = broadcast<V>(1);
   LaneMatrix<V> m_, s_, ds_, dz_, scratch_, x_, extended_z_, extended_w_;
   LaneView<V> z_, w_;
   Matrix<V> first_m_size_, schur_;

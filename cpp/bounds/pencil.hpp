@@ -1,8 +1,8 @@
 // The derivative of S = α·D − MᴴDM − j(GM − MᴴGᴴ) at D = I, as a linear map F of the step x.
 //
-// x holds the steps of the packed scalings, and last that of α. Its off-diagonal coordinates are
-// orthonormal. With P = [I; M], the matrix Fₐ of each coordinate is a short sum of terms
-// c·P(u,:)ᴴ·P(v,:), so no Fₐ is ever formed. "Extended" matrices are P·X·Pᴴ.
+// x holds the steps of the packed scalings, and last that of the objective. Its off-diagonal
+// coordinates are orthonormal. With P = [I; M], the matrix Fₐ of each coordinate is a short sum of
+// terms c·P(u,:)ᴴ·P(v,:), so no Fₐ is ever formed. "Extended" matrices are P·X·Pᴴ.
 #pragma once
 
 #include <algorithm>
@@ -15,6 +15,22 @@ namespace mukit {
 
 inline constexpr double kSqrtHalf = 0.70710678118654752;
 
+// What multiplies D in S, on the blocks that scale [0] and on the fixed ones [1]. One of the two is
+// being minimised: its share of the last coordinate is 1, and the other's 0.
+template <class V>
+struct Levels {
+  V value[2]{}, share[2]{};
+
+  V objective() const { return share[0] > 0.0 ? value[0] : value[1]; }
+
+  void assign(Mask<V> where, const Levels& other) {
+    for (int k = 0; k < 2; ++k) {
+      value[k] = where ? other.value[k] : value[k];
+      share[k] = where ? other.share[k] : share[k];
+    }
+  }
+};
+
 template <class V>
 class Pencil {
  public:
@@ -25,16 +41,18 @@ class Pencil {
       if (b.is_real()) add_g_terms(b);
     }
     for (const Block& b : structure.blocks) {
-      for (Index i = b.col; !b.fixed && i < b.col + b.cols; ++i) add(size_ - 1, i, i, 1);
+      for (Index i = b.col; i < b.col + b.cols; ++i) add(size_ - 1, i, i, 1, kShare + b.fixed);
     }
     weight_.resize(terms_.size());
   }
 
   Index size() const { return size_; }
 
-  void set_level(V alpha) {
+  void set_levels(const Levels<V>& levels) {
+    const V factors[] = {levels.value[0], levels.value[1], levels.share[0], levels.share[1],
+                         broadcast<V>(1)};
     for (std::size_t t = 0; t < terms_.size(); ++t) {
-      weight_[t] = terms_[t].constant * (terms_[t].times_alpha ? alpha : broadcast<V>(1));
+      weight_[t] = terms_[t].constant * factors[terms_[t].factor];
     }
   }
 
@@ -98,16 +116,20 @@ class Pencil {
   }
 
  private:
-  // c = constant, times j and times α as the flags say.
+  // Indices of a term's factor. That of a fixed block is one higher than the others'.
+  static constexpr int kLevel = 0, kShare = 2, kOne = 4;
+
+  // c = constant·factor, times j if it is imaginary.
   struct Term {
     int variable, u, v;
-    bool imaginary, times_alpha;
+    short factor;
+    bool imaginary;
     double constant;
   };
 
-  void add(Index variable, Index u, Index v, Complex c, bool times_alpha = false) {
+  void add(Index variable, Index u, Index v, Complex c, int factor = kOne) {
     terms_.push_back({static_cast<int>(variable), static_cast<int>(u), static_cast<int>(v),
-                      c.imag() != 0, times_alpha, c.real() + c.imag()});
+                      static_cast<short>(factor), c.imag() != 0, c.real() + c.imag()});
   }
 
   // Calls action(coordinate, i, j, entry) for the entries of each n×n Hermitian basis matrix.
@@ -125,12 +147,12 @@ class Pencil {
   void add_d_terms(const Block& b) {
     const Index x = b.col, y = q_ + b.row;
     if (b.is_full()) {
-      for (Index i = 0; i < b.cols; ++i) add(b.d_offset, x + i, x + i, 1, !b.fixed);
+      for (Index i = 0; i < b.cols; ++i) add(b.d_offset, x + i, x + i, 1, kLevel + b.fixed);
       for (Index i = 0; i < b.rows; ++i) add(b.d_offset, y + i, y + i, -1);
       return;
     }
     for_each_basis_entry(b.rows, [&](Index coordinate, Index i, Index j, Complex entry) {
-      add(b.d_offset + coordinate, x + i, x + j, entry, !b.fixed);
+      add(b.d_offset + coordinate, x + i, x + j, entry, kLevel + b.fixed);
       add(b.d_offset + coordinate, y + i, y + j, -entry);
     });
   }

@@ -13,7 +13,7 @@ namespace mukit {
 template <class V>
 struct Standing {
   V level;     // that its scalings prove: infinite if none yet, NaN after a breakdown
-  V floor;     // under which, by the dual iterate, no scalings reach
+  V floor;     // under which, by the dual iterate, no scalings reach; infinite if none exist
   V rounding;  // about what rounding its scalings to doubles will add to the level
   V noise;     // the rounding that even the plainest scalings suffer
 };
@@ -30,7 +30,7 @@ class StoppingRule {
   bool is_finished(const Standing<double>& now, double best) {
     ++iterations_;
     if (std::isnan(now.level + now.floor)) return true;
-    converged_ = best <= stop_level_ || now.floor > kHopeless ||
+    converged_ = best <= stop_level_ || now.floor == kInfinity ||
                  (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise));
     // Once rounding outweighs the gap, further steps only make the scalings more extreme.
     const bool drowned = now.rounding > 8 * std::abs(now.level - now.floor);
@@ -43,8 +43,6 @@ class StoppingRule {
  private:
   static constexpr int kMaxIterations = 200;
   static constexpr int kMaxHalvings = 1100;
-  // M has a norm near 1, so a level like this says that the fixed blocks alone are too large.
-  static constexpr double kHopeless = 1e14;
 
   bool is_narrow(double low, double high, double noise) const {
     return high - 4 * noise <= std::max(low, 0.0) * (1 + tolerance_);

@@ -155,8 +155,8 @@ def solve_batch(
                     whole = PackedBounds._make(
                         np.empty((count, *a.shape[1:]), a.dtype) for a in part
                     )
-                for target, source in zip(whole, part, strict=True):
-                    target[start:stop] = source
+                for name, source in part._asdict().items():
+                    getattr(whole, name)[start:stop] = source
                 if settings.peak_only:
                     peak = part.upper.max(initial=peak)
                 advance(stop - start)
