@@ -53,31 +53,6 @@ class Frame {
     });
   }
 
-  // A step in D carries G along, so that G relative to D stays put: dG += (dD·G + G·dD) / 2. This
-  // map is its own adjoint; with `adjoint` it runs from the G coordinates to those of D instead.
-  void carry(V* x, Index stride, bool adjoint) {
-    for_each_block([&](const Block& b, Part& part) {
-      if (!b.is_real()) return;
-      const V* from = x + stride * (adjoint ? b.g_offset : b.d_offset);
-      V* to = x + stride * (adjoint ? b.d_offset : b.g_offset);
-      const Index n = b.rows;
-      if (n == 1) {
-        *to = mul_add(part.g(0, 0).re, *from, *to);
-        return;
-      }
-      const LaneView<V> step = small(0, n), product = small(1, n);
-      unpack_hermitian(from, step, kSqrtHalf, stride);
-      multiply(product, step, part.g);
-      for (Index i = 0; i < n; ++i) {
-        to[stride * (i * n + i)] += product(i, i).re;
-        for (Index j = 0; j < i; ++j) {
-          to[stride * (i * n + j)] += kSqrtHalf * (product(i, j).re + product(j, i).re);
-          to[stride * (j * n + i)] += kSqrtHalf * (product(i, j).im - product(j, i).im);
-        }
-      }
-    });
-  }
-
   // The packed G in these coordinates, written at its offsets.
   void pack_g(V* packed) {
     for_each_block([&](const Block& b, Part& part) {

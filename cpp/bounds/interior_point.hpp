@@ -72,7 +72,7 @@ class InteriorPoint {
     const V gap = hermitian_dot<V>(z_, s_);
     form_newton_system(gap);
     const V shrink = predict(gap);
-    correct(larger(shrink * shrink, broadcast<V>(1e-3)) * gap / static_cast<double>(q_));
+    correct(larger(shrink * shrink, broadcast<V>(1.5e-3)) * gap / static_cast<double>(q_));
 
     // The better the predictor did, the closer the step may go to the boundary.
     const V fraction = 0.995 - 0.03 * smaller(shrink, broadcast<V>(1));
@@ -93,12 +93,13 @@ class InteriorPoint {
   const std::vector<V>& scalings() const { return scalings_; }
   // In the coordinates where D = I.
   LaneView<V> m() const { return m_; }
-  const std::vector<V>& packed_g() const { return g_; }
   LaneView<V> dual() const { return z_; }
 
  private:
+  // The weights in this class are empirical. They change the number of steps, not the proof.
+  static constexpr double kBarrier = 8;
   static constexpr int kStepTrials = 4;
-  static constexpr double kLeastShareOfD = 0.2;  // that one step leaves
+  static constexpr double kLeastShareOfD = 0.25;  // that one step leaves
   static constexpr double kOutOfTheWay = 1e60;
 
   // Over the blocks whose level is being minimised.
@@ -177,37 +178,38 @@ class InteriorPoint {
   void find_dual_residual() {
     pencil_.set_levels(levels_);
     pencil_.traces([&](Index v, Index u) { return extended_z_(v, u); }, dual_residual_.data());
-    frame_.carry(dual_residual_.data(), 1, true);
     dual_residual_[n_ - 1] -= 1.0;
     frame_.pack_g(g_.data());
+  }
+
+  // Calls action(block, coordinate, the size that is natural to it) for the coordinates of G.
+  template <class Action>
+  void for_each_g(Action action) const {
+    for (const Block& b : structure_.blocks) {
+      const auto size = [&](Index i) { return 1.0 + magnitude(g_[b.g_offset + i * b.rows + i]); };
+      for (Index i = 0; b.is_real() && i < b.rows; ++i) {
+        for (Index j = 0; j < b.rows; ++j) {
+          action(b, b.g_offset + i * b.rows + j, i == j ? size(i) : sqrt(size(i) * size(j)));
+        }
+      }
+    }
   }
 
   void form_newton_system(V gap) {
     const Index d_size = structure_.d_size;
     pencil_.schur_complement(extended_z_, extended_w_, schur_);
-    if (n_ - 1 > d_size) {
-      for (Index a = 0; a < n_; ++a) {
-        for (Index b = 0; b < a; ++b) schur_(b, a) = schur_(a, b);
-      }
-      for (Index a = 0; a < n_; ++a) frame_.carry(&schur_(a, 0), 1, true);
-      for (Index a = 0; a < d_size; ++a) frame_.carry(&schur_(0, a), n_, true);
-    }
     fix_gauge();
     // The problem is only quasiconvex, and its optimum may lie at infinity: damping that vanishes
     // with the gap and the dual residual keeps steps where the linearisation holds.
     const V mu = gap / static_cast<double>(q_);
-    for (Index a = 0; a < n_; ++a) {
-      const V residual = magnitude(dual_residual_[a]);
-      schur_(a, a) *= 1 + 2e-13;
-      schur_(a, a) +=
-          a < d_size ? 0.4 * residual + 2.0 * mu : 0.2 * residual / (1.0 + magnitude(g_[a]));
-    }
-    // In the first phase nothing depends on the G of the blocks that scale.
-    for (const Block& b : structure_.blocks) {
-      if (b.fixed || !b.is_real() || !structure_.is_skewed()) continue;
-      for (Index a = b.g_offset; a < b.g_offset + b.rows * b.rows; ++a)
-        schur_(a, a) += levels_.share[1];
-    }
+    for (Index a = 0; a < n_; ++a) schur_(a, a) *= 1 + 4e-15;
+    for (Index a = 0; a < d_size; ++a)
+      schur_(a, a) += 0.3 * magnitude(dual_residual_[a]) + 1.5 * mu;
+    for_each_g([&](const Block& b, Index a, V size) {
+      schur_(a, a) += 0.3 * magnitude(dual_residual_[a]) / size;
+      // In the first phase nothing depends on the G of the blocks that scale.
+      if (!b.fixed) schur_(a, a) += levels_.share[1];
+    });
     factor_symmetric<V>(schur_, gauge_.data());
   }
 
@@ -236,7 +238,6 @@ class InteriorPoint {
   void solve_for_step() {
     step_[n_ - 1] -= 1.0;
     solve_symmetric<V>(schur_, step_.data());
-    frame_.carry(step_.data(), 1, false);
     pencil_.apply(step_.data(), m_, ds_, scratch_);
   }
 
@@ -287,10 +288,10 @@ class InteriorPoint {
           return sum;
         },
         step_.data());
-    frame_.carry(step_.data(), 1, true);
     // A barrier on D keeps it from collapsing before the gap has closed.
     for (const Block& b : structure_.blocks) {
-      for (Index i = 0, n = b.order(); i < n; ++i) step_[b.d_offset + i * n + i] += 3.0 * target;
+      for (Index i = 0, n = b.order(); i < n; ++i)
+        step_[b.d_offset + i * n + i] += kBarrier * target;
     }
     solve_for_step();
     multiply<V>(scratch_, z_, ds_);
@@ -328,14 +329,19 @@ class InteriorPoint {
         for (Index j = 1; b.is_full() && j < b.cols; ++j) weight += z_(b.col + j, b.col + j).re;
         const V* row = &dual_residual_[b.d_offset + i * n];
         gap += row[i];
+        for (Index j = 0; b.is_real() && j < n; ++j) {
+          const Index a = b.g_offset + i * n + j;
+          gap += (i == j ? 1 : 1 / kSqrtHalf) * g_[a] * dual_residual_[a];
+        }
         growth = larger(growth, row[i] / weight);
         for (Index j = 0; j < n; ++j) rest = larger(rest, magnitude(row[j]));
       }
     }
-    for (Index a = structure_.d_size; a < n_ - 1; ++a) {
-      rest = larger(rest, magnitude(dual_residual_[a]));
-    }
-    return larger(gap, 0.5 * growth) + 0.1 * rest;
+    V g_rest{};
+    for_each_g([&](const Block&, Index a, V size) {
+      g_rest = larger(g_rest, magnitude(dual_residual_[a]) * size);
+    });
+    return larger(gap, 0.25 * growth) + 0.15 * rest + 0.04 * g_rest;
   }
 
   const Structure& structure_;

@@ -8,14 +8,6 @@
 
 namespace mukit {
 
-// Entry (i, j) of an n×n block whose k-th packed number is packed(k).
-template <class Packed>
-Complex packed_entry(Packed packed, Index n, Index i, Index j) {
-  if (i == j) return packed(i * n + i);
-  if (i > j) return {packed(i * n + j), packed(j * n + i)};
-  return {packed(j * n + i), -packed(i * n + j)};
-}
-
 // D = I and G = 0.
 inline void set_unit_scalings(const Structure& structure, double* packed) {
   std::fill(packed, packed + structure.scalings_size, 0.0);
@@ -26,11 +18,10 @@ inline void set_unit_scalings(const Structure& structure, double* packed) {
 
 // With the off-diagonal entries multiplied by `weight`.
 template <class V>
-void unpack_hermitian(const V* packed, LaneView<V> x, double weight = 1, Index stride = 1) {
+void unpack_hermitian(const V* packed, LaneView<V> x, double weight = 1) {
   const Index n = x.rows;
   set_hermitian(x, [&](Index i, Index j) {
-    return broadcast<V>(i == j ? 1 : weight) *
-           LaneComplex<V>{packed[stride * (i * n + j)], packed[stride * (j * n + i)]};
+    return broadcast<V>(i == j ? 1 : weight) * LaneComplex<V>{packed[i * n + j], packed[j * n + i]};
   });
 }
 

@@ -30,11 +30,21 @@ class StoppingRule {
   bool is_finished(const Standing<double>& now, double best) {
     ++iterations_;
     if (std::isnan(now.level + now.floor)) return true;
-    converged_ = best <= stop_level_ || now.floor == kInfinity ||
-                 (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise));
+    // The dual iterate is not quite feasible, so a primal one may overrule it.
+    if (floor_ > best) floor_ = 0;
+    if (low_ > best) low_ = 0;
+    if (now.floor <= best) floor_ = std::max(floor_, now.floor);
+    // The tolerance is on the bound, so twice as much on the level will do. The aim is half that.
+    converged_ = is_narrow(floor_, best, now.noise, 2 * tolerance_);
+    if (best <= stop_level_ || now.floor == kInfinity ||
+        (now.floor <= best &&
+         (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise, tolerance_)))) {
+      return converged_ = true;
+    }
+    if (!(best >= last_gain_at_ * (1 - tolerance_ / 8))) last_gain_at_ = best, idle_ = 0;
     // Once rounding outweighs the gap, further steps only make the scalings more extreme.
     const bool drowned = now.rounding > 8 * std::abs(now.level - now.floor);
-    return converged_ || drowned || iterations_ >= kMaxIterations;
+    return drowned || (std::isfinite(best) && ++idle_ > kMaxIdle) || iterations_ >= kMaxIterations;
   }
 
   bool converged() const { return converged_; }
@@ -42,10 +52,11 @@ class StoppingRule {
 
  private:
   static constexpr int kMaxIterations = 200;
+  static constexpr int kMaxIdle = 25;  // iterations in a row that gain next to nothing
   static constexpr int kMaxHalvings = 1100;
 
-  bool is_narrow(double low, double high, double noise) const {
-    return high - 4 * noise <= std::max(low, 0.0) * (1 + tolerance_);
+  static bool is_narrow(double low, double high, double noise, double tolerance) {
+    return high - 4 * noise <= std::max(low, 0.0) * (1 + tolerance);
   }
 
   // Asks "is the middle of the bracket feasible?" for as long as this iterate holds a primal or a
@@ -53,10 +64,8 @@ class StoppingRule {
   bool bisect(const Standing<double>& now, double best) {
     if (std::isinf(best)) return false;
     if (std::isinf(high_)) high_ = best;
-    // The dual iterate is not quite feasible, so a later one may overrule it.
-    if (best < low_) low_ = 0;
     for (int halving = 0; halving < kMaxHalvings; ++halving) {
-      if (is_narrow(low_, high_, now.noise)) return true;
+      if (is_narrow(low_, high_, now.noise, tolerance_)) return true;
       const double middle = (low_ + high_) / 2;
       if (best <= middle) {
         high_ = middle;
@@ -64,7 +73,7 @@ class StoppingRule {
         low_ = middle;
       } else {
         // The optimum may be the middle itself, which no iterate would ever decide.
-        return is_narrow(now.floor, best, now.noise);
+        return is_narrow(now.floor, best, now.noise, tolerance_);
       }
     }
     return false;
@@ -73,8 +82,9 @@ class StoppingRule {
   double tolerance_ = 0;
   bool bisection_ = false;
   double stop_level_ = 0;
-  double low_ = 0, high_ = kInfinity;
-  int iterations_ = 0;
+  double low_ = 0, high_ = kInfinity;  // the bracket of the bisection
+  double floor_ = 0, last_gain_at_ = kInfinity;
+  int iterations_ = 0, idle_ = 0;
   bool converged_ = false;
 };
 

@@ -29,8 +29,8 @@ struct Subproblem {
   std::vector<double> scalings;
   bool converged = false;
   int iterations = 0;
-  // If asked for: m, G and the dual Z in the coordinates where D = I.
-  std::vector<Complex> scaled_m, scaled_g, dual;
+  // If asked for: m and the dual Z in the coordinates where D = I.
+  std::vector<Complex> scaled_m, dual;
 
   double in_units_of_whole(double bound) const { return shifted(bound, bound_exponent); }
 };

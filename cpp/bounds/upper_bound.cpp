@@ -18,7 +18,6 @@ class LaneQueue {
       : structure_(structure),
         method_(structure),
         best_scalings_(structure.scalings_size),
-        best_g_(structure.scalings_size),
         best_m_(structure.rows, structure.cols),
         best_dual_(structure.cols, structure.cols) {}
 
@@ -65,16 +64,14 @@ class LaneQueue {
     const Mask<V> better = now.level + now.rounding <= best_ && now.rounding < kInfinity;
     best_ = better ? now.level + now.rounding : best_;
     best_level_ = better ? now.level : best_level_;
-    const auto keep_packed = [&](std::vector<V>& best, const std::vector<V>& own) {
-      for (std::size_t a = 0; a < best.size(); ++a) best[a] = better ? own[a] : best[a];
-    };
     const auto keep = [&](LaneView<V> best, LaneView<V> own) {
       for_each_entry(best,
                      [&](Index i, Index j) { best(i, j) = select(better, own(i, j), best(i, j)); });
     };
-    keep_packed(best_scalings_, method_.scalings());
+    for (std::size_t a = 0; a < best_scalings_.size(); ++a) {
+      best_scalings_[a] = better ? method_.scalings()[a] : best_scalings_[a];
+    }
     if (!keep_dual) return;
-    keep_packed(best_g_, method_.packed_g());
     keep(best_m_, method_.m());
     keep(best_dual_, method_.dual());
   }
@@ -97,23 +94,14 @@ class LaneQueue {
     const Index p = structure_.rows, q = structure_.cols;
     problem.scaled_m.resize(p * q);
     problem.dual.resize(q * q);
-    problem.scaled_g.assign(q * p, 0);
     for (Index k = 0; k < p * q; ++k) problem.scaled_m[k] = best_m_.data[k].lane(l);
     for (Index k = 0; k < q * q; ++k) problem.dual[k] = best_dual_.data[k].lane(l);
-    for (const Block& b : structure_.blocks) {
-      const auto packed = [&](Index k) { return lane_of(best_g_[b.g_offset + k], l); };
-      for (Index i = 0; b.is_real() && i < b.rows; ++i) {
-        for (Index j = 0; j < b.rows; ++j) {
-          problem.scaled_g[(b.col + i) * p + b.row + j] = packed_entry(packed, b.rows, i, j);
-        }
-      }
-    }
   }
 
   const Structure& structure_;
   InteriorPoint<V> method_;
   std::array<Lane, kWidth<V>> lanes_;
-  std::vector<V> best_scalings_, best_g_;
+  std::vector<V> best_scalings_;
   LaneMatrix<V> best_m_, best_dual_;
   V best_{}, best_level_{};
 };
@@ -128,7 +116,6 @@ void solve_scalar(Subproblem& problem) {
   if (problem.structure->blocks[0].is_real() && std::abs(m.imag()) > 1e-13 * problem.upper) {
     problem.upper = 0;
     problem.scalings[1] = std::norm(m) / m.imag();
-    problem.scaled_g[0] = problem.scalings[1];
   }
 }
 
@@ -141,7 +128,6 @@ void leave_unscaled(Subproblem& problem, double upper) {
   problem.scalings.resize(structure.scalings_size);
   set_unit_scalings(structure, problem.scalings.data());
   problem.scaled_m = problem.m;
-  problem.scaled_g.assign(problem.m.size(), 0);
   problem.dual.assign(q * q, 0);
   for (Index i = 0; i < q; ++i) problem.dual[i * q + i] = 1.0 / q;
 }
