@@ -30,8 +30,8 @@ void ComponentSolver::solve_upper(const BoundOptions& options) {
 
 double ComponentSolver::solve_lower(const Subproblem& problem, double tolerance, Complex* delta) {
   if (!lower_) lower_ = std::make_unique<LowerBoundSolver>(structure_);
-  const LowerBoundStart start{problem.m.data(), problem.scaled_m.data(), problem.scaled_g.data(),
-                              problem.dual.data(), problem.upper};
+  const LowerBoundStart start{problem.m.data(), problem.scaled_m.data(), problem.dual.data(),
+                              problem.upper};
   return lower_->solve(start, tolerance, delta);
 }
 

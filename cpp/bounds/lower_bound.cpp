@@ -33,7 +33,7 @@ class FixedBlockSearch {
     copy_corner(start.scaled_m, part_.rows, scaled_m_);
     copy_corner(start.dual, part_.cols, dual_);
     constexpr double kUnit = 1 - 4 * kEpsilon;
-    const LowerBoundStart corner{m_.data(), scaled_m_.data(), nullptr, dual_.data(), kInfinity};
+    const LowerBoundStart corner{m_.data(), scaled_m_.data(), dual_.data(), kInfinity};
     if (search_.run(corner, kUnit) < kUnit) return false;
     std::copy_n(search_.packed_delta().data(), part_.delta_size, packed_delta);
     return true;

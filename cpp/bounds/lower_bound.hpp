@@ -13,8 +13,6 @@ struct LowerBoundStart {
   const Complex* m;
   // p×q: T·m·T⁻¹ with the optimal D = TᴴT. It only guides the starts, so it need not be accurate.
   const Complex* scaled_m;
-  // q×p: the optimal G in the coordinates of `scaled_m`.
-  const Complex* g;
   // q×q: the dual Z in those coordinates, of trace about 1.
   const Complex* dual;
   // The upper bound of m: positive, and perhaps infinite if the structure is skewed.

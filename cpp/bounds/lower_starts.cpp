@@ -96,8 +96,10 @@ void Starts::draw_near(const Point& best, int lane, Point& point) {
   const double chance = std::clamp(2.0 / count, 0.1, 0.5);
   for (size_t k = 0; k < count; ++k) {
     const Number kept = all(best.delta[k].lane(lane));
+    // A real parameter goes to its far end or, less often, to a point inside its range.
+    const Lanes inside = 3 * uniform(), far_end = kept.re > 0 ? all(-1.0) : all(1.0);
     const Number changed = structure_.blocks[k].is_real()
-                               ? Number{kept.re > 0 ? all(-1.0) : all(1.0)}
+                               ? Number{magnitude(inside) < 1 ? inside : far_end}
                                : phase(in_square());
     point.delta[k] = select(magnitude(uniform()) < chance, changed, kept);
   }

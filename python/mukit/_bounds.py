@@ -158,7 +158,7 @@ def mu(
     >>> M = [[1, 100], [0.01, 1j]]
     >>> result = mukit.mu(M, [mukit.Complex(), mukit.Complex()])
     >>> print(f"{result.lower:.4f} {result.upper:.4f}")
-    1.9319 1.9319
+    1.8478 1.8478
     >>> bool(abs(np.linalg.det(np.eye(2) - M @ result.delta)) < 1e-9)
     True
     """
