@@ -63,6 +63,10 @@ double Search::run(const LowerBoundStart& problem, double target) {
                            ? problem.upper
                            : frobenius_norm(problem.m, structure_.rows * structure_.cols);
   starts_.reset(problem, level);
+  if (const auto bounds = starts_.solve_two_real(problem.m, ascent_.point())) {
+    ascent_.begin(problem.m, *bounds);
+    settle();
+  }
   for (int start = 0; is_worth_starting(start); start += kLanes) {
     draw_starts(start);
     // One Q has many eigenvalues, and the largest may never become real.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 #include "bounds/lower_bound.hpp"
 #include "bounds/lower_point.hpp"
@@ -21,6 +22,10 @@ class Starts {
 
   // Sets Q to that of one lane of `best`, with a few blocks changed at random.
   void draw_near(const Point& best, int lane, Point& point);
+
+  // Two real scalars make I − M·Δ singular at two isolated points at most, which a local search can
+  // miss. For that structure, puts those points in the lanes and returns their bounds.
+  std::optional<Lanes> solve_two_real(const Complex* m, Point& point) const;
 
   // Values from `least` to the level, near which to look for an eigenvalue.
   Lanes draw_guesses(double least);
