@@ -9,6 +9,8 @@ namespace {
 
 // From this many entries on, one solve takes long enough to need its own checkpoints.
 constexpr Index kLongSolve = 1 << 16;
+// Columns of the factor that are applied in one pass over X, whose loads and stores set the pace.
+constexpr int kPanel = 4;
 
 MUKIT_INLINE LaneEntry reciprocal(const LaneEntry& z) {
   const Lanes scale = 1 / size_of(z);
@@ -19,7 +21,7 @@ MUKIT_INLINE LaneEntry reciprocal(const LaneEntry& z) {
 }  // namespace
 
 ShiftedSolver::ShiftedSolver(const Eigen::MatrixXd& h)
-    : h_(h), top_(h.rows()), carried_(h.rows()), pivot_column_(h.rows()), steps_(h.rows()) {
+    : h_(h), top_(h.rows()), carried_(h.rows()), panel_(h.rows(), kPanel), steps_(h.rows()) {
   // The columns of a diagonal block are mixed, so they share the highest nonzero of any of them.
   for (Index k = 0, first = 0, highest = 0; k < h.rows(); ++k) {
     if (k > 0 && h(k, k - 1) == 0) first = highest = k;
@@ -30,8 +32,8 @@ ShiftedSolver::ShiftedSolver(const Eigen::MatrixXd& h)
   }
 }
 
-// Finishes column k of the triangular factor in pivot_column_, and returns 1 / its diagonal entry.
-LaneEntry ShiftedSolver::eliminate(const LaneEntry& s, Index k) {
+// Finishes column k of the triangular factor in `column`, and returns 1 / its diagonal entry.
+LaneEntry ShiftedSolver::eliminate(const LaneEntry& s, Index k, LaneEntry* column) {
   const auto entry = [&](Index i, Index j) {
     return LaneEntry{broadcast<Lanes>(-h_(i, j)), Lanes{}};
   };
@@ -41,7 +43,7 @@ LaneEntry ShiftedSolver::eliminate(const LaneEntry& s, Index k) {
     carried_[k] += s;
   }
   if (k == 0 || h_(k, k - 1) == 0) {  // A block starts here, so there is nothing to clear.
-    for (Index i = top; i < k; ++i) pivot_column_[i] = carried_[i];
+    for (Index i = top; i < k; ++i) column[i] = carried_[i];
     return reciprocal(carried_[k]);
   }
   const LaneEntry below = entry(k, k - 1);
@@ -53,7 +55,7 @@ LaneEntry ShiftedSolver::eliminate(const LaneEntry& s, Index k) {
     const LaneEntry pivot = select(swap, next, carried_[i]);
     LaneEntry other = select(swap, carried_[i], next);
     other.add_product(multiplier, pivot);
-    pivot_column_[i] = pivot;
+    column[i] = pivot;
     carried_[i] = other;
   };
   for (Index i = top; i < k - 1; ++i) combine(i, entry(i, k - 1));
@@ -72,17 +74,43 @@ void ShiftedSolver::undo_column_operations(LaneEntry* x) const {
   }
 }
 
+// Back substitution with columns k, k − 1, … of the factor, which lie in one diagonal block.
+template <int kColumns>
+void ShiftedSolver::solve_panel(const LaneEntry& s, Index k, LaneColumns& b, Index count) {
+  LaneEntry inverses[kColumns], factors[kColumns];
+  const LaneEntry* columns[kColumns];
+  for (int c = 0; c < kColumns; ++c) {
+    inverses[c] = eliminate(s, k - c, panel_[c]);
+    columns[c] = panel_[c];
+  }
+  const Index top = top_[k];
+  for (Index j = 0; j < count; ++j) {
+    LaneEntry* x = b[j];
+    const auto reduced = [&](Index i, int known) {
+      LaneEntry sum = x[i];
+#pragma GCC unroll 4
+      for (int c = 0; c < known; ++c) sum.add_product(factors[c], columns[c][i]);
+      return sum;
+    };
+#pragma GCC unroll 4
+    for (int c = 0; c < kColumns; ++c) {
+      x[k - c] = reduced(k - c, c) * inverses[c];
+      factors[c] = -x[k - c];
+    }
+    for (Index i = top; i <= k - kColumns; ++i) x[i] = reduced(i, kColumns);
+  }
+}
+
 void ShiftedSolver::solve(const LaneEntry& s, LaneColumns& b, Index count) {
-  const LaneEntry* column = pivot_column_.data();
-  for (Index k = h_.rows() - 1; k >= 0; --k) {
+  for (Index k = h_.rows() - 1; k >= 0;) {
     if (k * count >= kLongSolve) checkpoint();
-    const LaneEntry inverse = eliminate(s, k);
-    const Index top = top_[k];
-    for (Index j = 0; j < count; ++j) {
-      LaneEntry* x = b[j];
-      x[k] = x[k] * inverse;
-      const LaneEntry factor = -x[k];
-      for (Index i = top; i < k; ++i) x[i].add_product(factor, column[i]);
+    Index width = 1;
+    while (width < kPanel && width <= k && h_(k - width + 1, k - width) != 0) ++width;
+    if (width == kPanel) {
+      solve_panel<kPanel>(s, k, b, count);
+      k -= kPanel;
+    } else {
+      solve_panel<1>(s, k--, b, count);
     }
   }
   for (Index j = 0; j < count; ++j) undo_column_operations(b[j]);

@@ -24,12 +24,15 @@ class ShiftedSolver {
     Mask<Lanes> swapped;
   };
 
-  LaneEntry eliminate(const LaneEntry& s, Index k);
+  LaneEntry eliminate(const LaneEntry& s, Index k, LaneEntry* column);
+  template <int kColumns>
+  void solve_panel(const LaneEntry& s, Index k, LaneColumns& b, Index count);
   void undo_column_operations(LaneEntry* x) const;
 
   const Eigen::MatrixXd& h_;
   std::vector<Index> top_;  // The rows above top_[k] are zero in step k.
-  std::vector<LaneEntry> carried_, pivot_column_;
+  std::vector<LaneEntry> carried_;
+  LaneColumns panel_;
   std::vector<Step> steps_;
 };
 
