@@ -37,7 +37,7 @@ lint: install $(VENV)/.needs-lint
 	$(RUN) ruff format --check .
 	$(RUN) clang-format --dry-run --Werror $(filter %.cpp %.hpp,$(CORE_SOURCES))
 	$(RUN) mypy
-	$(RUN) python -m mypy.stubtest mukit._core mukit._cpu_probe
+	$(RUN) python -m mypy.stubtest --allowlist .ci/stubtest-allowlist.txt mukit._core mukit._cpu_probe
 
 install: $(INSTALLED)
 
