@@ -23,6 +23,13 @@ find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "/cpu_probe\\.cpp$")
 
+# Most of the time for these files goes into pybind11 and Eigen, so each directory is compiled as
+# one unit. Private names must therefore differ between its files.
+foreach(directory bindings frequency)
+  file(GLOB members cpp/${directory}/*.cpp)
+  set_source_files_properties(${members} PROPERTIES UNITY_GROUP ${directory})
+endforeach()
+
 set(flags_baseline "")
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
@@ -40,6 +47,7 @@ add_extension(_cpu_probe cpp/bindings/cpu_probe.cpp)
 foreach(variant IN LISTS MUKIT_VARIANTS)
   set(core _core_${variant})
   add_extension(${core} ${core_sources})
+  set_target_properties(${core} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   target_include_directories(${core} PRIVATE cpp)
   target_link_libraries(${core} PRIVATE Eigen3::Eigen Threads::Threads)
   target_compile_definitions(${core} PRIVATE MUKIT_MODULE=${core} MUKIT_VARIANT="${variant}")
