@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +12,17 @@ from numpy.typing import NDArray
 from . import _core
 from ._blocks import Structure
 from ._errors import InputError, InputTypeError, warn_unconverged
+from ._executor import checked_executor, chunk_size, run_in_order
 from ._options import checked_choice, checked_tolerance, progress_bar, thread_count
 from ._packed import Complexes, Floats
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
 _SLAB_ENTRIES = 2**19
+
+# Some matrices, or a picklable recipe for them, which is followed where they are solved.
+Slab = Complexes | Callable[[], Complexes]
 
 
 class Settings(NamedTuple):
@@ -25,10 +34,17 @@ class Settings(NamedTuple):
     peak_only: bool = False
     threads: int = 1
     progress: bool = False
+    executor: "Executor | None" = None
 
 
 def checked_settings(
-    lower: Any, tol: Any, method: Any, peak_only: Any, threads: Any, progress: Any
+    lower: Any,
+    tol: Any,
+    method: Any,
+    peak_only: Any,
+    threads: Any,
+    progress: Any,
+    executor: Any = None,
 ) -> Settings:
     """Check the keywords of `mu`."""
     return Settings(
@@ -36,8 +52,10 @@ def checked_settings(
         checked_tolerance(tol),
         checked_choice(method, "method", ("interior", "bisection")) == "bisection",
         bool(peak_only),
-        thread_count(threads),
+        # An executor fills the cores of its workers with chunks.
+        1 if threads is None and executor is not None else thread_count(threads),
         bool(progress),
+        checked_executor(executor),
     )
 
 
@@ -52,8 +70,8 @@ class PackedBounds(NamedTuple):
     delta: Complexes
 
 
-def _slabs(count: int, structure: Structure) -> list[tuple[int, int]]:
-    size = max(_SLAB_ENTRIES // math.prod(structure.shape), 16)
+def _slabs(count: int, structure: Structure, size: int = 0) -> list[tuple[int, int]]:
+    size = size or max(_SLAB_ENTRIES // math.prod(structure.shape), 16)
     return [(start, min(start + size, count)) for start in range(0, count or 1, size)]
 
 
@@ -121,9 +139,10 @@ def _as_numbers(m: Any) -> NDArray[Any]:
 
 
 def solve_slab(
-    m: Complexes, structure: Structure, settings: Settings, stop_below: float = 0.0
+    m: Slab, structure: Structure, settings: Settings, stop_below: float = 0.0
 ) -> PackedBounds:
     """The bounds of finite matrices of shape (count, p, q), in one call of the core."""
+    m = m() if callable(m) else m
     *results, lower, delta = _core.bounds(
         m,
         structure.table,
@@ -139,27 +158,40 @@ def solve_slab(
     return PackedBounds._make((*results, lower, delta))
 
 
+def _waves(
+    slab: Callable[[int, int], Slab], count: int, structure: Structure, settings: Settings
+) -> list[list[tuple[int, int]]]:
+    """Groups of slabs, within which none waits for another."""
+    if settings.peak_only:
+        # Results depend on the slabs and on the peak so far, so an executor must change neither.
+        slabs = _slabs(count, structure)
+        return [slabs[2**k // 2 : 2**k] for k in range((len(slabs) - 1).bit_length() + 1)]
+    if settings.executor is None:
+        return [_slabs(count, structure)]
+    return [_slabs(count, structure, chunk_size(count, math.prod(structure.shape), slab(0, 0)))]
+
+
 def solve_batch(
-    slab: Callable[[int, int], Complexes], count: int, structure: Structure, settings: Settings
+    slab: Callable[[int, int], Slab], count: int, structure: Structure, settings: Settings
 ) -> PackedBounds:
     """The bounds of `count` matrices, of which slab(start, stop) gives some. Warns at most once."""
-    slabs = _slabs(count, structure)
-    if len(slabs) == 1 and not settings.progress:
+    if len(_slabs(count, structure)) == 1 and not settings.progress and settings.executor is None:
         whole = solve_slab(slab(0, count), structure, settings)
     else:
-        peak = 0.0
+        peak, portable = 0.0, settings._replace(executor=None)
         with progress_bar(settings.progress, count, "matrices") as advance:
-            for start, stop in slabs:
-                part = solve_slab(slab(start, stop), structure, settings, peak)
-                if start == 0:
-                    whole = PackedBounds._make(
-                        np.empty((count, *a.shape[1:]), a.dtype) for a in part
-                    )
-                for name, source in part._asdict().items():
-                    getattr(whole, name)[start:stop] = source
-                if settings.peak_only:
-                    peak = part.upper.max(initial=peak)
-                advance(stop - start)
+            for wave in _waves(slab, count, structure, settings):
+                jobs = (partial(solve_slab, slab(*s), structure, portable, peak) for s in wave)
+                with closing(run_in_order(settings.executor, jobs)) as parts:
+                    for (start, stop), part in zip(wave, parts, strict=True):
+                        if start == 0:
+                            whole = PackedBounds._make(
+                                np.empty((count, *a.shape[1:]), a.dtype) for a in part
+                            )
+                        for name, source in part._asdict().items():
+                            getattr(whole, name)[start:stop] = source
+                        advance(stop - start)
+                peak = whole.upper[:stop].max(initial=0.0)
     if missed := count - np.count_nonzero(whole.converged):
         warn_unconverged(
             f"{missed} of {count} upper bounds stopped short of tol={settings.tol:g}. They hold, "

@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 from ._blocks import BlocksLike, Structure, as_structure
 from ._packed import Complexes, Floats, expand_d, expand_delta, expand_g
 from ._result import Result, read_only
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +111,7 @@ def mu(
     peak_only: bool = False,
     threads: int | None = None,
     progress: bool = False,
+    executor: "Executor | None" = None,
 ) -> MuResult:
     """Bound the structured singular value of a matrix, or of each matrix in a batch.
 
@@ -135,6 +139,9 @@ def mu(
         By default, all cores available to the process. Results do not depend on it.
     progress : bool
         Show a progress bar.
+    executor : concurrent.futures.Executor, optional
+        Solve the batch in chunks there, with the same results. Each chunk takes `threads` threads,
+        by default one.
 
     Returns
     -------
@@ -163,7 +170,7 @@ def mu(
     True
     """
     structure = as_structure(blocks)
-    settings = checked_settings(lower, tol, method, peak_only, threads, progress)
+    settings = checked_settings(lower, tol, method, peak_only, threads, progress, executor)
     matrices = Matrices(M, structure)
     packed = solve_batch(matrices.slab, matrices.count, structure, settings)
     return MuResult._from_packed(packed, structure, matrices.batch_shape)

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import checked_settings, solve_batch
+from ._batch import Slab, checked_settings, solve_batch
 from ._blocks import BlocksLike, Structure, as_structure
 from ._bounds import MuResult
 from ._errors import InputError
 from ._grid import checked_grid, default_grid
-from ._packed import Complexes, Floats
+from ._packed import Floats
 from ._plotting import plot_bounds
 from ._systems import as_model, finite_response, is_instance
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from matplotlib.axes import Axes
 
 # The frequencies, and a function that gives M for those from start to stop.
-_Samples = tuple[Floats, Callable[[int, int], Complexes]]
+_Samples = tuple[Floats, Callable[[int, int], Slab]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +84,7 @@ def mu_response(
     peak_only: bool = False,
     threads: int | None = None,
     progress: bool = False,
+    executor: "Executor | None" = None,
 ) -> MuResponse:
     """Bound the structured singular value of a system at each frequency of a grid.
 
@@ -100,7 +104,7 @@ def mu_response(
         logarithmic points from a decade under the slowest pole to a decade over the fastest (or
         to the Nyquist frequency), and more across each resonance. For frequency-response data,
         some of its own frequencies, and by default all.
-    lower, tol, method, peak_only, threads, progress
+    lower, tol, method, peak_only, threads, progress, executor
         As for `mu`.
 
     Returns
@@ -129,7 +133,7 @@ def mu_response(
     5000 at 3.000 rad/s
     """
     structure = as_structure(blocks)
-    settings = checked_settings(lower, tol, method, peak_only, threads, progress)
+    settings = checked_settings(lower, tol, method, peak_only, threads, progress, executor)
     if is_instance(sys, "control", "FrequencyResponseData"):
         grid, slab = _sample_data(sys, structure, omega)
     else:
@@ -152,7 +156,7 @@ def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _
     model = as_model(sys)
     _check_fit(model.shape, structure)
     grid = default_grid(model, threads) if omega is None else checked_grid(omega, model.dt)
-    return grid, lambda start, stop: finite_response(model, grid[start:stop], threads)
+    return grid, lambda start, stop: partial(finite_response, model, grid[start:stop], threads)
 
 
 def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:
