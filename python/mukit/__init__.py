@@ -1,10 +1,12 @@
 """The structured singular value μ, with evidence for every bound."""
 
+from . import uncertain
 from ._blocks import Complex, Full, Real
 from ._bounds import MuResult, mu
 from ._build_info import build_info
 from ._errors import ConvergenceWarning, MukitError
 from ._sweep import MuResponse, mu_response
+from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
 
 __all__ = [
     "Complex",
@@ -14,7 +16,11 @@ __all__ = [
     "MuResult",
     "MukitError",
     "Real",
+    "RealParameter",
+    "UncertainDynamics",
+    "UncertainModel",
     "build_info",
     "mu",
     "mu_response",
+    "uncertain",
 ]

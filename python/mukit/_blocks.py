@@ -193,10 +193,14 @@ def _parse(items: tuple[Any, ...]) -> Structure:
 _parse_again = lru_cache(maxsize=256)(_parse)
 
 
-def as_structure(blocks: BlocksLike | Structure) -> Structure:
+def as_structure(blocks: BlocksLike | Structure | None) -> Structure:
     """Check the user's blocks."""
     if isinstance(blocks, Structure):
         return blocks
+    if blocks is None:
+        raise InputTypeError(
+            f"blocks must be a list of {_NOTATION}; only an uncertain model can do without"
+        )
     given: Any = blocks.tolist() if isinstance(blocks, np.ndarray) else blocks
     if isinstance(given, Block):
         given = [given]

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 from ._blocks import BlocksLike, Structure, as_structure
 from ._packed import Complexes, Floats, expand_d, expand_delta, expand_g
-from ._result import Result, read_only
+from ._result import Attained, read_only
+from ._uncertain import accepts_model
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class MuResult(Result):
+class MuResult(Attained):
     """Bounds on μ, and the evidence for them.
 
     The matrices are stored packed and expanded on first use. Index the result, as in
@@ -35,6 +36,8 @@ class MuResult(Result):
         Scalings for which ``Mᴴ·d_left·M + j(g·M − Mᴴ·gᴴ) ⪯ upper²·d_right`` holds exactly.
     delta : ndarray of shape (..., q, p)
         A perturbation of norm ``1/lower`` that makes ``I − M·delta`` singular; zero if lower is.
+    worst_case : dict or None
+        For an uncertain model, `delta` by name and in physical units.
     """
 
     upper: Any
@@ -101,9 +104,10 @@ class MuResult(Result):
         return f"{name}(shape={shape}, largest lower={lower:.6g}, largest upper={upper:.6g}{note})"
 
 
+@accepts_model("matrix")
 def mu(
     M: ArrayLike,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     lower: bool = True,
     tol: float = 1e-6,
@@ -122,7 +126,8 @@ def mu(
     Parameters
     ----------
     M : array_like of shape (p, q) or (..., p, q)
-        Real or complex, with at most 512 rows and columns. Batch axes come first.
+        Real or complex, with at most 512 rows and columns. Batch axes come first. Or an
+        `UncertainModel` with no dynamics, in place of M and the blocks.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ: `Real`, `Complex` and `Full`, or mussv's rows
         ``[-n, 0]``, ``[n, 0]`` and ``[rows, cols]``.

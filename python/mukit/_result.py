@@ -37,3 +37,20 @@ class Result:
                 f"format {_FORMAT}; upgrade mukit"
             )
         self.__dict__.update({name: read_only(value) for name, value in state["fields"].items()})
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Attained(Result):
+    """The base of results with a perturbation `delta`, and perhaps its frequency `omega`."""
+
+    _legend: Any = dataclasses.field(default=None, kw_only=True)
+
+    @property
+    def worst_case(self) -> dict[str, Any] | None:
+        """`delta` by name and in physical units, if the input was an uncertain model, else None.
+
+        A parameter is a number. Dynamic uncertainty is a stable system that has the critical value
+        at `omega`, or else that complex matrix. All are nominal where `delta` is zero.
+        """
+        delta = self._legend and getattr(self, "delta", None)
+        return None if delta is None else self._legend.values(delta, getattr(self, "omega", None))

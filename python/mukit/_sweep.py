@@ -16,6 +16,7 @@ from ._grid import checked_grid, default_grid
 from ._packed import Floats
 from ._plotting import plot_bounds
 from ._systems import as_model, finite_response, is_instance
+from ._uncertain import accepts_model
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -73,9 +74,10 @@ class MuResponse(MuResult):
         )
 
 
+@accepts_model("stability")
 def mu_response(
     sys: Any,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     omega: ArrayLike | None = None,
     *,
     lower: bool = True,
@@ -96,7 +98,8 @@ def mu_response(
     sys : system with p outputs and q inputs
         A python-control `StateSpace`, `TransferFunction` (proper or not) or
         `FrequencyResponseData`, a `scipy.signal` system, or a tuple ``(A, B, C, D)`` or
-        ``(A, B, C, D, dt)``. At most 2000 states.
+        ``(A, B, C, D, dt)``. At most 2000 states. Or an `UncertainModel`, in place of the system
+        and the blocks.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ, as for `mu`.
     omega : array_like of shape (frequencies,), optional

@@ -106,6 +106,8 @@ def as_model(sys: Any, reduce: bool = False) -> System | TransferMatrix:
     """
     if isinstance(sys, System):
         return sys
+    if is_instance(sys, "mukit._uncertain", "UncertainModel"):
+        sys = sys._as_certain()
     if isinstance(sys, tuple | list) and len(sys) in (4, 5):
         return _from_matrices(*sys)
     if any(is_instance(sys, module, "StateSpace") for module in ("control", "scipy.signal")):
@@ -129,7 +131,7 @@ def as_model(sys: Any, reduce: bool = False) -> System | TransferMatrix:
     raise InputTypeError(f"sys must be {_KINDS}; got {got}{hint}")
 
 
-def _checked_period(dt: Any) -> float:
+def checked_period(dt: Any) -> float:
     if dt is None:
         return 0.0
     if isinstance(dt, np.ndarray | np.generic) and dt.size == 1:
@@ -178,7 +180,7 @@ def _finite_array(value: Any, name: str) -> Floats:
 
 
 def _from_matrices(a: Any, b: Any, c: Any, d: Any, dt: Any = None) -> System:
-    dt = _checked_period(dt)
+    dt = checked_period(dt)
     _check_order(min(getattr(a, "shape", ()), default=0))  # before a sparse A is expanded
     a, b, c, d = (_finite_array(m, name) for m, name in zip((a, b, c, d), "ABCD", strict=True))
     a = np.atleast_2d(a) if a.size else np.zeros((0, 0))
@@ -238,7 +240,7 @@ def _from_polynomials(
         return num, den
 
     entries = [[entry(i, j) for j in range(len(row))] for i, row in enumerate(numerators)]
-    transfer = TransferMatrix(entries, _checked_period(dt))
+    transfer = TransferMatrix(entries, checked_period(dt))
     if transfer.improper_entry:
         return transfer
     _check_order(sum(len(den) - 1 for _, den, _ in transfer.shared_denominators()))

@@ -1,0 +1,83 @@
+"""How a function of ``sys, blocks`` comes to take a model in their place."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+from .._blocks import Block, as_structure
+from .._errors import InputError, InputTypeError
+from .._result import Attained
+from ._convert import to_system
+from ._model import UncertainModel
+from ._values import separated
+
+R = TypeVar("R")
+Use = Literal["matrix", "stability", "performance"]
+
+
+def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
+    """Let the argument named M, sys or plant be a model, with `blocks` left out.
+
+    For "performance" the function gets the model's own channels after those of Δ. For "stability",
+    and for "matrix", which refuses dynamics, it gets them only if the user gives `blocks` for them.
+    A result that derives from `Attained` learns the names.
+    """
+
+    def decorate(function: Callable[..., R]) -> Callable[..., R]:
+        names = list(inspect.signature(function).parameters)
+        subject = next(name for name in names if name in ("M", "sys", "plant"))
+        first, place = names.index(subject), names.index("blocks")
+
+        @functools.wraps(function)
+        def wrapper(*args: Any, **kwargs: Any) -> R:
+            model = args[first] if len(args) > first else kwargs.get(subject)
+            if not isinstance(model, UncertainModel):
+                return function(*args, **kwargs)
+            given = list(args)
+            if len(given) > place and "blocks" not in kwargs and _is_blocks(given[place]):
+                kwargs["blocks"] = given.pop(place)
+            m, kwargs["blocks"], legend = _problem(model, kwargs.get("blocks"), use)
+            if len(given) > first:
+                given[first] = m
+            else:
+                kwargs[subject] = m
+            if len(given) >= place:
+                given.insert(place, kwargs.pop("blocks"))
+            result: Any = function(*given, **kwargs)
+            if isinstance(result, Attained):
+                result = dataclasses.replace(result, _legend=legend)
+            return result
+
+        return wrapper
+
+    return decorate
+
+
+def _is_blocks(value: Any) -> bool:
+    """Whether an argument in the place of `blocks` is meant for it, and not for the next one."""
+    if isinstance(value, list | tuple):
+        return any(isinstance(item, Block | list | tuple) for item in value)
+    return value is None or isinstance(value, Block) or getattr(value, "ndim", 0) == 2
+
+
+def _problem(model: UncertainModel, blocks: Any, use: Use) -> tuple[Any, list[Block], Any]:
+    extra = () if blocks is None else as_structure(blocks).blocks
+    if not model._expression.lft.channels and not extra:
+        raise InputError(f"{model!r} depends on no uncertainty, so there is nothing to analyse")
+    m, legend = separated(model._expression, own=use == "performance" or bool(extra))
+    if extra and use != "performance" and as_structure(extra).shape != model.shape:
+        p, q = model.shape
+        raise InputError(
+            "a model brings its own blocks, so leave them out; any that you give are for its "
+            f"{p} outputs and {q} inputs, such as [Full({q}, {p})] for performance"
+        )
+    if use != "matrix":
+        return to_system(m, model.dt), [*legend.blocks, *extra], legend
+    if not m.is_static:
+        raise InputTypeError(
+            f"{model!r} has dynamics, and a matrix is needed here; use mu_response, peak_mu or "
+            "robust_stability"
+        )
+    return m.table[0], [*legend.blocks, *extra], legend

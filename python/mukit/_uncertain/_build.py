@@ -1,0 +1,130 @@
+"""Systems with uncertain coefficients, and connections that take any operands."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._systems import checked_period
+from . import _expression as algebra
+from ._convert import Timebase, common_timebase
+from ._expression import Expression
+from ._lft import Lft, polynomial
+from ._model import UncertainModel, expression, is_flat, wrapped
+
+
+def _timebase(dt: Any) -> Timebase:
+    return True if dt is True else checked_period(dt)
+
+
+def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float = 0) -> UncertainModel:
+    """The system ``ẋ = A·x + B·u, y = C·x + D·u`` with uncertain matrices.
+
+    Parameters
+    ----------
+    A, B, C, D : array_like or model, of shapes (n, n), (n, q), (p, n) and (p, q)
+        Entries may be uncertain. A vector is one input or one output, and D may be 0.
+    dt : float
+        The sampling period, or 0 for continuous time.
+
+    Examples
+    --------
+    >>> m, k = mukit.RealParameter("m", 3, percent=60), mukit.RealParameter("k", 2, percent=45)
+    >>> mukit.uncertain.ss([[0, 1], [-k / m, -1 / m]], [0, 1 / m], [1, 0])
+    UncertainModel(1×1, 2 states, k, m)
+    """
+    a = expression(A)
+    n = a.shape[0]
+    b, c = expression(B, column=n > 1), expression(C, column=n == 1)
+    p, q = c.shape[0], b.shape[1]
+    d = expression(D, column=q == 1)
+    if d.shape == (1, 1) and d.gain == 0:
+        d = algebra.add(d, algebra.fixed(np.zeros((p, q))))
+    for name, part, shape in zip(
+        "ABCD", (a, b, c, d), ((n, n), (n, q), (p, n), (p, q)), strict=True
+    ):
+        if part.shape != shape:
+            raise InputError(
+                f"{name} must be {shape[0]}×{shape[1]} for {n} states, {q} inputs and {p} outputs, "
+                f"but is {part.size}"
+            )
+    whole = algebra.block_matrix([[a, b], [c, d]])
+    if not whole.lft.is_static:
+        raise InputError("A, B, C and D must have no dynamics; connect systems with * and feedback")
+    rows, cols = (
+        np.r_[inner : inner + n, :inner, inner + n : inner + n + own]
+        for inner, own in zip(whole.lft.inner, (p, q), strict=True)
+    )
+    lft = Lft(whole.lft.table[:, rows][..., cols], n, whole.lft.channels)
+    return wrapped(Expression(lft, whole.elements, common_timebase(whole.dt, _timebase(dt))))
+
+
+def tf(num: Any, den: Any, dt: float = 0) -> UncertainModel:
+    """The scalar transfer function num(s)/den(s) with uncertain coefficients.
+
+    Parameters
+    ----------
+    num, den : sequence of numbers or scalar models
+        The coefficients, highest power first.
+    dt : float
+        The sampling period, or 0 for continuous time.
+
+    Examples
+    --------
+    >>> pole = mukit.RealParameter("pole", 0.9, plus_minus=0.05)
+    >>> mukit.uncertain.tf(1 - pole, [1, -pole], dt=0.1)
+    UncertainModel(1×1, 1 state, dt=0.1, pole)
+    """
+
+    def in_powers(coefficients: Any, name: str) -> Expression:
+        listed = coefficients if is_flat(coefficients) else [coefficients]
+        parts = [expression(coefficient) for coefficient in listed]
+        if not parts or any(part.shape != (1, 1) for part in parts):
+            raise InputError(
+                f"{name} must be a list of one or more scalars; for several inputs or outputs, "
+                "put scalar transfer functions in an UncertainModel"
+            )
+        powers = (Expression(polynomial([0] * k + [1]), {}, period) for k in range(len(parts)))
+        return algebra.total(list(map(algebra.multiply, parts[::-1], powers)))
+
+    period = _timebase(dt)
+    return wrapped(algebra.divide(in_powers(num, "num"), in_powers(den, "den")))
+
+
+def feedback(forward: Any, back: Any = 1, sign: float = -1) -> UncertainModel:
+    """The loop ``(I − sign·forward·back)⁻¹·forward``, with every state of both paths.
+
+    Unlike `control.feedback`, it takes a model in either path.
+
+    Parameters
+    ----------
+    forward, back : model, system or array_like, of shapes (p, q) and (q, p)
+        A scalar stands for that multiple of the identity.
+    sign : {-1, 1}
+        Negative or positive feedback.
+
+    Examples
+    --------
+    >>> loop = mukit.uncertain.tf(mukit.RealParameter("k", 2, percent=10), [1, 0])
+    >>> sensitivity = mukit.uncertain.feedback(1, loop)
+    >>> print(sensitivity.nominal.poles().real)
+    [-2.]
+    """
+    return UncertainModel(forward).feedback(back, sign)
+
+
+def append(*parts: Any) -> UncertainModel:
+    """The block-diagonal model.
+
+    Parameters
+    ----------
+    *parts : models, systems or array_like
+        The diagonal blocks.
+
+    Examples
+    --------
+    >>> mukit.uncertain.append(mukit.RealParameter("k", 2, percent=10), np.eye(2))
+    UncertainModel(3×3, k)
+    """
+    count = range(len(parts))
+    return UncertainModel([[parts[i] if i == j else 0 for j in count] for i in count])

@@ -1,0 +1,51 @@
+"""Arithmetic in which what has cancelled is exactly zero.
+
+A number is judged only against the terms that were added to make it, never against a norm. So no
+decision depends on units: a capacitance of 1e-15 counts as much as a stiffness of 1e12.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+NEGLIGIBLE = 1e-13
+
+
+def chopped(value: Array, terms: Array) -> Array:
+    """The value, with zeros where only rounding is left of terms of the given size."""
+    return np.where(abs(value) < NEGLIGIBLE * terms, 0.0, value)
+
+
+def plus(first: Array, second: Array) -> Array:
+    """A sum."""
+    return chopped(first + second, abs(first) + abs(second))
+
+
+def times(left: Array, right: Array, offset: Any = 0.0) -> Array:
+    """``left @ right + offset``."""
+    return chopped(left @ right + offset, abs(left) @ abs(right) + abs(offset))
+
+
+def equilibrate(matrix: Array) -> tuple[Array, Array]:
+    """Logarithms of row and column factors that bring the non-zero entries near 1."""
+    present = matrix != 0
+    logs = np.log(abs(matrix), where=present, out=np.zeros(matrix.shape))
+    in_row, in_col = present.sum(axis=1).clip(1), present.sum(axis=0).clip(1)
+    row_sums, col_sums, cols = logs.sum(axis=1), logs.sum(axis=0), np.zeros(matrix.shape[1])
+    for _ in range(12):
+        rows = -(row_sums + present @ cols) / in_row
+        cols = -(col_sums + rows @ present) / in_col
+    return rows, cols
+
+
+def best_pivot(matrix: Array, allowed: Array) -> tuple[int, int]:
+    """The allowed entry that is largest once the units are taken out. One must be non-zero."""
+    found = np.argwhere(allowed & (matrix != 0))
+    if len(found) > 1:
+        rows, cols = equilibrate(matrix)
+        i, j = found.T
+        found = found[[np.argmax(np.log(abs(matrix[i, j])) + rows[i] + cols[j])]]
+    return int(found[0, 0]), int(found[0, 1])

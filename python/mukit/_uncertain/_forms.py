@@ -1,0 +1,218 @@
+"""The usual forms of uncertainty, weights, and the mixed-sensitivity plant."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._options import checked_choice
+from .._systems import checked_period
+from ._build import append, feedback, ss
+from ._elements import checked_number
+from ._model import UncertainModel
+from ._named import UncertainDynamics
+
+_FORMS = ("additive", "input", "output", "inverse input", "inverse output")
+_HIGHEST_ORDER = 10
+
+
+def _checked_order(order: Any) -> int:
+    if not isinstance(order, numbers.Integral) or not 1 <= int(order) <= _HIGHEST_ORDER:
+        raise InputError(f"order must be a whole number from 1 to {_HIGHEST_ORDER}; got {order!r}")
+    return int(order)
+
+
+def _weight(value: Any, size: int, side: int, name: str) -> UncertainModel:
+    """A weight with `size` outputs (side 0) or inputs (side 1); a scalar acts on each signal."""
+    model = UncertainModel(value)
+    if model.shape == (1, 1):
+        return model * np.eye(size)
+    if model.shape[side] != size:
+        raise InputError(
+            f"{name} must be a scalar or have {size} {('outputs', 'inputs')[side]}, "
+            f"but has {model.shape[side]}"
+        )
+    return model
+
+
+def unstructured(
+    plant: Any, form: str, weight: Any = 1, *, after: Any = 1, name: str = "Delta"
+) -> UncertainModel:
+    """A plant G with one full block of dynamic uncertainty, ``E = after·Δ·weight``, ‖Δ‖∞ ≤ 1.
+
+    The forms are those of Tøffner-Clausen and Andersen's Table 2.1.
+
+    Parameters
+    ----------
+    plant : system or model
+        G.
+    form : {"additive", "input", "output", "inverse input", "inverse output"}
+        ``G + E``, ``G·(I + E)``, ``(I + E)·G``, ``G·(I + E)⁻¹`` or ``(I + E)⁻¹·G``.
+    weight, after : number, array_like or system
+        The weights before and after Δ. A scalar acts on each signal.
+    name : str
+        The name of Δ.
+
+    Examples
+    --------
+    >>> import control
+    >>> mukit.uncertain.unstructured(control.tf(1, [1, 1]), "input", 0.2)
+    UncertainModel(1×1, 1 state, Delta)
+    """
+    checked_choice(form, "form", _FORMS)
+    plant = UncertainModel(plant)
+    p, q = plant.shape
+    at_input = form.endswith("input")
+    rows, cols = (p, q) if form == "additive" else (q, q) if at_input else (p, p)
+    left, right = _weight(after, rows, 0, "after"), _weight(weight, cols, 1, "weight")
+    error = left @ UncertainDynamics(name, (left.shape[1], right.shape[0])) @ right
+    if form == "additive":
+        return plant + error
+    factor = feedback(1, error) if form.startswith("inverse") else np.eye(rows) + error
+    return plant @ factor if at_input else factor @ plant
+
+
+def delay(time: Any, order: int = 2) -> UncertainModel:
+    """The Padé approximation of ``exp(−time·s)``, in which an uncertain time occurs `order` times.
+
+    The approximation is unstable for a negative time, so no margin reaches past a time of 0. For
+    delays from 0 up, `delay_weight` has no such limit and no approximation.
+
+    Parameters
+    ----------
+    time : float or scalar model
+        The delay in seconds, nominally over 0.
+    order : int
+        From 1 to 10. The phase is right to 1° up to ``omega·time`` = 0.6, 1.7, 3.0 and 4.5 for
+        orders 1 to 4.
+
+    Examples
+    --------
+    >>> mukit.uncertain.delay(mukit.RealParameter("lag", 0.1, percent=50))
+    UncertainModel(1×1, 2 states, lag×2)
+    """
+    n, time = _checked_order(order), UncertainModel(time)
+    checked_number(time.nominal, "the nominal delay", positive=True)
+    # The approximation is (1 − Z)/(1 + Z), where Z is the continued fraction of tanh(s/2) cut off
+    # after n steps. As a ladder in 1/s it is well scaled at any order.
+    odd = 2.0 * np.arange(n) + 1
+    links = 1 / (2 * np.sqrt(odd[:-1] * odd[1:]))
+    first = np.eye(n, 1)
+    a = np.linalg.inv(np.diag(links, 1) - np.diag(links, -1) - first @ first.T / 2)
+    b = a @ first
+    return ss(a / time, b / time, first.T @ a, (-1) ** n)
+
+
+def delay_weight(longest: float) -> Any:
+    """A weight W for which ``1 + W·Δ`` covers every delay from 0 to `longest` seconds.
+
+    It is ``W = T·s/(1 + T·s/√12)``, for which ``|W(jω)| ≥ |exp(−jωθ) − 1|`` at all ω and θ ≤ T.
+
+    Parameters
+    ----------
+    longest : float
+        T, in seconds.
+
+    Returns
+    -------
+    control.StateSpace
+
+    Examples
+    --------
+    >>> print(f"{abs(mukit.uncertain.delay_weight(0.1)(1j)):.3f}")
+    0.100
+    """
+    longest = checked_number(longest, "longest", positive=True)
+    return weight(0, math.sqrt(12 / 11) / longest, math.sqrt(12))
+
+
+def weight(low: float, crossover: float, high: float, *, order: int = 1, dt: float = 0) -> Any:
+    """A stable weight whose gain runs from `low` through 1 at `crossover` to `high`.
+
+    It is ``((h·s + l·p)/(s + p))ⁿ`` with ``lⁿ = low``, ``hⁿ = high`` and
+    ``p = crossover·√((h² − 1)/(1 − l²))``.
+
+    Parameters
+    ----------
+    low, high : float
+        The gains at frequency 0 and at the highest frequency, one under 1 and one over it.
+    crossover : float
+        In rad/s.
+    order : int
+        n, from 1 to 10: the slope is up to 20·n dB a decade.
+    dt : float
+        The sampling period, or 0. The bilinear map is warped to keep the crossover.
+
+    Returns
+    -------
+    control.StateSpace
+
+    Examples
+    --------
+    >>> W = mukit.uncertain.weight(100, 2.0, 0.5)
+    >>> print(f"{abs(W(0)):.1f} {abs(W(2j)):.1f}")
+    100.0 1.0
+    """
+    import control
+
+    low, high = checked_number(low, "low"), checked_number(high, "high")
+    crossover = checked_number(crossover, "crossover", positive=True)
+    n, period = _checked_order(order), checked_period(dt)
+    if not 0 <= min(low, high) < 1 < max(low, high):
+        raise InputError(
+            f"one of low and high must be from 0 to under 1, and the other over 1; got {low:g} "
+            f"and {high:g}"
+        )
+    if crossover * period >= math.pi:
+        raise InputError(f"crossover must be under π/dt = {math.pi / period:.6g} rad/s")
+    low, high = low ** (1 / n), high ** (1 / n)
+    pole = crossover * math.sqrt((high**2 - 1) / (1 - low**2))
+    section = control.ss(-pole, math.sqrt(pole), (low - high) * math.sqrt(pole), high)
+    if period:
+        section = section.sample(period, "bilinear", prewarp_frequency=crossover)
+    whole = control.series(*[section] * n)
+    return control.ss(whole.A, whole.B, whole.C, whole.D, True if dt is True else period)
+
+
+def mixed_sensitivity(
+    plant: Any, ws: Any = None, wks: Any = None, wt: Any = None
+) -> UncertainModel:
+    """The plant for synthesis whose closed loop is ``[ws·S; wks·K·S; wt·T]``.
+
+    Here ``S = (I + G·K)⁻¹`` and ``T = I − S``: the controller gets the error r − y, so that it is
+    for negative feedback. G occurs once.
+
+    Parameters
+    ----------
+    plant : system or model with p outputs and q inputs
+        G.
+    ws, wks, wt : number, array_like or system, optional
+        The weights, of which at least one is needed. A scalar acts on each signal.
+
+    Returns
+    -------
+    UncertainModel
+        Its inputs are r and u, and its outputs the weighted signals and r − y; so `nmeas` is p and
+        `ncon` is q.
+
+    Examples
+    --------
+    >>> G = mukit.uncertain.tf(mukit.RealParameter("k", 2, percent=10), [1, 1])
+    >>> mukit.uncertain.mixed_sensitivity(G, mukit.uncertain.weight(100, 1, 0.5), 0.1)
+    UncertainModel(3×2, 2 states, k)
+    """
+    plant = UncertainModel(plant)
+    p, q = plant.shape
+    r, u, y = np.split(np.eye(2 * p + q), [p, p + q])
+    wanted = [
+        (w, x, n)
+        for w, x, n in ((ws, r - y, "ws"), (wks, u, "wks"), (wt, y, "wt"))
+        if w is not None
+    ]
+    if not wanted:
+        raise InputError("give at least one of the weights ws, wks and wt")
+    weights = append(*(_weight(w, len(x), 1, name) for w, x, name in wanted), np.eye(p))
+    signals = np.vstack([*(x for _, x, _ in wanted), r - y])
+    return weights @ (signals @ UncertainModel([[np.eye(p), 0], [0, np.eye(q)], [0, plant]]))

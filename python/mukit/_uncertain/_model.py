@@ -1,0 +1,357 @@
+"""Uncertain models as users hold them."""
+
+import numbers
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._blocks import Block
+from .._errors import InputError, InputTypeError
+from .._systems import is_instance, real_array
+from . import _expression as algebra
+from ._convert import Timebase, from_system, let_transfer_functions_defer, to_system
+from ._elements import Dynamics, Parameter
+from ._expression import Expression
+from ._values import plain, random_values, separated, substituted
+
+_SYSTEMS = (
+    ("control", "StateSpace"),
+    ("control", "TransferFunction"),
+    ("scipy.signal", "lti"),
+    ("scipy.signal", "dlti"),
+)
+
+
+class Sample(NamedTuple):
+    """A model at random values, and those values by name."""
+
+    system: Any
+    values: dict[str, Any]
+
+
+def _is_system(value: Any) -> bool:
+    return any(is_instance(value, *kind) for kind in _SYSTEMS)
+
+
+def _is_operand(value: Any) -> bool:
+    kinds = UncertainModel | numbers.Number | np.ndarray | list | tuple
+    return isinstance(value, kinds) or _is_system(value) or hasattr(value, "toarray")
+
+
+def is_flat(value: Any) -> bool:
+    """Whether the value is a vector, which may stand for a row or for a column."""
+    if isinstance(value, list | tuple):
+        return all(np.ndim(x) == 0 if isinstance(x, np.ndarray) else not _is_row(x) for x in value)
+    return isinstance(value, np.ndarray) and value.ndim == 1
+
+
+def _is_row(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def expression(value: Any, column: bool = False) -> Expression:
+    """Any operand in the form that the algebra takes. A vector is a row, unless `column`."""
+    if isinstance(value, UncertainModel):
+        return value._expression
+    if _is_system(value):
+        lft, dt = from_system(value)
+        return Expression(lft, {}, dt)
+    if not _is_operand(value):
+        raise InputTypeError(
+            "a model is made of numbers, arrays, uncertain models, and python-control StateSpace "
+            f"or TransferFunction systems; got {type(value).__name__}"
+        )
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return expression(value.tolist(), column)
+    if isinstance(value, list | tuple):
+        rows = value if value and all(map(_is_row, value)) else [value]
+        if column and is_flat(value):
+            rows = [[entry] for entry in value]
+        if not all(isinstance(entry, numbers.Number) for row in rows for entry in row):
+            return algebra.block_matrix([[expression(entry) for entry in row] for row in rows])
+    gain = real_array(value, "a constant in a model")
+    if gain.ndim > 2 or not gain.size or not np.isfinite(gain).all():
+        raise InputError(
+            f"a constant in a model must be a finite number, vector or matrix; got {value!r:.60}"
+        )
+    return algebra.fixed(gain[:, None] if column and gain.ndim == 1 else np.atleast_2d(gain))
+
+
+def wrapped(inside: Expression) -> "UncertainModel":
+    """The model that holds an expression."""
+    model = UncertainModel.__new__(UncertainModel)
+    model._expression = inside
+    return model
+
+
+def _operators(operation: Callable[..., Expression], column: bool = False) -> tuple[Any, Any]:
+    def forward(self: "UncertainModel", other: Any) -> Any:
+        if not _is_operand(other):
+            return NotImplemented
+        upright = column and self.shape[1] > 1
+        return wrapped(operation(self._expression, expression(other, upright)))
+
+    def reflected(self: "UncertainModel", other: Any) -> Any:
+        if not _is_operand(other):
+            return NotImplemented
+        return wrapped(operation(expression(other), self._expression))
+
+    return forward, reflected
+
+
+class UncertainModel:
+    """A matrix or a linear system that depends on named uncertainty.
+
+    Models come from arithmetic on `RealParameter` and `UncertainDynamics` with numbers, arrays and
+    python-control systems, and from the functions of `mukit.uncertain`. They never change. As in
+    python-control, ``G * K`` is the series connection (so is ``G @ K``), ``G + K`` the parallel
+    one, and ``G / K`` is G·K⁻¹. ``G[i, j]`` picks outputs and inputs.
+
+    Parameters
+    ----------
+    value : number, array_like, system or model
+        Nested lists are rows of entries or of blocks.
+
+    Examples
+    --------
+    >>> import control
+    >>> s, tau = control.tf("s"), mukit.RealParameter("tau", 2, percent=25)
+    >>> lag = 1 / (tau * s + 1)
+    >>> lag
+    UncertainModel(1×1, 1 state, tau)
+    >>> print(lag.at(tau=2.5).poles().real)
+    [-0.4]
+    """
+
+    _expression: Expression
+    __array_ufunc__ = None  # so that an array on the left leaves the operator to the model
+    __iter__ = None  # so that NumPy takes a model as one entry
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        let_transfer_functions_defer(UncertainModel)
+        return super().__new__(cls)
+
+    def __init__(self, value: Any) -> None:
+        self._expression = expression(value)
+
+    __add__, __radd__ = _operators(algebra.add)
+    __sub__, __rsub__ = _operators(lambda a, b: algebra.add(a, algebra.negate(b)))
+    __mul__, __rmul__ = _operators(algebra.multiply, column=True)
+    __matmul__, __rmatmul__ = _operators(lambda a, b: algebra.multiply(a, b, False), column=True)
+    __truediv__, __rtruediv__ = _operators(algebra.divide)
+
+    def __neg__(self) -> "UncertainModel":
+        return wrapped(algebra.negate(self._expression))
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __pow__(self, exponent: int) -> "UncertainModel":
+        return wrapped(algebra.power(self._expression, exponent))
+
+    def __getitem__(self, index: Any) -> "UncertainModel":
+        if not isinstance(index, tuple) or len(index) != 2:
+            raise InputTypeError("a model takes two indices, as in model[outputs, inputs]")
+        try:
+            left, right = (
+                np.atleast_2d(np.eye(n)[k]) for n, k in zip(self.shape, index, strict=True)
+            )
+        except IndexError as error:
+            raise InputError(f"the model is {self._expression.size}: {error}") from None
+        if not all(part.size and part.ndim == 2 for part in (left, right)):
+            raise InputError(f"the index {index!r:.60} must pick at least one output and one input")
+        return wrapped(algebra.wired(self._expression, left, right.T))
+
+    def __float__(self) -> float:
+        raise InputTypeError(
+            "an uncertain model is not a number; build systems from it with mukit.uncertain.ss or "
+            "mukit.uncertain.tf and arithmetic, or take .nominal"
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and of inputs."""
+        return self._expression.shape
+
+    @property
+    def dt(self) -> Timebase:
+        """The timebase as in python-control: 0 if continuous, and None for a matrix."""
+        return self._expression.dt
+
+    @property
+    def uncertainties(self) -> dict[str, Any]:
+        """The `RealParameter` and `UncertainDynamics` objects by name, in alphabetical order."""
+        from ._named import from_element
+
+        return {name: from_element(e) for name, e in sorted(self._expression.elements.items())}
+
+    @property
+    def occurrences(self) -> dict[str, int]:
+        """How often each uncertainty occurs in Δ. One that has cancelled has no block."""
+        counts = Counter(channel.name for channel in self._expression.lft.channels)
+        return {name: counts[name] for name in sorted(self._expression.elements)}
+
+    @property
+    def nominal(self) -> Any:
+        """The model at its nominal values, as from `at`."""
+        return plain(self._expression.lft.rearranged([]), self.dt)
+
+    def at(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+        """The model at given values, with the other uncertainties nominal.
+
+        Parameters
+        ----------
+        values, **named
+            Physical values by name, such as a result's `worst_case`; they may be out of range.
+            Dynamic uncertainty takes a system or a matrix.
+
+        Returns
+        -------
+        float, ndarray or python-control system
+            A `StateSpace` if the model is a system, or a `TransferFunction` if that is improper.
+
+        Examples
+        --------
+        >>> k = mukit.RealParameter("k", 2, plus_minus=1)
+        >>> print(round((k / (1 + k)).at(k=3), 12))
+        0.75
+        """
+        given = self._checked(values, named)
+        rest = {
+            name: algebra.fixed(np.array([[e.nominal if isinstance(e, Parameter) else 0.0]]))
+            for name, e in self._expression.elements.items()
+        }
+        result = substituted(self._expression, rest | given)
+        return plain(result.lft.rearranged([]), result.dt)
+
+    def substitute(
+        self, values: Mapping[str, Any] | None = None, /, **named: Any
+    ) -> "UncertainModel":
+        """The model with some uncertainties replaced, and the others still uncertain.
+
+        Parameters
+        ----------
+        values, **named
+            As for `at`. A value may itself be uncertain.
+
+        Examples
+        --------
+        >>> a, b = (mukit.RealParameter(name, 1, percent=10) for name in "ab")
+        >>> (a * b).substitute(a=3)
+        UncertainModel(1×1, b)
+        """
+        result = substituted(self._expression, self._checked(values, named))
+        if np.iscomplexobj(result.lft.table):
+            raise InputError("a model is real, so only `at` takes complex values")
+        return wrapped(result)
+
+    def _checked(self, values: Any, named: dict[str, Any]) -> dict[str, Expression]:
+        if values is not None and not isinstance(values, Mapping):
+            raise InputTypeError(f"values must be a dict from names to values; got {values!r:.40}")
+        elements, found = self._expression.elements, {}
+        for name, value in {**(values or {}), **named}.items():
+            if name not in elements:
+                raise InputError(f"the model has no {name!r}; its names are {sorted(elements)}")
+            if isinstance(elements[name], Dynamics) and np.iscomplexobj(value):
+                gain = np.atleast_2d(value)
+                found[name] = algebra.fixed(gain if gain.imag.any() else gain.real)
+            else:
+                found[name] = expression(value)
+        return found
+
+    def sample(self, count: int, *, seed: Any = None) -> list[Sample]:
+        """The model at random values.
+
+        Parameters are uniform over their ranges. Dynamic uncertainty is a random gain within its
+        bound, times first-order all-pass filters with corners around the model's poles.
+
+        Parameters
+        ----------
+        count : int
+            The number of samples.
+        seed : int or numpy.random.Generator, optional
+            Makes the samples repeatable.
+
+        Returns
+        -------
+        list of (system, values)
+            Named pairs, with ``system = model.at(values)``.
+
+        Examples
+        --------
+        >>> k = mukit.RealParameter("k", 2, plus_minus=1)
+        >>> all(1 <= square <= 9 for square, values in (k**2).sample(5, seed=0))
+        True
+        """
+        if not isinstance(count, numbers.Integral) or count < 0:
+            raise InputError(f"count must be a whole number from 0 up, not {count!r:.40}")
+        drawn = random_values(self._expression, count, np.random.default_rng(seed))
+        return [Sample(self.at(values), values) for values in drawn]
+
+    def decompose(self) -> tuple[Any, list[Block]]:
+        """Pull the uncertainty out: the model is ``M₂₂ + M₂₁·Δ·(I − M₁₁·Δ)⁻¹·M₁₂`` with ‖Δ‖ ≤ 1.
+
+        Returns
+        -------
+        M : ndarray or python-control system
+            The channels of Δ come first, and the model's own inputs and outputs last.
+        blocks : list
+            The blocks of Δ, in the order of `occurrences`.
+
+        Examples
+        --------
+        >>> k = mukit.RealParameter("k", 2, plus_minus=1)
+        >>> M, blocks = (k * np.ones((3, 3))).decompose()
+        >>> M.shape, blocks
+        ((4, 4), [Real(n=1)])
+        """
+        m, legend = separated(self._expression, own=True)
+        if m.is_static and self.dt is None:
+            return m.table[0], legend.blocks
+        return to_system(m, self.dt), legend.blocks
+
+    def feedback(self, other: Any = 1, sign: float = -1) -> "UncertainModel":
+        """The loop ``(I − sign·G·other)⁻¹·G`` around this model G; see `uncertain.feedback`."""
+        if not isinstance(sign, numbers.Real) or sign not in (-1, 1):
+            raise InputError(f"sign must be -1 or 1, not {sign!r:.40}")
+        return wrapped(algebra.feedback(self._expression, expression(other), float(sign)))
+
+    def lft(self, other: Any) -> "UncertainModel":
+        """Close the last outputs and inputs through a controller, with u = K·y.
+
+        Parameters
+        ----------
+        other : system, array_like or model
+            K, whose shape says how many channels it meets.
+
+        Examples
+        --------
+        >>> k = mukit.RealParameter("k", 2, plus_minus=1)
+        >>> print(mukit.UncertainModel([[0, 1], [k, 0]]).lft(5).nominal)
+        10.0
+        """
+        return wrapped(algebra.close(self._expression, expression(other)))
+
+    def update_names(self, **names: Any) -> None:
+        """Lets `control.series` and `control.parallel` take models, whose signals have no names."""
+        if names:
+            raise InputError("the signals of an uncertain model have no names; use their indices")
+
+    def _as_certain(self) -> Any:
+        """The system, for a function that has no use for uncertainty."""
+        if self._expression.lft.channels:
+            raise InputTypeError(
+                f"a system with no uncertainty is needed here, not {self!r}; take its .nominal "
+                "or .at(values)"
+            )
+        return to_system(self._expression.lft, self.dt)
+
+    def __repr__(self) -> str:
+        states = self._expression.lft.states
+        parts = [self._expression.size]
+        parts += [f"{states} state{'s' * (states > 1)}"] if states else []
+        parts += [f"dt={self.dt}"] if self.dt else []
+        parts += [name if n == 1 else f"{name}×{n}" for name, n in self.occurrences.items() if n]
+        return f"UncertainModel({', '.join(parts)})"

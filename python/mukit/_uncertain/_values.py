@@ -1,0 +1,114 @@
+"""A model at given values, and as M with its blocks."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._blocks import Block
+from .._errors import InputError
+from . import _algebra
+from ._cancellation import Array
+from ._convert import Timebase, balanced, made_proper, natural_frequencies, to_system
+from ._elements import Dynamics, Element, Parameter, interpolant, random_dynamics
+from ._expression import Expression, joined
+from ._lft import Lft, constant
+from ._loops import closed
+from ._reduction import reduced
+
+
+def substituted(model: Expression, values: dict[str, Expression]) -> Expression:
+    """With physical values, which may be models, in the place of some elements."""
+    inside = {name: _normalised(model.elements[name], value) for name, value in values.items()}
+    rest = {name: element for name, element in model.elements.items() if name not in values}
+    elements, dt = joined([replace(model, elements=rest), *values.values()])
+    return Expression(reduced(_algebra.filled(model.lft, inside)), elements, dt)
+
+
+def _normalised(element: Element, value: Expression) -> Lft:
+    shape = element.shape if isinstance(element, Dynamics) else (1, 1)
+    if value.shape == (1, 1) and value.gain == 0 and isinstance(element, Dynamics):
+        return constant(np.zeros(shape))
+    if value.shape != shape:
+        raise InputError(
+            f"the value of {element.name!r} must be {shape[0]}×{shape[1]}, not {value.size}"
+        )
+    if isinstance(element, Dynamics):
+        return value.lft.wired(left=np.eye(shape[0]) / element.bound)
+    if value.gain is not None:
+        return constant(np.array([[element.normalised(value.gain.item())]]))
+    # δ = (value − nominal)·(1 − bend·δ)/slope
+    slope, bend = element.curve
+    offset = _algebra.add(value.lft, constant(np.array([[-element.nominal]])), False)
+    return closed(constant(np.array([[0, 1], [1 / slope, -bend / slope]])), offset)
+
+
+def plain(model: Lft, dt: Timebase) -> Any:
+    """M as a number, an array or a python-control system."""
+    if model.is_static and dt is None:
+        return model.table.item() if model.table.size == 1 else model.table[0].copy()
+    if np.iscomplexobj(model.table):
+        raise InputError(
+            "a complex value fits only a model with no dynamics; give a real system for it"
+        )
+    return to_system(balanced(model, set()), dt)
+
+
+def random_values(
+    model: Expression, count: int, random: np.random.Generator
+) -> list[dict[str, Any]]:
+    """Values for all elements, `count` times over."""
+    dt, sizes = float(model.dt or 0), natural_frequencies(model.lft, model.dt)
+    high = min(10 * sizes.max(), 3 / dt if dt else np.inf)
+    band = min(sizes.min(), high) / 10, high
+
+    def draw(element: Element) -> Any:
+        if isinstance(element, Parameter):
+            return random.uniform(element.low, element.high)
+        return to_system(random_dynamics(element, band, dt, random), model.dt or 0)
+
+    return [{n: draw(model.elements[n]) for n in sorted(model.elements)} for _ in range(count)]
+
+
+@dataclass(frozen=True)
+class Legend:
+    """The elements behind the blocks of Δ, in order, and how often each occurs."""
+
+    counts: tuple[tuple[Element, int], ...]
+    dt: Timebase
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The structure of Δ."""
+        return [element.block(count) for element, count in self.counts if count]
+
+    def values(self, delta: Array, omega: Any) -> dict[str, Any]:
+        """The physical values in Δ, or in a batch of them. Further blocks are ignored."""
+        found, row, col, batch = {}, 0, 0, delta.shape[:-2]
+        for element, count in self.counts:
+            p, q = element.shape if isinstance(element, Dynamics) else (1, 1)
+            part = delta[..., row : row + p, col : col + q] if count else np.zeros((*batch, p, q))
+            row, col = row + count * p, col + count * q
+            if isinstance(element, Parameter):
+                value = element.physical(part[..., 0, 0].real)
+                found[element.name] = value if batch else float(value)
+                continue
+            found[element.name] = value = element.bound * part
+            if omega is not None and not batch:
+                system = interpolant(value, float(omega), float(self.dt or 0))
+                if system is not None:
+                    found[element.name] = to_system(system, self.dt or 0)
+        return found
+
+
+def separated(model: Expression, own: bool) -> tuple[Lft, Legend]:
+    """M with the channels in the order of their names; if `own`, the model's signals follow."""
+    lft = model.lft
+    lft = lft.rearranged(sorted(range(len(lft.channels)), key=lambda k: lft.channels[k].name))
+    if not own:
+        lft = replace(lft, table=lft.table[:, : lft.inner[0], : lft.inner[1]])
+    counts = Counter(channel.name for channel in lft.channels)
+    legend = Legend(tuple((model.elements[n], counts[n]) for n in sorted(model.elements)), model.dt)
+    real = {name for name, element in model.elements.items() if isinstance(element, Parameter)}
+    return balanced(made_proper(lft, model.dt), real), legend

@@ -1,0 +1,90 @@
+"""Functions take a model for a system and its blocks, and their worst cases do what they claim."""
+
+import pickle
+
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mukit
+from mukit import RealParameter, UncertainDynamics, UncertainModel, uncertain
+
+s = control.tf("s")
+
+
+def mixed_loop(dt=0):
+    """Two channels, with an uneven parameter, a non-square block and a repeated scalar."""
+    gain = RealParameter("gain", 2e-6, percent=(20, 40))
+    lag = control.tf(1, [1, 1]).sample(dt) if dt else 1 / (s + 1)
+    sensors = np.eye(2) + np.array([[1], [0.5]]) @ UncertainDynamics("sensor", (1, 2), bound=0.2)
+    plant = lag * np.array([[1, 0.5], [-0.4, 1]]) @ uncertain.append(1e6 * gain, 1)
+    drive = (1 + 0.1 * UncertainDynamics("drive")) * np.eye(2)
+    return (sensors @ plant @ drive).feedback(lag)
+
+
+def test_mu_of_an_uncertain_matrix():
+    a, b = RealParameter("a", 4e6, percent=50), RealParameter("b", 1e6, percent=100)
+    result = mukit.mu(1 / (a - b))
+    assert result.lower == pytest.approx(1)
+    assert result.worst_case == pytest.approx({"a": 2e6, "b": 2e6})
+    assert mukit.mu(M=1 / (a - b), lower=False).upper == pytest.approx(1, rel=1e-5)
+    assert mukit.mu([[1.0]], [mukit.Real()]).worst_case is None
+
+
+def test_a_complex_worst_case_can_be_substituted():
+    model = UncertainModel([[1, 2]]) @ UncertainDynamics("d", (2, 1), bound=3)
+    result = mukit.mu(model.feedback())
+    assert result.lower == pytest.approx(3 * np.sqrt(5))
+    assert model.at(result.worst_case) == pytest.approx(-1)
+    assert model.at(d=np.array([[1j], [1]])) == pytest.approx(2 + 1j)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_the_worst_case_at_a_frequency_puts_a_pole_there(dt):
+    model = mixed_loop(dt)
+    sweep = pickle.loads(pickle.dumps(mukit.mu_response(model, [0.5, 2.0])))
+    assert sweep.worst_case["gain"].shape == (2,)
+    assert sweep.worst_case["sensor"].shape == (2, 1, 2)
+    values = sweep[1].worst_case
+    assert abs(model.at(values).poles() - (np.exp(2j * dt) if dt else 2j)).min() < 1e-7
+    sensor = values["sensor"]
+    assert (abs(sensor.poles()) < 1 if dt else sensor.poles().real < 0).all()
+    for point in np.exp([0j, 1j, 3j]) if dt else [0, 1j, 30j]:
+        assert np.linalg.norm(sensor(point), 2) <= 0.2 / sweep.lower[1] * (1 + 1e-9)
+
+
+def test_blocks_given_with_a_model_are_for_its_own_channels():
+    model, performance = mixed_loop(), [mukit.Full(2)]
+    m, blocks = model.decompose()
+    assert blocks == [mukit.Complex(2), mukit.Real(), mukit.Full(1, 2)]
+    expected = mukit.mu_response(m, blocks + performance, [1.0]).upper
+    assert_allclose(mukit.mu_response(model, performance, [1.0]).upper, expected)
+    assert_allclose(mukit.mu_response(model, [1.0], blocks=performance).upper, expected)
+    alone = mukit.mu_response(m[:5, :4], blocks, [1.0]).upper
+    assert_allclose(mukit.mu_response(model, None, [1.0]).upper, alone)
+    assert_allclose(mukit.mu_response(sys=model, omega=[1.0]).upper, alone)
+
+
+def test_an_improper_model_can_be_swept():
+    model = (1 + 0.1 * s * UncertainDynamics("d")).feedback(1 + 1 / s)
+    assert mukit.mu_response(model, [2.0]).upper == pytest.approx(0.2 * abs((2j + 1) / (4j + 1)))
+
+
+def test_a_parameter_that_cancels_is_reported_as_nominal():
+    a, b = RealParameter("a", 3, percent=10), RealParameter("b", 1, percent=50)
+    assert mukit.mu(a / b / a).worst_case == pytest.approx({"a": 3, "b": 0})
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: mukit.mu(mixed_loop()), "has dynamics"),
+        (lambda: mukit.mu(np.eye(2)), "only an uncertain model"),
+        (lambda: mukit.mu_response(UncertainModel(1 / (s + 1))), "no uncertainty"),
+        (lambda: mukit.mu_response(mixed_loop(), [mukit.Real()]), "brings its own blocks"),
+    ],
+)
+def test_errors_name_the_cause(call, message):
+    with pytest.raises(mukit.MukitError, match=message):
+        call()

@@ -1,0 +1,90 @@
+"""The helpers are what their formulas say."""
+
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mukit
+from mukit import uncertain
+
+POINT = 0.9j
+
+
+def system(seed, p, q):
+    random = np.random.default_rng(seed)
+    b, c, d = (random.standard_normal(shape) for shape in ((2, q), (p, 2), (p, q)))
+    return control.ss([[-1, 2], [0, -3]], b, c, d)
+
+
+@pytest.mark.parametrize("form", ["additive", "input", "output", "inverse input", "inverse output"])
+def test_the_five_forms_give_the_papers_loop_functions(form):
+    plant, controller = system(0, 2, 3), system(1, 3, 2)
+    g, k = plant(POINT), controller(POINT)
+    inner, outer = np.linalg.inv(np.eye(3) + k @ g), np.linalg.inv(np.eye(2) + g @ k)
+    seen = {
+        "additive": k @ outer,
+        "input": np.eye(3) - inner,
+        "output": np.eye(2) - outer,
+        "inverse input": inner,
+        "inverse output": outer,
+    }[form]
+    before, after = system(2, 4, seen.shape[0]), system(3, seen.shape[1], 2)
+    m, blocks = (
+        uncertain.unstructured(plant, form, before, after=after).feedback(controller).decompose()
+    )
+    assert blocks == [mukit.Full(2, 4)]
+    assert_allclose(m(POINT)[:4, :2], -before(POINT) @ seen @ after(POINT))
+
+
+@pytest.mark.parametrize("order", [1, 2, 5, 10])
+def test_delay_is_the_pade_approximation(order):
+    model = uncertain.delay(mukit.RealParameter("t", 2e-6, range=(0, 3e-6)), order)
+    assert model.occurrences == {"t": order}
+    expected = control.tf(*control.pade(2.5, order))(2j)
+    assert model.at(t=2.5e-6)(2e6j) == pytest.approx(expected)
+
+
+def test_the_delay_weight_covers_every_delay():
+    omega = np.logspace(-2, 3, 200)
+    errors = abs(np.exp(-1j * np.outer(np.linspace(0, 0.3, 50), omega)) - 1).max(axis=0)
+    cover = abs(uncertain.delay_weight(0.3)(1j * omega))
+    assert (errors <= cover * (1 + 1e-9)).all()
+    assert (cover < 1.8 * errors).all()
+
+
+@pytest.mark.parametrize("dt", [0, 0.2])
+@pytest.mark.parametrize(("low", "high", "order"), [(100, 0.5, 1), (0.1, 20, 3), (5, 0, 2)])
+def test_weights(low, high, order, dt):
+    weight = uncertain.weight(low, 4, high, order=order, dt=dt)
+    points = [1, np.exp(4j * dt), -1] if dt else [0, 4j, 1e12j]
+    assert_allclose(abs(weight(points)), [low, 1, high], atol=1e-9)
+    assert (weight.nstates, weight.dt) == (order, dt)
+
+
+def test_mixed_sensitivity():
+    plant, controller, ws = system(0, 2, 3), system(1, 3, 2), uncertain.weight(10, 1, 0.5)
+    gain, wt = mukit.RealParameter("g", 1, percent=10), np.array([[1.0, 2]])
+    model = uncertain.mixed_sensitivity(gain * plant, ws, 0.1, wt)
+    assert repr(model) == "UncertainModel(8×5, 4 states, g×2)"
+    k = controller(POINT)
+    outer = np.linalg.inv(np.eye(2) + 1.1 * plant(POINT) @ k)
+    expected = np.vstack([ws(POINT) * outer, 0.1 * k @ outer, wt @ (np.eye(2) - outer)])
+    assert_allclose(model.lft(controller).at(g=1.1)(POINT), expected)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: uncertain.unstructured(1, "multiplicative"), "one of"),
+        (lambda: uncertain.unstructured(np.eye(2), "input", np.eye(3)), "2 inputs"),
+        (lambda: uncertain.delay(0), "over 0"),
+        (lambda: uncertain.delay(1, 0), "order"),
+        (lambda: uncertain.weight(2, 1, 3), "under 1"),
+        (lambda: uncertain.weight(2, 100, 0.5, dt=1), "π/dt"),
+        (lambda: uncertain.mixed_sensitivity(1), "at least one"),
+    ],
+)
+def test_errors_name_the_cause(call, message):
+    with pytest.raises(mukit.MukitError, match=message):
+        call()
