@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, Full, Real
+from .. import uncertain
+from .._blocks import Block, Full
 from .._options import checked_choice
+from .._uncertain import RealParameter, UncertainModel
 
 _GAIN = np.array([[87.8, -86.4], [108.2, -109.6]])
 _LAG = 75.0
@@ -52,49 +54,25 @@ def distillation_column(
     >>> print(f"{result.upper.max():.4f}")
     1.5036
     """
+    import control
+
     checked_choice(performance, "performance", tuple(_LIMITS))
-    proper = checked_choice(delay, "delay", ("proper", "improper")) == "proper"
-    loop = _closed_loop(performance, proper)
-    return loop if proper else _differentiate_delay_inputs(loop), [*[Real()] * 4, Full(2)]
+    checked_choice(delay, "delay", ("proper", "improper"))
+    s = control.tf("s")
 
+    def actuator(k: int) -> Any:
+        gain = RealParameter(f"gain{k}", 1, plus_minus=_GAIN_RANGE)
+        theta = RealParameter(f"theta{k}", _DELAY, percent=100)
+        if delay == "proper":
+            return gain * uncertain.delay(theta, order=1)
+        half = (theta - _DELAY) * s / 2
+        return uncertain.delay(_DELAY, order=2) * gain * ((1 - half) / (1 + half))
 
-def _closed_loop(performance: str, proper: bool) -> Any:
-    """M; for the improper model, with v = −s·w/2 as the inputs of the delay channels."""
-    import control
-
-    # Each signal is a pair, written as the two rows that give it from the states and the inputs.
-    pairs = 6 if proper else 7
-    *states, w_gain, w_delay, disturbance = np.split(np.eye(2 * pairs), pairs)
-    plant, integral, *pade = states
-    y = _GAIN @ plant + disturbance
-    u = -_CONTROLLER_GAIN @ (y + integral / _LAG)
-    if proper:
-        # (1 − θs/2)/(1 + θs/2) is 2x − u with (θ/2)·ẋ = u − x, and δ multiplies ẋ.
-        z_delay = (u - pade[0]) / (_DELAY / 2) - w_delay
-        delayed = 2 * pade[0] - u
-        z_gain, pade_rates = _GAIN_RANGE * delayed, [z_delay]
-        drive = delayed + w_gain
+    plant = _GAIN * uncertain.append(actuator(1), actuator(2)) / (_LAG * s + 1)
+    controller = UncertainModel(1 + 1 / (_LAG * s)) * _CONTROLLER_GAIN
+    if performance == "S":
+        loop = uncertain.feedback(1, plant * controller)
     else:
-        # With v = −s·w/2, (4 − δs)/(4 + δs) is u + v, where w = δ·z and z = u + v/2.
-        z_delay, shifted = u + w_delay / 2, u + w_delay
-        z_gain, scaled = _GAIN_RANGE * shifted, shifted + w_gain
-        first, second = 6 / _DELAY, 12 / _DELAY**2
-        pade_rates = [pade[1], scaled - second * pade[0] - first * pade[1]]
-        drive = scaled - 2 * first * pade[1]
-    rates = np.vstack([(drive - plant) / _LAG, y, *pade_rates])
-    error = (y if performance == "S" else u) / _LIMITS[performance]
-    outputs, n = np.vstack([z_gain, z_delay, error]), len(rates)
-    return control.ss(rates[:, :n], rates[:, n:], outputs[:, :n], outputs[:, n:])
-
-
-def _differentiate_delay_inputs(loop: Any) -> Any:
-    """The transfer function with the delay channels' inputs multiplied by −s/2."""
-    import control
-    from scipy.signal import ss2tf
-
-    columns = [ss2tf(loop.A, loop.B, loop.C, loop.D, input=j) for j in range(6)]
-    factors = [[-0.5, 0] if j in (2, 3) else [1] for j in range(6)]
-    return control.tf(
-        [[np.polymul(columns[j][0][i], factors[j]) for j in range(6)] for i in range(6)],
-        [[den for _, den in columns]] * 6,
-    )
+        loop = -controller.feedback(plant)
+    m, blocks = (loop / _LIMITS[performance]).decompose()
+    return m, [*blocks, Full(2)]
