@@ -25,7 +25,7 @@ list(FILTER core_sources EXCLUDE REGEX "/cpu_probe\\.cpp$")
 
 # Most of the time for these files goes into pybind11 and Eigen, so each directory is compiled as
 # one unit. Private names must therefore differ between its files.
-foreach(directory bindings frequency)
+foreach(directory bindings frequency refine)
   file(GLOB members cpp/${directory}/*.cpp)
   set_source_files_properties(${members} PROPERTIES UNITY_GROUP ${directory})
 endforeach()

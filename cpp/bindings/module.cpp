@@ -11,4 +11,5 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
           .format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   mukit::bindings::bind_bounds(module);
   mukit::bindings::bind_frequency(module);
+  mukit::bindings::bind_refine(module);
 }

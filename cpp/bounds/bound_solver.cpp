@@ -79,6 +79,14 @@ void BoundSolver::solve(const Complex* const* m, Index count, const BoundOptions
   }
 }
 
+const Subproblem& BoundSolver::largest_part(Index index) const {
+  return *std::max_element(parts_.data() + first_part_[index],
+                           parts_.data() + first_part_[index + 1],
+                           [](const Subproblem& a, const Subproblem& b) {
+                             return bound_of_whole(a, a.upper) < bound_of_whole(b, b.upper);
+                           });
+}
+
 void BoundSolver::split(const Complex* m) {
   decomposition_.compute(m);
   const Index first = first_part_.back(), end = first + decomposition_.count();
@@ -152,8 +160,8 @@ void BoundSolver::find_lower(Index index, const BoundOptions& options, Bounds& r
     if (upper(c) <= std::max(result.lower * (1 + options.tolerance), options.stop_below)) break;
     const Subproblem& part = parts_[c];
     delta_.resize(part.structure->delta_size);
-    const double lower = bound_of_whole(
-        part, solver_of_part_[c]->solve_lower(part, options.tolerance, delta_.data()));
+    const double lower =
+        bound_of_whole(part, solver_of_part_[c]->solve_lower(part, options, delta_.data()));
     // The norm of Δ must be a number too.
     if (!(lower > result.lower) || lower < 1e-307) continue;
     result.lower = lower;

@@ -29,11 +29,15 @@ class BoundSolver {
   // Of the finite matrices m[0], ..., m[count − 1].
   void solve(const Complex* const* m, Index count, const BoundOptions& options, Bounds* results);
 
+  // Of matrix `index` of the last solve, which must have kept the dual: its lower bound, and the
+  // component that sets its upper bound.
+  void find_lower(Index index, const BoundOptions& options, Bounds& result);
+  const Subproblem& largest_part(Index index) const;
+
  private:
   void split(const Complex* m);
   void propose(Index index, const Complex* m, const BoundOptions& options, Bounds& result);
   void settle(const Complex* m, double proposed, const BoundOptions& options, Bounds& result);
-  void find_lower(Index index, const BoundOptions& options, Bounds& result);
 
   const Structure& structure_;
   Decomposition decomposition_;

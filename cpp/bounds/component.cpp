@@ -24,15 +24,16 @@ void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_be
 }
 
 void ComponentSolver::solve_upper(const BoundOptions& options) {
-  if (!queue_.empty()) upper_.solve(queue_, options, options.lower);
+  if (!queue_.empty()) upper_.solve(queue_, options, options.lower || options.keep_dual);
   queue_.clear();
 }
 
-double ComponentSolver::solve_lower(const Subproblem& problem, double tolerance, Complex* delta) {
+double ComponentSolver::solve_lower(const Subproblem& problem, const BoundOptions& options,
+                                    Complex* delta) {
   if (!lower_) lower_ = std::make_unique<LowerBoundSolver>(structure_);
   const LowerBoundStart start{problem.m.data(), problem.scaled_m.data(), problem.dual.data(),
-                              problem.upper};
-  return lower_->solve(start, tolerance, delta);
+                              problem.upper, options.quick_lower};
+  return lower_->solve(start, options.tolerance, delta);
 }
 
 }  // namespace mukit

@@ -22,7 +22,7 @@ class ComponentSolver {
   void solve_upper(const BoundOptions& options);
 
   // The lower bound of a solved subproblem's m, and its packed perturbation.
-  double solve_lower(const Subproblem& problem, double tolerance, Complex* delta);
+  double solve_lower(const Subproblem& problem, const BoundOptions& options, Complex* delta);
 
  private:
   Structure structure_;

@@ -17,6 +17,8 @@ struct LowerBoundStart {
   const Complex* dual;
   // The upper bound of m: positive, and perhaps infinite if the structure is skewed.
   double upper;
+  // Make one group of starts only.
+  bool quick = false;
 };
 
 // One for each thread and structure. A result depends on the arguments of `solve` alone.

@@ -77,8 +77,18 @@ double Search::run(const LowerBoundStart& problem, double target) {
   return best_;
 }
 
+double Search::polish(const Complex* m, const Complex* packed_delta, double bound, double upper) {
+  problem_ = {m, nullptr, nullptr, upper}, target_ = upper, best_ = 0;
+  starts_.start_at(packed_delta, bound, ascent_.point());
+  ascent_.begin(m, all(bound));
+  settle();
+  climb();
+  settle();
+  return best_;
+}
+
 bool Search::is_worth_starting(int start) const {
-  if (best_ >= target_) return false;
+  if (best_ >= target_ || (problem_.quick && start >= kGroup)) return false;
   const bool gap_is_wide = best_ < (1 - kWideGap) * target_;
   return start < (gap_is_wide ? start_counts_.in_wide_gap : start_counts_.usual);
 }

@@ -21,6 +21,9 @@ class Search {
   // Returns the best bound, or 0. Stops at the first that reaches `target`.
   double run(const LowerBoundStart& problem, double target);
 
+  // The same from one Δ that makes I − m·Δ nearly singular, and claims this bound.
+  double polish(const Complex* m, const Complex* packed_delta, double bound, double upper);
+
   // The Δ of the last run, if its bound was positive.
   const std::vector<Complex>& packed_delta() const { return best_delta_; }
 

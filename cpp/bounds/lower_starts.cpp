@@ -105,6 +105,23 @@ void Starts::draw_near(const Point& best, int lane, Point& point) {
   }
 }
 
+void Starts::start_at(const Complex* packed_delta, double bound, Point& point) const {
+  Number* delta = point.delta.data();
+  for (const Block& b : structure_.blocks) {
+    const Complex* own = packed_delta + b.delta_offset;
+    Number value = all(*own);
+    if (b.is_full()) {
+      Number *u = &point.u[b.col], *v = &point.v[b.row];
+      for (Index j = 0; j < b.cols; ++j) u[j] = all(own[j]);
+      for (Index i = 0; i < b.rows; ++i) v[i] = all(own[b.cols + i]);
+      value = Number{length(u, b.cols) * length(v, b.rows)};
+      normalise(u, b.cols);
+      normalise(v, b.rows);
+    }
+    *delta++ = all(b.fixed ? 1 : bound) * value;
+  }
+}
+
 // 1 − a·x − d·y + det·x·y = 0 gives y = (1 − a·x)/(d − det·x), which is real at the roots of a
 // quadratic in x.
 std::optional<Lanes> Starts::solve_two_real(const Complex* m, Point& point) const {

@@ -8,6 +8,12 @@ struct BoundOptions {
   bool lower = true;
   // A matrix is finished as soon as its upper bound is proved to be no more than this.
   double stop_below = 0;
+  // It is also finished, with a loose bound, once the dual puts `stop_below` out of reach.
+  bool give_up_above = false;
+  // Keep what BoundSolver::find_lower needs, although `lower` is false.
+  bool keep_dual = false;
+  // The lower bound makes one group of starts only.
+  bool quick_lower = false;
 };
 
 }  // namespace mukit

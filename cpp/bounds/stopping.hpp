@@ -24,6 +24,7 @@ class StoppingRule {
   StoppingRule(const BoundOptions& options, double stop_below)
       : tolerance_(options.tolerance),
         bisection_(options.bisection),
+        give_up_above_(options.give_up_above),
         stop_level_(stop_below * stop_below) {}
 
   // Takes the next iterate, and `best`, the least level that any so far proves after rounding.
@@ -41,6 +42,7 @@ class StoppingRule {
          (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise, tolerance_)))) {
       return converged_ = true;
     }
+    if (give_up_above_ && now.floor > stop_level_ && best < 1.1 * now.floor) return true;
     if (!(best >= last_gain_at_ * (1 - tolerance_ / 8))) last_gain_at_ = best, idle_ = 0;
     // Once rounding outweighs the gap, further steps only make the scalings more extreme.
     const bool drowned = now.rounding > 8 * std::abs(now.level - now.floor);
@@ -80,7 +82,7 @@ class StoppingRule {
   }
 
   double tolerance_ = 0;
-  bool bisection_ = false;
+  bool bisection_ = false, give_up_above_ = false;
   double stop_level_ = 0;
   double low_ = 0, high_ = kInfinity;  // the bracket of the bisection
   double floor_ = 0, last_gain_at_ = kInfinity;

@@ -5,10 +5,13 @@ from ._blocks import Complex, Full, Real
 from ._bounds import MuResult, mu
 from ._build_info import build_info
 from ._errors import ConvergenceWarning, MukitError
+from ._refine import refine_mu
+from ._refine_result import Boxes, RefinedMu
 from ._sweep import MuResponse, mu_response
 from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
 
 __all__ = [
+    "Boxes",
     "Complex",
     "ConvergenceWarning",
     "Full",
@@ -17,10 +20,12 @@ __all__ = [
     "MukitError",
     "Real",
     "RealParameter",
+    "RefinedMu",
     "UncertainDynamics",
     "UncertainModel",
     "build_info",
     "mu",
     "mu_response",
+    "refine_mu",
     "uncertain",
 ]

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +23,19 @@ def bounds(
     NDArray[np.float64],
     NDArray[np.float64],
     NDArray[np.complex128],
+]: ...
+def refine(
+    m: NDArray[np.complex128],
+    table: NDArray[np.intp],
+    lower: float,
+    upper: float,
+    gap: float,
+    seconds: float,
+    most_boxes: int,
+    threads: int,
+    report: Callable[[int], object] | None,
+) -> tuple[
+    float, float, int, int, NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]
 ]: ...
 
 class FrequencyResponse:

@@ -1,0 +1,147 @@
+"""The results of branch and bound, and why it may have stopped early."""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ._blocks import Real, Structure
+from ._errors import warn_unconverged
+from ._packed import Complexes, Floats, expand_d, expand_g
+from ._result import Result, read_only
+
+# In the order of the core's RefineStatus.
+_ADVICE = {
+    "converged": "",
+    "time limit": "time ran out. Raise time_limit, or ask for a larger gap",
+    "box limit": "the boxes would take too much memory. Ask for a larger gap",
+    "complex gap": "the complex blocks leave a gap that splitting real parameters cannot close. "
+    "Ask for a larger gap",
+    "rounding": "rounding errors allow no tighter proof. Ask for a larger gap",
+    "no perturbation": "no perturbation was found, and there may be none",
+}
+STATUSES = tuple(_ADVICE)
+
+
+def warn_if_open(status: str, lower: float, upper: float, gap: float) -> None:
+    """Say why the bounds are not within the gap, if they are not."""
+    if status != "converged":
+        warn_unconverged(
+            f"the bounds {lower:.6g} and {upper:.6g} hold, but are not within gap={gap:g}: "
+            f"{_ADVICE[status]}"
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Boxes(Result):
+    """Boxes of real parameters that tile [−1, 1]ᵏ, each with scalings that prove a level β.
+
+    A box stands for the parameters ``u/β`` with ``low ≤ u ≤ high``. With its centres in the q×p
+    matrix C (zero on other blocks), its radii in the diagonal R (1 on other blocks) and
+    ``N = β·I − C·M``, it satisfies
+    ``(R·M)ᴴ·d_left·(R·M) + j(g·M − Mᴴ·gᴴ) ≺ Nᴴ·d_right·N``.
+
+    The scalings are stored packed and expanded on first use. Index or iterate to expand a few.
+
+    Attributes
+    ----------
+    low, high : ndarray of shape (boxes, k)
+        The corners, with one column for each `Real` block.
+    d_left, d_right, g : ndarray of shape (boxes, p, p), (boxes, q, q) and (boxes, q, p)
+        The scalings.
+    """
+
+    low: Floats
+    high: Floats
+    _structure: Structure
+    _scalings: Floats
+
+    @classmethod
+    def _from_core(cls, ranges: Floats, scalings: Floats, structure: Structure) -> Self:
+        ranges = ranges.reshape(-1, len(structure.blocks), 2)
+        real = ranges[:, [isinstance(block, Real) for block in structure.blocks]]
+        return cls(real[..., 0], real[..., 1], structure, scalings.reshape(len(ranges), -1))
+
+    @classmethod
+    def _whole(cls, scalings: Floats, structure: Structure) -> Self:
+        """The whole range, once for each row of packed scalings."""
+        ranges = np.tile([-1.0, 1.0], len(scalings) * len(structure.blocks))
+        return cls._from_core(ranges, scalings, structure)
+
+    @cached_property
+    def d_left(self) -> Complexes:
+        """The scaling D on the side of M's rows."""
+        return read_only(expand_d(self._structure, self._scalings, "left"))
+
+    @cached_property
+    def d_right(self) -> Complexes:
+        """The scaling D on the side of M's columns."""
+        return read_only(expand_d(self._structure, self._scalings, "right"))
+
+    @cached_property
+    def g(self) -> Complexes:
+        """The scaling G of the real blocks."""
+        return read_only(expand_g(self._structure, self._scalings))
+
+    def __len__(self) -> int:
+        if self.low.ndim == 1:
+            raise TypeError("this is one box, not a sequence of them")
+        return len(self.low)
+
+    def __getitem__(self, index: Any) -> Self:
+        """One box, or some of them."""
+        len(self)
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        chosen: dict[str, Any] = {
+            name: value[index] for name, value in values.items() if isinstance(value, np.ndarray)
+        }
+        return dataclasses.replace(self, **chosen)
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        if self.low.ndim == 1:
+            return f"Boxes(low={self.low.tolist()}, high={self.high.tolist()})"
+        return f"Boxes(count={len(self)}, parameters={self.low.shape[1]})"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RefinedMu(Result):
+    """Bounds on μ from branch and bound, and the evidence for them.
+
+    Attributes
+    ----------
+    upper, lower : float
+        ``lower ≤ μ ≤ upper``, whether or not the search converged.
+    delta : ndarray of shape (q, p)
+        A perturbation of norm ``1/lower`` that makes ``I − M·delta`` singular; zero if lower is.
+    boxes : Boxes
+        The boxes of real parameters, which together prove `upper`.
+    status : str
+        "converged", or what stopped the search: "time limit", "box limit", "complex gap",
+        "rounding" or "no perturbation".
+    examined : int
+        How many boxes the search examined.
+    """
+
+    upper: float
+    lower: float
+    delta: Complexes
+    boxes: Boxes
+    status: str
+    examined: int
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``upper ≤ (1 + gap)·lower``."""
+        return self.status == "converged"
+
+    def __repr__(self) -> str:
+        note = "" if self.converged else f", not converged: {self.status}"
+        return (
+            f"RefinedMu(lower={self.lower:.6g}, upper={self.upper:.6g}, "
+            f"boxes={len(self.boxes)}{note})"
+        )
