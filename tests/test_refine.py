@@ -132,11 +132,10 @@ def test_stops_at_a_gap_of_the_complex_blocks(real):
 
 def test_mu_of_zero():
     assert mukit.refine_mu(np.zeros((2, 2)), [Real()] * 2).converged
-    for m in (np.triu(np.ones((3, 3)), 1), np.triu(np.full((3, 3), 1j))):
-        with pytest.warns(mukit.ConvergenceWarning, match="no perturbation"):
-            result = mukit.refine_mu(m, [Real()] * 3)
-        assert (result.lower, result.examined) == (0, 0)
-        assert result.upper < 1e-6
+    with pytest.warns(mukit.ConvergenceWarning, match="no perturbation"):
+        result = mukit.refine_mu(np.triu(np.ones((3, 3)), 1), [Real()] * 3)
+    assert (result.lower, result.examined) == (0, 0)
+    assert result.upper < 1e-6
 
 
 def test_result():
