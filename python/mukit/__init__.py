@@ -1,5 +1,8 @@
 """The structured singular value μ, with evidence for every bound."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import uncertain
 from ._blocks import Complex, Full, Real
 from ._bounds import MuResult, mu
@@ -29,3 +32,16 @@ __all__ = [
     "refine_mu",
     "uncertain",
 ]
+
+# Subpackages that are slow to import, and so are loaded on first use.
+_LAZY = ("matlab",)
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _LAZY:
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

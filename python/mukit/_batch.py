@@ -79,7 +79,7 @@ class Matrices:
     """The user's M, checked, as a flat sequence of matrices."""
 
     def __init__(self, m: Any, structure: Structure) -> None:
-        self._array = array = _as_numbers(m)
+        self._array = array = as_numbers(m)
         if array.shape[-2:] != structure.shape:
             p, q = structure.shape
             hint = ""
@@ -119,7 +119,8 @@ class Matrices:
         )
 
 
-def _as_numbers(m: Any) -> NDArray[Any]:
+def as_numbers(m: Any) -> NDArray[Any]:
+    """The user's M as an array of any shape, not copied if it is one."""
     if type(m) is np.ndarray and m.dtype.kind in "biufc":
         return m
     if np.ma.is_masked(m):
