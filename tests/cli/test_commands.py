@@ -1,0 +1,147 @@
+"""What the commands print and write."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib.image
+import numpy as np
+import pytest
+
+import mukit
+from evidence import check_bounds
+from mukit._cli import _commands
+from problems import STRUCTURES, matrices
+from saving import fails, run, save, succeeds
+
+MIXED, TYPED = STRUCTURES["mixed"], "[-1 0; 2 2; -1 0; 1 0]"
+
+
+@pytest.fixture
+def lag(tmp_path):
+    """3/(s + 1), with one complex block."""
+    return save(tmp_path, "json", {"A": -1, "B": 1, "C": 3, "blocks": [1, 0]})
+
+
+def evidence_in(document):
+    """Complex matrices from their parts."""
+    return SimpleNamespace(
+        **{
+            name: np.array(v["real"]) + 1j * np.array(v["imag"]) if isinstance(v, dict) else v
+            for name, v in document.items()
+        }
+    )
+
+
+def test_the_table(lag):
+    assert succeeds("sweep", lag, "--omega", "[0 1 inf]", "--tol", "1e-10").splitlines() == [
+        "system of order 1 in continuous time, 1x1, blocks [1 0]",
+        "omega    lower    upper  converged",
+        "    0        3        3        yes",
+        "    1  2.12132  2.12132        yes",
+        "  inf        0        0        yes",
+        "largest upper bound on this grid: 3 at 0 rad/s",
+    ]
+
+
+def test_csv_keeps_every_digit(tmp_path):
+    m, out = matrices(MIXED, 6).reshape(2, 3, 5, 5), tmp_path / "out.csv"
+    assert not succeeds("bounds", save(tmp_path, "npz", {"M": m}), "-b", TYPED, "-qo", out)
+    result, rows = mukit.mu(m, MIXED), list(csv.DictReader(out.read_text().splitlines()))
+    assert len(rows) == 6
+    for row in rows:
+        one = result[int(row["axis1"]) - 1, int(row["axis2"]) - 1]
+        assert (float(row["lower"]), float(row["upper"])) == (one.lower, one.upper)
+
+
+def test_json_carries_the_evidence(tmp_path):
+    m, out = matrices(MIXED, 1)[0], tmp_path / "out.json"
+    succeeds("bounds", save(tmp_path, "npz", {"M": m}), "-b", TYPED, "-o", out, "--evidence")
+    result = evidence_in(json.loads(out.read_text()))
+    assert result.format == 1 and result.lower > 0
+    check_bounds(m, MIXED, result)
+
+
+def test_grids_and_options(lag, tmp_path):
+    out = tmp_path / "out.JSON"
+    for text, omega in [("logspace(-1, 1, 3)", [0.1, 1, 10]), ("2;inf", [2, "inf"])]:
+        succeeds("sweep", lag, "--omega", text, "--blocks", "-1,0", "--no-lower", "-o", out)
+        document = json.loads(out.read_text())
+        assert document["omega"] == pytest.approx(omega) and not any(document["lower"])
+        assert document["blocks"] == [[-1, 0]]
+
+
+def test_plots(lag, tmp_path):
+    succeeds("sweep", lag, "-o", tmp_path / "a.png", "-o", tmp_path / "a.svg")
+    assert matplotlib.image.imread(tmp_path / "a.png").std() > 0
+    assert "peak 3 at 0 rad/s" in (tmp_path / "a.svg").read_text()
+    succeeds("bounds", lag, "--variable", "C", "-o", tmp_path / "b.pdf")
+    assert (tmp_path / "b.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--blocks", "[1 0; 2]"], "row 2 is [2]"),
+        (["--blocks", "[2 2]"], "2 outputs and 2 inputs"),
+        (["--omega", "1:10"], "logspace(-2, 2, 200)"),
+        (["--omega", "logspace(0, 1, 1e12)"], "at most"),
+        (["--tol", "2"], "tol must be"),
+        (["--dt", "nan"], "dt must be"),
+        (["--evidence"], "--output FILE.json"),
+        (["--colour"], "unrecognized"),
+        (["-o", "out.xlsx"], "must end in .csv"),
+        (["-o", "absent/out.csv"], "no folder absent"),
+        (["-o", "file.json"], "it is the input"),
+    ],
+)
+def test_mistakes(words, message, lag, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert message in fails("sweep", lag, "-o", "good.csv", *words)
+    assert list(tmp_path.iterdir()) == [lag]
+
+
+def test_files_that_are_not_there(tmp_path):
+    assert "No such file" in fails("bounds", tmp_path / "a\nb.mat")
+    assert "folder" in fails("bounds", tmp_path)
+    assert "--blocks" in fails("bounds", save(tmp_path, "json", {"M": 1}))
+    assert "required" in fails()
+
+
+def test_a_full_disk_leaves_old_files_whole(lag, tmp_path, monkeypatch):
+    old, write, written = tmp_path / "old.csv", Path.write_bytes, []
+    old.write_text("old")
+
+    def fill_up(path, data):
+        written.append(write(path, data[:5]))
+        if len(written) == 2:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    assert "new.json: No space" in fails("sweep", lag, "-o", old, "-o", tmp_path / "new.json")
+    assert set(tmp_path.iterdir()) == {lag, old} and old.read_text() == "old"
+
+
+def test_warnings_and_interrupts_are_one_line(lag, monkeypatch):
+    def unconverged(*args, **keywords):
+        mukit._errors.warn_unconverged("stopped short")
+        return mukit.mu_response(*args, **keywords)
+
+    def interrupted(*args, **keywords):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_commands, "mu_response", unconverged)
+    assert run("sweep", lag, "-q") == (0, "", "mukit: warning: stopped short\n")
+    monkeypatch.setattr(_commands, "mu_response", interrupted)
+    assert run("sweep", lag) == (130, "", "mukit: interrupted\n")
+
+
+def test_as_a_program_whose_reader_leaves_early(lag):
+    command = [sys.executable, "-m", "mukit", "sweep", lag, "--omega", "linspace(0, 1, 9000)"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline().startswith(b"system of order 1")
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
