@@ -1,21 +1,10 @@
-#include <algorithm>
 #include <memory>
 
-#include "bindings/bindings.hpp"
+#include "bindings/systems.hpp"
 #include "frequency/response.hpp"
 
 namespace mukit::bindings {
 namespace {
-
-using Columns = py::array_t<double, py::array::f_style | py::array::forcecast>;
-
-Eigen::MatrixXd to_matrix(const Columns& array, Index rows, Index cols) {
-  require(array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == cols,
-          "the matrices of the system do not fit");
-  Eigen::MatrixXd matrix(rows, cols);
-  std::copy_n(array.data(), array.size(), matrix.data());
-  return matrix;
-}
 
 Columns to_array(const Eigen::MatrixXd& matrix) {
   return Columns({matrix.rows(), matrix.cols()}, matrix.data());
@@ -23,9 +12,7 @@ Columns to_array(const Eigen::MatrixXd& matrix) {
 
 std::unique_ptr<FrequencyResponse> prepare(const Columns& a, const Columns& b, const Columns& c,
                                            const Columns& d, double dt) {
-  const Index n = a.shape(0), p = d.shape(0), q = d.shape(1);
-  StateSpace system{to_matrix(a, n, n), to_matrix(b, n, q), to_matrix(c, p, n), to_matrix(d, p, q),
-                    dt};
+  StateSpace system = to_state_space(a, b, c, d, dt);
   const Interruptible scope;
   return std::make_unique<FrequencyResponse>(std::move(system));
 }

@@ -12,4 +12,5 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
   mukit::bindings::bind_bounds(module);
   mukit::bindings::bind_frequency(module);
   mukit::bindings::bind_refine(module);
+  mukit::bindings::bind_peak(module);
 }

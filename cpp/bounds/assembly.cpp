@@ -73,7 +73,7 @@ bool Assembler::write(const Subproblem* parts, Index count, double* scalings) {
 }
 
 double Assembler::join(const Complex* m, const Subproblem* parts, Index count, double bound,
-                       double tolerance, double* scalings) {
+                       double excess, double* scalings) {
   const auto attempt = [&](double claimed, double unit) {
     measure_couplings(m, parts, count, unit);
     for (const double strength : {-1, -2, -4, -7, -12, -20, -32, -50}) {
@@ -87,7 +87,7 @@ double Assembler::join(const Complex* m, const Subproblem* parts, Index count, d
     return kInfinity;
   };
 
-  double proved = kInfinity, excess = bound * tolerance / 4;
+  double proved = kInfinity;
   if (bound == 0) {
     int top = kZeroExponent;
     for (Index k = 0; k < structure_.rows * structure_.cols; ++k) {
@@ -95,7 +95,7 @@ double Assembler::join(const Complex* m, const Subproblem* parts, Index count, d
     }
     // Real blocks can prove 0. Otherwise 0 is approached, but only by an ever wider D.
     proved = attempt(0, shifted(1.0, top));
-    excess = shifted(1.0, top - 60);
+    excess = std::max(excess, shifted(1.0, top - 60));
   }
   excess = std::max(excess, std::numeric_limits<double>::min());
   for (int round = 0; round < kMaxTargets && std::isinf(proved); ++round, excess *= 4) {

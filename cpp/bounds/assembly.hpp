@@ -17,9 +17,9 @@ class Assembler {
   bool place(const Subproblem& only, double* scalings);
 
   // For components in triangular order, whose largest bound is `bound`. Shrinks the couplings
-  // between them, no further than needed, and returns the bound that the result is proved to give.
-  double join(const Complex* m, const Subproblem* parts, Index count, double bound,
-              double tolerance, double* scalings);
+  // between them, no further than needed to prove bound + excess, and returns the proved bound.
+  double join(const Complex* m, const Subproblem* parts, Index count, double bound, double excess,
+              double* scalings);
 
  private:
   bool write(const Subproblem* parts, Index count, double* scalings);

@@ -30,6 +30,9 @@ class Batch {
         worker.m[k] = m_ + i * structure_.rows * structure_.cols;
         worker.bounds[k] = {results_.scalings + i * structure_.scalings_size,
                             options.lower ? results_.delta + i * structure_.delta_size : nullptr};
+        if (options.gradient) {
+          worker.bounds[k].gradient = results_.gradient + i * structure_.rows * structure_.cols;
+        }
       }
       worker.solver.solve(worker.m.data(), size, options, worker.bounds.data());
       for (Index k = 0; k < size; ++k) {

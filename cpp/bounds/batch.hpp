@@ -6,8 +6,8 @@
 
 namespace mukit {
 
-// Arrays with one entry, or one packed row, for each matrix. Without BoundOptions::lower, `lower`
-// and `delta` are not touched.
+// Arrays with one entry, or one packed row, for each matrix. `lower`, `delta` and `gradient` are
+// only touched if the options ask for them.
 struct BatchResults {
   double* upper;
   double* lower;
@@ -15,6 +15,7 @@ struct BatchResults {
   int* iterations;
   double* scalings;
   Complex* delta;
+  Complex* gradient = nullptr;
 };
 
 // With `peak_only` a matrix is dropped as soon as its bound is proved to lie under the largest so

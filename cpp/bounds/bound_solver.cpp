@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "bounds/gradient.hpp"
 #include "bounds/packed.hpp"
 
 namespace mukit {
@@ -75,6 +76,7 @@ void BoundSolver::solve(const Complex* const* m, Index count, const BoundOptions
   for (std::size_t k = 0; k < claims_.size(); ++k) results[claimants_[k]].upper = claims_[k].bound;
   for (Index i = 0; i < count; ++i) {
     settle(m[i], proposed_[i], options, results[i]);
+    if (options.gradient) find_gradient(i, results[i]);
     if (options.lower) find_lower(i, options, results[i]);
   }
 }
@@ -122,7 +124,9 @@ void BoundSolver::propose(Index index, const Complex* m, const BoundOptions& opt
     set_unit_scalings(structure_, result.scalings);
     result.upper = 0;
   } else if (count > 1) {
-    result.upper = assembler_.join(m, parts, count, bound, options.tolerance, result.scalings);
+    // Where the bound may be looser, the scalings need not be so extreme.
+    const double excess = std::max(bound * options.tolerance / 4, (options.stop_below - bound) / 2);
+    result.upper = assembler_.join(m, parts, count, bound, excess, result.scalings);
   } else if (assembler_.place(*parts, result.scalings)) {
     claims_.push_back({m, result.scalings, bound});
     claimants_.push_back(index);
@@ -144,6 +148,18 @@ void BoundSolver::settle(const Complex* m, double proposed, const BoundOptions& 
     // No bound is resolved below the square root of the rounding error in MᴴM.
     const double resolution = 1e-7 * plain_bound(structure_, m) + 1e-307;
     result.converged &= proposed < resolution && result.upper < 2 * resolution;
+  }
+}
+
+// Only the component with the largest bound counts.
+void BoundSolver::find_gradient(Index index, Bounds& result) const {
+  std::fill_n(result.gradient, structure_.rows * structure_.cols, Complex{});
+  const auto upper = [](const Subproblem& part) { return bound_of_whole(part, part.upper); };
+  const Subproblem& largest = *std::max_element(
+      parts_.begin() + first_part_[index], parts_.begin() + first_part_[index + 1],
+      [&](const Subproblem& a, const Subproblem& b) { return upper(a) < upper(b); });
+  if (upper(largest) > 0 && std::isfinite(upper(largest))) {
+    write_gradient(largest, structure_.cols, result.gradient);
   }
 }
 

@@ -13,10 +13,11 @@
 namespace mukit {
 
 // Where the results for one matrix go. `scalings` and `delta` are packed (see structure.hpp), and
-// `delta` is only used with BoundOptions::lower.
+// `delta` and `gradient` are only used if the options ask for them.
 struct Bounds {
   double* scalings;
   Complex* delta;
+  Complex* gradient = nullptr;  // p×q, with d upper = Re trace(gradientᴴ·dM)
   double upper = 0, lower = 0;
   bool converged = false;
   int iterations = 0;
@@ -38,6 +39,7 @@ class BoundSolver {
   void split(const Complex* m);
   void propose(Index index, const Complex* m, const BoundOptions& options, Bounds& result);
   void settle(const Complex* m, double proposed, const BoundOptions& options, Bounds& result);
+  void find_gradient(Index index, Bounds& result) const;
 
   const Structure& structure_;
   Decomposition decomposition_;

@@ -24,7 +24,8 @@ void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_be
 }
 
 void ComponentSolver::solve_upper(const BoundOptions& options) {
-  if (!queue_.empty()) upper_.solve(queue_, options, options.lower || options.keep_dual);
+  if (!queue_.empty())
+    upper_.solve(queue_, options, options.lower || options.keep_dual || options.gradient);
   queue_.clear();
 }
 

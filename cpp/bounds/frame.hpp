@@ -124,9 +124,9 @@ class Frame {
     });
   }
 
-  // About how far rounding errors in the first coordinates move α: the size of the terms that make
+  // About how far relative errors in the first coordinates move α: the size of the terms that make
   // each diagonal entry of S, weighted by the dual solution there.
-  V rounding(LaneView<V> z, View<V> m_size, const V* packed) {
+  V sensitivity(LaneView<V> z, View<V> m_size, const V* packed) {
     for_each_block([&](const Block& b, Part&) {
       for (Index i = 0; i < b.rows; ++i) {
         d_diagonal_[b.row + i] = packed[b.d_offset + (b.is_full() ? 0 : i * b.rows + i)];
@@ -147,7 +147,7 @@ class Frame {
         total = mul_add(size, first_dual_entry(b, part, z, j), total);
       }
     });
-    return 4 * kEpsilon * static_cast<double>(m_size.rows + 6) * total;
+    return total;
   }
 
  private:

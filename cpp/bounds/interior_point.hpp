@@ -66,8 +66,8 @@ class InteriorPoint {
     set_lane(fresh_, lane, 1);
   }
 
-  // One iteration in the lanes that are `moving`.
-  Standing<V> step(Mask<V> moving) {
+  // One iteration in the lanes that are `moving`. `m_error` counts as rounding.
+  Standing<V> step(Mask<V> moving, double m_error) {
     const Mask<V> sound = form_slack();
     const V gap = hermitian_dot<V>(z_, s_);
     form_newton_system(gap);
@@ -86,7 +86,7 @@ class InteriorPoint {
       levels_.value[fixed] += levels_.share[fixed] * feasible_change(t_s, fixed);
     }
     frame_.advance(step_.data(), t_s, m_, z_);
-    return measure(sound && t_s + t_z > 0.0);
+    return measure(sound && t_s + t_z > 0.0, m_error);
   }
 
   // Packed, for the matrix that was loaded.
@@ -299,7 +299,7 @@ class InteriorPoint {
     set_dual_step(target, x);
   }
 
-  Standing<V> measure(Mask<V> sound) {
+  Standing<V> measure(Mask<V> sound, double m_error) {
     const V unit = 1.0 / objective_trace(z_);
     set_hermitian<V>(z_, [&](Index i, Index j) { return unit * z_(i, j); });
     extend(extended_z_);
@@ -315,7 +315,8 @@ class InteriorPoint {
     now.level = !sound ? broadcast<V>(kNotANumber) : seeking ? infinity : objective;
     now.floor = !seeking ? objective - gain : hopeless && !covered_ ? infinity : V{};
     now.noise = noise_;
-    now.rounding = frame_.rounding(z_, first_m_size_, scalings_.data());
+    const double error = m_error + 4 * kEpsilon * static_cast<double>(p_ + 6);
+    now.rounding = error * frame_.sensitivity(z_, first_m_size_, scalings_.data());
     return now;
   }
 

@@ -14,6 +14,9 @@ struct BoundOptions {
   bool keep_dual = false;
   // The lower bound makes one group of starts only.
   bool quick_lower = false;
+  bool gradient = false;
+  // The relative error that M's entries may carry. Scalings that could not bear it are passed over.
+  double m_error = 0;
 };
 
 }  // namespace mukit

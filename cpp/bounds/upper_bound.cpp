@@ -35,7 +35,7 @@ class LaneQueue {
       if (!any(moving > 0.0)) return;
       if (structure_.cols > 16 || round % 32 == 0) checkpoint();
 
-      const Standing<V> now = method_.step(moving > 0.0);
+      const Standing<V> now = method_.step(moving > 0.0, options.m_error);
       keep_if_best(now, keep_dual);
       for (int l = 0; l < kWidth<V>; ++l) {
         const Standing<double> own{lane_of(now.level, l), lane_of(now.floor, l),
@@ -107,13 +107,14 @@ class LaneQueue {
 };
 
 // A 1×1 matrix needs no iteration.
-void solve_scalar(Subproblem& problem) {
+void solve_scalar(Subproblem& problem, double m_error) {
   const Complex m = problem.m[0];
   leave_unscaled(problem, std::abs(m));
   problem.converged = true;
   problem.iterations = 0;
   // An imaginary part that rounding would swallow cannot be proved to help.
-  if (problem.structure->blocks[0].is_real() && std::abs(m.imag()) > 1e-13 * problem.upper) {
+  if (problem.structure->blocks[0].is_real() &&
+      std::abs(m.imag()) > (1e-13 + 4 * m_error) * problem.upper) {
     problem.upper = 0;
     problem.scalings[1] = std::norm(m) / m.imag();
   }
@@ -149,7 +150,7 @@ void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const Bou
     queue->solve(problems, options, keep_dual);
   };
   if (structure_.rows == 1 && structure_.cols == 1) {
-    for (Subproblem* problem : problems) solve_scalar(*problem);
+    for (Subproblem* problem : problems) solve_scalar(*problem, options.m_error);
   } else if (suits_lanes(structure_, problems.size())) {
     run(queues_->wide);
   } else {

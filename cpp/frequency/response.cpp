@@ -10,7 +10,6 @@
 namespace mukit {
 namespace {
 
-constexpr double kPi = 3.141592653589793;
 constexpr int kMaxRefinements = 12, kPatientRefinements = 4;
 // A point counts as a pole if the rounding of A alone moves the states by this share.
 constexpr double kPoleSensitivity = 1e-3;

@@ -10,6 +10,7 @@ namespace mukit {
 using Index = std::ptrdiff_t;
 using Complex = std::complex<double>;
 
+inline constexpr double kPi = 3.141592653589793;
 inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();

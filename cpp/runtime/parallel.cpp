@@ -5,6 +5,7 @@
 #include <chrono>
 #include <condition_variable>
 #include <exception>
+#include <future>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -115,6 +116,14 @@ void parallel_for(Index count, int threads, const std::function<void(int, Index)
     checkpoint();
     task(0, i);
   }
+}
+
+void run_abandonable(std::function<void()> job) {
+  std::packaged_task<void()> task(std::move(job));
+  std::future<void> done = task.get_future();
+  std::thread(std::move(task)).detach();
+  while (done.wait_for(kPollInterval) != std::future_status::ready) checkpoint();
+  done.get();
 }
 
 }  // namespace mukit

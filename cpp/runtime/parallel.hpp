@@ -28,4 +28,8 @@ void checkpoint();
 // cancels the other workers and is rethrown.
 void parallel_for(Index count, int threads, const std::function<void(int, Index)>& task);
 
+// Runs a job that has no checkpoints on a thread of its own, and waits. If the call is cancelled,
+// the job is left to finish unobserved, so it must own all that it touches.
+void run_abandonable(std::function<void()> job);
+
 }  // namespace mukit

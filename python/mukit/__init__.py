@@ -8,6 +8,8 @@ from ._blocks import Complex, Full, Real
 from ._bounds import MuResult, mu
 from ._build_info import build_info
 from ._errors import ConvergenceWarning, MukitError
+from ._norm import NormResult, hinf_norm
+from ._peak import PeakResult, peak_mu
 from ._refine import refine_mu
 from ._refine_result import Boxes, RefinedMu
 from ._sweep import MuResponse, mu_response
@@ -21,14 +23,18 @@ __all__ = [
     "MuResponse",
     "MuResult",
     "MukitError",
+    "NormResult",
+    "PeakResult",
     "Real",
     "RealParameter",
     "RefinedMu",
     "UncertainDynamics",
     "UncertainModel",
     "build_info",
+    "hinf_norm",
     "mu",
     "mu_response",
+    "peak_mu",
     "refine_mu",
     "uncertain",
 ]

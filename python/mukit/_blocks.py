@@ -171,6 +171,17 @@ class Structure:
         return np.array([(*row, k in self.fixed) for k, row in enumerate(rows)], np.intp)
 
 
+def check_fit(shape: tuple[int, ...], structure: Structure) -> None:
+    """Refuse a system whose outputs and inputs are not those that the blocks need."""
+    if shape != structure.shape:
+        p, q = structure.shape
+        hint = "; Full(rows, cols) has a row for each input" if shape == (q, p) else ""
+        raise InputError(
+            f"the blocks need a system with {p} outputs and {q} inputs, but it has "
+            f"{shape[0]} and {shape[1]}{hint}"
+        )
+
+
 def _as_block(index: int, item: Any) -> Block:
     if isinstance(item, Block):
         return item

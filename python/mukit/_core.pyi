@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,3 +50,18 @@ class FrequencyResponse:
     ) -> None: ...
     def sweep(self, omega: NDArray[np.float64], threads: int) -> NDArray[np.complex128]: ...
     def hessenberg(self) -> tuple[NDArray[np.float64], ...]: ...
+
+# `system` is a _systems.System. Both give the frequency alone if a pole lies on the axis.
+def largest_gain(system: Any, tolerance: float) -> tuple[float, float] | float: ...
+def peak(
+    system: Any,
+    table: NDArray[np.intp],
+    tolerance: float,
+    low: float,
+    high: float,
+    least_level: float,
+    hints: NDArray[np.float64],
+    on_progress: Callable[[], object] | None,
+) -> (
+    tuple[float, float, bool, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]] | float
+): ...

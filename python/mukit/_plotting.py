@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 _AXES_LABEL = "mukit bounds"
 
 
-def plot_bounds(omega: Floats, lower: Floats, upper: Floats, ax: "Axes | None") -> "Axes":
+def plot_bounds(
+    omega: Floats, lower: Floats, upper: Floats, ax: "Axes | None", mark_peak: bool = True
+) -> "Axes":
     """Draw the bounds in one colour, so that several sweeps can share the axes."""
     ax = _axes(ax)
     order = np.argsort(omega)
@@ -38,7 +40,7 @@ def plot_bounds(omega: Floats, lower: Floats, upper: Floats, ax: "Axes | None") 
         ax.plot(edge, upper[k], arrow, color=colour, label=label, transform=on_edge, clip_on=False)
         ax.update_datalim([(1, upper[k])], updatex=False)
 
-    if omega.size:
+    if omega.size and mark_peak:
         peak = int(upper.argmax())
         mark(peak, f"peak {upper[peak]:.4g} at {omega[peak]:.4g} rad/s")
         for k in np.flatnonzero(~inner):
@@ -54,6 +56,17 @@ def plot_bounds(omega: Floats, lower: Floats, upper: Floats, ax: "Axes | None") 
     ax.grid(True, which="both", alpha=0.3)
     ax.legend()
     return ax
+
+
+def plot_cover(ax: "Axes", upper: float, curves: list[tuple[Floats, Floats]]) -> None:
+    """Add a proved level, and under it the bound that each piece's scalings give."""
+    for k, (omega, level) in enumerate(curves):
+        label = f"cover of {len(curves)} piece{'s' * (len(curves) > 1)}" if k == 0 else None
+        ax.plot(omega, level, color="0.45", lw=0.8, zorder=1, label=label)
+        if k > 0:
+            ax.plot(omega[0], upper, "|", color="C3")
+    ax.axhline(upper, color="C3", lw=1, label=f"certified peak {upper:.5g}")
+    ax.set_ylim(0, 1.3 * upper)
 
 
 def _axes(ax: "Axes | None") -> "Axes":

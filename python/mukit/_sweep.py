@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._batch import Slab, checked_settings, solve_batch
-from ._blocks import BlocksLike, Structure, as_structure
+from ._blocks import BlocksLike, Structure, as_structure, check_fit
 from ._bounds import MuResult
 from ._errors import InputError
 from ._grid import checked_grid, default_grid
@@ -145,26 +145,16 @@ def mu_response(
     return MuResponse._from_packed(packed, structure, grid.shape, omega=grid)
 
 
-def _check_fit(shape: tuple[int, ...], structure: Structure) -> None:
-    if shape != structure.shape:
-        p, q = structure.shape
-        hint = "; Full(rows, cols) has a row for each input" if shape == (q, p) else ""
-        raise InputError(
-            f"the blocks need a system with {p} outputs and {q} inputs, but it has "
-            f"{shape[0]} and {shape[1]}{hint}"
-        )
-
-
 def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
     model = as_model(sys)
-    _check_fit(model.shape, structure)
+    check_fit(model.shape, structure)
     grid = default_grid(model, threads) if omega is None else checked_grid(omega, model.dt)
     return grid, lambda start, stop: partial(finite_response, model, grid[start:stop], threads)
 
 
 def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:
     data, known = np.moveaxis(sys.frdata, -1, 0), checked_grid(sys.omega, 0)
-    _check_fit(data.shape[1:], structure)
+    check_fit(data.shape[1:], structure)
     chosen = np.arange(len(known)) if omega is None else _locate(checked_grid(omega, 0), known)
     bad = chosen[~np.isfinite(data).all(axis=(1, 2))[chosen]]
     if bad.size:

@@ -1,0 +1,81 @@
+#include "frequency/axis.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/parallel.hpp"
+
+namespace mukit {
+
+Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
+           const std::vector<Complex>& poles)
+    : system_(system), evaluator_(response), top_(system.dt == 0 ? kInfinity : kPi / system.dt) {
+  balance(system_, sort_into_blocks(system_));
+  for (Complex pole : poles) {
+    if (pole.imag() < 0) continue;
+    // A pole at the origin is a delay, which turns the phase over the whole axis.
+    if (system.dt != 0) pole = std::abs(pole) < 0.1 ? Complex(-2, 1) : std::log(pole);
+    if (system.dt != 0) pole = Complex(pole.real(), std::abs(pole.imag())) / system.dt;
+    poles_.push_back(pole);
+    fastest_ = std::max(fastest_, std::abs(pole));
+    const bool rings = pole.imag() > std::abs(pole.real());
+    resonances_.push_back(std::min(rings ? pole.imag() : std::abs(pole), top_));
+  }
+  if (fastest_ == 0) fastest_ = 1;
+  std::sort(resonances_.begin(), resonances_.end());
+  resonances_.erase(std::unique(resonances_.begin(), resonances_.end()), resonances_.end());
+}
+
+double Axis::smoothness(double omega) const {
+  double nearest = std::min(omega + fastest_, top_);
+  for (const Complex pole : poles_) {
+    if (std::abs(omega - pole.imag()) >= nearest || std::abs(pole.real()) >= nearest) continue;
+    nearest = std::min(nearest, std::hypot(pole.real(), omega - pole.imag()));
+  }
+  return nearest;
+}
+
+double Axis::between(double low, double high) const {
+  if (std::isinf(high)) return 2 * low + fastest_;
+  const double floor = low > 0 ? low : std::min(smoothness(0), high);
+  return high > 4 * floor ? std::sqrt(floor) * std::sqrt(high) : low + (high - low) / 2;
+}
+
+bool Axis::is_zero() {
+  const double low = smoothness(0) / 4, high = std::min(top_, 4 * fastest_ + low);
+  const Index count = system_.states() + 2;
+  std::vector<double> omega;
+  for (Index k = 0; k < count; ++k) omega.push_back(low * std::pow(high / low, 1.0 * k / count));
+  const std::vector<Eigen::MatrixXcd> samples = at(omega);
+  return std::all_of(samples.begin(), samples.end(), [](const auto& m) { return m.isZero(0); });
+}
+
+std::vector<Eigen::MatrixXcd> Axis::at(const std::vector<double>& omega) {
+  const Index p = system_.outputs(), q = system_.inputs(), count = omega.size();
+  std::vector<Complex> rows(kLanes * p * q);
+  std::vector<Eigen::MatrixXcd> result(count, Eigen::MatrixXcd(p, q));
+  for (Index k = 0; k < count; ++k) {
+    if (k % kLanes == 0) {
+      checkpoint();
+      evaluator_.evaluate(&omega[k], std::min<Index>(kLanes, count - k), rows.data());
+    }
+    const Complex* entry = &rows[k % kLanes * p * q];
+    if (std::isnan(entry->real())) throw PoleOnAxis{omega[k]};
+    for (Index i = 0; i < p; ++i) {
+      for (Index j = 0; j < q; ++j) result[k](i, j) = *entry++;
+    }
+  }
+  return result;
+}
+
+std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> Axis::with_derivative(double omega) {
+  if (std::isinf(omega)) {
+    return {at(omega), Eigen::MatrixXcd::Zero(system_.outputs(), system_.inputs())};
+  }
+  const double step = std::max(1e-4 * smoothness(omega), 4 * kEpsilon * omega);
+  const std::vector<double> points{omega, omega - step, omega + step};
+  const std::vector<Eigen::MatrixXcd> m = at(points);
+  return {m[0], (m[2] - m[1]) / (points[2] - points[1])};
+}
+
+}  // namespace mukit

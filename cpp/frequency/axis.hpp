@@ -1,0 +1,47 @@
+// A system along its frequency axis, as the searches for a peak see it.
+#pragma once
+
+#include <vector>
+
+#include "frequency/response.hpp"
+
+namespace mukit {
+
+// The response is not finite at this frequency.
+struct PoleOnAxis {
+  double omega;
+};
+
+class Axis {
+ public:
+  Axis(const StateSpace& system, const FrequencyResponse& response,
+       const std::vector<Complex>& poles);
+
+  // Balanced.
+  const StateSpace& system() const { return system_; }
+  // Infinity, or the Nyquist frequency.
+  double top() const { return top_; }
+  // Where the poles suggest a peak, rising.
+  const std::vector<double>& resonances() const { return resonances_; }
+
+  // The distance to the nearest pole, in rad/s: the response is smooth over a fraction of it.
+  double smoothness(double omega) const;
+  // A point between two frequencies, even if they are decades apart or one is infinite.
+  double between(double low, double high) const;
+  // True if the response vanishes at more frequencies than it could have zeros.
+  bool is_zero();
+
+  std::vector<Eigen::MatrixXcd> at(const std::vector<double>& omega);
+  Eigen::MatrixXcd at(double omega) { return at(std::vector{omega})[0]; }
+  // M and dM/dω.
+  std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> with_derivative(double omega);
+
+ private:
+  StateSpace system_;
+  FrequencyResponse::Evaluator evaluator_;
+  double top_, fastest_ = 0;
+  std::vector<Complex> poles_;  // in the upper half of the s-plane
+  std::vector<double> resonances_;
+};
+
+}  // namespace mukit

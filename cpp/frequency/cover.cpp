@@ -1,0 +1,77 @@
+#include "frequency/cover.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mukit {
+
+double top_of_cubic(double value0, double slope0, double value1, double slope1) {
+  const double rise = value1 - value0;
+  const double square = 3 * rise - 2 * slope0 - slope1, cube = slope0 + slope1 - 2 * rise;
+  const double top = slope0 / (std::sqrt(square * square - 3 * cube * slope0) - square);
+  return top >= 0 && top <= 1 ? top : kNotANumber;
+}
+
+const Stretch* Cover::gap_at(double omega) const {
+  for (const Stretch& gap : gaps_) {
+    const bool after_low = omega > gap.low || (omega == low_ && gap.low == low_ && !has_low_);
+    const bool before_high =
+        omega < gap.high || (omega == high_ && gap.high == high_ && !has_high_);
+    if (after_low && before_high) return &gap;
+  }
+  return nullptr;
+}
+
+double Cover::next_frequency(const Axis& axis) const {
+  if (!has_high_) return high_;
+  if (!has_low_) return low_;
+  const auto width = [&](const Stretch& gap) {
+    return (gap.high - gap.low) / axis.smoothness(axis.between(gap.low, gap.high));
+  };
+  const Stretch& gap =
+      *std::max_element(gaps_.begin(), gaps_.end(),
+                        [&](const auto& a, const auto& b) { return width(a) < width(b); });
+  if (gap.high < 4 * gap.low && gap.low_slope > 0 && gap.high_slope < 0) {
+    const double top = top_of_cubic(0, gap.low_slope, 0, gap.high_slope);
+    if (!std::isnan(top)) return gap.low + top * (gap.high - gap.low);
+  }
+  return axis.between(gap.low, gap.high);
+}
+
+void Cover::add(const Stretch& proved, Index scalings) {
+  pieces_.push_back({proved.low, proved.high, scalings});
+  has_low_ |= proved.low <= low_;
+  has_high_ |= proved.high >= high_;
+  std::vector<Stretch> left;
+  for (const Stretch& gap : gaps_) {
+    if (proved.high < gap.low || proved.low > gap.high) {
+      left.push_back(gap);
+      continue;
+    }
+    if (gap.low < proved.low)
+      left.push_back({gap.low, proved.low, gap.low_slope, proved.low_slope});
+    if (proved.high < gap.high) {
+      left.push_back({proved.high, gap.high, proved.high_slope, gap.high_slope});
+    }
+  }
+  gaps_ = std::move(left);
+}
+
+std::vector<Piece> Cover::pieces(const Axis& axis) const {
+  std::vector<Piece> chosen;
+  for (double reached = low_; reached < high_ && chosen.size() < pieces_.size();) {
+    const auto reach = [&](const Piece& piece) { return piece.low <= reached ? piece.high : -1; };
+    Piece next =
+        *std::max_element(pieces_.begin(), pieces_.end(),
+                          [&](const auto& a, const auto& b) { return reach(a) < reach(b); });
+    if (!chosen.empty()) {
+      next.low = axis.between(std::max(next.low, chosen.back().low), reached);
+      chosen.back().high = next.low;
+    }
+    chosen.push_back(next);
+    reached = next.high;
+  }
+  return chosen;
+}
+
+}  // namespace mukit

@@ -1,0 +1,41 @@
+// The intervals on which a level has been proved, and the gaps between them.
+#pragma once
+
+#include <vector>
+
+#include "frequency/axis.hpp"
+#include "frequency/curves.hpp"
+
+namespace mukit {
+
+struct Piece {
+  double low, high;
+  Index scalings;  // which of the search's scalings prove it
+};
+
+class Cover {
+ public:
+  Cover(double low, double high) : low_(low), high_(high), gaps_{{low, high}} {}
+
+  bool is_complete() const { return gaps_.empty(); }
+  // The gap that holds this frequency, or null.
+  const Stretch* gap_at(double omega) const;
+  // Where to solve next: in the widest gap, where the slopes at its ends put the top of the curve.
+  double next_frequency(const Axis& axis) const;
+
+  void add(const Stretch& proved, Index scalings);
+  // As few pieces as cover the band, which meet in the middle of their overlaps.
+  std::vector<Piece> pieces(const Axis& axis) const;
+
+ private:
+  double low_, high_;
+  std::vector<Stretch> gaps_;
+  std::vector<Piece> pieces_;
+  bool has_low_ = false, has_high_ = false;  // the ends of the band are covered
+};
+
+// Where on [0, 1] the cubic with these values and slopes at 0 and 1 has its maximum; NaN if
+// nowhere.
+double top_of_cubic(double value0, double slope0, double value1, double slope1);
+
+}  // namespace mukit

@@ -1,0 +1,133 @@
+#include "frequency/curves.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "frequency/hamiltonian.hpp"
+
+namespace mukit {
+namespace {
+
+struct Cut {
+  double omega;
+  bool is_crossing = false;
+  double slope = 0;
+};
+
+class Tracker {
+ public:
+  Tracker(Axis& axis, const LevelForm& form, const LevelForm& claimed, double seed)
+      : axis_(axis), form_(form), claimed_(claimed), seed_(seed) {}
+
+  std::vector<Stretch> run(double anchor, double low, double high) {
+    const Zeros found = find_zeros(axis_, form_, anchor);
+    low = std::max(low, found.trusted_low), high = std::min(high, found.trusted_high);
+    if (!(low <= seed_ && seed_ <= high && low < high)) return {};
+    cut(found.zeros, low, high);
+    accepted_.assign(middles_.size(), false);
+    const auto is_before_seed = [&](const Cut& c) { return c.omega < seed_; };
+    const Index first = std::count_if(cuts_.begin(), cuts_.end(), is_before_seed);
+    track(first, 1);
+    track(first - 1, -1);
+    return join_cells();
+  }
+
+ private:
+  // Every eigenvalue cuts, on the axis or not: rounding can push two close crossings off it.
+  void cut(const std::vector<Zero>& zeros, double low, double high) {
+    cuts_ = {{low}, {high}};
+    const auto add = [&](double omega, bool is_crossing) {
+      if (low < omega && omega < high) cuts_.push_back({omega, is_crossing});
+    };
+    add(seed_, false);
+    for (const double omega : axis_.resonances()) add(omega, false);
+    for (const Zero& zero : zeros) add(zero.omega, zero.is_crossing);
+    std::sort(cuts_.begin(), cuts_.end(),
+              [](const Cut& a, const Cut& b) { return a.omega < b.omega; });
+    // Mirror images share a frequency, up to rounding.
+    const auto is_repeat = [&](const Cut& a, const Cut& b) {
+      return !a.is_crossing && !b.is_crossing && b.omega != seed_ && b.omega != high &&
+             b.omega - a.omega <= 1e-12 * b.omega;
+    };
+    cuts_.erase(std::unique(cuts_.begin(), cuts_.end(), is_repeat), cuts_.end());
+
+    std::vector<double> ends;
+    middles_.clear();
+    for (Cut& c : cuts_) {
+      if (!ends.empty()) middles_.push_back(axis_.between(ends.back(), c.omega));
+      ends.push_back(c.omega);
+      if (!c.is_crossing) continue;
+      const auto [m, derivative] = axis_.with_derivative(c.omega);
+      c.slope = form_.slope(m, derivative);
+    }
+    at_cuts_ = axis_.at(ends);
+    at_middles_ = axis_.at(middles_);
+  }
+
+  // Walks away from the seed. Cell k lies between cuts k and k + 1.
+  void track(Index first, int direction) {
+    int above = 0;
+    for (Index k = first; 0 <= k && k < std::ptrdiff_t(middles_.size()); k += direction) {
+      const Cut& entry = cuts_[direction > 0 ? k : k + 1];
+      if (entry.is_crossing) above += entry.slope * direction > 0 ? 1 : -1;
+      const bool holds = form_.holds(at_middles_[k]);
+      accepted_[k] = holds && above == 0;
+      if (holds != (above == 0) || above < 0) above = form_.curves_above(at_middles_[k]);
+    }
+  }
+
+  // The point nearest to a cut, on the way to the middle of its cell, at which the claim holds.
+  double confirmed_end(Index cut, Index cell) {
+    const double end = cuts_[cut].omega, middle = middles_[cell];
+    if (claimed_.holds(at_cuts_[cut])) return end;
+    if (std::isinf(end)) return middle;
+    std::vector<double> points;
+    for (const double share : {1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.4}) {
+      points.push_back(end + share * (middle - end));
+    }
+    const std::vector<Eigen::MatrixXcd> m = axis_.at(points);
+    double confirmed = middle;
+    for (Index k = points.size() - 1; k >= 0 && claimed_.holds(m[k]); --k) confirmed = points[k];
+    return confirmed;
+  }
+
+  std::vector<Stretch> join_cells() {
+    std::vector<Stretch> stretches;
+    for (Index k = 0; k < std::ptrdiff_t(middles_.size()); ++k) {
+      if (!accepted_[k]) continue;
+      if (stretches.empty() || stretches.back().high != cuts_[k].omega) {
+        stretches.push_back({confirmed_end(k, k), 0, cuts_[k].slope});
+      }
+      stretches.back().high = confirmed_end(k + 1, k);
+      stretches.back().high_slope = cuts_[k + 1].slope;
+    }
+    return stretches;
+  }
+
+  Axis& axis_;
+  const LevelForm &form_, &claimed_;
+  double seed_;
+  std::vector<Cut> cuts_;
+  std::vector<double> middles_;
+  std::vector<Eigen::MatrixXcd> at_cuts_, at_middles_;
+  std::vector<bool> accepted_;
+};
+
+}  // namespace
+
+std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, const LevelForm& claimed,
+                                    double seed, double low, double high) {
+  Tracker tracker(axis, form, claimed, seed);
+  if (!form.has_g && form.left.imag().isZero(0)) {
+    for (const double end : {axis.top(), 0.0}) {
+      if (end == seed || !form.holds(axis.at(end), 0.01)) continue;
+      const std::vector<Stretch> stretches = tracker.run(end, low, high);
+      const auto has_seed = [&](const Stretch& s) { return s.low <= seed && seed <= s.high; };
+      if (std::any_of(stretches.begin(), stretches.end(), has_seed)) return stretches;
+      break;
+    }
+  }
+  return tracker.run(seed, low, high);
+}
+
+}  // namespace mukit

@@ -1,0 +1,106 @@
+#include "frequency/hamiltonian.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/lapack.hpp"
+
+namespace mukit {
+namespace {
+
+using Eigen::MatrixXcd;
+
+// Eigenvalues under this share of the largest have too few digits to be placed on the axis.
+constexpr double kResolvedShare = 1e-9;
+
+// M − M(anchor) = c·(λ·I − a)⁻¹·b
+struct Anchored {
+  MatrixXcd a, b, c;
+};
+
+Anchored anchor_at(const Axis& axis, double anchor) {
+  const StateSpace& system = axis.system();
+  Anchored s{system.a.cast<Complex>(), system.b.cast<Complex>(), system.c.cast<Complex>()};
+  if (std::isinf(anchor)) return s;
+  const Complex point = system.dt == 0         ? Complex(0, anchor)
+                        : anchor == axis.top() ? -1
+                                               : std::polar(1.0, anchor * system.dt);
+  const MatrixXcd identity = MatrixXcd::Identity(system.states(), system.states());
+  const MatrixXcd resolvent = lapack::solve(point * identity - s.a, identity);
+  s.b = times(resolvent, s.b);
+  s.a = (system.dt == 0 ? Complex(-1) : -2.0 * point) * resolvent;
+  s.c = times(s.c, s.a);
+  if (system.dt != 0) s.a += identity;
+  return s;
+}
+
+MatrixXcd hamiltonian(const Anchored& s, const LevelForm& form, const MatrixXcd& m) {
+  const Index n = s.a.rows();
+  const MatrixXcd b = times(s.b, form.right), c = times(form.left, s.c), c_adjoint = c.adjoint();
+  const MatrixXcd cross = times(c_adjoint, form.scaled(m) - Complex(0, 1) * form.g.adjoint());
+  const MatrixXcd phi = form.at(m);
+  const MatrixXcd from_state = lapack::solve(phi, cross.adjoint());
+  const MatrixXcd corner = s.a + times(b, from_state);
+  MatrixXcd upper = times(b, lapack::solve(phi, b.adjoint()));
+  MatrixXcd lower = -times(c_adjoint, c) - times(cross, from_state);
+  MatrixXcd h(2 * n, 2 * n);
+  h.topLeftCorner(n, n) = corner;
+  h.topRightCorner(n, n) = upper;
+  h.bottomLeftCorner(n, n) = lower;
+  h.bottomRightCorner(n, n) = -corner.adjoint();
+  return h;
+}
+
+// The point of the s-plane that λ stands for.
+Complex in_s_plane(Complex lambda, double anchor, double dt) {
+  if (std::isinf(anchor)) return lambda;
+  if (dt == 0) return Complex(0, anchor) + 1.0 / lambda;
+  const Complex turn = std::log((lambda + 1.0) / (lambda - 1.0));
+  return Complex(turn.real(), std::remainder(turn.imag() + anchor * dt, 2 * kPi)) / dt;
+}
+
+bool has_mirror_image(const Eigen::VectorXcd& values, Index k) {
+  const double own = 2 * std::abs(values[k].real());
+  for (Index other = 0; other < values.size(); ++other) {
+    const Complex miss = values[other] + std::conj(values[k]);
+    if (other != k && std::abs(miss.real()) + std::abs(miss.imag()) < own / 2) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor) {
+  Zeros found{{}, 0, axis.top()};
+  if (axis.system().states() == 0) return found;
+  MatrixXcd h = hamiltonian(anchor_at(axis, anchor), form, axis.at(anchor));
+  const Eigen::VectorXcd values = h.imag().isZero(0)
+                                      ? lapack::eigenvalues(Eigen::MatrixXd(h.real()))
+                                      : lapack::eigenvalues(std::move(h));
+  if (values.size() == 0) return {{}, anchor, anchor};
+
+  const double dt = axis.system().dt;
+  double largest = 0, least = kInfinity;
+  for (Index k = 0; k < values.size(); ++k) {
+    largest = std::max(largest, std::abs(values[k]));
+    least = std::min(least, std::abs(values[k]));
+    const Complex s = in_s_plane(values[k], anchor, dt);
+    if (!(s.imag() > 0 && s.imag() < axis.top())) continue;
+    found.zeros.push_back({s.imag(), std::abs(s.real()), !has_mirror_image(values, k)});
+  }
+  std::sort(found.zeros.begin(), found.zeros.end(),
+            [](const Zero& a, const Zero& b) { return a.omega < b.omega; });
+
+  const double resolved = kResolvedShare * largest;
+  if (least >= resolved) return found;
+  if (std::isinf(anchor)) {
+    found.trusted_low = resolved;
+  } else {
+    const double reach = dt == 0 ? 1 / resolved : 2 * std::atan(1 / resolved) / dt;
+    found.trusted_low = std::max(anchor - reach, 0.0);
+    found.trusted_high = std::min(anchor + reach, axis.top());
+  }
+  return found;
+}
+
+}  // namespace mukit

@@ -1,0 +1,103 @@
+#include "frequency/level_form.hpp"
+
+#include "linalg/lapack.hpp"
+
+namespace mukit {
+namespace {
+
+using Eigen::MatrixXcd;
+
+MatrixXcd unpacked(const double* packed, Index n) {
+  MatrixXcd x(n, n);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      x(i, j) = {packed[i * n + j], i == j ? 0 : packed[j * n + i]};
+      x(j, i) = std::conj(x(i, j));
+    }
+  }
+  return x;
+}
+
+}  // namespace
+
+MatrixXcd times(const MatrixXcd& a, const MatrixXcd& b) {
+  MatrixXcd c = MatrixXcd::Zero(a.rows(), b.cols());
+  for (Index j = 0; j < b.cols(); ++j) {
+    for (Index k = 0; k < a.cols(); ++k) {
+      if (b(k, j) != 0.0) c.col(j) += a.col(k) * b(k, j);
+    }
+  }
+  return c;
+}
+
+LevelForm::LevelForm(Index rows, Index cols, double level)
+    : left(MatrixXcd::Identity(rows, rows)),
+      right(MatrixXcd::Identity(cols, cols) / level),
+      g(MatrixXcd::Zero(cols, rows)) {}
+
+LevelForm::LevelForm(const Structure& structure, const double* scalings, double level)
+    : LevelForm(structure.rows, structure.cols, 1) {
+  for (const Block& b : structure.blocks) {
+    const double unit = b.fixed ? 1 : 1 / level;
+    const Index n = b.order();
+    MatrixXcd root = unpacked(scalings + b.d_offset, n);
+    lapack::cholesky(root);
+    const MatrixXcd back = lapack::solve(root, MatrixXcd::Identity(n, n));
+    if (b.is_full()) {
+      for (Index i = b.row; i < b.row + b.rows; ++i) left(i, i) = root(0, 0);
+      for (Index j = b.col; j < b.col + b.cols; ++j) right(j, j) = unit * back(0, 0);
+      continue;
+    }
+    is_diagonal &= n == 1;
+    left.block(b.row, b.row, n, n) = root;
+    right.block(b.col, b.col, n, n) = unit * back;
+    if (!b.is_real()) continue;
+    const MatrixXcd own = unpacked(scalings + b.g_offset, n);
+    has_g |= !own.isZero(0);
+    g.block(b.col, b.row, n, n) = times(unit * back.adjoint(), times(own, back));
+  }
+}
+
+MatrixXcd LevelForm::scaled(const MatrixXcd& m) const {
+  if (!is_diagonal) return times(times(left, m), right);
+  MatrixXcd n(m.rows(), m.cols());
+  for (Index j = 0; j < m.cols(); ++j) {
+    for (Index i = 0; i < m.rows(); ++i) n(i, j) = m(i, j) * left(i, i).real() * right(j, j).real();
+  }
+  return n;
+}
+
+MatrixXcd LevelForm::at(const MatrixXcd& m) const {
+  const MatrixXcd n = scaled(m), n_adjoint = n.adjoint();
+  MatrixXcd phi = -times(n_adjoint, n);
+  if (has_g) {
+    const MatrixXcd half = times(n_adjoint, Complex(0, 1) * g.adjoint());
+    phi += half + half.adjoint();
+  }
+  for (Index i = 0; i < phi.rows(); ++i) phi(i, i) += 1;
+  return phi;
+}
+
+bool LevelForm::holds(const MatrixXcd& m, double margin) const {
+  MatrixXcd phi = at(m);
+  for (Index i = 0; i < phi.rows(); ++i) phi(i, i) -= margin;
+  return lapack::cholesky(phi);
+}
+
+int LevelForm::curves_above(const MatrixXcd& m) const {
+  MatrixXcd phi = at(m);
+  const Eigen::VectorXd values = lapack::hermitian_eigenvalues(phi);
+  return std::count_if(values.begin(), values.end(), [](double x) { return !(x > 0); });
+}
+
+double LevelForm::slope(const MatrixXcd& m, const MatrixXcd& derivative) const {
+  MatrixXcd vectors = at(m);
+  const Eigen::VectorXd values = lapack::hermitian_eigenvalues(vectors, true);
+  const auto nearest = std::min_element(
+      values.begin(), values.end(), [](double a, double b) { return std::abs(a) < std::abs(b); });
+  const MatrixXcd v = vectors.col(nearest - values.begin());
+  const MatrixXcd pull = times(scaled(m) - Complex(0, 1) * g.adjoint(), v);
+  return times(pull.adjoint(), times(scaled(derivative), v))(0, 0).real();
+}
+
+}  // namespace mukit

@@ -1,0 +1,129 @@
+#include "frequency/norm.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "frequency/hamiltonian.hpp"
+#include "linalg/lapack.hpp"
+#include "linalg/powers_of_two.hpp"
+
+namespace mukit {
+namespace {
+
+constexpr int kMaxLevels = 100, kMaxZooms = 40, kMaxAnchors = 8;
+
+double largest_singular_value(const Eigen::MatrixXcd& m) {
+  if (m.size() == 1) return std::abs(m(0, 0));
+  int top = -1000;
+  for (Index k = 0; k < m.size(); ++k) top = std::max(top, exponent_of(m.data()[k]));
+  const Eigen::MatrixXcd n = m * shifted(1.0, -top);
+  Eigen::MatrixXcd gram = n.rows() < n.cols() ? times(n, n.adjoint()) : times(n.adjoint(), n);
+  return shifted(std::sqrt(lapack::hermitian_eigenvalues(gram)[gram.rows() - 1]), top);
+}
+
+class GainSearch {
+ public:
+  GainSearch(Axis& axis, double tolerance) : axis_(axis), tolerance_(tolerance) {}
+
+  Gain run() {
+    std::vector<double> seeds = axis_.resonances();
+    seeds.insert(seeds.end(), {0, axis_.between(0, axis_.top()), axis_.top()});
+    climb_from_best_of(seeds);
+    if (best_.value == 0 && axis_.is_zero()) return best_;
+    for (int round = 0; round < kMaxLevels; ++round) {
+      const double level = std::max(best_.value * (1 + tolerance_), 1e-300);
+      climb_from_best_of(suspects(level));
+      if (best_.value <= level) return best_;
+    }
+    throw std::runtime_error("the level sets of the gain did not converge");
+  }
+
+ private:
+  std::vector<Gain> measure(const std::vector<double>& omega) {
+    const std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
+    std::vector<Gain> gains;
+    for (std::size_t k = 0; k < m.size(); ++k) {
+      gains.push_back({largest_singular_value(m[k]), omega[k]});
+      if (gains[k].value > best_.value) best_ = gains[k];
+      if (gains[k].value < least_.value) least_ = gains[k];
+    }
+    return gains;
+  }
+
+  void climb_from_best_of(const std::vector<double>& omega) {
+    const double before = best_.value;
+    std::vector<Gain> gains = measure(omega);
+    std::sort(gains.begin(), gains.end(), [](Gain a, Gain b) { return a.value > b.value; });
+    // A close second may have the higher top, and a climb costs far less than an eigenproblem.
+    for (std::size_t k = 0; k < std::min<std::size_t>(gains.size(), 3); ++k) {
+      if (gains[k].value > std::max(before * (1 - 1e-6), 0.95 * gains[0].value)) climb(gains[k]);
+    }
+  }
+
+  // Eight frequencies cost as much as one, so a small grid zooms in on the top.
+  void climb(Gain top) {
+    double reach = axis_.smoothness(top.omega);
+    for (int zoom = 0; zoom < kMaxZooms && std::isfinite(top.omega); ++zoom) {
+      std::vector<double> omega;
+      for (const double share : {-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8}) {
+        omega.push_back(std::clamp(top.omega + share * reach, 0.0, axis_.top()));
+      }
+      const std::vector<Gain> gains = measure(omega);
+      const auto [least, most] = std::minmax_element(
+          gains.begin(), gains.end(), [](Gain a, Gain b) { return a.value < b.value; });
+      const bool is_on_edge =
+          most->value > top.value && std::abs(most->omega - top.omega) > 0.7 * reach;
+      if (most->value > top.value) top = *most;
+      if (top.value - least->value <= 4 * tolerance_ * top.value) return;
+      if (!is_on_edge) reach /= 5;
+    }
+  }
+
+  // Frequencies among which is one above the level, if there is any.
+  std::vector<double> suspects(double level) {
+    const LevelForm form(axis_.system().outputs(), axis_.system().inputs(), level);
+    std::vector<double> cuts{0, axis_.top()};
+    // One eigenproblem cannot resolve a very stiff system, and leaves some of the axis to the next.
+    double low = 0, high = axis_.top();
+    for (int round = 0; round < kMaxAnchors && low < high; ++round) {
+      const double anchor = choose_anchor(form, low, high, round);
+      const Zeros found = find_zeros(axis_, form, anchor);
+      for (const Zero& zero : found.zeros) {
+        if (zero.is_crossing || zero.distance < 0.3 * axis_.smoothness(zero.omega)) {
+          cuts.push_back(zero.omega);
+        }
+      }
+      if (found.trusted_low <= low) low = std::max(low, found.trusted_high);
+      if (found.trusted_high >= high) high = std::min(high, found.trusted_low);
+    }
+    std::sort(cuts.begin(), cuts.end());
+    for (std::size_t k = 1, count = cuts.size(); k < count; ++k) {
+      cuts.push_back(axis_.between(cuts[k - 1], cuts[k]));
+    }
+    return cuts;
+  }
+
+  // An anchor well under the level keeps the Hamiltonian small.
+  double choose_anchor(const LevelForm& form, double low, double high, int round) {
+    for (const double end : {high, low}) {
+      const bool is_fresh = round == 0 || end != last_anchor_;
+      if (is_fresh && (end == 0 || end == axis_.top() || round > 1) &&
+          form.holds(axis_.at(end), 1e-3)) {
+        return last_anchor_ = end;
+      }
+    }
+    if (round == 0) return last_anchor_ = least_.omega;
+    return last_anchor_ = round % 2 == 1 ? low : high;
+  }
+
+  Axis& axis_;
+  double tolerance_, last_anchor_ = 0;
+  Gain best_{0, 0}, least_{kInfinity, 0};
+};
+
+}  // namespace
+
+Gain find_largest_gain(Axis& axis, double tolerance) { return GainSearch(axis, tolerance).run(); }
+
+}  // namespace mukit

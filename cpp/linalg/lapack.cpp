@@ -1,0 +1,125 @@
+#include "linalg/lapack.hpp"
+
+#include <cmath>
+#include <memory>
+#include <vector>
+
+#include "runtime/parallel.hpp"
+
+namespace mukit::lapack {
+namespace {
+
+using Eigen::MatrixXcd;
+using Eigen::MatrixXd;
+using Eigen::VectorXcd;
+using Int = const int*;
+using Text = const char*;
+
+void (*dgeev)(Text, Text, Int, double*, Int, double*, double*, double*, Int, double*, Int, double*,
+              Int, int*);
+void (*zgeev)(Text, Text, Int, Complex*, Int, Complex*, Complex*, Int, Complex*, Int, Complex*, Int,
+              double*, int*);
+void (*zheev)(Text, Text, Int, Complex*, Int, double*, Complex*, Int, double*, int*);
+void (*zpotf2)(Text, Int, Complex*, Int, int*);
+void (*zgesv)(Int, Int, Complex*, Int, int*, Complex*, Int, int*);
+
+constexpr int kOne = 1;
+// From this order on, a call takes long enough that Ctrl-C should not wait for it.
+constexpr Index kSlowOrder = 300;
+
+// Enough for the blocked algorithms.
+int workspace_size(int n) { return 80 * n + 4500; }
+
+template <class Matrix>
+bool is_finite(const Matrix& a) {
+  double sum = 0;
+  for (Index k = 0; k < a.size(); ++k)
+    sum += 0 * std::real(a.data()[k]) + 0 * std::imag(a.data()[k]);
+  return sum == 0;
+}
+
+// The job must own its data, because it may outlive the call.
+template <class Job>
+auto run(Index order, Job job) {
+  if (order < kSlowOrder) return job();
+  const auto result = std::make_shared<decltype(job())>();
+  run_abandonable([result, job = std::move(job)]() mutable { *result = job(); });
+  return std::move(*result);
+}
+
+}  // namespace
+
+void load(const std::function<void*(const char*)>& address) {
+  dgeev = reinterpret_cast<decltype(dgeev)>(address("dgeev"));
+  zgeev = reinterpret_cast<decltype(zgeev)>(address("zgeev"));
+  zheev = reinterpret_cast<decltype(zheev)>(address("zheev"));
+  zpotf2 = reinterpret_cast<decltype(zpotf2)>(address("zpotf2"));
+  zgesv = reinterpret_cast<decltype(zgesv)>(address("zgesv"));
+}
+
+VectorXcd eigenvalues(MatrixXd a) {
+  const int n = a.rows();
+  if (n == 0 || !is_finite(a)) return {};
+  return run(n, [n, a = std::move(a)]() mutable {
+    const int size = workspace_size(n);
+    std::vector<double> re(n), im(n), work(size);
+    int info = 0;
+    dgeev("N", "N", &n, a.data(), &n, re.data(), im.data(), nullptr, &kOne, nullptr, &kOne,
+          work.data(), &size, &info);
+    VectorXcd values(info == 0 ? n : 0);
+    for (Index k = 0; k < values.size(); ++k) values[k] = {re[k], im[k]};
+    return values;
+  });
+}
+
+VectorXcd eigenvalues(MatrixXcd a) {
+  const int n = a.rows();
+  if (n == 0 || !is_finite(a)) return {};
+  return run(n, [n, a = std::move(a)]() mutable {
+    const int size = workspace_size(n);
+    std::vector<Complex> work(size);
+    std::vector<double> real_work(2 * n);
+    VectorXcd values(n);
+    int info = 0;
+    zgeev("N", "N", &n, a.data(), &n, values.data(), nullptr, &kOne, nullptr, &kOne, work.data(),
+          &size, real_work.data(), &info);
+    return info == 0 ? values : VectorXcd();
+  });
+}
+
+Eigen::VectorXd hermitian_eigenvalues(MatrixXcd& a, bool vectors) {
+  const int n = a.rows(), size = 2 * n;
+  Eigen::VectorXd values(n);
+  std::vector<Complex> work(size);
+  std::vector<double> real_work(3 * n);
+  int info = 1;
+  if (is_finite(a)) {
+    zheev(vectors ? "V" : "N", "U", &n, a.data(), &n, values.data(), work.data(), &size,
+          real_work.data(), &info);
+  }
+  if (info != 0) values.fill(kNotANumber);
+  return values;
+}
+
+bool cholesky(MatrixXcd& a) {
+  const int n = a.rows();
+  int info = 1;
+  if (is_finite(a)) zpotf2("U", &n, a.data(), &n, &info);
+  for (Index j = 0; j < n; ++j) std::fill(&a(j, j) + 1, &a(0, j) + n, Complex{});
+  return info == 0;
+}
+
+MatrixXcd solve(MatrixXcd a, MatrixXcd b) {
+  const int n = a.rows();
+  if (n == 0) return b;
+  return run(n, [n, a = std::move(a), b = std::move(b)]() mutable {
+    const int count = b.cols();
+    std::vector<int> pivots(n);
+    int info = 0;
+    zgesv(&n, &count, a.data(), &n, pivots.data(), b.data(), &n, &info);
+    if (info != 0) b.fill(kNotANumber);
+    return std::move(b);
+  });
+}
+
+}  // namespace mukit::lapack

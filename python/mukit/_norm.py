@@ -1,0 +1,77 @@
+"""The H∞ norm."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._options import checked_tolerance
+from ._result import Result
+from ._stability import growth, pole_frequencies
+from ._systems import as_system
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NormResult(Result):
+    """The H∞ norm of a system.
+
+    Attributes
+    ----------
+    value : float
+        The gain at `omega`, which no frequency exceeds by more than the factor ``1 + tol``.
+        Infinite for a system that is not stable.
+    omega : float
+        In rad/s. For a system that is not stable, the frequency of its worst pole.
+    tol : float
+        The relative tolerance.
+    """
+
+    value: float
+    omega: float
+    tol: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return f"NormResult(value={self.value:.10g}, omega={self.omega:.6g})"
+
+
+def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
+    """Find the H∞ norm, the largest singular value of the response over all frequencies.
+
+    ``‖M‖∞ = sup σ̄(M(jω))``, with ``exp(jω·dt)`` in discrete time. The frequencies at which a level
+    is crossed are the imaginary eigenvalues of a Hamiltonian matrix, so no resonance is missed.
+
+    Parameters
+    ----------
+    sys : system
+        A python-control `StateSpace` or `TransferFunction`, a `scipy.signal` system, or a tuple
+        ``(A, B, C, D)`` or ``(A, B, C, D, dt)``.
+    tol : float
+        The relative accuracy.
+
+    Returns
+    -------
+    NormResult
+        The `value` and its frequency `omega`. The value is infinite if any eigenvalue of A is on or
+        beyond the stability boundary, even one that the inputs and outputs do not show.
+
+    Raises
+    ------
+    MukitError
+        If the system is malformed or improper.
+
+    Examples
+    --------
+    >>> mukit.hinf_norm(([[0, 1], [-1, -1.2]], [0, 1], [1, 0], 0)).value
+    1.04166666...
+    """
+    system, tol = as_system(sys), checked_tolerance(tol, least=1e-14)
+    distance = growth(system)
+    if (distance >= 0).any():
+        return NormResult(np.inf, float(pole_frequencies(system)[distance.argmax()]), tol)
+    found = _core.largest_gain(system, tol)
+    value, omega = (np.inf, found) if isinstance(found, float) else found
+    return NormResult(value, omega, tol)

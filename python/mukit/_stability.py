@@ -1,0 +1,63 @@
+"""Where the poles of a system lie relative to its frequency axis."""
+
+import numpy as np
+
+from ._errors import InputError
+from ._packed import Floats
+from ._systems import System
+
+_ROUNDING = 64 * np.finfo(float).eps
+
+
+def top_frequency(system: System) -> float:
+    """Infinity, or the Nyquist frequency."""
+    return np.pi / system.dt if system.dt else np.inf
+
+
+def pole_frequencies(system: System) -> Floats:
+    """The point of the axis that is nearest to each pole."""
+    return abs(np.angle(system.poles)) / system.dt if system.dt else abs(system.poles.imag)
+
+
+def growth(system: System) -> Floats:
+    """How far each pole lies beyond the boundary: negative if stable, 0 if on it to rounding."""
+    poles = system.poles
+    distance = abs(poles) - 1 if system.dt else poles.real
+    return np.where(abs(distance) <= _ROUNDING * abs(poles), 0, distance)
+
+
+def smoothness(system: System, omega: float) -> float:
+    """The distance to the nearest pole in rad/s. The response is smooth over a fraction of it."""
+    point = np.exp(1j * omega * system.dt) if system.dt else 1j * omega
+    return float(abs(system.poles - point).min(initial=1e300) / (system.dt or 1))
+
+
+def describe_pole(system: System, index: int) -> str:
+    """As in "s = 1 ± 2j"."""
+    pole = system.poles[index]
+    imaginary = f" ± {abs(pole.imag):.6g}j" if pole.imag else ""
+    return f"{'z' if system.dt else 's'} = {pole.real + 0:.6g}{imaginary}"
+
+
+def boundary_error(system: System, omega: float) -> InputError:
+    """For a pole at this frequency."""
+    point = np.exp(1j * omega * system.dt) if system.dt else 1j * omega
+    if not system.states or np.isinf(omega):
+        return InputError("the response of the system overflows; rescale its inputs or outputs")
+    return InputError(
+        f"the pole at {describe_pole(system, int(abs(system.poles - point).argmin()))} lies on the "
+        f"{'unit circle' if system.dt else 'imaginary axis'} to working precision, so the system "
+        f"is not stable and has no finite response at {omega:.6g} rad/s; give it some damping, or "
+        "close the loop around it"
+    )
+
+
+def require_stable(system: System, what: str) -> None:
+    """Refuse a system with a pole on or beyond the boundary."""
+    distance = growth(system)
+    if (distance >= 0).any():
+        pole = describe_pole(system, int(distance.argmax()))
+        raise InputError(
+            f"{what} is not stable: it has a pole at {pole}, so there is no margin to measure; "
+            "check the controller and the sign of the feedback"
+        )
