@@ -58,6 +58,12 @@ def test_a_batch_is_identical(name, pool):
     assert_identical(mukit.mu(m, blocks, executor=pool, **options), mukit.mu(m, blocks, **options))
 
 
+def test_large_matrices_are_identical_in_chunks_too_short_for_lanes(pool):
+    blocks = [mukit.Real()] * 4 + [mukit.Full(14)] * 2
+    m = matrices(blocks, 17)
+    assert_identical(mukit.mu(m, blocks, executor=pool), mukit.mu(m, blocks))
+
+
 @pytest.mark.parametrize("part", [0, slice(0), slice(1)])
 def test_one_matrix_or_none(part, pool):
     m = matrices(MIXED, 1)[part]

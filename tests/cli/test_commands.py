@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import mukit
-from evidence import check_bounds
+from evidence import check_bounds, check_upper
+from models import response
 from mukit._cli import _commands
 from problems import STRUCTURES, matrices
 from saving import fails, run, save, succeeds
@@ -63,6 +64,30 @@ def test_json_carries_the_evidence(tmp_path):
     result = evidence_in(json.loads(out.read_text()))
     assert result.format == 1 and result.lower > 0
     check_bounds(m, MIXED, result)
+
+
+def test_a_peak_that_a_grid_would_miss(tmp_path):
+    """1/(s³ + 1.5s² + s + 1) is real only at 0 and at 1 rad/s, where it is −2."""
+    system = [[-1.5, -1, -1], [1, 0, 0], [0, 1, 0]], [[1], [0], [0]], [[0, 0, 1]], 0
+    path = save(tmp_path, "v7.mat", dict(zip("ABCD", system, strict=True)))
+    out, plot = tmp_path / "out.json", tmp_path / "out.svg"
+    text = succeeds("peak", path, "-b", "-1 0", "-o", out, "-o", plot, "--evidence")
+    assert "every frequency from 0 to inf" in text and "attained 2" in plot.read_text()
+    peak = evidence_in(json.loads(out.read_text()))
+    assert (peak.lower, peak.upper, peak.omega) == pytest.approx((2, 2, 1), rel=1e-3)
+    assert peak.delta == pytest.approx(-0.5)
+    assert (peak.cover[0]["low"], peak.cover[-1]["high"]) == (0, "inf")
+    for piece in map(evidence_in, peak.cover):
+        omega = np.linspace(piece.low, min(float(piece.high), piece.low + 9), 7)
+        for m in response((*system, 0), omega):
+            check_upper(m, [mukit.Real()], SimpleNamespace(upper=peak.upper, **vars(piece)))
+
+
+def test_a_band_and_an_unstable_system(tmp_path):
+    path = save(tmp_path, "json", {"A": 1, "B": 1, "C": 5, "blk": [1, 0]})
+    lines = succeeds("peak", path, "--band", "0.75,inf").splitlines()
+    assert lines[2].split()[:2] == ["0.75", "4"] and "not stable" in lines[-1]
+    assert "band must be" in fails("peak", path, "--band", "2")
 
 
 def test_grids_and_options(lag, tmp_path):

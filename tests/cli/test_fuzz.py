@@ -105,7 +105,7 @@ def test_odd_contents(tmp_path):
     problem = {"M": SAMPLE["M"], "blk": SAMPLE["blk"], "bounds": [[9, 0]], "seconds": 1}
     rng, statuses = random("odd contents"), set()
     for k in range(20 * ROUNDS):
-        command = ["bounds", "sweep", "compare"][k % 3]
+        command = ["bounds", "sweep", "peak", "compare"][k % 4]
         inner = dict(problem if command == "compare" else SAMPLE["sys"])
         outer = {"mukit_format": 1, "options": "s", "problems": {"p": inner}}
         outer = outer if command == "compare" else SAMPLE | {"sys": inner}
@@ -115,7 +115,7 @@ def test_odd_contents(tmp_path):
         outcome = run(command, save(tmp_path, "json", outer))
         check(*outcome)
         statuses.add((command, outcome.status))
-    assert len(statuses) == 6
+    assert len(statuses) == 8
 
 
 def spin(path):

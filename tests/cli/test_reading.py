@@ -141,6 +141,7 @@ def test_a_choice_among_several(form, tmp_path):
         ("sweep", SYSTEM | {"Ts": 0.1, "dt": 0.2}, "Ts, dt disagree"),
         ("sweep", SYSTEM | {"Ts": "0,1"}, "Ts is the text '0,1'"),
         ("sweep", {"sys": SYSTEM, "dt": 0.2}, "give --dt 0.2, or --dt 0"),
+        ("sweep", {"A": -1, "B": 1, "C": 1, "d": 0.2}, "may not be the feedthrough"),
         ("sweep", {"A": A, "B": B}, "found no system"),
         ("sweep", SYSTEM | {"B": B.T}, "B must have a row"),
         ("bounds", SYSTEM, "use mukit sweep"),

@@ -82,16 +82,18 @@ def _parser() -> argparse.ArgumentParser:
     for run, summary in [
         (_commands.bounds, "bound mu for a matrix M, or for each of a batch"),
         (_commands.sweep, "bound mu over a grid of frequencies, for a system A, B, C, D"),
+        (_commands.peak, "bound the peak of mu over all frequencies, for a system A, B, C, D"),
         (_compare.compare, "compare mukit with a recording of MATLAB's mussv"),
     ]:
         parsers[run.__name__] = commands.add_parser(run.__name__, help=summary, description=summary)
         parsers[run.__name__].set_defaults(run=run)
 
     def add(names: str, *flags: str, **settings: Any) -> None:
-        for name in names.split() or parsers:
+        for name in names.split():
             parsers[name].add_argument(*flags, **settings)
 
-    every, analyses, grids, systems = "", "bounds sweep", "bounds sweep", "sweep"
+    every, analyses = " ".join(parsers), "bounds sweep peak"
+    grids, systems = "bounds sweep", "sweep peak"
     add(every, "file", type=Path, metavar="FILE", help="a .mat, .npz or .json file")
     add(
         analyses,
@@ -122,14 +124,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     tolerance = _checked(lambda text: checked_tolerance(float(text)))
     add(grids, "--tol", type=tolerance, default=1e-6, help="relative accuracy (default: 1e-6)")
-    add(grids, "--no-lower", dest="lower", action="store_false", help="skip the lower bound")
+    add("peak", "--tol", type=tolerance, default=1e-4, help="relative accuracy (default: 1e-4)")
+    add("peak", "--band", type=_checked(_floats), metavar="LOW,HIGH", help="rad/s (default: all)")
+    add(analyses, "--no-lower", dest="lower", action="store_false", help="skip the lower bound")
     add(
-        every,
+        "bounds sweep compare",
         "--threads",
         type=_checked(lambda text: thread_count(int(text))),
         help="how many to use (default: all cores; for compare, 1)",
     )
-    add(grids, "--progress", action="store_true", help="show a progress bar")
+    add(analyses, "--progress", action="store_true", help="show a progress bar")
     add(
         every,
         "--output",

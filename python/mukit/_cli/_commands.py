@@ -11,6 +11,7 @@ from .._bounds import MuResult, mu
 from .._errors import InputError
 from .._grid import checked_grid
 from .._notation import format_blocks, rows_of
+from .._peak import peak_mu
 from .._plotting import plot_bounds
 from .._sweep import mu_response
 from .._systems import System
@@ -124,3 +125,20 @@ def sweep(args: Namespace, variables: Variables) -> Report:
         _document(args, structure, result) | {"omega": omega},
         partial(plot_bounds, omega, result.lower, result.upper),
     )
+
+
+def peak(args: Namespace, variables: Variables) -> Report:
+    """Bounds on the peak over all frequencies, or over a band."""
+    name, system = find_system(variables, args.variable, args.dt)
+    structure = _structure(args, variables, name)
+    keywords = {key: getattr(args, key) for key in ("tol", "band", "lower", "progress")}
+    result = peak_mu(system, structure.blocks, **keywords)
+    columns = {"omega": result.omega} | _bounds_of(result) | {"stable": result.stable}
+    low, high = result.band
+    remarks = [f"the upper bound holds at every frequency from {low:.7g} to {high:.7g} rad/s"]
+    if not result.stable:
+        remarks.append("the system is not stable, so this says nothing about robust stability")
+    document = {"command": "peak", "blocks": rows_of(structure), **columns, "band": result.band}
+    if args.evidence:
+        document |= {"delta": result.delta, "cover": [piece._asdict() for piece in result.cover]}
+    return Report(_title(_describe(system), structure), columns, remarks, document, result.plot)

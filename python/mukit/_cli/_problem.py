@@ -66,8 +66,11 @@ def _systems(variables: Variables, names: list[str]) -> list[str]:
         if key_of(name) == "a" and {(scope_of(name), "b"), (scope_of(name), "c")} <= present
     ]
     # Beside A, B and C, a lone `a` is something else.
-    whole = [n for n in found if all(_sibling(n, letter) in variables for letter in "bc")]
-    return whole or found
+    return [name for name in found if _has_one_case(variables, name)] or found
+
+
+def _has_one_case(variables: Variables, a: str) -> bool:
+    return all(_sibling(a, letter) in variables for letter in "bc")
 
 
 def _sibling(a: str, letter: str) -> str:
@@ -107,7 +110,12 @@ def find_system(variables: Variables, chosen: str | None, dt: float | None) -> t
         # With two systems side by side, the other case is the other system's.
         if not others or len(_systems(variables, _named(variables, scope_of(a), ("a",)))) > 1:
             return 0
-        return numbers(variables, others[0])
+        value = numbers(variables, others[0])
+        if value.size == 1 and value.any() and letter == "d" and _has_one_case(variables, a):
+            raise InputError(
+                f"{others[0]} may or may not be the feedthrough; save that as {_sibling(a, 'd')}"
+            )
+        return value
 
     period = _period(variables, a) if dt is None else dt
     system = as_system((numbers(variables, a), *map(matrix, "bcd"), period))
