@@ -325,6 +325,8 @@ def test_pickling():
         (lambda: UncertainModel([[a, 1], [1]]), "same number"),
         (lambda: UncertainModel([[a, np.eye(2)]]), "rows"),
         (lambda: UncertainModel("a"), "made of"),
+        (lambda: a * (-1, 1, 1, 0), "vector or a system"),
+        (lambda: a * control.frd([1, 2], [1, 2]), "frequency-response data"),
         (lambda: a[1, 0], "1×1"),
         (lambda: a.at(b=1), "no 'b'"),
         (lambda: a.at(a=[1, 2]), "must be 1×1"),

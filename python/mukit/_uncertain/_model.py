@@ -19,6 +19,7 @@ from ._values import plain, random_values, separated, substituted
 _SYSTEMS = (
     ("control", "StateSpace"),
     ("control", "TransferFunction"),
+    ("control", "FrequencyResponseData"),  # so that it is refused with a reason
     ("scipy.signal", "lti"),
     ("scipy.signal", "dlti"),
 )
@@ -62,6 +63,11 @@ def expression(value: Any, column: bool = False) -> Expression:
         raise InputTypeError(
             "a model is made of numbers, arrays, uncertain models, and python-control StateSpace "
             f"or TransferFunction systems; got {type(value).__name__}"
+        )
+    if isinstance(value, tuple) and len(value) in (4, 5):
+        raise InputTypeError(
+            f"a tuple of {len(value)} could be a vector or a system (A, B, C, D); write a list for "
+            "the first, and mukit.uncertain.ss(A, B, C, D) for the second"
         )
     if isinstance(value, np.ndarray) and value.dtype == object:
         return expression(value.tolist(), column)

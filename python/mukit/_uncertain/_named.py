@@ -32,7 +32,8 @@ class _Named(UncertainModel):
 
 
 def _pair(value: Any, what: str) -> tuple[float, float]:
-    if not isinstance(value, list | tuple | np.ndarray) or np.shape(value) != (2,):
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{what} must be a pair of numbers, not {value!r:.40}")
     return checked_number(value[0], what), checked_number(value[1], what)
 
@@ -78,7 +79,9 @@ class RealParameter(_Named):
             low, high = _pair(range, f"the range of {name!r}")
         else:
             spread: Any = percent if plus_minus is None else plus_minus
-            down, up = _pair(spread if np.ndim(spread) else [spread] * 2, f"the spread of {name!r}")
+            if not isinstance(spread, list | tuple) and not np.ndim(spread):
+                spread = spread, spread
+            down, up = _pair(spread, f"the spread of {name!r}")
             unit = abs(nominal) / 100 if plus_minus is None else 1
             low, high = nominal - abs(down) * unit, nominal + up * unit
         if not low < nominal < high:
