@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 from ._blocks import BlocksLike, Structure, as_structure
 from ._packed import Complexes, Floats, expand_d, expand_delta, expand_g
-from ._result import Attained, read_only
+from ._result import WithWorstCase, read_only
 from ._uncertain import accepts_model
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class MuResult(Attained):
+class MuResult(WithWorstCase):
     """Bounds on μ, and the evidence for them.
 
     The matrices are stored packed and expanded on first use. Index the result, as in

@@ -12,9 +12,10 @@ from ._blocks import BlocksLike, Structure, as_structure, check_fit
 from ._errors import InputError, warn_unconverged
 from ._options import checked_tolerance, progress_bar
 from ._packed import Complexes, Floats, expand_d, expand_g
-from ._result import Result, read_only
+from ._result import WithWorstCase, read_only
 from ._stability import boundary_error, growth, pole_frequencies, top_frequency
 from ._systems import System, as_system, real_array
+from ._uncertain import accepts_model
 from ._worst_frequency import Attained, find_attained
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PeakResult(Result):
+class PeakResult(WithWorstCase):
     """Bounds on the peak of μ over frequency, and the evidence for them.
 
     Attributes
@@ -55,6 +56,8 @@ class PeakResult(Result):
         Where `delta` makes ``I − M·delta`` singular, in rad/s.
     delta : ndarray of shape (q, p)
         A perturbation of norm ``1/lower``; zero if lower is.
+    worst_case : dict or None
+        For an uncertain model, `delta` by name and in physical units.
     upper_omega : float
         Where the upper bound peaks.
     cover : tuple of pieces
@@ -127,9 +130,10 @@ class PeakResult(Result):
         )
 
 
+@accepts_model("stability")
 def peak_mu(
     sys: Any,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     tol: float = 1e-4,
     band: Sequence[float] | None = None,
@@ -150,6 +154,7 @@ def peak_mu(
         ``(A, B, C, D)`` or ``(A, B, C, D, dt)``.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ, as for `mu`.
+        Left out if the first argument is an `UncertainModel`.
     tol : float
         How far, relatively, the result may lie above the peak of β.
     band : pair of floats, optional

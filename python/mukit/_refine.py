@@ -13,6 +13,7 @@ from ._errors import InputError
 from ._options import checked_tolerance, progress_bar, thread_count
 from ._packed import expand_delta
 from ._refine_result import STATUSES, Boxes, RefinedMu, warn_if_open
+from ._uncertain import accepts_model
 
 LEAST_GAP = 1e-6
 # For the boxes of one search. The evidence of the last proved level takes as much again.
@@ -33,9 +34,10 @@ def most_boxes(structure: Structure) -> int:
     return _MOST_BYTES // (128 + 16 * sum(1 + placed.order**2 for placed in structure))
 
 
+@accepts_model("matrix")
 def refine_mu(
     M: ArrayLike,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     gap: float = 0.01,
     time_limit: float = 60.0,
@@ -53,6 +55,7 @@ def refine_mu(
         Real or complex.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ, as for `mu`.
+        Left out if the first argument is an `UncertainModel`.
     gap : float
         The relative gap to reach, from 1e-6 up.
     time_limit : float

@@ -10,7 +10,7 @@ import numpy as np
 from ._blocks import Real, Structure
 from ._errors import warn_unconverged
 from ._packed import Complexes, Floats, expand_d, expand_g
-from ._result import Result, read_only
+from ._result import Result, WithWorstCase, read_only
 
 # In the order of the core's RefineStatus.
 _ADVICE = {
@@ -109,7 +109,7 @@ class Boxes(Result):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class RefinedMu(Result):
+class RefinedMu(WithWorstCase):
     """Bounds on μ from branch and bound, and the evidence for them.
 
     Attributes
@@ -118,6 +118,8 @@ class RefinedMu(Result):
         ``lower ≤ μ ≤ upper``, whether or not the search converged.
     delta : ndarray of shape (q, p)
         A perturbation of norm ``1/lower`` that makes ``I − M·delta`` singular; zero if lower is.
+    worst_case : dict or None
+        For an uncertain model, `delta` by name and in physical units.
     boxes : Boxes
         The boxes of real parameters, which together prove `upper`.
     status : str

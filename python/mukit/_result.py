@@ -40,7 +40,7 @@ class Result:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Attained(Result):
+class WithWorstCase(Result):
     """The base of results with a perturbation `delta`, and perhaps its frequency `omega`."""
 
     _legend: Any = dataclasses.field(default=None, kw_only=True)

@@ -32,6 +32,29 @@ def test_mu_of_an_uncertain_matrix():
     assert mukit.mu([[1.0]], [mukit.Real()]).worst_case is None
 
 
+def test_refine_mu_of_an_uncertain_matrix():
+    a, b = RealParameter("a", 4, percent=50), RealParameter("b", 1, percent=50)
+    matrix = UncertainModel([[a, b], [1, a]])
+    result = mukit.refine_mu(matrix**-1)
+    assert np.linalg.det(matrix.at(result.worst_case)) == pytest.approx(0, abs=1e-8)
+    # (4 − 2δ)² = 1 + δ/2
+    assert 1 / result.lower == pytest.approx(np.roots([4, -16.5, 15]).min(), rel=0.01)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_the_peak_of_a_model(dt):
+    model = mixed_loop(dt)
+    peak = mukit.peak_mu(model)
+    pole = np.exp(1j * peak.omega * dt) if dt else 1j * peak.omega
+    assert abs(model.at(peak.worst_case).poles() - pole).min() < 1e-6
+
+
+def test_only_a_certain_model_has_a_norm():
+    assert mukit.hinf_norm(uncertain.tf(3, [1, 2])).value == pytest.approx(1.5)
+    with pytest.raises(mukit.MukitError, match="nominal"):
+        mukit.hinf_norm(mixed_loop())
+
+
 def test_a_complex_worst_case_can_be_substituted():
     model = UncertainModel([[1, 2]]) @ UncertainDynamics("d", (2, 1), bound=3)
     result = mukit.mu(model.feedback())

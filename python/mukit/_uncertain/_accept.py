@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 
 from .._blocks import Block, as_structure
 from .._errors import InputError, InputTypeError
-from .._result import Attained
+from .._result import WithWorstCase
 from ._convert import to_system
 from ._model import UncertainModel
 from ._values import separated
@@ -22,7 +22,7 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
 
     For "performance" the function gets the model's own channels after those of Δ. For "stability",
     and for "matrix", which refuses dynamics, it gets them only if the user gives `blocks` for them.
-    A result that derives from `Attained` learns the names.
+    A result that derives from `WithWorstCase` learns the names.
     """
 
     def decorate(function: Callable[..., R]) -> Callable[..., R]:
@@ -46,7 +46,7 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
             if len(given) >= place:
                 given.insert(place, kwargs.pop("blocks"))
             result: Any = function(*given, **kwargs)
-            if isinstance(result, Attained):
+            if isinstance(result, WithWorstCase):
                 result = dataclasses.replace(result, _legend=legend)
             return result
 
