@@ -8,18 +8,23 @@ from ._blocks import Complex, Full, Real
 from ._bounds import MuResult, mu
 from ._build_info import build_info
 from ._errors import ConvergenceWarning, MukitError
+from ._margin_results import DiskMargin, Margin, WorstCaseGain
+from ._margins import disk_margin, robust_performance, robust_stability, worst_case_gain
 from ._norm import NormResult, hinf_norm
 from ._peak import PeakResult, peak_mu
 from ._refine import refine_mu
 from ._refine_result import Boxes, RefinedMu
 from ._sweep import MuResponse, mu_response
 from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
+from ._verify import Verdict, verify
 
 __all__ = [
     "Boxes",
     "Complex",
     "ConvergenceWarning",
+    "DiskMargin",
     "Full",
+    "Margin",
     "MuResponse",
     "MuResult",
     "MukitError",
@@ -30,13 +35,20 @@ __all__ = [
     "RefinedMu",
     "UncertainDynamics",
     "UncertainModel",
+    "Verdict",
+    "WorstCaseGain",
     "build_info",
+    "disk_margin",
     "hinf_norm",
     "mu",
     "mu_response",
     "peak_mu",
     "refine_mu",
+    "robust_performance",
+    "robust_stability",
     "uncertain",
+    "verify",
+    "worst_case_gain",
 ]
 
 # Subpackages that are slow to import, and so are loaded on first use.

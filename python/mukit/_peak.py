@@ -16,7 +16,7 @@ from ._result import WithWorstCase, read_only
 from ._stability import boundary_error, growth, pole_frequencies, top_frequency
 from ._systems import System, as_system, real_array
 from ._uncertain import accepts_model
-from ._worst_frequency import Attained, find_attained
+from ._worst_frequency import Perturbation, find_attained
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -237,7 +237,7 @@ def solve_peak(
     if isinstance(found, float):
         raise boundary_error(system, found)
     upper, top, converged, ends, scalings, history = found
-    attained = Attained(0.0, top, np.zeros(structure.shape[::-1], complex))
+    attained = Perturbation(0.0, top, np.zeros(structure.shape[::-1], complex))
     if lower and upper:
         omega, bounds = history[:, 0], history[:, 1]
         attained = find_attained(system, structure, (low, high), tol, upper, omega, bounds)

@@ -1,5 +1,6 @@
 """The lower bound of a peak: a perturbation, and the frequency at which it singularises."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _ZOOMS = 5
 _NEWTON_STEPS = 25
 
 
-class Attained(NamedTuple):
+class Perturbation(NamedTuple):
     """`delta` has the norm 1/lower, and makes I − M·delta singular at `omega`."""
 
     lower: float
@@ -29,7 +30,7 @@ class _Search:
         self, system: System, structure: Structure, band: tuple[float, float], upper: float
     ) -> None:
         self.system, self.structure, self.band, self.upper = system, structure, band, upper
-        self.best = Attained(0.0, band[0], np.zeros(structure.shape[::-1], complex))
+        self.best = Perturbation(0.0, band[0], np.zeros(structure.shape[::-1], complex))
 
     def try_frequencies(self, omega: Floats) -> None:
         m = self.system.evaluate(omega)
@@ -38,7 +39,7 @@ class _Search:
         if found.lower.max(initial=0) > self.best.lower:
             k = found.lower.argmax()
             delta = expand_delta(self.structure, found.delta[k])
-            self.best = Attained(float(found.lower[k]), float(omega[finite][k]), delta)
+            self.best = Perturbation(float(found.lower[k]), float(omega[finite][k]), delta)
 
     def zoom(self, tol: float) -> None:
         """The lower bound can peak away from the upper one."""
@@ -108,7 +109,7 @@ class _Search:
         # A second, differently rounded product shows up an eigenvalue that is only noise.
         singular = all(abs(np.linalg.eigvals(a) - 1).min() < 1e-9 for a in (m @ delta, delta @ m))
         if singular and self.best.lower < lower <= self.upper:
-            self.best = Attained(lower, float(omega), delta)
+            self.best = Perturbation(lower, float(omega), delta)
 
 
 def find_attained(
@@ -119,7 +120,7 @@ def find_attained(
     upper: float,
     omega: Floats,
     bounds: Floats,
-) -> Attained:
+) -> Perturbation:
     """Search from the frequencies `omega`, at which the upper bounds are `bounds`."""
     search = _Search(system, structure, band, upper)
     order = np.argsort(-bounds, kind="stable")
@@ -131,18 +132,16 @@ def find_attained(
     search.try_frequencies(omega[:1])
     if not search.best.lower and omega.size:
         search.best = search.best._replace(omega=float(omega[0]))
-    if is_tight():
-        return search.best
-    starts = _apart(system, omega[bounds > search.best.lower])
-    search.try_frequencies(starts[1:])
     has_real = not structure.fixed and any(isinstance(b, Real) for b in structure.blocks)
-    if has_real and search.best.lower < 0.9 * upper:
-        for start in starts[:3]:
-            for share in (1e-2, 1e-6):
+    if not is_tight():
+        starts = _apart(system, omega[bounds > search.best.lower])
+        search.try_frequencies(starts[1:])
+        if has_real and search.best.lower < 0.9 * upper:
+            for start, share in itertools.product(starts[:3], (1e-2, 1e-6)):
                 search.try_regularised(start, share)
     if not is_tight():
         search.zoom(tol)
-    if has_real and not is_tight():
+    if has_real:
         search.move_onto_axis(search.best.delta, search.best.omega)
     return search.best
 

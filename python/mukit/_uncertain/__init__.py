@@ -3,5 +3,6 @@
 from ._accept import accepts_model
 from ._model import UncertainModel
 from ._named import RealParameter, UncertainDynamics
+from ._values import real_system
 
-__all__ = ["RealParameter", "UncertainDynamics", "UncertainModel", "accepts_model"]
+__all__ = ["RealParameter", "UncertainDynamics", "UncertainModel", "accepts_model", "real_system"]

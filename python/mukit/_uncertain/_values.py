@@ -13,7 +13,7 @@ from ._cancellation import Array
 from ._convert import Timebase, balanced, made_proper, natural_frequencies, to_system
 from ._elements import Dynamics, Element, Parameter, interpolant, random_dynamics
 from ._expression import Expression, joined
-from ._lft import Lft, constant
+from ._lft import Lft, appended, constant
 from ._loops import closed
 from ._reduction import reduced
 
@@ -69,6 +69,12 @@ def random_values(
         return to_system(random_dynamics(element, band, dt, random), model.dt or 0)
 
     return [{n: draw(model.elements[n]) for n in sorted(model.elements)} for _ in range(count)]
+
+
+def real_system(blocks: list[Array], omega: float, dt: float) -> Any:
+    """A stable, block-diagonal StateSpace with these values at a frequency inside the axis."""
+    parts = [interpolant(block, omega, dt) for block in blocks]
+    return to_system(appended([part for part in parts if part is not None]), dt)
 
 
 @dataclass(frozen=True)

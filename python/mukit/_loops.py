@@ -1,0 +1,63 @@
+"""From the user's system and blocks to the μ problem behind each margin."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ._blocks import Complex, Full, Structure
+from ._errors import InputError
+from ._systems import System
+
+
+def uncertain_part(system: System, structure: Structure) -> System:
+    """The channels that the blocks meet, which come first."""
+    p, q = structure.shape
+    if p > system.shape[0] or q > system.shape[1]:
+        raise InputError(
+            f"the blocks need a system with at least {p} outputs and {q} inputs, but it has "
+            f"{system.shape[0]} and {system.shape[1]}"
+        )
+    if (p, q) == system.shape:
+        return system
+    return System(system.a, system.b[:, :q], system.c[:p], system.d[:p, :q], system.dt)
+
+
+def split_performance(system: System, structure: Structure) -> tuple[Structure, Full]:
+    """The uncertainty blocks, and the block that meets the performance channels."""
+    uncertain_part(system, structure)
+    outputs, inputs = np.subtract(system.shape, structure.shape)
+    if outputs and inputs:
+        return structure, Full(inputs, outputs)
+    *rest, last = structure.blocks
+    if outputs or inputs or not rest or not (isinstance(last, Full) or last == Complex(1)):
+        raise InputError(
+            f"the blocks leave {outputs} outputs and {inputs} inputs for performance, which needs "
+            "one of each; add performance channels after the uncertain ones, or end blocks that "
+            "cover all channels with a Full block for them"
+        )
+    return Structure(tuple(rest)), last if isinstance(last, Full) else Full(1)
+
+
+def with_limit(system: System, uncertainty: Structure, gamma: Any) -> System:
+    """With the performance inputs divided by gamma."""
+    if not isinstance(gamma, numbers.Real) or not 1e-150 < float(gamma) < 1e150:
+        raise InputError(f"gamma must be a positive, finite limit on the gain; got {gamma!r:.40}")
+    scale = np.where(np.arange(system.shape[1]) < uncertainty.shape[1], 1, 1 / float(gamma))
+    return System(system.a, system.b * scale, system.c, system.d * scale, system.dt)
+
+
+def disk_problem(loop: System, skew: Any) -> tuple[System, Structure]:
+    """S + (skew − 1)/2·I, with a complex scalar for each channel."""
+    if not isinstance(skew, numbers.Real) or not abs(float(skew)) < 1e6:
+        raise InputError(f"skew must be a real number, usually from -1 to 1; got {skew!r:.40}")
+    p, q = loop.shape
+    if p != q:
+        raise InputError(f"a loop needs as many outputs as inputs, but this has {p} and {q}")
+    closing = np.eye(p) + loop.d
+    if np.linalg.svd(closing)[1][-1] <= 1e-14 * (1 + abs(loop.d).max()):
+        raise InputError("the loop is not well posed, and so not stable: I + D is singular")
+    d = np.linalg.inv(closing)
+    b, c = loop.b @ d, -d @ loop.c
+    shifted = d + (float(skew) - 1) / 2 * np.eye(p)
+    return System(loop.a - b @ loop.c, b, c, shifted, loop.dt), Structure((Complex(),) * p)

@@ -1,0 +1,252 @@
+"""Stability and performance margins, from certified peaks."""
+
+from typing import Any
+
+import numpy as np
+
+from ._blocks import BlocksLike, Structure, as_structure
+from ._loops import disk_problem, split_performance, uncertain_part, with_limit
+from ._margin_results import DiskMargin, Margin, WorstCaseGain
+from ._packed import Complexes
+from ._peak import PeakResult, solve_peak, warned
+from ._sensitivity import block_shares
+from ._stability import require_stable
+from ._systems import System, as_system
+from ._uncertain import accepts_model
+
+_NOMINAL = "the nominal loop"
+
+
+def _reciprocal(x: float) -> float:
+    return 1 / x if x else np.inf
+
+
+def margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
+    """The fields that margins share. The blocks of the uncertainty are the peak's first."""
+    p, q = uncertainty.shape
+    shares = block_shares(peak._system, peak._structure, peak.omega, peak.delta)
+    shares = shares[: len(uncertainty.blocks)]
+    return {
+        # Rounded down, so that the guarantee survives the division.
+        "lower": float(np.nextafter(1 / peak.upper, 0)) if peak.upper else np.inf,
+        "upper": _reciprocal(peak.lower),
+        "omega": peak.omega,
+        "delta": peak.delta[:q, :p],
+        "sensitivity": shares / (shares.sum() or 1),
+        "converged": peak.converged,
+        "peak": peak,
+    }
+
+
+@accepts_model("stability")
+def robust_stability(
+    sys: Any, blocks: BlocksLike | None = None, *, tol: float = 1e-4, progress: bool = False
+) -> Margin:
+    """Find by what factor the uncertainty can grow before the loop goes unstable.
+
+    The margin is ``1 / sup μ(M₁₁(jω))``, where M₁₁ is the part of the system that the blocks meet.
+
+    Parameters
+    ----------
+    sys : system or UncertainModel
+        Stable, and as for `peak_mu`. Its first channels meet the blocks; others are ignored.
+    blocks : sequence
+        The diagonal blocks of Δ, as for `mu`. A model brings its own.
+    tol, progress
+        As for `peak_mu`.
+
+    Returns
+    -------
+    Margin
+        The guaranteed margin `lower`, and the norm `upper` of a destabilising `delta`.
+
+    Raises
+    ------
+    MukitError
+        If the nominal loop is not stable, or the system does not fit the blocks.
+
+    Examples
+    --------
+    The pole of ``1/(s + 2 − δ)`` reaches the axis at δ = 2:
+
+    >>> mukit.robust_stability((-2, 1, 1, 0), [mukit.Real()])
+    Robustly stable.
+    Margin: 1.9998... guaranteed, 2 attained
+    Critical frequency: 0 rad/s
+    Sensitivity: block 0 100%
+    """
+    structure = as_structure(blocks)
+    system = uncertain_part(as_system(sys), structure)
+    require_stable(system, _NOMINAL)
+    peak = warned(solve_peak(system, structure, tol=tol, progress=progress))
+    return Margin(**margin_fields(peak, structure), gamma=None)
+
+
+@accepts_model("performance")
+def robust_performance(
+    sys: Any,
+    blocks: BlocksLike | None = None,
+    gamma: float = 1.0,
+    *,
+    tol: float = 1e-4,
+    progress: bool = False,
+) -> Margin:
+    """Find by what factor the uncertainty can grow before the gain reaches a limit.
+
+    The margin is the least ‖Δ‖ at which ``M₂₂ + M₂₁·Δ·(I − M₁₁·Δ)⁻¹·M₁₂`` is unstable or has an H∞
+    norm of `gamma`. The limit stays as it is while Δ grows, so this is skewed μ: it is above 1
+    exactly when the usual μ of robust performance is under 1, but is not its reciprocal.
+
+    Parameters
+    ----------
+    sys : system or UncertainModel
+        Stable, and as for `peak_mu`. Channels after those of the blocks are performance.
+    blocks : sequence
+        The diagonal blocks of Δ. If they cover all channels, the last is the performance block. A
+        model brings its own.
+    gamma : float
+        The limit on the gain.
+    tol, progress
+        As for `peak_mu`.
+
+    Returns
+    -------
+    Margin
+        The guaranteed margin `lower`, and the norm `upper` of a `delta` that breaks the limit. Both
+        are 0 if the nominal loop breaks it.
+
+    Raises
+    ------
+    MukitError
+        If the nominal loop is not stable, or no channels are left for performance.
+
+    Examples
+    --------
+    The gain of ``1/(s + 2 − δ)`` reaches 2 at δ = 1.5:
+
+    >>> loop = (-2, [1, 1], [1, 1], 0)
+    >>> print(f"{mukit.robust_performance(loop, [mukit.Real()], gamma=2).lower:.3f}")
+    1.500
+    """
+    system = as_system(sys)
+    uncertainty, performance = split_performance(system, as_structure(blocks))
+    require_stable(system, _NOMINAL)
+    structure = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
+    limited = with_limit(system, uncertainty, gamma)
+    peak = warned(solve_peak(limited, structure, tol=tol, progress=progress))
+    return Margin(**margin_fields(peak, uncertainty), gamma=float(gamma))
+
+
+@accepts_model("performance")
+def worst_case_gain(
+    sys: Any, blocks: BlocksLike | None = None, *, tol: float = 1e-4, progress: bool = False
+) -> WorstCaseGain:
+    """Find the largest gain that the uncertainty can cause.
+
+    This is the supremum over ‖Δ‖ ≤ 1 of the H∞ norm of ``M₂₂ + M₂₁·Δ·(I − M₁₁·Δ)⁻¹·M₁₂``.
+
+    Parameters
+    ----------
+    sys, blocks
+        As for `robust_performance`.
+    tol, progress
+        As for `peak_mu`.
+
+    Returns
+    -------
+    WorstCaseGain
+        The gain `lower` that `delta` attains, and the guaranteed `upper`, which is infinite unless
+        the loop is proved robustly stable.
+
+    Raises
+    ------
+    MukitError
+        If the nominal loop is not stable, or no channels are left for performance.
+
+    Examples
+    --------
+    The gain of ``1/(s + 2 − δ)`` is largest at δ = 1:
+
+    >>> worst = mukit.worst_case_gain((-2, [1, 1], [1, 1], 0), [mukit.Real()])
+    >>> print(f"{worst.lower:.3f} {worst.upper:.3f} {worst.delta[0, 0].real:.3f}")
+    1.000 1.000 1.000
+    """
+    system = as_system(sys)
+    uncertainty, performance = split_performance(system, as_structure(blocks))
+    require_stable(system, _NOMINAL)
+    inner = uncertain_part(system, uncertainty)
+    stability = solve_peak(inner, uncertainty, tol=tol, progress=progress)
+    if stability.lower >= 1:
+        fields = margin_fields(stability, uncertainty)
+        fields.update(lower=np.inf, upper=np.inf, converged=True)
+        return WorstCaseGain(**fields)
+
+    count, (p, q) = len(uncertainty.blocks), uncertainty.shape
+    structure = Structure((*uncertainty.blocks, performance), frozenset(range(count)))
+    peak = warned(
+        solve_peak(system, structure, tol=tol, hints=[stability.omega], progress=progress)
+    )
+    if np.isfinite(peak.upper):
+        shares = block_shares(system, structure, peak.omega, peak.delta)
+        delta = peak.delta[:q, :p]
+        lower = min(_gain(system, peak.omega, delta), peak.upper)
+        sensitivity = shares[:count] / (shares[count] or 1)
+        return WorstCaseGain(
+            lower, peak.upper, peak.omega, delta, sensitivity, peak.converged, peak
+        )
+    cases = [(peak.omega, peak.delta[:q, :p]), (stability.omega, stability.delta * stability.lower)]
+    omega, delta = max(cases, key=lambda case: _gain(system, *case))
+    sensitivity = margin_fields(stability, uncertainty)["sensitivity"]
+    lower = np.inf if np.isinf(peak.lower) and delta is cases[0][1] else _gain(system, omega, delta)
+    return WorstCaseGain(lower, np.inf, omega, delta, sensitivity, peak.converged, stability)
+
+
+def _gain(system: System, omega: float, delta: Complexes) -> float:
+    (q, p), m = delta.shape, system.response(omega)
+    try:
+        inner = np.linalg.solve(np.eye(p) - m[:p, :q] @ delta, m[:p, q:])
+    except np.linalg.LinAlgError:
+        return np.inf
+    return float(np.linalg.norm(m[p:, q:] + m[p:, :q] @ delta @ inner, 2))
+
+
+def disk_margin(
+    loop: Any, *, skew: float = 0.0, tol: float = 1e-4, progress: bool = False
+) -> DiskMargin:
+    """Find the changes of gain and phase that all channels of a loop tolerate at once.
+
+    Each channel is multiplied by ``(1 + (1 − skew)·δ/2) / (1 − (1 + skew)·δ/2)`` with its own
+    complex δ. The loop is stable for all |δ| < α, where ``1/α = sup μ(S + (skew − 1)/2·I)`` and
+    ``S = (I + L)⁻¹``.
+
+    Parameters
+    ----------
+    loop : system
+        The square open loop L, to be closed by negative feedback. It need not be stable itself.
+    skew : float
+        0 treats a rise and a fall of gain alike; 1 gives the margin of S, and −1 that of I − S.
+    tol, progress
+        As for `peak_mu`.
+
+    Returns
+    -------
+    DiskMargin
+        `alpha`, with the `gain_margin` (a range of factors) and the `phase_margin` (in degrees)
+        that it guarantees.
+
+    Raises
+    ------
+    MukitError
+        If the closed loop is not stable, or the loop is not square.
+
+    Examples
+    --------
+    >>> import control
+    >>> margin = mukit.disk_margin(control.tf(25, [1, 10, 10, 10]))
+    >>> print(f"{margin.alpha:.3f}, ±{margin.phase_margin:.1f}°")
+    0.458, ±25.8°
+    """
+    system, structure = disk_problem(as_system(loop), skew)
+    require_stable(system, "the closed loop")
+    peak = warned(solve_peak(system, structure, tol=tol, progress=progress))
+    return DiskMargin(**margin_fields(peak, structure), skew=float(skew))

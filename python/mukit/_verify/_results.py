@@ -1,0 +1,224 @@
+"""What each kind of result claims, and the evidence that has to hold for it."""
+
+from collections.abc import Iterator
+from functools import singledispatch
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._batch import Matrices
+from .._blocks import BlocksLike, Full, Structure, as_structure, check_fit
+from .._bounds import MuResult
+from .._errors import InputError, InputTypeError
+from .._loops import disk_problem, split_performance, uncertain_part, with_limit
+from .._margin_results import DiskMargin, Margin, WorstCaseGain
+from .._norm import NormResult
+from .._packed import Complexes
+from .._peak import PeakResult, Piece
+from .._stability import top_frequency
+from .._sweep import MuResponse
+from .._systems import System, as_model, as_system, is_instance
+from .._uncertain import UncertainModel, accepts_model
+from . import _frequency, _matrix
+from ._matrix import ALLOWANCE
+from ._verdict import Verdict
+
+
+def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdict:
+    """Recheck a result from its evidence, in plain NumPy and with none of the core's code.
+
+    Scalings must commute with the blocks and satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ upper²·D``, for a
+    peak on intervals that leave no hole. A perturbation must have the structure and the stated
+    size, and make ``I − M·delta`` singular. The recheck allows a relative error of 1e-7 for its own
+    rounding, and 1e-6 in the eigenvalue.
+
+    Parameters
+    ----------
+    result : result of an analysis
+        From `mu`, `mu_response`, `hinf_norm`, `peak_mu`, a margin, or `refine_mu`.
+    problem : matrices, system or UncertainModel
+        What the analysis was given.
+    blocks : sequence, optional
+        The blocks to check against. By default, those that the result records.
+
+    Returns
+    -------
+    Verdict
+        True if the evidence holds; otherwise its `problems` say what does not.
+
+    Raises
+    ------
+    MukitError
+        If the result is of another kind, or the problem does not have its shape.
+
+    Examples
+    --------
+    >>> loop = (-2, 1, 1, 0)
+    >>> margin = mukit.robust_stability(loop, [mukit.Real()])
+    >>> mukit.verify(margin, loop)
+    Verified: the evidence holds.
+    >>> bool(mukit.verify(margin, (-1.9, 1, 1, 0)))
+    False
+    """
+    if isinstance(problem, UncertainModel):
+        problem, blocks = _pulled_apart(result, problem, blocks)
+    structure = None if blocks is None else as_structure(blocks)
+    with np.errstate(all="ignore"):
+        return Verdict(tuple(islice(faults(result, problem, structure), 10)))
+
+
+def _pulled_apart(result: Any, model: UncertainModel, blocks: Any) -> tuple[Any, Any]:
+    """M and the blocks, as the analysis had them."""
+    if isinstance(result, WorstCaseGain) or getattr(result, "gamma", None) is not None:
+        return accepts_model("performance")(_given)(model, blocks)
+    legend, recorded = getattr(result, "_legend", None), getattr(result, "peak", result)
+    if blocks is None and legend:
+        blocks = list(recorded._structure.blocks[len(legend.blocks) :]) or None
+    use: Any = "stability" if hasattr(result, "omega") else "matrix"
+    return accepts_model(use)(_given)(model, blocks)
+
+
+def _given(sys: Any, blocks: Any = None) -> tuple[Any, Any]:
+    return sys, blocks
+
+
+@singledispatch
+def faults(result: Any, problem: Any, structure: Structure | None) -> Iterator[str]:
+    """What is wrong with a result. `structure` is the user's, if given."""
+    raise InputTypeError(
+        f"verify takes a result of an analysis first, and then its problem; got {result!r:.40}"
+    )
+
+
+def _each_matrix(result: MuResult, m: Complexes, structure: Structure) -> Iterator[str]:
+    shape = np.shape(result.upper)
+    if m.shape[:-2] != shape:
+        raise InputError(f"the result is for a batch of shape {shape}, not {m.shape[:-2]}")
+    for index in np.ndindex(shape):
+        one, where = (result[index], f"at index {list(index)}, ") if index else (result, "")
+        for fault in _matrix.upper_bound(m[index], structure, one.upper, one):
+            yield where + fault
+        for fault in _matrix.lower_bound(m[index], structure, one.lower, one.delta):
+            yield where + fault
+
+
+@faults.register
+def _(result: MuResult, problem: Any, structure: Structure | None) -> Iterator[str]:
+    structure = structure or result._structure
+    given = Matrices(problem, structure)
+    m = given.slab(0, given.count).reshape(given.batch_shape + structure.shape)
+    return _each_matrix(result, m, structure)
+
+
+@faults.register
+def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator[str]:
+    structure, omega = structure or result._structure, np.ravel(result.omega)
+    if is_instance(problem, "control", "FrequencyResponseData"):
+        m = np.array([problem.frdata[..., abs(problem.omega - w).argmin()] for w in omega])
+    elif isinstance(model := as_model(problem), System):
+        m = np.array([_frequency.response(model, w) for w in omega])
+    else:
+        m = model.evaluate(omega, 1)
+    check_fit(m.shape[1:], structure)
+    return _each_matrix(result, m.reshape(np.shape(result.omega) + structure.shape), structure)
+
+
+def _peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> Iterator[str]:
+    check_fit(system.shape, structure)
+    yield from _frequency.cover(system, structure, peak.upper, peak.cover, band)
+    if peak.lower:
+        if not band[0] <= peak.omega <= band[1]:
+            yield "the critical frequency is outside the band"
+        m = _frequency.response(system, peak.omega)
+        yield from _matrix.lower_bound(m, structure, peak.lower, peak.delta)
+
+
+@faults.register
+def _(result: PeakResult, problem: Any, structure: Structure | None) -> Iterator[str]:
+    system = as_system(problem)
+    if result.stable:
+        yield from _frequency.stability(system)
+    yield from _peak(result, system, structure or result._structure, result.band)
+
+
+@faults.register
+def _(result: NormResult, problem: Any, structure: Structure | None) -> Iterator[str]:
+    system = as_system(problem)
+    unstable = list(_frequency.stability(system))
+    if np.isinf(result.value):
+        nearly = System(_nudged(system), system.b, system.c, system.d, system.dt)
+        if not any(_frequency.stability(nearly)):
+            yield "the norm is given as infinite, but the system is stable"
+        return
+    yield from unstable
+    (p, q), top = system.shape, top_frequency(system)
+    gain = np.linalg.norm(_frequency.response(system, result.omega), 2)
+    if not abs(gain - result.value) <= ALLOWANCE * result.value:
+        yield f"the gain at {result.omega:.6g} rad/s is {gain:.10g}, not {result.value:.10g}"
+    piece = Piece(
+        0, top, np.eye(p, dtype=complex), np.eye(q, dtype=complex), np.zeros((q, p), complex)
+    )
+    bound = result.value * (1 + result.tol)
+    yield from _frequency.cover(system, Structure((Full(q, p),)), bound, [piece], (0, top))
+
+
+def _nudged(system: System) -> Any:
+    """A, with its poles moved outwards by a rounding error."""
+    if system.dt:
+        return system.a * (1 + 1e-12)
+    return system.a + 1e-12 * abs(system.a).max(initial=0) * np.eye(system.states)
+
+
+def _margin(result: Margin | DiskMargin, system: System, structure: Structure) -> Iterator[str]:
+    peak, (q, p) = result.peak, result.delta.shape
+    yield from _frequency.stability(system)
+    if result.lower and peak.upper and not result.lower * peak.upper <= 1 + 1e-15:
+        yield "the guaranteed margin is above the reciprocal of its peak"
+    if not result.upper >= (1 - 1e-15) * (1 / peak.lower if peak.lower else np.inf):
+        yield "the attained margin is under the reciprocal of its peak"
+    if result.omega != peak.omega or not np.array_equal(result.delta, peak.delta[:q, :p]):
+        yield "the perturbation is not that of the peak"
+    yield from _peak(peak, system, structure, (0, top_frequency(system)))
+
+
+@faults.register
+def _(result: Margin, problem: Any, structure: Structure | None) -> Iterator[str]:
+    system, structure = as_system(problem), structure or Structure(result.peak._structure.blocks)
+    if result.gamma is None:
+        return _margin(result, uncertain_part(system, structure), structure)
+    uncertainty, performance = split_performance(system, structure)
+    whole = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
+    return _margin(result, with_limit(system, uncertainty, result.gamma), whole)
+
+
+@faults.register
+def _(result: DiskMargin, problem: Any, structure: Structure | None) -> Iterator[str]:
+    return _margin(result, *disk_problem(as_system(problem), result.skew))
+
+
+def attained_gain(result: WorstCaseGain, system: System, uncertainty: Structure) -> Iterator[str]:
+    """The perturbation is allowed, and gives the lower bound."""
+    (p, q), delta = uncertainty.shape, result.delta
+    sizes, m = _matrix.block_sizes(uncertainty, delta), _frequency.response(system, result.omega)
+    if sizes is None or sizes.max() > 1 + ALLOWANCE:
+        yield "delta does not have the structure of the blocks, or a norm of at most 1"
+    elif np.isinf(result.lower):
+        yield from _matrix.singularity(m[:p, :q], delta)
+    else:
+        inner = np.linalg.lstsq(np.eye(q) - delta @ m[:p, :q], delta @ m[:p, q:], rcond=0)[0]
+        gain = np.linalg.norm(m[p:, q:] + m[p:, :q] @ inner, 2)
+        if not gain >= result.lower * (1 - 10 * ALLOWANCE):
+            yield f"delta gives a gain of {gain:.6g}, not {result.lower:.6g}"
+
+
+@faults.register
+def _(result: WorstCaseGain, problem: Any, structure: Structure | None) -> Iterator[str]:
+    system = as_system(problem)
+    structure = structure or Structure(result.peak._structure.blocks)
+    uncertainty, performance = split_performance(system, structure)
+    whole = Structure((*uncertainty.blocks, performance), frozenset(range(len(uncertainty.blocks))))
+    yield from _frequency.stability(system)
+    band = 0, top_frequency(system)
+    yield from _frequency.cover(system, whole, result.upper, result.peak.cover, band)
+    yield from attained_gain(result, system, uncertainty)

@@ -1,0 +1,157 @@
+import pickle
+
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import mukit
+from cover_evidence import check_peak
+from models import dense_system, resonant_system
+from mukit import Complex, Full, Real
+from problems import STRUCTURES, shape_of
+
+MIXED = STRUCTURES["mixed"]
+MODES = [0.2, 1.0, 1.1, 30.0]
+
+
+def matrices_of(system):
+    system = control.ss(system)
+    return system.A, system.B, system.C, system.D, system.dt
+
+
+@pytest.mark.parametrize("kind", ["damped", "sharp", "discrete"])
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_the_cover_proves_a_peak_that_a_frequency_reaches(name, kind):
+    blocks = STRUCTURES[name]
+    if kind == "discrete":
+        system = dense_system(5, *shape_of(blocks), dt=0.1)
+    else:
+        system = resonant_system(MODES, 0.1 if kind == "damped" else 1e-5, *shape_of(blocks))
+    peak = mukit.peak_mu(system, blocks)
+    check_peak(system, blocks, peak)
+    assert mukit.verify(peak, system)
+    assert peak.lower > 0.6 * peak.upper and peak.stable
+    there = mukit.mu_response(system, blocks, [peak.upper_omega], lower=False).upper[0]
+    assert there <= peak.upper <= there * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_full_blocks_leave_no_gap_and_take_few_solves(seed):
+    blocks = [Full(2), Full(2)]
+    peak = mukit.peak_mu(resonant_system(MODES, 0.05, 4, 4, seed), blocks, tol=1e-6)
+    assert peak.upper <= peak.lower * (1 + 3e-6)
+    assert len(peak.history) <= 20 and any(step.interpolated for step in peak.history)
+    assert peak.history[-1].level == max(step.upper for step in peak.history)
+
+
+@pytest.mark.parametrize(
+    ("system", "value", "omega"),
+    [
+        (control.tf(1, [1, 1.5, 1, 1]), 2, 1),
+        (control.tf([3, 0], [1, 0.5, 49]), 6, 7),
+        (control.tf([1, 0], [1, 101, 100]), 1 / 101, 10),
+        (control.tf(8, np.poly([-1] * 3)) - 8 * control.tf(1e-3, [1, 1e-3]), None, None),
+        (control.tf(2, [1, 1]), 2, 0),
+        (control.tf([3, 1], [1, 1]), 3, np.inf),
+        (control.tf(1, [1, 0.5], 1), 2, np.pi),
+    ],
+)
+def test_real_mu_at_single_frequencies(system, value, omega):
+    peak = mukit.peak_mu(system, [Real()])
+    check_peak(matrices_of(system), [Real()], peak)
+    assert peak.upper <= peak.lower * (1 + 1e-4)
+    if value:
+        assert (peak.lower, peak.omega) == pytest.approx((value, omega), rel=1e-8)
+
+
+def test_a_spike_inside_a_mixed_structure():
+    spike, smooth = control.ss(control.tf(1, [1, 1.5, 1, 1])), control.ss(control.tf(1, [1, 1]))
+    system = matrices_of(control.append(spike, smooth) * np.array([[1, 5], [0, 1]]))
+    peak = mukit.peak_mu(system, [Real(), Complex()])
+    check_peak(system, [Real(), Complex()], peak)
+    assert (peak.lower, peak.upper, peak.omega) == pytest.approx((2, 2, 1), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("system", "blocks", "value"),
+    [
+        ((-np.eye(2), np.zeros((2, 2)), np.eye(2), np.zeros((2, 2)), 0), [Real(), Full(1)], 0),
+        ((-np.eye(1), [[0, 1]], [[1], [0]], np.zeros((2, 2)), 0), [Complex(), Complex()], 0),
+        ((-np.eye(2), np.eye(2), np.eye(2), -np.eye(2) / 2, 0), [Complex(), Complex()], 0.5),
+        (([], [], [], [[1, 2], [3, 4]], 0), [Complex(2)], 5.3722813),
+    ],
+)
+def test_flat_and_zero_peaks(system, blocks, value):
+    peak = mukit.peak_mu(system, blocks)
+    assert peak.upper == pytest.approx(value, rel=1e-4, abs=1e-7)
+    assert mukit.verify(peak, system)
+
+
+def test_a_band_leaves_out_higher_peaks_and_poles():
+    system = matrices_of(control.tf(1, [1, 0]) + control.tf(100, [1, 0.1, 100]))
+    peak = mukit.peak_mu(system, [Complex()], band=(0.5, 5))
+    check_peak(system, [Complex()], peak)
+    assert peak.omega == 0.5 and not peak.stable and "NOT STABLE" in repr(peak)
+
+
+def test_state_coordinates_and_time_scale_do_not_matter():
+    a, b, c, d, _ = system = resonant_system(MODES, 0.01, 5, 5)
+    scale = 10.0 ** np.arange(-8, 8, 2)
+    other = (1e5 * a * scale / scale[:, None], 1e5 * b / scale[:, None], c * scale, d)
+    expected = mukit.peak_mu(system, MIXED).upper
+    assert mukit.peak_mu(other, MIXED).upper == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_start_saves_solves():
+    system = dense_system(12, 5, 5, seed=2)
+    first = mukit.peak_mu(system, MIXED, lower=False)
+    again = mukit.peak_mu(system, MIXED, lower=False, start=first)
+    assert again.upper == pytest.approx(first.upper, rel=1e-4) and again.lower == 0
+    assert again.history[2].upper == pytest.approx(first.upper, rel=1e-4)
+
+
+def test_the_level_is_raised_until_the_cover_is_finished():
+    # An all-pass in a basis that turns with frequency: no scalings hold for long at this tolerance.
+    lag = control.ss(control.tf([1, 1e-3], [1, 1e3]))
+    system = control.append(lag, lag**-1) * np.array([[0, 1], [1, 0]])
+    with pytest.warns(mukit.ConvergenceWarning, match="level was raised"):
+        peak = mukit.peak_mu(system, [Complex(), Complex()], lower=False)
+    assert not peak.converged and 1 < peak.upper < 1.5
+    assert mukit.verify(peak, system)
+
+
+def test_progress_and_pickling(capsys):
+    peak = mukit.peak_mu(dense_system(4, 5, 5), MIXED, progress=True)
+    assert "eigenproblems" in capsys.readouterr().err
+    copy = pickle.loads(pickle.dumps(peak))
+    assert repr(copy) == repr(peak) and copy.history == peak.history
+    np.testing.assert_array_equal(copy.cover[0].g, peak.cover[0].g)
+
+
+def test_the_plot_shows_the_cover_under_the_peak():
+    peak = mukit.peak_mu(resonant_system(MODES, 0.1, 5, 5), MIXED)
+    figure, ax = plt.subplots()
+    assert peak.plot(ax) is ax
+    assert max(np.max(line.get_ydata()) for line in ax.lines) == pytest.approx(peak.upper, rel=1e-6)
+    assert any("certified" in text.get_text() for text in ax.get_legend().get_texts())
+    plt.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("system", "options", "message"),
+    [
+        (control.tf([1, 0], 1), {}, "improper"),
+        (control.tf(1, [1, 0, 4]), {}, r"pole at s = 0 ± 2j lies on the imaginary axis"),
+        (control.tf(1, [1, -1], 0.1), {}, "z = 1 lies on the unit circle"),
+        (dense_system(2, 2, 3), {}, "1 outputs and 1 inputs, but it has 2 and 3"),
+        ((-1, 1, 1, 0), {"band": (2, 1)}, "band must be"),
+        ((-1, 1, 1, 0), {"band": (np.nan, 1)}, "band must be"),
+        ((0.5, 1, 1, 0, 1), {"band": (4, 5)}, "Nyquist"),
+        ((-1, 1, 1, 0), {"tol": 0}, "tol must be"),
+        ((-1, 1, 1, 0), {"start": 1.0}, "start must be"),
+    ],
+)
+def test_bad_input(system, options, message):
+    with pytest.raises(mukit.MukitError, match=message):
+        mukit.peak_mu(system, [Complex()], **options)

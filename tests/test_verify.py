@@ -1,0 +1,98 @@
+"""verify accepts what mukit returns, and refuses every kind of tampering."""
+
+from dataclasses import replace
+
+import control
+import numpy as np
+import pytest
+
+import mukit
+from models import dense_system, resonant_system
+from mukit import Complex, Real
+from problems import KINDS, STRUCTURES, matrices
+
+MIXED = STRUCTURES["mixed"]
+
+
+def refusal(result, problem, blocks=None):
+    verdict = mukit.verify(result, problem, blocks)
+    assert not verdict
+    return repr(verdict)
+
+
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_bounds_of_every_kind_pass(name):
+    m = np.concatenate([matrices(STRUCTURES[name], 2, kind) for kind in KINDS])
+    assert mukit.verify(mukit.mu(m, STRUCTURES[name], tol=1e-4), m)
+
+
+@pytest.mark.parametrize("factor", [1e-200, 1, 1e200])
+def test_tampered_bounds(factor):
+    m = factor * matrices(MIXED, 3)
+    result = mukit.mu(m, MIXED)
+    assert mukit.verify(result, m, MIXED)
+    assert "index [1], the scalings do not prove" in refusal(
+        replace(result, upper=result.upper * [1, 1 - 1e-5, 1]), m
+    )
+    assert "do not prove" in refusal(replace(result, upper=result.upper * np.nan), m)
+    assert "too large" in refusal(replace(result, lower=result.lower * (1 + 1e-5)), m)
+    assert "not singular" in refusal(replace(result, _delta=result._delta * 0.999), m)
+    assert "not positive" in refusal(replace(result, _scalings=-result._scalings), m)
+    assert "do not commute" in refusal(result, m, [Complex(), *MIXED[1:]])
+    assert "structure" in refusal(result, m, [*MIXED[:-1], Real()])
+
+
+def test_sweeps():
+    system = control.tf([1, 2], [1, 1, 4])
+    for given in (system, control.frd(system, [1, 2, 3]), system * control.tf([1, 0, 0], 1)):
+        assert mukit.verify(mukit.mu_response(given, [Complex()], [1, 3]), given)
+    assert "do not prove" in refusal(mukit.mu_response(system, [Complex()]), 1.001 * system)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_tampered_peaks(dt):
+    system = dense_system(6, 5, 5, dt) if dt else resonant_system([0.3, 1, 20], 0.05, 5, 5)
+    peak = mukit.peak_mu(system, MIXED)
+    assert mukit.verify(peak, system) and len(peak.cover) > 1
+    assert "not proved" in refusal(replace(peak, upper=peak.upper * (1 - 2e-4)), system)
+    assert "hole" in refusal(replace(peak, _ends=peak._ends * [1 + 1e-9, 1]), system)
+    assert "not singular" in refusal(replace(peak, omega=peak.omega + 0.01), system)
+
+
+@pytest.mark.parametrize("dt", [0, 0.01])
+def test_a_narrow_excess_away_from_all_poles_is_found(dt):
+    system = control.tf([101, 0], np.poly([-0.01, -1])) * control.tf([1, 300], [1, 200])
+    system = system.sample(dt, "bilinear") if dt else system
+    norm = mukit.hinf_norm(system)
+    assert mukit.verify(norm, system)
+    assert "not proved" in refusal(replace(norm, value=norm.value * (1 - 1e-6)), system)
+
+
+def test_tampered_margins():
+    loop = (-2, [1, 1], [1, 1], 0)
+    margin, worst = mukit.robust_stability(loop, [Real()]), mukit.worst_case_gain(loop, [Real()])
+    assert "guaranteed" in refusal(replace(margin, lower=2.001), loop)
+    assert "attained" in refusal(replace(margin, upper=1.9), loop)
+    assert "not stable" in refusal(margin, (2, [1, 1], [-1, -1], 0))
+    assert "not proved" in refusal(replace(worst, upper=0.999), loop)
+    assert "gives a gain" in refusal(replace(worst, lower=1.001), loop)
+    assert "is stable" in refusal(replace(mukit.hinf_norm(loop), value=np.inf), loop)
+
+
+def test_models():
+    model = control.tf(1, [1, 0]) * mukit.RealParameter("k", 2, percent=50)
+    model = model.feedback()
+    for function in (
+        mukit.mu_response,
+        mukit.peak_mu,
+        mukit.robust_stability,
+        mukit.worst_case_gain,
+    ):
+        assert mukit.verify(function(model), model)
+
+
+def test_what_cannot_be_verified():
+    with pytest.raises(mukit.MukitError, match="takes a result"):
+        mukit.verify(np.eye(2), np.eye(2))
+    with pytest.raises(mukit.MukitError, match="batch of shape"):
+        mukit.verify(mukit.mu(np.eye(5), MIXED), matrices(MIXED, 2))
