@@ -53,6 +53,7 @@ class _FromPeak(WithWorstCase):
             if self._legend:
                 own = [element.name for element, count in self._legend.counts if count]
                 names[: len(own)] = own
+                lines.append("Worst case: " + self._legend.describe(self.delta))
             shares = map("{} {:.0%}".format, names, self.sensitivity.round(2) + 0)
             lines += [
                 f"Critical frequency: {self.omega:.6g} rad/s",
@@ -79,6 +80,8 @@ class Margin(_FromPeak):
         A perturbation that puts a pole on the axis at `omega`, or raises the gain there to `gamma`.
     delta_system : control.StateSpace
         The same as a stable real system, to simulate.
+    worst_case : dict or None
+        For an uncertain model, `delta` by name and in physical units.
     sensitivity : ndarray with one entry for each uncertainty block
         The percent by which `upper` falls if that block is 1 % larger.
     gamma : float or None
@@ -115,6 +118,8 @@ class WorstCaseGain(_FromPeak):
         The worst perturbation found.
     delta_system : control.StateSpace
         The same as a stable real system, to simulate.
+    worst_case : dict or None
+        For an uncertain model, `delta` by name and in physical units.
     sensitivity : ndarray with one entry for each uncertainty block
         The percent by which `lower` rises if that block is 1 % larger. If the loop is not proved
         robustly stable, the sensitivity of its stability margin.

@@ -50,7 +50,8 @@ class WithWorstCase(Result):
         """`delta` by name and in physical units, if the input was an uncertain model, else None.
 
         A parameter is a number. Dynamic uncertainty is a stable system that has the critical value
-        at `omega`, or else that complex matrix. All are nominal where `delta` is zero.
+        at `omega`; for a matrix or a batch, it is that complex value. All are nominal where `delta`
+        is zero.
         """
         delta = self._legend and getattr(self, "delta", None)
         return None if delta is None else self._legend.values(delta, getattr(self, "omega", None))

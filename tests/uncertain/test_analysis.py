@@ -1,6 +1,9 @@
 """Functions take a model for a system and its blocks, and their worst cases do what they claim."""
 
 import pickle
+import runpy
+import sys
+from pathlib import Path
 
 import control
 import numpy as np
@@ -111,3 +114,66 @@ def test_a_parameter_that_cancels_is_reported_as_nominal():
 def test_errors_name_the_cause(call, message):
     with pytest.raises(mukit.MukitError, match=message):
         call()
+
+
+def test_pigas_mass_damper_spring():
+    m, c, k = (
+        RealParameter(n, x, plus_minus=d)
+        for n, x, d in zip("mck", (3, 1, 2), (1.8, 0.3, 0.9), strict=True)
+    )
+    num = -9.0229 * np.polymul([1, -141.4], [1, 0.3333, 0.6667])
+    den = np.polymul(np.poly([-7.997, -0.002501]), [1, 7.263, 26.54])
+    loop = (1 / (m * s**2 + c * s + k)).feedback(control.tf(num, den))
+    assert loop.decompose()[1] == [mukit.Real()] * 3
+    margin = mukit.robust_stability(loop)
+    assert margin.upper == pytest.approx(0.88996, abs=5e-6)
+    assert margin.lower == pytest.approx(0.88996, rel=2e-4)
+    assert mukit.verify(margin, loop)
+    polynomial = np.polyadd(np.polymul([margin.worst_case[name] for name in "mck"], den), num)
+    assert np.roots(polynomial).real.max() == pytest.approx(0, abs=1e-8)
+
+
+def test_the_margin_does_not_depend_on_units():
+    def margin(mass, rate):
+        sizes = mass, 0.2 * mass * rate, mass * rate**2
+        m, c, k = (RealParameter(n, x, percent=(20, 30)) for n, x in zip("mck", sizes, strict=True))
+        result = mukit.robust_stability(
+            (1 / (m * s**2 + c * s + k)).feedback(0.1 * mass * rate**3 / s)
+        )
+        return result.lower, result.upper, result.omega / rate, result.worst_case["m"] / mass
+
+    for units in ((1e-15, 1e7), (1e9, 1e-5)):
+        assert_allclose(margin(*units), margin(1, 1), rtol=3e-4)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_the_worst_cases_of_performance_have_the_gains_claimed(dt):
+    model = mixed_loop(dt)
+    worst = mukit.worst_case_gain(model)
+    assert mukit.hinf_norm(model.at(worst.worst_case)).value == pytest.approx(worst.lower, rel=1e-3)
+    assert 1.6e-6 * (1 - 1e-9) <= worst.worst_case["gain"] <= 2.8e-6 * (1 + 1e-9)
+    margin = mukit.robust_performance(model, 1.2 * worst.upper)
+    assert margin.lower > 1
+    assert mukit.hinf_norm(model.at(margin.worst_case)).value == pytest.approx(
+        margin.gamma, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(("dt", "omega"), [(0, 0), (0, np.inf), (0.1, 0), (0.1, 10 * np.pi)])
+def test_a_complex_value_at_an_end_of_the_axis_is_met_just_inside(dt, omega):
+    # The eigenvalues of the rotation are imaginary, so only an imaginary value closes the loop.
+    rotation = control.tf([2, 1], [1, 0.5], dt) * UncertainModel([[0, 1], [-1, 0]])
+    model = (UncertainDynamics("d") * rotation).feedback()
+    result = mukit.mu_response(model, omega)[0]
+    poles = model.at(result.worst_case).poles()
+    assert abs(np.log(abs(poles)) if dt else poles.real / abs(poles)).min() < 1e-5
+
+
+def test_the_example_script(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["script", str(tmp_path / "steps.png")])
+    script = Path(__file__).parents[2] / "examples" / "mass_damper_spring.py"
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert "0.88995" in printed
+    assert "Verified" in printed
+    assert (tmp_path / "steps.png").stat().st_size

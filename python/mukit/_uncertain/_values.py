@@ -83,6 +83,8 @@ class Legend:
 
     counts: tuple[tuple[Element, int], ...]
     dt: Timebase
+    # Real systems are real at the ends of the axis, so complex values there are met just inside.
+    inside: tuple[float, float]
 
     @property
     def blocks(self) -> list[Block]:
@@ -102,10 +104,21 @@ class Legend:
                 continue
             found[element.name] = value = element.bound * part
             if omega is not None and not batch:
-                system = interpolant(value, float(omega), float(self.dt or 0))
-                if system is not None:
+                dt = float(self.dt or 0)
+                system = interpolant(value, float(omega), dt)
+                system = system or interpolant(value, self.inside[bool(omega)], dt)
+                if system:
                     found[element.name] = to_system(system, self.dt or 0)
         return found
+
+    def describe(self, delta: Array) -> str:
+        """The values in one Δ, as a line of text."""
+        return ", ".join(
+            f"‖{name}‖ = {np.linalg.norm(value, 2):.6g}"
+            if np.ndim(value)
+            else f"{name} = {value:.6g}"
+            for name, value in self.values(delta, None).items()
+        )
 
 
 def separated(model: Expression, own: bool) -> tuple[Lft, Legend]:
@@ -115,6 +128,9 @@ def separated(model: Expression, own: bool) -> tuple[Lft, Legend]:
     if not own:
         lft = replace(lft, table=lft.table[:, : lft.inner[0], : lft.inner[1]])
     counts = Counter(channel.name for channel in lft.channels)
-    legend = Legend(tuple((model.elements[n], counts[n]) for n in sorted(model.elements)), model.dt)
+    elements = tuple((model.elements[name], counts[name]) for name in sorted(model.elements))
+    sizes = natural_frequencies(lft, model.dt)
+    top = (1 - 1e-6) * np.pi / model.dt if model.dt else 1e6 * sizes.max()
+    legend = Legend(elements, model.dt, (1e-6 * min(sizes.min(), top), top))
     real = {name for name, element in model.elements.items() if isinstance(element, Parameter)}
     return balanced(made_proper(lft, model.dt), real), legend
