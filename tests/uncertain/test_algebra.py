@@ -31,73 +31,73 @@ def closed_by_hand(model, deltas, point=POINT):
 
 
 class Builder:
-    """Random expressions, each as a model and as plain numbers at one point and one sample."""
+    """Random expressions, each as a model and as plain numbers at one point and one sample.
 
-    def __init__(self, seed, dt):
+    The model's time, parameters and second signals are in units of up to 10^±decades.
+    """
+
+    def __init__(self, seed, dt, decades):
         self.random, self.dt = np.random.default_rng(seed), dt
+        self.rate, self.unit, signal = 10 ** (decades * self.random.uniform(-1, 1, 3))
+        self.rate, self.signals = 1 if dt else self.rate, np.array([1, signal])
+        ranges = {"a": (1.1, 1.3, 1.5), "b": (-1.0, -0.7, -0.6), "c": (1.9, 2.1, 2.6)}
+        self.values = {name: self.random.uniform(x[0], x[2]) for name, x in ranges.items()}
         self.parameters = [
-            RealParameter("a", 1.3, percent=20),
-            RealParameter("b", -0.7, range=(-1.0, -0.6)),
-            RealParameter("c", 2.1, plus_minus=(0.2, 0.5)),
+            RealParameter(name, x[1] * self.unit, range=np.multiply(x[::2], self.unit))
+            for name, x in ranges.items()
         ]
-        self.values = {p.name: self.random.uniform(*p.range) for p in self.parameters}
+
+    def units(self, shape):
+        return np.outer(self.signals[: shape[0]], 1 / self.signals[: shape[1]])
 
     def leaf(self, shape):
-        kind = self.random.integers(5)
-        gain = self.random.standard_normal(shape)
-        parameter = self.parameters[self.random.integers(3)]
+        kind, gain = self.random.integers(5), self.random.standard_normal(shape)
         if kind == 0:
-            b, c = (self.random.standard_normal(size) for size in ((2, shape[1]), (shape[0], 2)))
-            a = self.random.standard_normal((2, 2))
-            system = control.ss(a, b, c, gain * self.random.integers(2), self.dt)
-            return UncertainModel(system), response(system)
+            (p, q), d = shape, gain * self.random.integers(2)
+            a, b, c = (self.random.standard_normal(size) for size in ((2, 2), (2, q), (p, 2)))
+            scaled = b * self.rate / self.signals[:q], c * self.signals[:p, None]
+            system = control.ss(a * self.rate, *scaled, d * self.units(shape), self.dt)
+            return UncertainModel(system), response(control.ss(a, b, c, d))
+        parameter = self.parameters[self.random.integers(3)]
+        model, value = parameter / self.unit, self.values[parameter.name]
         if kind == 1:
-            variable = control.tf([1, 0], 1, self.dt)
-            return (variable * parameter + 1) * gain, (
-                POINT * self.values[parameter.name] + 1
-            ) * gain
-        return parameter * gain, self.values[parameter.name] * gain
+            model, value = control.tf([1, 0], self.rate, self.dt) * model + 1, POINT * value + 1
+        return model * (gain * self.units(shape)), value * gain
 
     def build(self, shape, depth):
         if not depth:
             return self.leaf(shape)
-        (p, q), kind = shape, self.random.integers(7)
-        k = self.random.integers(1, 3)
-        shapes = [
-            (shape, shape),
-            (shape, shape),
-            ((p, k), (k, q)),
-            ((1, 1), shape),
-            (shape, (k * q // 2 or 1,) * 2),
-            (shape, (q, p)),
-            ((1, q), shape),
-        ][kind]
-        (a, x), (b, y) = (self.build(size, self.random.integers(depth)) for size in shapes)
-        if kind < 3:
-            operation = (operator.add, operator.sub, operator.matmul)[kind]
+        (p, q), kind, k = shape, self.random.integers(7), self.random.integers(1, 3)
+        first = {2: (p, k), 3: (1, 1)}.get(kind, shape)
+        second = {2: (k, q), 4: (min(k, q),) * 2, 5: (q, p)}.get(kind, shape)
+        (a, x), (b, y) = (self.build(size, self.random.integers(depth)) for size in (first, second))
+        if kind < 4:
+            operation = (operator.add, operator.sub, operator.matmul, operator.mul)[kind]
             return operation(a, b), operation(x, y)
-        if kind == 3:
-            return a * b, x * y
         if kind == 4:
             return a / b, x / y if y.size == 1 else x @ np.linalg.inv(y)
         if kind == 5:
             return a.feedback(b), np.linalg.solve(np.eye(p) + x @ y, x)
-        return UncertainModel([[a], [b]])[:p, :], np.vstack([x, y])[:p]
+        return UncertainModel([[a, b]]) @ np.kron([[1], [3]], np.eye(q)), x + 3 * y
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_substituting_equals_building_from_the_values(seed):
-    builder = Builder(seed, dt=0.1 * (seed % 2))
-    model, expected = builder.build((1 + seed % 3 // 2, 1 + seed % 5 // 3), depth=4)
-    values = {name: builder.values[name] for name in model.uncertainties}
-    tolerance = 1e-7 * abs(expected).max()
-    assert_allclose(response(model.at(values)), expected, atol=tolerance)
+@pytest.mark.parametrize("decades", [0, 12])
+@pytest.mark.parametrize("seed", range(30))
+def test_substituting_equals_building_from_the_values(seed, decades):
+    builder, shape = (
+        Builder(seed, 0.1 * (seed % 2), decades),
+        (1 + seed % 3 // 2, 1 + seed % 5 // 3),
+    )
+    model, expected = builder.build(shape, depth=4)
+    values = {name: builder.values[name] * builder.unit for name in model.uncertainties}
     deltas = {}
     for name, parameter in model.uncertainties.items():
         # The cross-ratio that takes the low end, the nominal value and the high end to -1, 0, 1.
         down, up, offset = (x - parameter.nominal for x in (*parameter.range, values[name]))
         deltas[name] = offset * (up - down) / (offset * (up + down) - 2 * up * down)
-    assert_allclose(closed_by_hand(model, deltas), expected, atol=tolerance)
+    point = POINT * builder.rate
+    for found in (response(model.at(values), point), closed_by_hand(model, deltas, point)):
+        assert_allclose(found / builder.units(shape), expected, atol=1e-7 * abs(expected).max())
 
 
 def mechanics(m, c, k):
@@ -237,7 +237,12 @@ def test_a_quotient_shares_the_states_of_its_sides():
 
 @pytest.mark.parametrize(
     ("plant", "controller", "pole"),
-    [(a / (s - 1), (s - 1) / (s + 1), 1), (a / s**2, s / (s + 1), 0), (a / (s - 1), s - 1, 1)],
+    [
+        (a / (s - 1), (s - 1) / (s + 1), 1),
+        (a / s**2, s / (s + 1), 0),
+        (a / (s - 1), s - 1, 1),
+        (a / s, 0, 0),
+    ],
 )
 def test_a_cancelled_unstable_pole_stays(plant, controller, pole):
     for loop in (plant * controller, controller * plant):

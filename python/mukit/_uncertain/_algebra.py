@@ -55,14 +55,12 @@ def multiply(left: Lft, right: Lft) -> Lft:
 
 def scaled(scalar: Lft, gain: Array) -> Lft:
     """A scalar model times a matrix, with as many copies of the scalar as the matrix has rank."""
-    if gain.size == 1 and gain.any():
-        return scalar.wired(left=gain)
     q = gain.shape[1]
+    if q == 1 or not gain.any():
+        return reduced(scalar.wired(gain[:, :1], np.eye(1, q)))
     table = np.block([[np.zeros((q, q)), np.eye(q)], [gain, np.zeros(gain.shape)]])
     factored = reduced(Lft(table[None], 0, (Channel(""),) * q))
     rank, table = len(factored.channels), factored.table[0]
-    if not rank:
-        return constant(gain)
     return appended([scalar] * rank).wired(table[rank:, :rank], table[:rank, rank:])
 
 
