@@ -8,10 +8,12 @@ from ._blocks import Complex, Full, Real
 from ._bounds import MuResult, mu
 from ._build_info import build_info
 from ._errors import ConvergenceWarning, MukitError
+from ._gradient import mu_gradient
 from ._margin_results import DiskMargin, Margin, WorstCaseGain
 from ._margins import disk_margin, robust_performance, robust_stability, worst_case_gain
 from ._norm import NormResult, hinf_norm
 from ._peak import PeakResult, peak_mu
+from ._peak_gradient import PeakGradient, peak_gradient
 from ._refine import refine_mu
 from ._refine_result import Boxes, RefinedMu
 from ._sweep import MuResponse, mu_response
@@ -29,6 +31,7 @@ __all__ = [
     "MuResult",
     "MukitError",
     "NormResult",
+    "PeakGradient",
     "PeakResult",
     "Real",
     "RealParameter",
@@ -41,7 +44,9 @@ __all__ = [
     "disk_margin",
     "hinf_norm",
     "mu",
+    "mu_gradient",
     "mu_response",
+    "peak_gradient",
     "peak_mu",
     "refine_mu",
     "robust_performance",

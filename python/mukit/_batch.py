@@ -70,7 +70,8 @@ class PackedBounds(NamedTuple):
     delta: Complexes
 
 
-def _slabs(count: int, structure: Structure, size: int = 0) -> list[tuple[int, int]]:
+def slabs(count: int, structure: Structure, size: int = 0) -> list[tuple[int, int]]:
+    """The starts and stops of the parts in which a batch is solved."""
     size = size or max(_SLAB_ENTRIES // math.prod(structure.shape), 16)
     return [(start, min(start + size, count)) for start in range(0, count or 1, size)]
 
@@ -93,7 +94,7 @@ class Matrices:
             )
         self.batch_shape = array.shape[:-2]
         self.count = math.prod(self.batch_shape)
-        for start, stop in _slabs(self.count, structure):
+        for start, stop in slabs(self.count, structure):
             self._check_finite(start, stop)
 
     def slab(self, start: int, stop: int) -> Complexes:
@@ -165,18 +166,18 @@ def _waves(
     """Groups of slabs, within which none waits for another."""
     if settings.peak_only:
         # Results depend on the slabs and on the peak so far, so an executor must change neither.
-        slabs = _slabs(count, structure)
-        return [slabs[2**k // 2 : 2**k] for k in range((len(slabs) - 1).bit_length() + 1)]
+        parts = slabs(count, structure)
+        return [parts[2**k // 2 : 2**k] for k in range((len(parts) - 1).bit_length() + 1)]
     if settings.executor is None:
-        return [_slabs(count, structure)]
-    return [_slabs(count, structure, chunk_size(count, math.prod(structure.shape), slab(0, 0)))]
+        return [slabs(count, structure)]
+    return [slabs(count, structure, chunk_size(count, math.prod(structure.shape), slab(0, 0)))]
 
 
 def solve_batch(
     slab: Callable[[int, int], Slab], count: int, structure: Structure, settings: Settings
 ) -> PackedBounds:
     """The bounds of `count` matrices, of which slab(start, stop) gives some. Warns at most once."""
-    if len(_slabs(count, structure)) == 1 and not settings.progress and settings.executor is None:
+    if len(slabs(count, structure)) == 1 and not settings.progress and settings.executor is None:
         whole = solve_slab(slab(0, count), structure, settings)
     else:
         peak, portable = 0.0, settings._replace(executor=None)
@@ -193,9 +194,14 @@ def solve_batch(
                             getattr(whole, name)[start:stop] = source
                         advance(stop - start)
                 peak = whole.upper[:stop].max(initial=0.0)
-    if missed := count - np.count_nonzero(whole.converged):
-        warn_unconverged(
-            f"{missed} of {count} upper bounds stopped short of tol={settings.tol:g}. They hold, "
-            "but may be loose: see .converged, or ask for a larger tol"
-        )
+    warn_of_misses(whole.converged, settings.tol)
     return whole
+
+
+def warn_of_misses(converged: NDArray[np.bool_], tol: float) -> None:
+    """One warning for all bounds that stopped short."""
+    if missed := converged.size - np.count_nonzero(converged):
+        warn_unconverged(
+            f"{missed} of {converged.size} upper bounds stopped short of tol={tol:g}. They hold, "
+            "but may be loose: see .converged in the result of mu, or ask for a larger tol"
+        )

@@ -25,6 +25,13 @@ def bounds(
     NDArray[np.float64],
     NDArray[np.complex128],
 ]: ...
+def gradients(
+    m: NDArray[np.complex128],
+    table: NDArray[np.intp],
+    tolerance: float,
+    m_error: float,
+    threads: int,
+) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.complex128]]: ...
 def refine(
     m: NDArray[np.complex128],
     table: NDArray[np.intp],

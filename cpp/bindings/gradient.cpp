@@ -1,0 +1,40 @@
+#include "bindings/bindings.hpp"
+#include "bounds/batch.hpp"
+
+namespace mukit::bindings {
+namespace {
+
+py::tuple gradients(const Array<Complex>& m, const Array<Index>& table, double tolerance,
+                    double m_error, int threads) {
+  const Structure structure = to_structure(table);
+  require(m.ndim() == 3 && m.shape(1) == structure.rows && m.shape(2) == structure.cols,
+          "the matrices do not fit the blocks");
+  require(threads > 0, "there must be a thread");
+  const Index count = m.shape(0);
+  Array<double> upper(count), scalings({count, structure.scalings_size});
+  Array<Complex> gradient({count, structure.rows, structure.cols});
+  Array<bool> converged(count);
+  Array<int> iterations(count);
+  const BatchResults results{
+      upper.mutable_data(),    nullptr, converged.mutable_data(), iterations.mutable_data(),
+      scalings.mutable_data(), nullptr, gradient.mutable_data()};
+  BoundOptions options;
+  options.tolerance = tolerance;
+  options.lower = false;
+  options.gradient = true;
+  options.m_error = m_error;
+  {
+    const Interruptible scope;
+    solve_batch(structure, m.data(), count, options, false, threads, results);
+  }
+  return py::make_tuple(upper, converged, gradient);
+}
+
+}  // namespace
+
+void bind_gradient(py::module_& module) {
+  module.def("gradients", &gradients, py::arg("m"), py::arg("table"), py::arg("tolerance"),
+             py::arg("m_error"), py::arg("threads"));
+}
+
+}  // namespace mukit::bindings

@@ -1,0 +1,135 @@
+"""The gradient of the certified peak with respect to a realisation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._blocks import BlocksLike, as_structure
+from ._errors import InputTypeError
+from ._maxima import find_maxima
+from ._packed import Floats
+from ._peak import PeakResult, peak_mu
+from ._result import Result
+from ._stability import boundary_error, smoothness
+from ._systems import System, as_system, is_instance
+
+_CLIMBING_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PeakGradient(Result):
+    """The derivatives of a peak by the entries of a realisation. It unpacks as ``A, B, C, D``.
+
+    Attributes
+    ----------
+    A, B, C, D : ndarray
+        Real, and of the shapes of the system's matrices.
+    peak : PeakResult
+        The peak, with its cover and without a lower bound. See its `stable`.
+    """
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    peak: PeakResult
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.A, self.B, self.C, self.D))
+
+    def __repr__(self) -> str:
+        return f"PeakGradient(of {self.peak.upper:.6g} at {self.peak.upper_omega:.6g} rad/s)"
+
+
+def peak_gradient(
+    sys: Any,
+    blocks: BlocksLike,
+    *,
+    tol: float = 1e-6,
+    band: Sequence[float] | None = None,
+    start: PeakGradient | PeakResult | None = None,
+) -> tuple[float, PeakGradient]:
+    """Give the certified peak of μ's upper bound, and its gradient with respect to (A, B, C, D).
+
+    With G the gradient of `mu_gradient` at the critical frequency, and ``R = (sI − A)⁻¹`` there,
+
+        grad.A = Re (C·R)ᴴ·G·(R·B)ᴴ,   grad.B = Re (C·R)ᴴ·G,
+        grad.C = Re G·(R·B)ᴴ,          grad.D = Re G.
+
+    A peak at a kink or a spike of the curve is followed as it moves. Of several equal peaks one is
+    taken, which gives a subgradient.
+
+    Parameters
+    ----------
+    sys : system in state-space form
+        A python-control or `scipy.signal` `StateSpace`, or a tuple ``(A, B, C, D)`` or
+        ``(A, B, C, D, dt)``.
+    blocks : sequence
+        The diagonal blocks of Δ, as for `peak_mu`.
+    tol : float
+        The relative accuracy of the peak, which a line search sees as noise.
+    band : pair of floats, optional
+        The frequencies to search, in rad/s. By default all.
+    start : PeakGradient or PeakResult, optional
+        The result for a similar system, whose critical frequency is tried first.
+
+    Returns
+    -------
+    upper : float
+        The bound of `peak_mu`. Like it, it is finite for an unstable system, where it proves no
+        robustness: see ``grad.peak.stable``.
+    grad : PeakGradient
+        The derivatives `A`, `B`, `C` and `D`, and the `peak` with its evidence.
+
+    Raises
+    ------
+    MukitError
+        If the system is not in state-space form, or for the causes that `peak_mu` has.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the level had to be raised beyond `tol`.
+
+    Examples
+    --------
+    The peak of 3/(s + 2) is −C·B/A:
+
+    >>> upper, grad = mukit.peak_gradient((-2, 1, 3, 0), [mukit.Complex()])
+    >>> print(f"{upper:.3f}", *(f"{part.item():.3f}" for part in grad))
+    1.500 0.750 1.500 0.500 1.000
+    """
+    forms = [is_instance(sys, module, "StateSpace") for module in ("control", "scipy.signal")]
+    if not any(forms) and not isinstance(sys, tuple | list | System):
+        raise InputTypeError(
+            f"the gradient is by the entries of (A, B, C, D), which a {type(sys).__name__} does "
+            "not have; give a StateSpace or that tuple (an uncertain model has decompose())"
+        )
+    structure, system = as_structure(blocks), as_system(sys)
+    earlier = start.peak if isinstance(start, PeakGradient) else start
+    peak = peak_mu(system, structure.blocks, tol=tol, band=band, lower=False, start=earlier)
+
+    top, n = peak.upper_omega, system.states
+    edges = np.array([top, top])
+    if 0 < top < np.inf:
+        reach = 0.1 * min(smoothness(system, top), top)
+        edges = np.clip([top - reach, top + reach], *peak.band)
+    try:
+        found = find_maxima(system, structure, edges, np.array([top]), tol, _CLIMBING_STEPS)
+    except np.linalg.LinAlgError:
+        raise boundary_error(system, top) from None
+
+    whole = np.zeros(np.add(system.shape, n))
+    for omega, gradient in zip(found.omega[0], found.gradient[0], strict=True):
+        if np.isinf(omega):
+            whole[n:, n:] += gradient.real
+            continue
+        point = np.exp(1j * omega * system.dt) if system.dt else 1j * omega
+        shifted = point * np.eye(n) - system.a
+        left = np.vstack([np.linalg.solve(shifted.T, system.c.T), np.eye(len(system.c))])
+        right = np.hstack([np.linalg.solve(shifted, system.b).T, np.eye(system.shape[1])])
+        whole += (left @ gradient.conj() @ right).real
+    a, b, c, d = (part.copy() for rows in np.vsplit(whole, [n]) for part in np.hsplit(rows, [n]))
+    return peak.upper, PeakGradient(a, b, c, d, peak)
