@@ -1,0 +1,1 @@
+"""The stress run: `python -m stress --help`, from the tests' directory."""

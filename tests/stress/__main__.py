@@ -1,0 +1,64 @@
+"""Runs the trials in child processes, so that a crash or a hang is counted and the run goes on."""
+
+import argparse
+import multiprocessing
+import sys
+from collections import Counter, defaultdict
+
+from .trials import BATCH, try_matrices, try_system
+
+COLUMNS = ["problems", "false", "crashes", "hangs", "unconverged", "variant"]
+PATIENCE = 120
+
+
+def work(trial, seeds, pipe):
+    for seed in seeds:
+        pipe.send(trial(seed))
+
+
+def run(trial, seeds):
+    """The counts for each kind of problem."""
+    table, seeds = defaultdict(Counter), list(seeds)
+    while seeds:
+        ours, theirs = multiprocessing.Pipe(duplex=False)
+        child = multiprocessing.Process(target=work, args=(trial, seeds, theirs))
+        child.start()
+        theirs.close()
+        alive = True
+        while seeds and alive:
+            seed = seeds.pop(0)
+            try:
+                kind, counts = ours.recv() if ours.poll(PATIENCE) else ("lost", Counter(hangs=1))
+            except EOFError:
+                kind, counts = "lost", Counter(crashes=1)
+            table[kind].update(counts)
+            alive = kind != "lost"
+            if any(counts[column] for column in COLUMNS[1:]):
+                print(f"{trial.__name__}({seed}): {kind}, {dict(+counts)}", file=sys.stderr)
+        child.kill()
+        child.join()
+    return table
+
+
+def report(title, table):
+    """Prints the table, and tells whether it meets the targets."""
+    total = sum(table.values(), Counter())
+    print(f"{title:18}", *(f"{column:>11}" for column in COLUMNS))
+    for kind, counts in [*table.items(), ("all", total)]:
+        print(f"{kind:18}", *(f"{counts[column]:11}" for column in COLUMNS), flush=True)
+    faults = total["false"] + total["crashes"] + total["hangs"]
+    return not faults and total["unconverged"] <= total["problems"] / 1000
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="stress", description=__doc__)
+    parser.add_argument("--matrices", type=int, default=1_000_000)
+    parser.add_argument("--systems", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    given = parser.parse_args()
+    jobs = [("matrices", try_matrices, given.matrices // BATCH), ("systems", try_system, given.systems)]
+    met = [
+        report(title, run(trial, range(given.seed, given.seed + count)))
+        for title, trial, count in jobs
+    ]
+    sys.exit(not all(met))

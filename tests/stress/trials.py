@@ -1,0 +1,87 @@
+"""One seed's problem, solved and rechecked. Each trial returns counts of what it met."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+
+import mukit
+from evidence import check_upper_exactly
+from mukit._blocks import as_structure
+from mukit._verify._matrix import Inequality
+from problems import spans
+
+from .draws import draw_matrices, draw_system
+
+BATCH = 100
+
+
+def quietly(function, *args, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mukit.ConvergenceWarning)
+        return function(*args, **options)
+
+
+def _false_bounds(m, blocks, result):
+    structure = as_structure(blocks)
+    size = abs(m).max(axis=(1, 2))
+    false = ~(result.lower <= result.upper) | ~np.isfinite(result.upper)
+    for i in range(len(m)):
+        scalings = mukit._peak.Piece(0, 0, result.d_left[i], result.d_right[i], result.g[i])
+        false[i] |= not Inequality(structure, scalings, result.upper[i], size[i] or 1).holds(m[i])
+    found = result.lower > 0
+    delta = result.delta[found]
+    false[found] |= abs(np.linalg.norm(delta, 2, axis=(1, 2)) * result.lower[found] - 1) > 1e-9
+    false[found] |= abs(np.linalg.eigvals(m[found] @ delta) - 1).min(axis=1, initial=9) > 1e-6
+    return int(false.sum())
+
+
+def _equivalent(m, blocks, rng):
+    """Conjugated, scaled so as to commute with Δ, and with the blocks in another order."""
+    m, placed = m.conj(), list(spans(blocks))
+    for _, rows, cols in placed:
+        factor = 10 ** rng.uniform(-3, 3)
+        m[:, rows] *= factor
+        m[:, :, cols] /= factor
+    placed = [placed[k] for k in rng.permutation(len(placed))]
+    rows, cols = (np.r_[tuple(each[side] for each in placed)] for side in (1, 2))
+    return m[:, rows][:, :, cols], [each[0] for each in placed]
+
+
+def try_matrices(seed):
+    kind, blocks, m = draw_matrices(seed, BATCH)
+    result = quietly(mukit.mu, m, blocks, threads=1)
+    false = _false_bounds(m, blocks, result)
+    if max(m.shape[1:]) <= 5:
+        try:
+            check_upper_exactly(m[0], blocks, result[0])
+        except AssertionError:
+            false += 1
+    moved = _equivalent(m, blocks, np.random.default_rng(seed))
+    other = quietly(mukit.mu, *moved, lower=False, threads=1)
+    false += int((other.upper * (1 + 1e-6) < result.lower).sum())
+    floor = 1e-6 * abs(m).max(axis=(1, 2))
+    differ = abs(other.upper - result.upper) > 1e-4 * result.upper + floor
+    return kind, Counter(
+        problems=len(m),
+        false=false,
+        unconverged=int((~result.converged).sum()),
+        variant=int((differ & result.converged & other.converged).sum()),
+    )
+
+
+def try_system(seed):
+    kind, blocks, system = draw_system(seed)
+    peak, norm = quietly(mukit.peak_mu, system, blocks, tol=1e-3), mukit.hinf_norm(system)
+    counts = Counter(problems=1, unconverged=int(not peak.converged))
+    counts["false"] = (not mukit.verify(peak, system)) + (not mukit.verify(norm, system))
+    if seed % 3 == 0:
+        a, b, c, d, dt = system
+        order = np.random.default_rng(seed).permutation(len(a))
+        scale = 10 ** np.random.default_rng(seed).uniform(-3, 3, len(a))
+        a, b, c = a[order][:, order] * scale / scale[:, None], b[order] / scale[:, None], c[:, order]
+        other = quietly(mukit.peak_mu, (a, b, c * scale, d, dt), blocks, tol=1e-3, lower=False)
+        counts["false"] += other.upper * (1 + 1e-6) < peak.lower
+        differ = abs(other.upper - peak.upper) > 2e-3 * peak.upper + 1e-6 * norm.value
+        counts["variant"] = int(differ and peak.converged and other.converged)
+    return kind, counts
