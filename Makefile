@@ -3,6 +3,8 @@
 #   make demo    bounds on mu for a distillation column; saves distillation.png
 #   make test    the tests and the documentation's examples; ARGS goes to pytest
 #   make bench   speed as ratios to SLICOT, and memory; ARGS goes to pytest
+#   make stress  a million matrices and ten thousand systems, rechecked; ARGS goes to it
+#   make sanitize  the core's tests under AddressSanitizer and UBSan, and then ThreadSanitizer
 #   make lint    formatting, style and types
 
 PYTHON ?= python3
@@ -20,17 +22,36 @@ INSTALLED := $(VENV)/.installed-$(INSTALL)
 CORE_SOURCES := CMakeLists.txt pyproject.toml $(shell find cpp)
 PYTHON_SOURCES := $(shell find python -name '*.py' -o -name '*.pyi')
 
-.PHONY: demo test bench lint install clean
+.PHONY: demo test bench stress sanitize lint install clean
 .PRECIOUS: $(VENV)/.needs-%
 
 demo: install
 	$(RUN) python examples/distillation.py
 
 test: install $(VENV)/.needs-test
-	$(RUN) python -m pytest $(ARGS)
+	$(RUN) $(TEST_ENVIRONMENT) python -m pytest $(ARGS)
 
 bench: install $(VENV)/.needs-bench
 	$(RUN) python -m pytest bench --benchmark-columns=min,median,rounds $(ARGS)
+
+stress: install
+	cd tests && $(RUN) python -m stress $(ARGS)
+
+CORE_TESTS := upper_bound lower_bound skewed response norm peak refine concurrency stress_slice
+sanitize:
+	$(call sanitized,address$(COMMA)undefined,asan,$(CORE_TESTS))
+	$(call sanitized,thread,tsan,concurrency)
+
+# For GCC on Linux. Python is not instrumented, so the runtime is preloaded, and with it the C++
+# library whose exceptions it intercepts. Tests that start processes are left out.
+COMMA := ,
+sanitized = $(MAKE) test VENV=build/sanitize INSTALL=sdist \
+	BUILD_OPTIONS="-C install.strip=false -C cmake.define.MUKIT_VARIANTS=baseline \
+	-C 'cmake.define.CMAKE_CXX_FLAGS=-g1 -fsanitize=$(1) -fno-sanitize-recover=all'" \
+	TEST_ENVIRONMENT="OPENBLAS_NUM_THREADS=1 ASAN_OPTIONS=detect_leaks=0 \
+	TSAN_OPTIONS=halt_on_error=1 LD_PRELOAD='$(shell $(CXX) -print-file-name=lib$(2).so) \
+	$(shell $(CXX) -print-file-name=libstdc++.so)'" \
+	ARGS="-s -q -k 'not process' $(3:%=tests/test_%.py)" --assume-new=CMakeLists.txt
 
 lint: install $(VENV)/.needs-lint
 	$(RUN) ruff check .

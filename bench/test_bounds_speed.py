@@ -1,28 +1,15 @@
 """Speed against SLICOT's AB13MD, which gives the upper bound alone and is started cold."""
 
-import timeit
 from functools import cache
 
 import numpy as np
 import pytest
-import slycot
 
 import mukit
 from mukit._systems import as_system
-from workloads import STRUCTURES, random_matrices, sizes, vibrating_structure
+from workloads import STRUCTURES, ab13md, random_matrices, sizes, vibrating_structure
 
 each_structure = pytest.mark.parametrize("name", STRUCTURES)
-
-
-def ab13md(matrices, blocks):
-    """Its bounds, and its best time for one matrix."""
-    form = np.array(sizes(blocks)), np.array([2 - isinstance(b, mukit.Real) for b in blocks])
-    bounds = np.empty(len(matrices))
-
-    def job():
-        bounds[:] = [slycot.ab13md(m, *form)[0] for m in matrices]
-
-    return bounds, min(timeit.repeat(job, number=1, repeat=3)) / len(matrices)
 
 
 @cache

@@ -1,4 +1,6 @@
-"""Seeded problems for the benchmarks."""
+"""Seeded problems for the benchmarks, and the peer that they are timed against."""
+
+import timeit
 
 import numpy as np
 
@@ -33,3 +35,16 @@ def vibrating_structure(modes, channels, damping=0.05):
     basis, _ = np.linalg.qr(rng.standard_normal((n, n)))
     b, c = basis.T @ (strength * rng.standard_normal((2, n, channels)))
     return basis.T @ modal @ basis, b, c.T, rng.standard_normal((channels, channels)) / 10
+
+
+def ab13md(matrices, blocks):
+    """Its bounds, and its best time for one matrix."""
+    import slycot
+
+    form = np.array(sizes(blocks)), np.array([2 - isinstance(b, Real) for b in blocks])
+    bounds = np.empty(len(matrices))
+
+    def job():
+        bounds[:] = [slycot.ab13md(m, *form)[0] for m in matrices]
+
+    return bounds, min(timeit.repeat(job, number=1, repeat=3)) / len(matrices)

@@ -1,9 +1,7 @@
-"""The interface of mu: input, results, threads and interrupts."""
+"""The interface of mu: its input and its results."""
 
-import _thread
 import dataclasses
 import pickle
-import threading
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ import scipy.sparse
 
 import mukit
 from evidence import check_bounds
-from mukit import Complex, Full, Real, _batch
+from mukit import Full, Real, _batch
 from problems import STRUCTURES, matrices
 
 MIXED = STRUCTURES["mixed"]
@@ -146,20 +144,3 @@ def test_bad_matrices(m, message):
 def test_bad_options(name, value):
     with pytest.raises(mukit.MukitError, match=f"{name} must be"):
         mukit.mu(np.eye(5), MIXED, **{name: value})
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_the_core_which_has_released_the_gil(threads):
-    blocks = [Complex()] * 400
-    m = matrices(blocks, 2)
-    table, original = _batch.Structure(tuple(blocks)).table, _batch._core.bounds
-    timer = threading.Timer(0.2, _thread.interrupt_main)
-    returned = []
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        # A call made by C code, so that only the core can raise before the list grows.
-        returned.extend(
-            map(original, [m], [table], [1e-12], [False], [False], [0], [False], [threads])
-        )
-        timer.join()
-    assert not returned

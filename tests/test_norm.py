@@ -86,3 +86,18 @@ def test_special_systems(system, value, omega):
 def test_an_improper_system_is_refused():
     with pytest.raises(mukit.MukitError, match="improper"):
         mukit.hinf_norm(control.tf([1, 0], 1))
+
+
+@pytest.mark.parametrize("dt", [0, 0.05])
+@pytest.mark.parametrize("seed", range(4))
+def test_only_the_level_set_shows_the_highest_peak_of_a_large_system(seed, dt):
+    """The band-pass peaks a decade from its poles, where the other channels are higher."""
+    others = control.ss(*resonant_system(np.geomspace(0.05, 30, 10 + seed), 0.02, 2, 2, seed))
+    band_pass = control.ss(control.tf([10.1, 0], np.poly([-0.1, -10])))
+    system = control.append(others * (0.99 / mukit.hinf_norm(others).value), band_pass)
+    system = system.sample(dt, "bilinear") if dt else system
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=system.A.shape))[0]
+    norm = mukit.hinf_norm(
+        (turn.T @ system.A @ turn, turn.T @ system.B, system.C @ turn, system.D, dt)
+    )
+    assert norm.value == pytest.approx(1, rel=1e-9)

@@ -13,7 +13,10 @@ namespace {
 void load_lapack() {
   static bool loaded = false;  // guarded by the GIL
   if (loaded) return;
-  const py::dict routines = py::module_::import("scipy.linalg.cython_lapack").attr("__pyx_capi__");
+  const py::dict routines;
+  for (const char* name : {"scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"}) {
+    routines.attr("update")(py::module_::import(name).attr("__pyx_capi__"));
+  }
   if (loaded) return;  // The import lets other threads run.
   lapack::load([&](const char* name) {
     const auto routine = routines[name].cast<py::capsule>();

@@ -146,7 +146,7 @@ void BoundSolver::settle(const Complex* m, double proposed, const BoundOptions& 
   }
   if (result.upper > std::max(proposed * (1 + options.tolerance), options.stop_below)) {
     // No bound is resolved below the square root of the rounding error in MᴴM.
-    const double resolution = 1e-7 * plain_bound(structure_, m) + 1e-307;
+    const double resolution = 5e-7 * plain_bound(structure_, m) + 1e-307;
     result.converged &= proposed < resolution && result.upper < 2 * resolution;
   }
 }

@@ -37,6 +37,8 @@ class StoppingRule {
     if (now.floor <= best) floor_ = std::max(floor_, now.floor);
     // The tolerance is on the bound, so twice as much on the level will do. The aim is half that.
     converged_ = is_narrow(floor_, best, now.noise, 2 * tolerance_);
+    // So near 0, no relative accuracy can be had.
+    converged_ |= best <= 128 * now.noise;
     if (best <= stop_level_ || now.floor == kInfinity ||
         (now.floor <= best &&
          (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise, tolerance_)))) {

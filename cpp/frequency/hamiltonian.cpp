@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "frequency/square_reduction.hpp"
 #include "linalg/lapack.hpp"
 
 namespace mukit {
@@ -12,6 +13,9 @@ using Eigen::MatrixXcd;
 
 // Eigenvalues under this share of the largest have too few digits to be placed on the axis.
 constexpr double kResolvedShare = 1e-9;
+constexpr double kRoughShare = 1e-5;
+// Under this many states the eigenproblem is not most of the time.
+constexpr Index kLeastRoughOrder = 16;
 
 // M − M(anchor) = c·(λ·I − a)⁻¹·b
 struct Anchored {
@@ -41,8 +45,8 @@ MatrixXcd hamiltonian(const Anchored& s, const LevelForm& form, const MatrixXcd&
   const MatrixXcd phi = form.at(m);
   const MatrixXcd from_state = lapack::solve(phi, cross.adjoint());
   const MatrixXcd corner = s.a + times(b, from_state);
-  MatrixXcd upper = times(b, lapack::solve(phi, b.adjoint()));
-  MatrixXcd lower = -times(c_adjoint, c) - times(cross, from_state);
+  const MatrixXcd upper = times(b, lapack::solve(phi, b.adjoint()));
+  const MatrixXcd lower = -times(c_adjoint, c) - times(cross, from_state);
   MatrixXcd h(2 * n, 2 * n);
   h.topLeftCorner(n, n) = corner;
   h.topRightCorner(n, n) = upper;
@@ -59,6 +63,20 @@ Complex in_s_plane(Complex lambda, double anchor, double dt) {
   return Complex(turn.real(), std::remainder(turn.imag() + anchor * dt, 2 * kPi)) / dt;
 }
 
+// Empty unless the square-reduced method places every zero well enough.
+Eigen::VectorXcd rough_eigenvalues(const Eigen::MatrixXd& h, const Axis& axis, double anchor) {
+  const auto [squares, error] = squared_spectrum(h);
+  Eigen::VectorXcd values(2 * squares.size());
+  for (Index k = 0; k < squares.size(); ++k) {
+    const Complex root = std::sqrt(squares[k]), s = in_s_plane(root, anchor, axis.system().dt);
+    const Complex moved = in_s_plane(root + error / std::abs(root), anchor, axis.system().dt);
+    const double room = std::max(axis.smoothness(std::abs(s.imag())), std::abs(s.real()));
+    if (!(std::abs(moved - s) < kRoughShare * room)) return {};
+    values[2 * k] = root, values[2 * k + 1] = -root;
+  }
+  return values;
+}
+
 bool has_mirror_image(const Eigen::VectorXcd& values, Index k) {
   const double own = 2 * std::abs(values[k].real());
   for (Index other = 0; other < values.size(); ++other) {
@@ -70,13 +88,18 @@ bool has_mirror_image(const Eigen::VectorXcd& values, Index k) {
 
 }  // namespace
 
-Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor) {
+Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly) {
   Zeros found{{}, 0, axis.top()};
   if (axis.system().states() == 0) return found;
   MatrixXcd h = hamiltonian(anchor_at(axis, anchor), form, axis.at(anchor));
-  const Eigen::VectorXcd values = h.imag().isZero(0)
-                                      ? lapack::eigenvalues(Eigen::MatrixXd(h.real()))
-                                      : lapack::eigenvalues(std::move(h));
+  Eigen::VectorXcd values;
+  if (h.imag().isZero(0)) {
+    Eigen::MatrixXd real = h.real();
+    if (roughly && h.rows() >= 2 * kLeastRoughOrder) values = rough_eigenvalues(real, axis, anchor);
+    if (values.size() == 0) values = lapack::eigenvalues(std::move(real));
+  } else {
+    values = lapack::eigenvalues(std::move(h));
+  }
   if (values.size() == 0) return {{}, anchor, anchor};
 
   const double dt = axis.system().dt;

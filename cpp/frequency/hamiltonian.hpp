@@ -26,7 +26,8 @@ struct Zeros {
 };
 
 // Real arithmetic, which is three times quicker, applies if the form is real and the anchor is at
-// an end of the axis.
-Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor);
+// an end of the axis. If `roughly`, zeros may then be misplaced by a small share of the distance to
+// the nearest pole, which is quicker still.
+Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly = false);
 
 }  // namespace mukit

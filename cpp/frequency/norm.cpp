@@ -57,7 +57,7 @@ class GainSearch {
     std::sort(gains.begin(), gains.end(), [](Gain a, Gain b) { return a.value > b.value; });
     // A close second may have the higher top, and a climb costs far less than an eigenproblem.
     for (std::size_t k = 0; k < std::min<std::size_t>(gains.size(), 3); ++k) {
-      if (gains[k].value > std::max(before * (1 - 1e-6), 0.95 * gains[0].value)) climb(gains[k]);
+      if (gains[k].value > std::max(before * (1 - 1e-3), 0.95 * gains[0].value)) climb(gains[k]);
     }
   }
 
@@ -88,7 +88,7 @@ class GainSearch {
     double low = 0, high = axis_.top();
     for (int round = 0; round < kMaxAnchors && low < high; ++round) {
       const double anchor = choose_anchor(form, low, high, round);
-      const Zeros found = find_zeros(axis_, form, anchor);
+      const Zeros found = find_zeros(axis_, form, anchor, true);
       for (const Zero& zero : found.zeros) {
         if (zero.is_crossing || zero.distance < 0.3 * axis_.smoothness(zero.omega)) {
           cuts.push_back(zero.omega);

@@ -17,6 +17,8 @@ using Text = const char*;
 
 void (*dgeev)(Text, Text, Int, double*, Int, double*, double*, double*, Int, double*, Int, double*,
               Int, int*);
+void (*dgemm)(Text, Text, Int, Int, Int, const double*, const double*, Int, const double*, Int,
+              const double*, double*, Int);
 void (*zgeev)(Text, Text, Int, Complex*, Int, Complex*, Complex*, Int, Complex*, Int, Complex*, Int,
               double*, int*);
 void (*zheev)(Text, Text, Int, Complex*, Int, double*, Complex*, Int, double*, int*);
@@ -51,6 +53,7 @@ auto run(Index order, Job job) {
 
 void load(const std::function<void*(const char*)>& address) {
   dgeev = reinterpret_cast<decltype(dgeev)>(address("dgeev"));
+  dgemm = reinterpret_cast<decltype(dgemm)>(address("dgemm"));
   zgeev = reinterpret_cast<decltype(zgeev)>(address("zgeev"));
   zheev = reinterpret_cast<decltype(zheev)>(address("zheev"));
   zpotf2 = reinterpret_cast<decltype(zpotf2)>(address("zpotf2"));
@@ -107,6 +110,16 @@ bool cholesky(MatrixXcd& a) {
   if (is_finite(a)) zpotf2("U", &n, a.data(), &n, &info);
   for (Index j = 0; j < n; ++j) std::fill(&a(j, j) + 1, &a(0, j) + n, Complex{});
   return info == 0;
+}
+
+MatrixXd product(const MatrixXd& a, const MatrixXd& b) {
+  const int rows = a.rows(), cols = b.cols(), inner = a.cols();
+  const double one = 1, zero = 0;
+  MatrixXd c(rows, cols);
+  checkpoint();
+  dgemm("N", "N", &rows, &cols, &inner, &one, a.data(), &rows, b.data(), &inner, &zero, c.data(),
+        &rows);
+  return c;
 }
 
 MatrixXcd solve(MatrixXcd a, MatrixXcd b) {

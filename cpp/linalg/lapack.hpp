@@ -1,5 +1,5 @@
-// The few LAPACK routines that the core uses. Eigen's Schur forms are several times slower on large
-// Hamiltonians, so the host supplies these at run time and nothing has to be linked.
+// The few BLAS and LAPACK routines that the core uses. Eigen's Schur forms are several times slower
+// on large Hamiltonians, so the host supplies these at run time and nothing has to be linked.
 #pragma once
 
 #include <Eigen/Core>
@@ -21,6 +21,8 @@ Eigen::VectorXd hermitian_eigenvalues(Eigen::MatrixXcd& a, bool vectors = false)
 
 // Replaces `a` by the upper triangular R with RᴴR = a. False unless a is positive definite.
 bool cholesky(Eigen::MatrixXcd& a);
+
+Eigen::MatrixXd product(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b);
 
 // a⁻¹·b, or NaN if a is singular.
 Eigen::MatrixXcd solve(Eigen::MatrixXcd a, Eigen::MatrixXcd b);

@@ -94,7 +94,7 @@ class _Search:
                 return
             here, ahead = np.linalg.eigvals(m @ delta)
             value = here[abs(here - value).argmin()]
-            if abs(value.imag) <= 1e-10 * value.real:
+            if abs(value.imag) < 1e-10 * value.real:
                 return self._keep(delta / value.real, omega, m[0])
             rate = (ahead[abs(ahead - value).argmin()] - value) / (points[1] - points[0])
             if not rate.imag:

@@ -56,7 +56,10 @@ if __name__ == "__main__":
     parser.add_argument("--systems", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     given = parser.parse_args()
-    jobs = [("matrices", try_matrices, given.matrices // BATCH), ("systems", try_system, given.systems)]
+    jobs = [
+        ("matrices", try_matrices, given.matrices // BATCH),
+        ("systems", try_system, given.systems),
+    ]
     met = [
         report(title, run(trial, range(given.seed, given.seed + count)))
         for title, trial, count in jobs

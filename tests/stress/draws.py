@@ -46,7 +46,9 @@ def _dynamics(rng, kind, modes):
     damping = 10 ** rng.uniform(-6 if kind == "resonant" else -2, 0, modes)
     if kind == "repeated poles":
         speed[:], damping[:] = speed[0], max(damping[0], 0.05)
-    a = block_diag(*(w * np.array([[-z, 1], [-1, -z]]) for w, z in zip(speed, damping, strict=True)))
+    a = block_diag(
+        *(w * np.array([[-z, 1], [-1, -z]]) for w, z in zip(speed, damping, strict=True))
+    )
     if kind == "repeated poles":
         a += damping[0] * speed[0] * np.eye(len(a), k=2)
     return a, np.repeat(speed * damping, 2)[:, None]

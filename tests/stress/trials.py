@@ -79,7 +79,11 @@ def try_system(seed):
         a, b, c, d, dt = system
         order = np.random.default_rng(seed).permutation(len(a))
         scale = 10 ** np.random.default_rng(seed).uniform(-3, 3, len(a))
-        a, b, c = a[order][:, order] * scale / scale[:, None], b[order] / scale[:, None], c[:, order]
+        a, b, c = (
+            a[order][:, order] * scale / scale[:, None],
+            b[order] / scale[:, None],
+            c[:, order],
+        )
         other = quietly(mukit.peak_mu, (a, b, c * scale, d, dt), blocks, tol=1e-3, lower=False)
         counts["false"] += other.upper * (1 + 1e-6) < peak.lower
         differ = abs(other.upper - peak.upper) > 2e-3 * peak.upper + 1e-6 * norm.value
