@@ -73,9 +73,9 @@ def test_ctrl_c_stops_a_peak_inside_lapack():
 
 
 LIMITS = """
-import resource, numpy as np, scipy.sparse, mukit, mukit.lmi
+import resource, numpy as np, scipy.sparse, mukit
 from mukit import Complex, Full, Real
-mukit.lmi.moment_bounds, mukit.hinf_norm((-1, 1, 1, 0))
+mukit.hinf_norm((-1, 1, 1, 0))
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**29, -1))
 huge, n = np.broadcast_to(1.0, (10**5, 10**5)), 10**5
@@ -90,7 +90,7 @@ for call in [
     lambda: mukit.hinf_norm((huge, huge[0], huge[0], 0)),
     lambda: mukit.hinf_norm((-1, np.ones(n), np.ones(n), 0)),
     lambda: mukit.robust_stability(sparse, [Complex()]),
-    lambda: mukit.lmi.moment_bounds(np.ones((40, 40)), [Real()] * 40, order=9),
+    lambda: mukit.hinf_norm((-1, 1, 1, huge)),
 ]:
     try:
         call()

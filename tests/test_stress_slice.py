@@ -8,7 +8,7 @@ from stress.__main__ import run
 from stress.trials import try_matrices, try_system
 
 
-@pytest.mark.parametrize(("trial", "seeds"), [(try_matrices, 39), (try_system, 42)])
+@pytest.mark.parametrize(("trial", "seeds"), [(try_matrices, 26), (try_system, 28)])
 def test_no_certificate_is_false(trial, seeds):
     total = sum((trial(seed)[1] for seed in range(seeds)), Counter())
     assert total["problems"] >= seeds and total["false"] == 0

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._blocks import Structure
+from ._blocks import MAX_SIZE, Structure
 from ._errors import InputError, InputTypeError, warn_unconverged
 from ._executor import checked_executor, chunk_size, run_in_order
 from ._options import checked_choice, checked_tolerance, progress_bar, thread_count
@@ -126,6 +126,8 @@ def as_numbers(m: Any) -> NDArray[Any]:
         return m
     if np.ma.is_masked(m):
         raise InputError("M has masked entries; fill them, or leave those matrices out")
+    if hasattr(m, "toarray") and max(m.shape[-2:]) > MAX_SIZE:
+        raise InputError(f"M has shape {m.shape}, and the limit is {MAX_SIZE} rows and columns")
     try:
         array = np.asarray(m.toarray() if hasattr(m, "toarray") else m)
         if array.dtype.kind in "biufc":

@@ -152,6 +152,14 @@ def _check_order(states: int) -> None:
         )
 
 
+def _check_side(size: int) -> None:
+    if size > MAX_STATES:
+        raise InputError(
+            f"a matrix of the system has {size} rows or columns, and the limit is {MAX_STATES} "
+            "states, inputs or outputs; analyse fewer channels at a time"
+        )
+
+
 def real_array(value: Any, name: str) -> Floats:
     """A copy as float64, which may hold NaN and infinity."""
     if np.ma.is_masked(value):
@@ -182,6 +190,8 @@ def _finite_array(value: Any, name: str) -> Floats:
 def _from_matrices(a: Any, b: Any, c: Any, d: Any, dt: Any = None) -> System:
     dt = checked_period(dt)
     _check_order(min(getattr(a, "shape", ()), default=0))  # before a sparse A is expanded
+    for matrix in (a, b, c, d):
+        _check_side(max(getattr(matrix, "shape", ()), default=0))
     a, b, c, d = (_finite_array(m, name) for m, name in zip((a, b, c, d), "ABCD", strict=True))
     a = np.atleast_2d(a) if a.size else np.zeros((0, 0))
     n = len(a)
@@ -202,6 +212,7 @@ def _from_matrices(a: Any, b: Any, c: Any, d: Any, dt: Any = None) -> System:
         raise InputError(
             f"C must have a column for each of A's {n} states, but has shape {c.shape}"
         )
+    _check_side(max(len(c), b.shape[1]))
     return System(a, b, c, _feedthrough(d, len(c), b.shape[1]), dt)
 
 
