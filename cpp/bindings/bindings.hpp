@@ -47,6 +47,7 @@ inline Structure to_structure(const Array<Index>& table) {
 
 void bind_bounds(py::module_& module);
 void bind_gradient(py::module_& module);
+void bind_scalings(py::module_& module);
 void bind_frequency(py::module_& module);
 void bind_refine(py::module_& module);
 void bind_peak(py::module_& module);

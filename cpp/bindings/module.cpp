@@ -11,6 +11,7 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
           .format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   mukit::bindings::bind_bounds(module);
   mukit::bindings::bind_gradient(module);
+  mukit::bindings::bind_scalings(module);
   mukit::bindings::bind_frequency(module);
   mukit::bindings::bind_refine(module);
   mukit::bindings::bind_peak(module);

@@ -45,6 +45,9 @@ def refine(
 ) -> tuple[
     float, float, int, int, NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]
 ]: ...
+def prove_scalings(
+    m: NDArray[np.complex128], table: NDArray[np.intp], scalings: NDArray[np.float64], bound: float
+) -> float: ...
 
 class FrequencyResponse:
     def __init__(
