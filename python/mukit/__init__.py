@@ -56,8 +56,12 @@ __all__ = [
     "worst_case_gain",
 ]
 
+if _typing.TYPE_CHECKING:
+    from . import lmi as lmi
+    from . import matlab as matlab
+
 # Subpackages that are slow to import, and so are loaded on first use.
-_LAZY = ("matlab",)
+_LAZY = ("lmi", "matlab")
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -137,12 +137,16 @@ def mu_response(
     """
     structure = as_structure(blocks)
     settings = checked_settings(lower, tol, method, peak_only, threads, progress, executor)
-    if is_instance(sys, "control", "FrequencyResponseData"):
-        grid, slab = _sample_data(sys, structure, omega)
-    else:
-        grid, slab = _sample_model(sys, structure, omega, settings.threads)
+    grid, slab = sample(sys, structure, omega, settings.threads)
     packed = solve_batch(slab, len(grid), structure, settings)
     return MuResponse._from_packed(packed, structure, grid.shape, omega=grid)
+
+
+def sample(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
+    """Check the user's system, or data, and grid."""
+    if is_instance(sys, "control", "FrequencyResponseData"):
+        return _sample_data(sys, structure, omega)
+    return _sample_model(sys, structure, omega, threads)
 
 
 def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:

@@ -1,0 +1,202 @@
+"""The D-G upper bound by bisection over semidefinite programs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._batch import Matrices, PackedBounds, Slab
+from .._blocks import BlocksLike, Structure, as_structure
+from .._bounds import MuResult
+from .._errors import warn_unconverged
+from .._options import checked_choice, checked_tolerance, progress_bar
+from .._sweep import MuResponse, sample
+from . import _sdp
+from ._bracket import Bracket, Outcome
+from ._formulations import Formulations, variable_count
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BisectionResult(MuResult):
+    """An upper bound on μ with its scalings, as in `MuResult`. `lower` is 0.
+
+    Attributes
+    ----------
+    iterations : int, or ndarray of the batch's shape
+        The number of semidefinite programs solved.
+    trace : numpy.recarray, or an object array of them with the batch's shape
+        One record for each program: the level `alpha` (the square of a bound), `min_eigenvalue` of
+        V at the solver's point, P2's `gamma`, and the checked `verdict`, which is "feasible",
+        "infeasible" or "undecided". The eigenvalue is NaN where the solver gave no point, and γ
+        where P2 was not asked. Both belong to that step's coordinates, in which D ⪰ I.
+    """
+
+    trace: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BisectionResponse(MuResponse, BisectionResult):
+    """A `BisectionResult` whose batch axis is frequency, with `omega` and `plot`."""
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("MuResponse", "BisectionResponse")
+
+
+def bisection(
+    M: ArrayLike,
+    blocks: BlocksLike,
+    *,
+    formulation: str = "P1",
+    tol: float = 1e-4,
+    peak_only: bool = False,
+    solver: str | None = None,
+    memory_limit: float = _sdp.MEMORY_LIMIT,
+    progress: bool = False,
+) -> BisectionResult:
+    """Bound μ from above by bisection, with one semidefinite program for each level.
+
+    The bound is √α for the least α at which structured D ≻ 0 and G make
+    ``V = α·D − MᴴDM − j(GM − MᴴGᴴ)`` positive semidefinite. It is the bound of `mukit.mu`, and its
+    scalings pass the same proof in exact arithmetic, whatever the solver says.
+
+    Parameters
+    ----------
+    M : array_like of shape (p, q) or (..., p, q)
+        In a batch, each matrix starts from the level and the scalings of the one before.
+    blocks : sequence
+        The diagonal blocks of the q×p matrix Δ, as for `mukit.mu`.
+    formulation : {"P1", "P2", "P3"}
+        Find any scalings with V ⪰ 0; minimise γ ≥ 0 with V + γI ⪰ 0; or minimise the trace of
+        V ⪰ 0. Where P1 or P3 gives no answer that passes the check, P2 is asked too.
+    tol : float
+        The relative width of the last bracket on the bound, from 1e-7 up.
+    peak_only : bool
+        Make only the largest bound of the batch tight: leave a matrix as soon as its bound is
+        proved to lie under the largest so far.
+    solver : str, optional
+        Any SDP solver that cvxpy finds. By default Clarabel, or SCS past 32 columns.
+    memory_limit : float
+        In bytes. A problem that is estimated to need more is refused.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    BisectionResult
+        The bound `upper`, the scalings `d_left`, `d_right` and `g`, and the `trace` of the steps.
+
+    Raises
+    ------
+    MukitError
+        If M is not finite or does not fit the blocks, the solver is missing, or the problem is too
+        large.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if the solver left any bracket wider than `tol`. The bounds hold all the same.
+
+    Examples
+    --------
+    >>> result = mukit.lmi.bisection([[1, 100], [0.01, 1j]], [mukit.Complex()] * 2)
+    >>> print(f"{result.upper:.3f}")
+    1.848
+    """
+    structure = as_structure(blocks)
+    matrices = Matrices(M, structure)
+    options = formulation, tol, peak_only, solver, memory_limit, progress
+    packed, traces = _solve_in_turn(matrices.slab, matrices.count, structure, *options)
+    shape = matrices.batch_shape
+    return BisectionResult._from_packed(packed, structure, shape, trace=traces.reshape(shape)[()])
+
+
+def bisection_response(
+    sys: Any,
+    blocks: BlocksLike,
+    omega: ArrayLike | None = None,
+    *,
+    formulation: str = "P1",
+    tol: float = 1e-4,
+    peak_only: bool = False,
+    solver: str | None = None,
+    memory_limit: float = _sdp.MEMORY_LIMIT,
+    progress: bool = False,
+) -> BisectionResponse:
+    """Run `bisection` on M(jω) at each frequency of a grid, starting from the frequency before.
+
+    Nothing is proved between the frequencies, and stability is not checked.
+
+    Parameters
+    ----------
+    sys, blocks, omega
+        As for `mukit.mu_response`.
+    formulation, tol, solver, memory_limit, progress
+        As for `bisection`.
+    peak_only : bool
+        Seek only the supremum over the grid, with the paper's early stop.
+
+    Returns
+    -------
+    BisectionResponse
+        The bound, its scalings and its trace for each frequency of `omega`, and `plot`.
+
+    Examples
+    --------
+    >>> from mukit.examples import distillation_column
+    >>> omega = [0.1, 0.6579, 10]
+    >>> result = mukit.lmi.bisection_response(*distillation_column(), omega, peak_only=True)
+    >>> print(f"{result.upper.max():.2f} at {result.omega[result.upper.argmax()]} rad/s")
+    1.50 at 0.6579 rad/s
+    """
+    structure = as_structure(blocks)
+    grid, slab = sample(sys, structure, omega, 1)
+    options = formulation, tol, peak_only, solver, memory_limit, progress
+    packed, traces = _solve_in_turn(slab, len(grid), structure, *options)
+    return BisectionResponse._from_packed(packed, structure, grid.shape, omega=grid, trace=traces)
+
+
+def _solve_in_turn(
+    slab: Callable[[int, int], Slab],
+    count: int,
+    structure: Structure,
+    formulation: str,
+    tol: float,
+    peak_only: bool,
+    solver: str | None,
+    memory_limit: float,
+    progress: bool,
+) -> tuple[PackedBounds, Any]:
+    checked_choice(formulation, "formulation", ("P1", "P2", "P3"))
+    tol = checked_tolerance(tol, least=1e-7)
+    variables, order = variable_count(structure), 2 * structure.shape[1]
+    solver = _sdp.checked_solver(solver) or _sdp.default_solver(order)
+    entries = 3 * variables * (2 * max(structure.shape)) ** 2
+    _sdp.check_memory(solver, variables, [order], entries, memory_limit, "use mukit.mu")
+    problems = Formulations(structure, solver, tol)
+
+    packed = PackedBounds(
+        np.empty(count),
+        np.empty(count, bool),
+        np.empty(count, np.intc),
+        np.empty((count, variables)),
+        np.zeros(count),
+        np.empty((count, 0), complex),
+    )
+    traces, peak = np.empty(count, object), 0.0
+    last: Outcome | None = None
+    with progress_bar(progress, count, "matrices") as advance:
+        for k in range(count):
+            m = slab(k, k + 1)
+            bracket = Bracket((m() if callable(m) else m)[0], structure, last)
+            last = bracket.close(problems, formulation, tol, peak if peak_only else 0.0)
+            packed.upper[k], packed.scalings[k], packed.converged[k], traces[k] = last
+            packed.iterations[k], peak = len(last.trace), max(peak, last.upper)
+            advance(1)
+    if missed := count - np.count_nonzero(packed.converged):
+        warn_unconverged(
+            f"{solver} left {missed} of {count} brackets wider than tol={tol:g}. The upper bounds "
+            "hold, but may be loose: see .converged and .trace, or try another solver or tol"
+        )
+    return packed, traces
