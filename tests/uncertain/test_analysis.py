@@ -52,6 +52,16 @@ def test_the_peak_of_a_model(dt):
     assert abs(model.at(peak.worst_case).poles() - pole).min() < 1e-6
 
 
+def test_the_lmi_methods():
+    a, b = RealParameter("a", 4, percent=50), RealParameter("b", 1, percent=100)
+    assert mukit.lmi.bisection(1 / (a - b)).upper == pytest.approx(1, rel=1e-3)
+    moments = mukit.lmi.moment_bounds(1 / (a - b), order=1)
+    assert moments.worst_case == pytest.approx({"a": 2, "b": 2}, rel=1e-3)
+    lag = 1 / (s + a)
+    assert mukit.lmi.bisection_response(lag, [0]).upper == pytest.approx(0.5, rel=1e-3)
+    assert mukit.lmi.iqc_margin(lag, "parametric").margin == pytest.approx(2, rel=1e-3)
+
+
 def test_only_a_certain_model_has_a_norm():
     assert mukit.hinf_norm(uncertain.tf(3, [1, 2])).value == pytest.approx(1.5)
     with pytest.raises(mukit.MukitError, match="nominal"):

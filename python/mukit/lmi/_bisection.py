@@ -13,6 +13,7 @@ from .._bounds import MuResult
 from .._errors import warn_unconverged
 from .._options import checked_choice, checked_tolerance, progress_bar
 from .._sweep import MuResponse, sample
+from .._uncertain import accepts_model
 from . import _sdp
 from ._bracket import Bracket, Outcome
 from ._formulations import Formulations, variable_count
@@ -44,9 +45,10 @@ class BisectionResponse(MuResponse, BisectionResult):
         return super().__repr__().replace("MuResponse", "BisectionResponse")
 
 
+@accepts_model("matrix")
 def bisection(
     M: ArrayLike,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     formulation: str = "P1",
     tol: float = 1e-4,
@@ -67,6 +69,7 @@ def bisection(
         In a batch, each matrix starts from the level and the scalings of the one before.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ, as for `mukit.mu`.
+        Left out if the first argument is an `UncertainModel`.
     formulation : {"P1", "P2", "P3"}
         Find any scalings with V ⪰ 0; minimise γ ≥ 0 with V + γI ⪰ 0; or minimise the trace of
         V ⪰ 0. Where P1 or P3 gives no answer that passes the check, P2 is asked too.
@@ -112,9 +115,10 @@ def bisection(
     return BisectionResult._from_packed(packed, structure, shape, trace=traces.reshape(shape)[()])
 
 
+@accepts_model("stability")
 def bisection_response(
     sys: Any,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     omega: ArrayLike | None = None,
     *,
     formulation: str = "P1",
@@ -132,6 +136,7 @@ def bisection_response(
     ----------
     sys, blocks, omega
         As for `mukit.mu_response`.
+        An `UncertainModel` can stand for the first two.
     formulation, tol, solver, memory_limit, progress
         As for `bisection`.
     peak_only : bool

@@ -14,6 +14,7 @@ from .._packed import Floats
 from .._result import Result
 from .._stability import require_stable
 from .._systems import System, as_system
+from .._uncertain import accepts_model
 from . import _multipliers, _sdp
 from ._balancing import balancing_exponents, size_exponent
 from ._frequency_check import FrequencyCheck, coarse_grid
@@ -52,6 +53,7 @@ class IqcMargin(Result):
         return f"IqcMargin(margin={self.margin:.6g}{'' if self.converged else ', not converged'})"
 
 
+@accepts_model("stability")
 def iqc_margin(
     sys: Any,
     kind: str | MultiplierClass,
@@ -84,6 +86,7 @@ def iqc_margin(
         The blocks of Δ, as for `mukit.mu`. They meet the first channels, and others are left open.
         By default each channel has its own real scalar. Only "parametric" tells `Real` from
         `Complex`.
+        An `UncertainModel` brings its own, and `kind` is then about the Δ of its `decompose`.
     poles : sequence of complex
         The poles of the "dynamic" and "parametric" multipliers, in the left half of the s-plane.
         More of them, near the system's own, can give a larger margin. In discrete time they are
@@ -130,7 +133,10 @@ def iqc_margin(
     require_stable(system, "the system")
     if isinstance(kind, MultiplierClass):
         if blocks is not None:
-            raise InputError("a MultiplierClass holds its own structure, so leave blocks out")
+            raise InputError(
+                "a MultiplierClass holds its own structure, so leave blocks out, and give a "
+                "system rather than an uncertain model"
+            )
         family, h = _multipliers.own_family(kind, system), _multipliers.retimed(system, 0.0)
         start, scales = None, np.ones(sum(h.shape))
         order = h.states + 2 * family.left.states + h.shape[1]

@@ -14,7 +14,8 @@ from .._bounds import MuResult
 from .._errors import InputError, warn_unconverged
 from .._options import checked_tolerance, progress_bar
 from .._packed import Complexes, Floats
-from .._result import Result
+from .._result import Result, WithWorstCase
+from .._uncertain import accepts_model
 from . import _sdp
 from ._balancing import balancing_exponents, shifted, size_exponent
 from ._extraction import Polisher, from_moments, from_vectors
@@ -60,7 +61,7 @@ class MomentCertificate(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MomentResult(Result):
+class MomentResult(WithWorstCase):
     """Bounds on μ from a moment relaxation, and the evidence for them.
 
     Attributes
@@ -69,6 +70,8 @@ class MomentResult(Result):
         ``lower ≤ μ ≤ upper``: the better of the relaxation's bounds and those of `scaled`.
     delta : ndarray of shape (q, p)
         A perturbation of norm ``1/lower`` that makes ``I − M·delta`` singular; zero if lower is.
+    worst_case : dict or None
+        For an uncertain model, `delta` by name and in physical units.
     certificate : MomentCertificate or None
         The proof of the relaxation's own bound, ``certificate.upper``, if it gave one.
     scaled : MuResult
@@ -101,9 +104,10 @@ class MomentResult(Result):
         )
 
 
+@accepts_model("matrix")
 def moment_bounds(
     M: ArrayLike,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     order: int = 2,
     tol: float = 1e-4,
@@ -125,6 +129,7 @@ def moment_bounds(
         One matrix.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ, as for `mukit.mu`.
+        Left out if the first argument is an `UncertainModel`.
     order : int
         Order 1 gives the D-G bound, and each further order a bound that is at least as tight. There
         are C(q + order − 1, order)² moments.
