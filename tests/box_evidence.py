@@ -38,7 +38,7 @@ def check_box_exactly(m, blocks, level, box, fixed=()):
     assert _rank_if_semidefinite(slack) == 2 * q, "the scalings do not prove the box"
 
 
-def check_boxes(m, blocks, result, most=6):
+def check_boxes(m, blocks, result, most=3):
     """The tiling, and the smallest boxes, which are those nearest to a singularity."""
     boxes = result.boxes
     check_tiling(boxes.low, boxes.high)

@@ -1,5 +1,6 @@
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ def widest_gap(blocks, kind="dense", count=12):
 
 def check(m, blocks, result, gap=0.01):
     check_lower(m, blocks, result)
-    check_boxes(m, blocks, result, most=3)
+    check_boxes(m, blocks, result, most=1)
+    assert mukit.verify(result, m)
     assert result.converged
     assert result.lower <= result.upper <= (1 + gap) * result.lower
 
@@ -74,6 +76,7 @@ def test_extreme_sizes(factor):
     scaled = factor * grades[:, None] * m / grades
     result = mukit.refine_mu(scaled, REAL)
     check_boxes(scaled, REAL, result, most=2)
+    assert mukit.verify(result, scaled)
     assert result.upper / factor == pytest.approx(mukit.refine_mu(m, REAL).upper, rel=0.01)
 
 
@@ -131,11 +134,34 @@ def test_stops_at_a_gap_of_the_complex_blocks(real):
 
 
 def test_mu_of_zero():
-    assert mukit.refine_mu(np.zeros((2, 2)), [Real()] * 2).converged
+    zero = mukit.refine_mu(np.zeros((2, 2)), [Real()] * 2)
+    assert zero.converged
+    assert mukit.verify(zero, np.zeros((2, 2)))
     with pytest.warns(mukit.ConvergenceWarning, match="no perturbation"):
         result = mukit.refine_mu(np.triu(np.ones((3, 3)), 1), [Real()] * 3)
     assert (result.lower, result.examined) == (0, 0)
     assert result.upper < 1e-6
+
+
+@pytest.mark.parametrize("gap", [0.01, 1e-5])
+def test_verify_refuses_tampered_boxes(gap):
+    m = widest_gap(REAL)
+    result = mukit.refine_mu(m, REAL, gap=gap)
+    boxes = result.boxes
+    assert mukit.verify(result, m, REAL)
+
+    def refusal(blocks=None, **changes):
+        return repr(mukit.verify(replace(result, **changes), m, blocks))
+
+    assert "does not prove" in refusal(upper=result.lower * (1 - gap / 10))
+    assert "does not prove" in refusal(boxes=replace(boxes, _scalings=boxes._scalings[::-1]))
+    assert "upper bound is nan" in refusal(upper=math.nan)
+    assert "not positive" in refusal(boxes=replace(boxes, _scalings=-boxes._scalings))
+    assert "not singular" in refusal(delta=result.delta * 0.999)
+    assert "a range for each" in refusal([Complex(), *REAL[1:]])
+    assert "do not tile" in refusal(boxes=replace(boxes, high=boxes.high - 1e-12))
+    for lost in range(len(boxes)):
+        assert "do not tile" in refusal(boxes=boxes[np.arange(len(boxes)) != lost])
 
 
 def test_result():

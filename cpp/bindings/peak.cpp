@@ -1,52 +1,10 @@
 #include "frequency/peak.hpp"
 
-#include <cstring>
-
-#include "bindings/systems.hpp"
+#include "bindings/on_axis.hpp"
 #include "frequency/norm.hpp"
-#include "linalg/lapack.hpp"
 
 namespace mukit::bindings {
 namespace {
-
-// SciPy exports its LAPACK for extensions to use.
-void load_lapack() {
-  static bool loaded = false;  // guarded by the GIL
-  if (loaded) return;
-  const py::dict routines;
-  for (const char* name : {"scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"}) {
-    routines.attr("update")(py::module_::import(name).attr("__pyx_capi__"));
-  }
-  if (loaded) return;  // The import lets other threads run.
-  lapack::load([&](const char* name) {
-    const auto routine = routines[name].cast<py::capsule>();
-    require(std::strstr(routine.name(), " int *"), "mukit needs a SciPy with 32-bit LAPACK");
-    return routine.get_pointer();
-  });
-  loaded = true;
-}
-
-// Runs search(axis) without the GIL and converts its result, or gives the frequency of a pole.
-template <class Search, class Convert>
-py::object on_axis(const py::object& system, Search search, Convert convert) {
-  load_lapack();
-  const auto matrix = [&](const char* name) { return system.attr(name).cast<Columns>(); };
-  const StateSpace matrices = to_state_space(matrix("a"), matrix("b"), matrix("c"), matrix("d"),
-                                             system.attr("dt").cast<double>());
-  const py::object core = system.attr("core");
-  const auto& response = core.cast<const FrequencyResponse&>();
-  const auto given = system.attr("poles").cast<Array<Complex>>();
-  const std::vector<Complex> poles(given.data(), given.data() + given.size());
-  try {
-    return convert([&] {
-      const Interruptible scope;
-      Axis axis(matrices, response, poles);
-      return search(axis);
-    }());
-  } catch (const PoleOnAxis& pole) {
-    return py::float_(pole.omega);
-  }
-}
 
 py::object largest_gain(const py::object& system, double tolerance) {
   return on_axis(

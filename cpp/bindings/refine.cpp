@@ -1,5 +1,6 @@
-#include "bindings/bindings.hpp"
-#include "refine/branch_and_bound.hpp"
+#include "bindings/on_axis.hpp"
+#include "refine/matrix_search.hpp"
+#include "refine/system_search.hpp"
 
 namespace mukit::bindings {
 namespace {
@@ -9,36 +10,65 @@ Array<T> to_flat_array(const std::vector<T>& values) {
   return Array<T>(values.size(), values.data());
 }
 
-py::tuple refine_matrix(const Array<Complex>& m, const Array<Index>& table, double lower,
-                        double upper, double gap, double seconds, Index most_boxes, int threads,
-                        const py::object& report) {
+std::function<void(Index)> to_reporter(const py::object& report) {
+  if (report.is_none()) return nullptr;
+  return [&report](Index count) {
+    const py::gil_scoped_acquire gil;
+    report(count);
+  };
+}
+
+py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, double lower,
+                         double upper, double gap, double seconds, Index most_boxes, int threads,
+                         const py::object& report) {
   const Structure structure = to_structure(table);
   require(m.ndim() == 2 && m.shape(0) == structure.rows && m.shape(1) == structure.cols,
           "the matrix does not fit the blocks");
   require(threads > 0 && !structure.is_skewed(), "there must be a thread, and no fixed block");
-  RefineOptions options{gap, seconds, most_boxes, threads, nullptr};
-  if (!report.is_none()) {
-    options.report = [&](Index count) {
-      const py::gil_scoped_acquire gil;
-      report(count);
-    };
-  }
-  Refinement result;
+  const RefineOptions options{gap, seconds, most_boxes, threads, to_reporter(report)};
+  RefinedMatrix found;
   {
     const Interruptible scope;
-    result = refine(structure, m.data(), lower, upper, options);
+    found = refine_matrix(structure, m.data(), lower, upper, options);
   }
-  return py::make_tuple(result.lower, result.upper, static_cast<int>(result.status),
-                        result.examined, to_flat_array(result.delta), to_flat_array(result.ranges),
-                        to_flat_array(result.scalings));
+  return py::make_tuple(found.lower, found.upper, static_cast<int>(found.status), found.examined,
+                        to_flat_array(found.delta), to_flat_array(found.ranges),
+                        to_flat_array(found.scalings));
+}
+
+py::object refined_system(const py::object& system, const Array<Index>& table, double lower,
+                          double upper, double omega, double gap, double seconds, Index most_boxes,
+                          const py::object& attain, const py::object& report) {
+  const Structure structure = to_structure(table);
+  const auto is_fixed = [](const Block& b) { return b.fixed; };
+  require(std::is_partitioned(structure.blocks.begin(), structure.blocks.end(), is_fixed) &&
+              !structure.blocks.back().fixed,
+          "fixed blocks must come first, and some block must scale");
+  const RefineOptions options{gap, seconds, most_boxes, 1, to_reporter(report)};
+  const Attain offer = [&](double at, const std::vector<Complex>& delta, double bound) {
+    const py::gil_scoped_acquire gil;
+    return attain(at, to_flat_array(delta), bound).cast<double>();
+  };
+  const auto search = [&](Axis& axis) {
+    require(axis.system().outputs() == structure.rows && axis.system().inputs() == structure.cols,
+            "the system does not fit the blocks");
+    return refine_system(axis, structure, lower, upper, omega, options, offer);
+  };
+  return on_axis(system, search, [](const RefinedSystem& found) {
+    return py::make_tuple(found.upper, static_cast<int>(found.status), to_flat_array(found.ranges),
+                          to_flat_array(found.scalings), to_flat_array(found.bands));
+  });
 }
 
 }  // namespace
 
 void bind_refine(py::module_& module) {
-  module.def("refine", &refine_matrix, py::arg("m"), py::arg("table"), py::arg("lower"),
+  module.def("refine_matrix", &refined_matrix, py::arg("m"), py::arg("table"), py::arg("lower"),
              py::arg("upper"), py::arg("gap"), py::arg("seconds"), py::arg("most_boxes"),
              py::arg("threads"), py::arg("report"));
+  module.def("refine_system", &refined_system, py::arg("system"), py::arg("table"),
+             py::arg("lower"), py::arg("upper"), py::arg("omega"), py::arg("gap"),
+             py::arg("seconds"), py::arg("most_boxes"), py::arg("attain"), py::arg("report"));
 }
 
 }  // namespace mukit::bindings

@@ -118,7 +118,7 @@ void Starts::start_at(const Complex* packed_delta, double bound, Point& point) c
       normalise(u, b.cols);
       normalise(v, b.rows);
     }
-    *delta++ = all(b.fixed ? 1 : bound) * value;
+    *delta++ = (b.fixed ? 1.0 / larger(modulus(value), all(1.0)) : all(bound)) * value;
   }
 }
 

@@ -23,7 +23,8 @@ class Starts {
   // Sets Q to that of one lane of `best`, with a few blocks changed at random.
   void draw_near(const Point& best, int lane, Point& point);
 
-  // Sets Q in every lane to a packed Δ, with the blocks that scale multiplied by `bound`.
+  // Sets Q in every lane to a packed Δ, with the blocks that scale multiplied by `bound` and the
+  // fixed ones cut back to unit size.
   void start_at(const Complex* packed_delta, double bound, Point& point) const;
 
   // Two real scalars make I − M·Δ singular at two isolated points at most, which a local search can

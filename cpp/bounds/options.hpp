@@ -10,6 +10,8 @@ struct BoundOptions {
   double stop_below = 0;
   // It is also finished, with a loose bound, once the dual puts `stop_below` out of reach.
   bool give_up_above = false;
+  // It goes on under `stop_below` until it has gained this share of what the dual leaves to gain.
+  double slack_share = 0;
   // Keep what BoundSolver::find_lower needs, although `lower` is false.
   bool keep_dual = false;
   // The lower bound makes one group of starts only.

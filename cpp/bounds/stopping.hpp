@@ -25,6 +25,7 @@ class StoppingRule {
       : tolerance_(options.tolerance),
         bisection_(options.bisection),
         give_up_above_(options.give_up_above),
+        slack_share_(options.slack_share),
         stop_level_(stop_below * stop_below) {}
 
   // Takes the next iterate, and `best`, the least level that any so far proves after rounding.
@@ -39,7 +40,8 @@ class StoppingRule {
     converged_ = is_narrow(floor_, best, now.noise, 2 * tolerance_);
     // So near 0, no relative accuracy can be had.
     converged_ |= best <= 128 * now.noise;
-    if (best <= stop_level_ || now.floor == kInfinity ||
+    const double slack = stop_level_ - std::clamp(now.floor, 0.0, stop_level_);
+    if (best <= stop_level_ - slack_share_ * slack || now.floor == kInfinity ||
         (now.floor <= best &&
          (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise, tolerance_)))) {
       return converged_ = true;
@@ -85,7 +87,7 @@ class StoppingRule {
 
   double tolerance_ = 0;
   bool bisection_ = false, give_up_above_ = false;
-  double stop_level_ = 0;
+  double slack_share_ = 0, stop_level_ = 0;
   double low_ = 0, high_ = kInfinity;  // the bracket of the bisection
   double floor_ = 0, last_gain_at_ = kInfinity;
   int iterations_ = 0, idle_ = 0;

@@ -41,12 +41,13 @@ Anchored anchor_at(const Axis& axis, double anchor) {
 MatrixXcd hamiltonian(const Anchored& s, const LevelForm& form, const MatrixXcd& m) {
   const Index n = s.a.rows();
   const MatrixXcd b = times(s.b, form.right), c = times(form.left, s.c), c_adjoint = c.adjoint();
-  const MatrixXcd cross = times(c_adjoint, form.scaled(m) - Complex(0, 1) * form.g.adjoint());
+  const MatrixXcd cross =
+      times(c_adjoint, form.weighted(form.scaled(m)) - Complex(0, 1) * form.g.adjoint());
   const MatrixXcd phi = form.at(m);
   const MatrixXcd from_state = lapack::solve(phi, cross.adjoint());
   const MatrixXcd corner = s.a + times(b, from_state);
   const MatrixXcd upper = times(b, lapack::solve(phi, b.adjoint()));
-  const MatrixXcd lower = -times(c_adjoint, c) - times(cross, from_state);
+  const MatrixXcd lower = -times(c_adjoint, form.weighted(c)) - times(cross, from_state);
   MatrixXcd h(2 * n, 2 * n);
   h.topLeftCorner(n, n) = corner;
   h.topRightCorner(n, n) = upper;

@@ -67,9 +67,16 @@ MatrixXcd LevelForm::scaled(const MatrixXcd& m) const {
   return n;
 }
 
+MatrixXcd LevelForm::weighted(MatrixXcd n) const {
+  for (std::size_t i = 0; i < weight.size(); ++i) {
+    for (Index j = 0; j < n.cols(); ++j) n(i, j) *= weight[i];
+  }
+  return n;
+}
+
 MatrixXcd LevelForm::at(const MatrixXcd& m) const {
   const MatrixXcd n = scaled(m), n_adjoint = n.adjoint();
-  MatrixXcd phi = -times(n_adjoint, n);
+  MatrixXcd phi = -times(n_adjoint, weighted(n));
   if (has_g) {
     const MatrixXcd half = times(n_adjoint, Complex(0, 1) * g.adjoint());
     phi += half + half.adjoint();
@@ -96,7 +103,7 @@ double LevelForm::slope(const MatrixXcd& m, const MatrixXcd& derivative) const {
   const auto nearest = std::min_element(
       values.begin(), values.end(), [](double a, double b) { return std::abs(a) < std::abs(b); });
   const MatrixXcd v = vectors.col(nearest - values.begin());
-  const MatrixXcd pull = times(scaled(m) - Complex(0, 1) * g.adjoint(), v);
+  const MatrixXcd pull = times(weighted(scaled(m)) - Complex(0, 1) * g.adjoint(), v);
   return times(pull.adjoint(), times(scaled(derivative), v))(0, 0).real();
 }
 

@@ -17,6 +17,7 @@ struct LevelForm {
   LevelForm(const Structure& structure, const double* scalings, double level);
 
   Eigen::MatrixXcd scaled(const Eigen::MatrixXcd& m) const;
+  Eigen::MatrixXcd weighted(Eigen::MatrixXcd n) const;
   Eigen::MatrixXcd at(const Eigen::MatrixXcd& m) const;
   // Whether Φ − margin·I is positive definite.
   bool holds(const Eigen::MatrixXcd& m, double margin = 0) const;
@@ -26,6 +27,8 @@ struct LevelForm {
   double slope(const Eigen::MatrixXcd& m, const Eigen::MatrixXcd& derivative) const;
 
   Eigen::MatrixXcd left, right, g;
+  // Unless empty, NᴴN becomes Nᴴ·diag(weight)·N: the form of a box that is off centre.
+  std::vector<double> weight;
   bool is_diagonal = true;  // left and right are
   bool has_g = false;
 };

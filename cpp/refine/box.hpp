@@ -31,6 +31,20 @@ struct Box {
   Index block_to_split = -1;
   // Of the box and its ancestors, how many came under 1 and yet failed the proof.
   int refusals = 0;
+
+  // A line of boxes that is refused this often is beyond the working precision.
+  bool can_split() const { return block_to_split >= 0 && refusals <= 8; }
+  // Refused boxes go first, so that a hopeless line ends before it has multiplied.
+  double urgency() const { return excess < 1 ? kInfinity : excess; }
+
+  // Becomes the lower half, and returns the upper one.
+  Box split() {
+    scalings.clear();
+    Box other = *this;
+    Range& range = ranges[block_to_split];
+    range.high = other.ranges[block_to_split].low = range.centre();
+    return other;
+  }
 };
 
 // What the columns of a block are measured against.

@@ -51,19 +51,29 @@ BoxSolver::BoxSolver(const Structure& structure)
   options_.keep_dual = options_.quick_lower = true;
 }
 
-void BoxSolver::solve(const std::vector<BoxClaim>& claims, double level, double tolerance,
-                      bool precise) {
-  level_ = level;
-  options_.tolerance = tolerance;
-  options_.stop_below = 1 - tolerance / 16;
-  options_.give_up_above = !precise;
+void BoxSolver::solve(const std::vector<BoxClaim>& claims, const BoxOptions& options) {
+  level_ = options.level;
+  options_.tolerance = options.tolerance;
+  options_.stop_below = 1 - options.tolerance / 16;
+  options_.slack_share = options.slack_share;
+  options_.m_error = options.m_error;
+  options_.give_up_above = true;
+  decide(claims);
+}
 
+double BoxSolver::solve_suspect() {
+  options_.give_up_above = false;
+  decide({{suspect_m_, &suspect_}});
+  return suspect_.excess;
+}
+
+void BoxSolver::decide(const std::vector<BoxClaim>& claims) {
   hopeful_.clear();
   for (const BoxClaim& claim : claims) {
     claim.box->proved = false;
     if (!claim.box->scalings.empty()) hopeful_.push_back(claim);
   }
-  prover_.prove(hopeful_, level);
+  prover_.prove(hopeful_, level_);
 
   const Index size = structure_.rows * structure_.cols;
   shifted_.resize(claims.size() * size);
@@ -87,7 +97,7 @@ void BoxSolver::solve(const std::vector<BoxClaim>& claims, double level, double 
     unshift_g(box);
     if (box.excess < 1) hopeful_.push_back(open_[i]);
   }
-  prover_.prove(hopeful_, level);
+  prover_.prove(hopeful_, level_);
   for (std::size_t i = 0; i < open_.size(); ++i) {
     Box& box = *open_[i].box;
     if (box.proved) continue;
@@ -173,19 +183,19 @@ Index BoxSolver::choose_split(const Box& box, const Subproblem& part) {
   return best;
 }
 
-double BoxSolver::find_perturbation(Complex* delta) {
+std::pair<const Complex*, double> BoxSolver::find_perturbation(Complex* delta) {
   const auto excess = [](const BoxClaim& claim) {
     return claim.box->proved ? 0 : claim.box->excess;
   };
   const auto worst = std::max_element(open_.begin(), open_.end(),
                                       [&](auto& a, auto& b) { return excess(a) < excess(b); });
-  suspect_ = {};
-  if (worst == open_.end() || excess(*worst) < 1) return 0;
+  if (worst == open_.end() || excess(*worst) < 1) return {nullptr, 0};
   Bounds& bounds = bounds_[worst - open_.begin()];
   bounds.delta = delta;
   solver_.find_lower(worst - open_.begin(), options_, bounds);
 
-  suspect_.ranges = worst->box->ranges;
+  suspect_.ranges = worst->box->ranges, suspect_m_ = worst->m;
+  suspect_.scalings.clear();
   double size = 0;
   for (std::size_t k = 0; k < suspect_.ranges.size(); ++k) {
     const Block& b = structure_.blocks[k];
@@ -199,7 +209,7 @@ double BoxSolver::find_perturbation(Complex* delta) {
     for (Index j = 0; j < (b.is_full() ? b.cols : 1); ++j) own[j] /= level_of(b, level_);
     if (!b.fixed) size = std::max(size, norm_of_block(b, own));
   }
-  return bounds.lower > 0 && size > 0 ? 1 / size : 0;
+  return {worst->m, bounds.lower > 0 && size > 0 ? 1 / size : 0};
 }
 
 }  // namespace mukit

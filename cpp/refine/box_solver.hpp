@@ -9,23 +9,31 @@
 
 namespace mukit {
 
+struct BoxOptions {
+  double level;
+  double tolerance;  // on the bound of the shifted matrix
+  // As in BoundOptions.
+  double slack_share = 0, m_error = 0;
+};
+
 class BoxSolver {
  public:
   explicit BoxSolver(const Structure& structure);
 
   // Proves each box, or chooses where to split it. Scalings that a box brings are tried first.
-  // With `precise`, the excess of a box that fails is found to the tolerance too.
-  void solve(const std::vector<BoxClaim>& claims, double level, double tolerance, bool precise);
+  void solve(const std::vector<BoxClaim>& claims, const BoxOptions& options);
 
-  // Looks for a singularising Δ from the worst box that the last `solve` left open. Writes it
-  // packed and returns the bound that it claims, or 0. It is singular only up to the rounding of
-  // the shift, and may lie outside the box.
-  double find_perturbation(Complex* delta);
+  // Looks for a singularising Δ from the worst box that the last solve left open, and writes it
+  // packed. Returns that box's matrix, or null, and the bound that Δ claims, or 0 with the centre.
+  // Δ is singular only up to the rounding of the shift, and may lie outside the box.
+  std::pair<const Complex*, double> find_perturbation(Complex* delta);
 
-  // After `find_perturbation`: the point of that box which it leans towards, as a box of no width.
-  const Box& suspect() const { return suspect_; }
+  // After `find_perturbation`: solves the one point of that box which Δ leans towards, and returns
+  // its excess.
+  double solve_suspect();
 
  private:
+  void decide(const std::vector<BoxClaim>& claims);
   bool shift(const BoxClaim& claim, Complex* shifted) const;
   void unshift_g(Box& box) const;
   Index choose_split(const Box& box, const Subproblem& part);
@@ -43,6 +51,7 @@ class BoxSolver {
   std::vector<const Complex*> matrices_;
   std::vector<Bounds> bounds_;
   Box suspect_;
+  const Complex* suspect_m_ = nullptr;
 };
 
 }  // namespace mukit

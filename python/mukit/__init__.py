@@ -15,6 +15,7 @@ from ._norm import NormResult, hinf_norm
 from ._peak import PeakResult, peak_mu
 from ._peak_gradient import PeakGradient, peak_gradient
 from ._refine import refine_mu
+from ._refine_peak import RefinedPeak
 from ._refine_result import Boxes, RefinedMu
 from ._sweep import MuResponse, mu_response
 from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
@@ -36,6 +37,7 @@ __all__ = [
     "Real",
     "RealParameter",
     "RefinedMu",
+    "RefinedPeak",
     "UncertainDynamics",
     "UncertainModel",
     "Verdict",

@@ -32,7 +32,19 @@ def gradients(
     m_error: float,
     threads: int,
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.complex128]]: ...
-def refine(
+def refine_system(
+    system: object,
+    table: NDArray[np.intp],
+    lower: float,
+    upper: float,
+    omega: float,
+    gap: float,
+    seconds: float,
+    most_boxes: int,
+    attain: Callable[[float, NDArray[np.complex128], float], float],
+    report: Callable[[int], object] | None,
+) -> float | tuple[float, int, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
+def refine_matrix(
     m: NDArray[np.complex128],
     table: NDArray[np.intp],
     lower: float,

@@ -87,7 +87,7 @@ class Margin(_FromPeak):
     gamma : float or None
         The limit on the gain; None for a stability margin.
     converged : bool
-        False if `lower` may be looser than the tolerance.
+        False if `lower` may be looser than the tolerance, or a `gap` was asked for and missed.
     peak : PeakResult
         The evidence: the peak of μ, which is the margin's reciprocal.
     """
@@ -124,7 +124,7 @@ class WorstCaseGain(_FromPeak):
         The percent by which `lower` rises if that block is 1 % larger. If the loop is not proved
         robustly stable, the sensitivity of its stability margin.
     converged : bool
-        False if `upper` may be looser than the tolerance.
+        False if `upper` may be looser than the tolerance, or a `gap` was asked for and missed.
     peak : PeakResult
         The evidence: the peak of skewed μ, or that of robust stability if `upper` is infinite.
     """

@@ -9,6 +9,7 @@ from ._loops import disk_problem, split_performance, uncertain_part, with_limit
 from ._margin_results import DiskMargin, Margin, WorstCaseGain
 from ._packed import Complexes
 from ._peak import PeakResult, solve_peak, warned
+from ._refine_peak import PeakSolver
 from ._sensitivity import block_shares
 from ._stability import require_stable
 from ._systems import System, as_system
@@ -40,7 +41,13 @@ def margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
 
 @accepts_model("stability")
 def robust_stability(
-    sys: Any, blocks: BlocksLike | None = None, *, tol: float = 1e-4, progress: bool = False
+    sys: Any,
+    blocks: BlocksLike | None = None,
+    *,
+    gap: float | None = None,
+    time_limit: float = 60.0,
+    tol: float = 1e-4,
+    progress: bool = False,
 ) -> Margin:
     """Find by what factor the uncertainty can grow before the loop goes unstable.
 
@@ -52,6 +59,11 @@ def robust_stability(
         Stable, and as for `peak_mu`. Its first channels meet the blocks; others are ignored.
     blocks : sequence
         The diagonal blocks of Δ, as for `mu`. A model brings its own.
+    gap : float, optional
+        Split the real parameters and frequency until ``upper ≤ (1 + gap)·lower``, as `refine_mu`
+        does for a matrix. The evidence is then in ``peak.boxes``.
+    time_limit : float
+        With `gap`, the seconds after which to warn and return the best bounds so far.
     tol, progress
         As for `peak_mu`.
 
@@ -78,7 +90,7 @@ def robust_stability(
     structure = as_structure(blocks)
     system = uncertain_part(as_system(sys), structure)
     require_stable(system, _NOMINAL)
-    peak = warned(solve_peak(system, structure, tol=tol, progress=progress))
+    peak = PeakSolver(tol, gap, time_limit, progress).peak(system, structure)
     return Margin(**margin_fields(peak, structure), gamma=None)
 
 
@@ -88,6 +100,8 @@ def robust_performance(
     blocks: BlocksLike | None = None,
     gamma: float = 1.0,
     *,
+    gap: float | None = None,
+    time_limit: float = 60.0,
     tol: float = 1e-4,
     progress: bool = False,
 ) -> Margin:
@@ -106,6 +120,8 @@ def robust_performance(
         model brings its own.
     gamma : float
         The limit on the gain.
+    gap, time_limit
+        As for `robust_stability`.
     tol, progress
         As for `peak_mu`.
 
@@ -133,13 +149,19 @@ def robust_performance(
     require_stable(system, _NOMINAL)
     structure = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
     limited = with_limit(system, uncertainty, gamma)
-    peak = warned(solve_peak(limited, structure, tol=tol, progress=progress))
+    peak = PeakSolver(tol, gap, time_limit, progress).peak(limited, structure)
     return Margin(**margin_fields(peak, uncertainty), gamma=float(gamma))
 
 
 @accepts_model("performance")
 def worst_case_gain(
-    sys: Any, blocks: BlocksLike | None = None, *, tol: float = 1e-4, progress: bool = False
+    sys: Any,
+    blocks: BlocksLike | None = None,
+    *,
+    gap: float | None = None,
+    time_limit: float = 60.0,
+    tol: float = 1e-4,
+    progress: bool = False,
 ) -> WorstCaseGain:
     """Find the largest gain that the uncertainty can cause.
 
@@ -149,6 +171,8 @@ def worst_case_gain(
     ----------
     sys, blocks
         As for `robust_performance`.
+    gap, time_limit
+        As for `robust_stability`.
     tol, progress
         As for `peak_mu`.
 
@@ -175,7 +199,8 @@ def worst_case_gain(
     uncertainty, performance = split_performance(system, as_structure(blocks))
     require_stable(system, _NOMINAL)
     inner = uncertain_part(system, uncertainty)
-    stability = solve_peak(inner, uncertainty, tol=tol, progress=progress)
+    solver = PeakSolver(tol, gap, time_limit, progress)
+    stability = solver.stability(inner, uncertainty)
     if stability.lower >= 1:
         fields = margin_fields(stability, uncertainty)
         fields.update(lower=np.inf, upper=np.inf, converged=True)
@@ -183,9 +208,7 @@ def worst_case_gain(
 
     count, (p, q) = len(uncertainty.blocks), uncertainty.shape
     structure = Structure((*uncertainty.blocks, performance), frozenset(range(count)))
-    peak = warned(
-        solve_peak(system, structure, tol=tol, hints=[stability.omega], progress=progress)
-    )
+    peak = solver.peak(system, structure, stability)
     if np.isfinite(peak.upper):
         shares = block_shares(system, structure, peak.omega, peak.delta)
         delta = peak.delta[:q, :p]

@@ -29,6 +29,11 @@ def checked_limits(gap: Any, time_limit: Any) -> tuple[float, float]:
     return checked_tolerance(gap, "gap", LEAST_GAP), float(time_limit)
 
 
+def has_real(structure: Structure) -> bool:
+    """Whether there is anything to split."""
+    return any(isinstance(block, Real) for block in structure.blocks)
+
+
 def most_boxes(structure: Structure) -> int:
     """How many boxes fit in the memory allowed."""
     return _MOST_BYTES // (128 + 16 * sum(1 + placed.order**2 for placed in structure))
@@ -107,9 +112,9 @@ def refine_mu(
 
     if upper > (1 + gap) * lower:
         status = "complex gap" if plain.converged[0] else "rounding"
-        if any(isinstance(block, Real) for block in structure.blocks):
+        if has_real(structure):
             with progress_bar(progress, None, "boxes") as advance:
-                lower, upper, code, examined, better, ranges, scalings = _core.refine(
+                lower, upper, code, examined, better, ranges, scalings = _core.refine_matrix(
                     m[0],
                     structure.table,
                     lower,
@@ -123,5 +128,5 @@ def refine_mu(
             status, delta = STATUSES[code], better if better.size else delta
             if ranges.size:
                 boxes = Boxes._from_core(ranges, scalings, structure)
-    warn_if_open(status, lower, upper, gap)
+    warn_if_open(status, gap)
     return RefinedMu(upper, lower, expand_delta(structure, delta), boxes, status, examined)

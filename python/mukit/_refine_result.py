@@ -25,13 +25,10 @@ _ADVICE = {
 STATUSES = tuple(_ADVICE)
 
 
-def warn_if_open(status: str, lower: float, upper: float, gap: float) -> None:
+def warn_if_open(status: str, gap: float) -> None:
     """Say why the bounds are not within the gap, if they are not."""
     if status != "converged":
-        warn_unconverged(
-            f"the bounds {lower:.6g} and {upper:.6g} hold, but are not within gap={gap:g}: "
-            f"{_ADVICE[status]}"
-        )
+        warn_unconverged(f"the bounds hold, but are not within gap={gap:g}: {_ADVICE[status]}")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -51,24 +48,36 @@ class Boxes(Result):
         The corners, with one column for each `Real` block.
     d_left, d_right, g : ndarray of shape (boxes, p, p), (boxes, q, q) and (boxes, q, p)
         The scalings.
+    band : ndarray of shape (boxes, 2), or None for a matrix
+        For a system, the frequencies between which each box holds. The boxes that hold at any one
+        frequency cover [−1, 1]ᵏ.
     """
 
     low: Floats
     high: Floats
+    band: Floats | None
     _structure: Structure
     _scalings: Floats
 
     @classmethod
-    def _from_core(cls, ranges: Floats, scalings: Floats, structure: Structure) -> Self:
+    def _from_core(
+        cls, ranges: Floats, scalings: Floats, structure: Structure, band: Floats | None = None
+    ) -> Self:
         ranges = ranges.reshape(-1, len(structure.blocks), 2)
         real = ranges[:, [isinstance(block, Real) for block in structure.blocks]]
-        return cls(real[..., 0], real[..., 1], structure, scalings.reshape(len(ranges), -1))
+        return cls(
+            real[..., 0],
+            real[..., 1],
+            band,
+            structure,
+            scalings.reshape(len(ranges), -1 if len(ranges) else 0),
+        )
 
     @classmethod
-    def _whole(cls, scalings: Floats, structure: Structure) -> Self:
+    def _whole(cls, scalings: Floats, structure: Structure, band: Floats | None = None) -> Self:
         """The whole range, once for each row of packed scalings."""
         ranges = np.tile([-1.0, 1.0], len(scalings) * len(structure.blocks))
-        return cls._from_core(ranges, scalings, structure)
+        return cls._from_core(ranges, scalings, structure, band)
 
     @cached_property
     def d_left(self) -> Complexes:
@@ -104,7 +113,8 @@ class Boxes(Result):
 
     def __repr__(self) -> str:
         if self.low.ndim == 1:
-            return f"Boxes(low={self.low.tolist()}, high={self.high.tolist()})"
+            band = "" if self.band is None else f", band=({self.band[0]:.6g}, {self.band[1]:.6g})"
+            return f"Boxes(low={self.low.tolist()}, high={self.high.tolist()}{band})"
         return f"Boxes(count={len(self)}, parameters={self.low.shape[1]})"
 
 
@@ -140,6 +150,10 @@ class RefinedMu(WithWorstCase):
     def converged(self) -> bool:
         """Whether ``upper ≤ (1 + gap)·lower``."""
         return self.status == "converged"
+
+    @property
+    def _structure(self) -> Structure:
+        return self.boxes._structure
 
     def __repr__(self) -> str:
         note = "" if self.converged else f", not converged: {self.status}"

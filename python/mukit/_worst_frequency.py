@@ -25,7 +25,9 @@ class Perturbation(NamedTuple):
     delta: Complexes
 
 
-class _Search:
+class PerturbationSearch:
+    """Keeps the `best` perturbation over the frequencies and directions that it is given."""
+
     def __init__(
         self, system: System, structure: Structure, band: tuple[float, float], upper: float
     ) -> None:
@@ -122,7 +124,7 @@ def find_attained(
     bounds: Floats,
 ) -> Perturbation:
     """Search from the frequencies `omega`, at which the upper bounds are `bounds`."""
-    search = _Search(system, structure, band, upper)
+    search = PerturbationSearch(system, structure, band, upper)
     order = np.argsort(-bounds, kind="stable")
     omega, bounds = omega[order], bounds[order]
 

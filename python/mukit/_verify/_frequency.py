@@ -9,7 +9,7 @@ import numpy as np
 from .._blocks import Structure
 from .._packed import Complexes, Floats
 from .._systems import System
-from ._matrix import ALLOWANCE, Inequality, adjoint, structure_of_scalings
+from ._matrix import Inequality, adjoint, structure_of_scalings
 
 
 def _point(system: System, omega: float) -> complex:
@@ -45,7 +45,9 @@ def _crossings(system: System, inequality: Inequality, anchor: float) -> Floats:
     d = inequality.rows * system.d * inequality.cols
     state = c.T @ inequality.d @ c
     cross = c.T @ (inequality.d @ d - 1j * adjoint(inequality.g))
-    inputs = -inequality.slack(system.d.astype(complex)) - 2 * ALLOWANCE * inequality.constant
+    inputs = (
+        -inequality.slack(system.d.astype(complex)) - 2 * inequality.allowance * inequality.constant
+    )
     eye, zero, none = np.eye(n), np.zeros((n, n)), np.zeros(b.shape)
     last = [adjoint(cross), b.T, inputs]
     if system.dt:

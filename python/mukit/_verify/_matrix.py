@@ -60,6 +60,7 @@ class Inequality:
         self.d = scalings.d_left / self.rows / self.rows.T
         self.g = scalings.g * self.cols[:, None] / self.rows.T
         levels = (column_levels(structure, bound) / unit)[:, None] ** 2
+        self.allowance = ALLOWANCE
         self.constant = levels * (scalings.d_right / root / root[:, None])
 
     def slack(self, m: Complexes) -> Complexes:
@@ -73,7 +74,9 @@ class Inequality:
         n = abs(self.rows * m * self.cols)
         terms = (n * (abs(self.d) @ n)).sum(-2) + 2 * (abs(self.g).T * n).sum(-2)
         size = np.sqrt(terms + self.constant.diagonal().real + 1e-300)
-        slack = (self.slack(m) + ALLOWANCE * self.constant) / size[..., None] / size[..., None, :]
+        slack = (
+            (self.slack(m) + self.allowance * self.constant) / size[..., None] / size[..., None, :]
+        )
         finite = np.isfinite(slack).all(axis=(-2, -1))
         return finite & (np.linalg.eigvalsh(np.nan_to_num(slack))[..., 0] > -1e-14 * m.shape[-1])
 

@@ -16,11 +16,13 @@ from .._margin_results import DiskMargin, Margin, WorstCaseGain
 from .._norm import NormResult
 from .._packed import Complexes
 from .._peak import PeakResult, Piece
+from .._refine_peak import RefinedPeak
+from .._refine_result import RefinedMu
 from .._stability import top_frequency
 from .._sweep import MuResponse
 from .._systems import System, as_model, as_system, is_instance
 from .._uncertain import UncertainModel, accepts_model
-from . import _frequency, _matrix
+from . import _boxes, _frequency, _matrix
 from ._matrix import ALLOWANCE
 from ._verdict import Verdict
 
@@ -124,9 +126,28 @@ def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator
     return _each_matrix(result, m.reshape(np.shape(result.omega) + structure.shape), structure)
 
 
+@faults.register
+def _(result: RefinedMu, problem: Any, structure: Structure | None) -> Iterator[str]:
+    structure = structure or result._structure
+    given = Matrices(problem, structure)
+    if given.batch_shape:
+        raise InputError(f"the result is for one matrix, not a batch of shape {given.batch_shape}")
+    m = given.slab(0, 1)[0]
+    yield from _boxes.of_matrix(m, structure, result.upper, result.boxes)
+    yield from _matrix.lower_bound(m, structure, result.lower, result.delta)
+
+
+def _upper_of_peak(
+    peak: PeakResult, system: System, structure: Structure, bound: float, band: Any
+) -> Iterator[str]:
+    if isinstance(peak, RefinedPeak):
+        return _boxes.of_system(system, structure, bound, peak.boxes, band)
+    return _frequency.cover(system, structure, bound, peak.cover, band)
+
+
 def _peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> Iterator[str]:
     check_fit(system.shape, structure)
-    yield from _frequency.cover(system, structure, peak.upper, peak.cover, band)
+    yield from _upper_of_peak(peak, system, structure, peak.upper, band)
     if peak.lower:
         if not band[0] <= peak.omega <= band[1]:
             yield "the critical frequency is outside the band"
@@ -220,5 +241,5 @@ def _(result: WorstCaseGain, problem: Any, structure: Structure | None) -> Itera
     whole = Structure((*uncertainty.blocks, performance), frozenset(range(len(uncertainty.blocks))))
     yield from _frequency.stability(system)
     band = 0, top_frequency(system)
-    yield from _frequency.cover(system, whole, result.upper, result.peak.cover, band)
+    yield from _upper_of_peak(result.peak, system, whole, result.upper, band)
     yield from attained_gain(result, system, uncertainty)

@@ -1,33 +1,14 @@
 // Narrows the bounds on μ of one matrix by splitting the ranges of its real parameters.
 #pragma once
 
-#include <functional>
 #include <vector>
 
 #include "bounds/structure.hpp"
+#include "refine/descent.hpp"
 
 namespace mukit {
 
-struct RefineOptions {
-  double gap = 0.01;
-  double seconds = 60;
-  Index most_boxes = 1000000;
-  int threads = 1;
-  // Is told, now and then, how many more boxes have been examined.
-  std::function<void(Index)> report;
-};
-
-// python/mukit/_refine_result.py names these in the same order.
-enum class RefineStatus {
-  converged,
-  time_limit,
-  box_limit,
-  complex_gap,
-  rounding,
-  no_perturbation
-};
-
-struct Refinement {
+struct RefinedMatrix {
   double lower = 0, upper = 0;
   RefineStatus status = RefineStatus::converged;
   Index examined = 0;
@@ -40,7 +21,7 @@ struct Refinement {
 
 // Starts from valid bounds on μ(m). No block may be fixed. Unless time runs out, the result does
 // not depend on the number of threads.
-Refinement refine(const Structure& structure, const Complex* m, double lower, double upper,
-                  const RefineOptions& options);
+RefinedMatrix refine_matrix(const Structure& structure, const Complex* m, double lower,
+                            double upper, const RefineOptions& options);
 
 }  // namespace mukit

@@ -1,0 +1,59 @@
+#include "refine/descent.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mukit {
+namespace {
+
+// Far more than it takes to halve the distance between the bounds down to rounding.
+constexpr int kMostLevels = 400;
+// With fewer boxes than this, a level is so cheap that the next can be a long stride away.
+constexpr Index kFewBoxes = 64;
+// A stride that takes this many was too long: better to secure a nearer level first.
+constexpr Index kBoxesOfStride = 1024;
+
+}  // namespace
+
+Descent::Descent(double lower, double upper, double resolution, const RefineOptions& options)
+    : options_(options),
+      lower_(lower),
+      upper_(upper),
+      deepest_(std::max(std::isinf(upper) ? 0 : 1e-4 * upper, resolution)) {}
+
+RefineStatus Descent::descend() {
+  bool covered = true;
+  for (int round = 0; round < kMostLevels; ++round) {
+    if (upper_ <= aim()) return RefineStatus::converged;
+    const double goal = std::max(aim(), floor_ * (1 + options_.gap / 4));
+    if (upper_ <= goal) return obstacle_;
+    if (lower_ == 0 && upper_ <= deepest_) return RefineStatus::no_perturbation;
+    if (is_late()) return RefineStatus::time_limit;
+    if (boxes_held() >= options_.most_boxes) return RefineStatus::box_limit;
+    is_stride_ = covered && boxes_held() < kFewBoxes;
+    level_ = next_level(goal);
+    covered = cover();
+    if (covered) upper_ = level_;
+  }
+  return RefineStatus::rounding;
+}
+
+double Descent::next_level(double goal) const {
+  const double base = std::max(lower_, floor_), share = is_stride_ ? 0.125 : 0.5;
+  if (std::isinf(upper_)) return base > 0 ? 2 * base : 1;
+  const double level = std::max(std::pow(base, 1 - share) * std::pow(upper_, share), upper_ / 4);
+  return level < goal * (1 + options_.gap / 2) ? goal : level;
+}
+
+bool Descent::is_late() const {
+  return std::chrono::duration<double>(Clock::now() - start_).count() >= options_.seconds;
+}
+
+bool Descent::should_give_up() const {
+  const bool too_low = level_ < lower_ * (1 + options_.gap / 2) || level_ <= floor_;
+  const Index most =
+      is_stride_ ? std::min(kBoxesOfStride, options_.most_boxes) : options_.most_boxes;
+  return too_low || upper_ <= aim() || boxes_held() >= most || is_late();
+}
+
+}  // namespace mukit

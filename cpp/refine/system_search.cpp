@@ -1,0 +1,258 @@
+// A cell is a box with an interval of frequencies. It is solved at a few of them, in lanes.
+// Scalings that pass strike out the frequencies at which they hold, as in the search for the peak,
+// and the box is split only for the intervals that are left around a failure.
+#include "refine/system_search.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "frequency/curves.hpp"
+#include "refine/worst_case.hpp"
+
+namespace mukit {
+namespace {
+
+// An interval that is still open after this many rounds with one box closes in on a single point.
+constexpr int kMostRounds = 40;
+// The width of a narrow interval, relative to its distance from the nearest pole.
+constexpr double kNarrow = 0.5;
+// Scalings that only just pass hold for few frequencies, and so do the extreme ones that are best.
+constexpr double kSlackShare = 0.5;
+// Scalings must bear this relative error of the response, which bounds G near a spike of real μ.
+constexpr double kErrorOfResponse = 1e-9;
+
+struct Cell {
+  Box box;
+  double low, high;
+  double hint;  // where its parent was worst
+  int rounds = 0;
+};
+
+struct Trial {
+  double omega;
+  Eigen::MatrixXcd m;
+  std::vector<Complex> rows;
+  Box box;
+};
+
+// The inequality of box_proof.hpp, on the user's own system. `strictness` over 1 enlarges the part
+// that is subtracted.
+LevelForm form_of(const Structure& structure, const Box& box, double level, double strictness) {
+  LevelForm form(structure, box.scalings.data(), level);
+  form.weight.resize(structure.rows);
+  for (std::size_t k = 0; k < box.ranges.size(); ++k) {
+    const Block& b = structure.blocks[k];
+    const double centre = box.ranges[k].centre(), radius = box.ranges[k].radius();
+    std::fill_n(&form.weight[b.row], b.rows, strictness * radius * radius - centre * centre);
+    for (Index i = 0; b.is_real() && i < b.rows; ++i) {
+      for (Index j = 0; j < b.rows; ++j) form.g(b.col + i, b.row + j) *= strictness;
+      form.g(b.col + i, b.row + i) -= Complex(0, centre);
+    }
+    form.has_g |= centre != 0;
+  }
+  return form;
+}
+
+class SystemSearch : Descent {
+ public:
+  SystemSearch(Axis& axis, const Structure& structure, double lower, double upper, double omega,
+               const RefineOptions& options, const Attain& attain)
+      : Descent(lower, upper, 0, options),
+        axis_(axis),
+        structure_(structure),
+        attain_(attain),
+        solver_(structure),
+        finder_(structure),
+        worst_omega_(omega) {
+    result_.upper = upper;
+  }
+
+  RefinedSystem run() {
+    result_.status = descend();
+    return std::move(result_);
+  }
+
+ private:
+  Index boxes_held() const override { return held_; }
+
+  bool cover() override {
+    open_.clear(), proved_ = {}, held_ = 0;
+    Cell whole{{}, 0, axis_.top(), worst_omega_};
+    whole.box.ranges.resize(structure_.blocks.size());
+    open_.emplace(kInfinity, whole);
+    while (!open_.empty()) {
+      if (should_give_up()) return false;
+      examine(open_.extract(std::prev(open_.end())).mapped());
+      held_ = open_.size() + proved_.bands.size() / 2;
+      if (options_.report) options_.report(1);
+    }
+    result_ = std::move(proved_);
+    result_.upper = level_;
+    return true;
+  }
+
+  void examine(const Cell& cell) {
+    solve_trials(cell);
+    const bool has_failed =
+        std::any_of(trials_.begin(), trials_.end(), [](const Trial& t) { return !t.box.proved; });
+    if (has_failed) look_for_worst_case();
+    gaps_ = {{cell.low, cell.high}};
+    // Where the box is to be split anyway, its halves cover a narrow interval at no extra cost.
+    const double width =
+        (cell.high - cell.low) / axis_.smoothness(axis_.between(cell.low, cell.high));
+    if (!should_give_up() && (!has_failed || width > kNarrow)) strike_out(cell);
+    for (const Stretch& gap : gaps_) reopen(cell, gap);
+  }
+
+  void solve_trials(const Cell& cell) {
+    std::vector<double> omega{cell.low, cell.high};
+    for (int halving = 0; halving < 3; ++halving) {
+      for (Index k = omega.size() - 1; k > 0; --k) {
+        omega.insert(omega.begin() + k, axis_.between(omega[k - 1], omega[k]));
+      }
+    }
+    // Inner ends have been proved, but real μ can jump at those of the axis.
+    if (cell.high < axis_.top()) omega.pop_back();
+    if (cell.low > 0) omega.erase(omega.begin());
+    if (cell.low < cell.hint && cell.hint < cell.high) omega.push_back(cell.hint);
+
+    std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
+    std::vector<BoxClaim> claims;
+    trials_.resize(omega.size());
+    for (std::size_t k = 0; k < omega.size(); ++k) {
+      Trial& trial = trials_[k] = {omega[k], std::move(m[k]), {}, cell.box};
+      for (Index i = 0; i < structure_.rows; ++i) {
+        for (Index j = 0; j < structure_.cols; ++j) trial.rows.push_back(trial.m(i, j));
+      }
+      claims.push_back({trial.rows.data(), &trial.box});
+    }
+    // Near instability a gain moves far more than the bound of the shifted matrix does.
+    const double tolerance = std::max(options_.gap / (structure_.is_skewed() ? 4096 : 64), 1e-10);
+    solver_.solve(claims,
+                  {level_, tolerance, kSlackShare, std::min(kErrorOfResponse, tolerance / 100)});
+  }
+
+  void look_for_worst_case() {
+    const Finding finding = finder_.find(solver_, lower_, upper_);
+    if (finding.is_blocked) block_level(RefineStatus::complex_gap);
+    if (finding.lower == 0 && !finding.is_blind) return;
+    const Trial& trial = *std::find_if(trials_.begin(), trials_.end(),
+                                       [&](const Trial& t) { return t.rows.data() == finding.m; });
+    lower_ = attain_(trial.omega, finding.delta, finding.lower);
+    if (finding.lower > 0) worst_omega_ = trial.omega;
+  }
+
+  bool is_open(double omega) const {
+    return std::any_of(gaps_.begin(), gaps_.end(),
+                       [&](const Stretch& gap) { return gap.low <= omega && omega <= gap.high; });
+  }
+
+  // An eigenproblem is dear, so it goes to the scalings that hold at the most open trials.
+  void strike_out(const Cell& cell) {
+    std::vector<Trial*> unused;
+    std::map<const Trial*, std::vector<double>> holds_at;
+    for (Trial& trial : trials_) {
+      if (!trial.box.proved) continue;
+      unused.push_back(&trial);
+      const LevelForm form = form_of(structure_, trial.box, level_, 1);
+      for (const Trial& other : trials_) {
+        if (other.box.proved && form.holds(other.m)) holds_at[&trial].push_back(other.omega);
+      }
+    }
+    const auto worth = [&](const Trial* trial) {
+      const std::vector<double>& omega = holds_at[trial];
+      const auto count =
+          std::count_if(omega.begin(), omega.end(), [&](double w) { return is_open(w); });
+      return std::pair(count, trial->box.excess);
+    };
+    while (!unused.empty() && !is_late()) {
+      const auto best = std::max_element(unused.begin(), unused.end(),
+                                         [&](auto* a, auto* b) { return worth(a) < worth(b); });
+      Trial& trial = **best;
+      unused.erase(best);
+      if (worth(&trial).first > 0 || is_open(trial.omega)) strike_out_from(trial, cell);
+    }
+  }
+
+  void strike_out_from(Trial& trial, const Cell& cell) {
+    // The crossings are those of a stricter form, which leaves room for their error.
+    const double strictness = 1 + 0.05 * (1 - trial.box.excess);
+    const LevelForm form = form_of(structure_, trial.box, level_, strictness);
+    if (form.holds(trial.m)) {
+      const LevelForm claimed = form_of(structure_, trial.box, level_, 1);
+      for (const Stretch& stretch :
+           find_stretches(axis_, form, claimed, trial.omega, cell.low, cell.high)) {
+        if (close(stretch)) keep(trial.box, stretch);
+      }
+    }
+    if (is_open(trial.omega)) trial.box.proved = false, ++trial.box.refusals;
+  }
+
+  // False if nothing of the stretch was open.
+  bool close(const Stretch& stretch) {
+    std::vector<Stretch> left;
+    bool gained = false;
+    for (const Stretch& gap : gaps_) {
+      if (stretch.high <= gap.low || gap.high <= stretch.low || stretch.low >= stretch.high) {
+        left.push_back(gap);
+        continue;
+      }
+      gained = true;
+      if (gap.low < stretch.low) left.push_back({gap.low, stretch.low});
+      if (stretch.high < gap.high) left.push_back({stretch.high, gap.high});
+    }
+    gaps_ = std::move(left);
+    return gained;
+  }
+
+  void keep(const Box& box, const Stretch& stretch) {
+    for (const Range& r : box.ranges) proved_.ranges.insert(proved_.ranges.end(), {r.low, r.high});
+    proved_.scalings.insert(proved_.scalings.end(), box.scalings.begin(), box.scalings.end());
+    proved_.bands.insert(proved_.bands.end(), {stretch.low, stretch.high});
+  }
+
+  // Splits the box if it failed in the gap. If not, the gap gets trials of its own.
+  void reopen(const Cell& cell, const Stretch& gap) {
+    const Trial* worst = nullptr;
+    for (const Trial& trial : trials_) {
+      if (trial.box.proved || trial.omega < gap.low || trial.omega > gap.high) continue;
+      if (!worst || trial.box.excess > worst->box.excess) worst = &trial;
+    }
+    if (!worst && cell.rounds < kMostRounds) {
+      open_.emplace(1, Cell{cell.box, gap.low, gap.high, kNotANumber, cell.rounds + 1});
+      return;
+    }
+    if (!worst) worst = &trials_[0], ++trials_[0].box.refusals;
+    Cell half{worst->box, gap.low, gap.high, worst->omega};
+    const double urgency = half.box.urgency();
+    if (half.box.can_split()) {
+      open_.emplace(urgency, Cell{half.box.split(), gap.low, gap.high, worst->omega});
+    } else {
+      block_level(RefineStatus::rounding);
+    }
+    open_.emplace(urgency, std::move(half));
+  }
+
+  Axis& axis_;
+  const Structure& structure_;
+  const Attain& attain_;
+  BoxSolver solver_;
+  WorstCaseFinder finder_;
+  double worst_omega_;
+  Index held_ = 0;
+
+  std::multimap<double, Cell> open_;  // the most urgent last
+  std::vector<Trial> trials_;
+  std::vector<Stretch> gaps_;  // what is left of the cell's interval
+  RefinedSystem proved_, result_;
+};
+
+}  // namespace
+
+RefinedSystem refine_system(Axis& axis, const Structure& structure, double lower, double upper,
+                            double omega, const RefineOptions& options, const Attain& attain) {
+  return SystemSearch(axis, structure, lower, upper, omega, options, attain).run();
+}
+
+}  // namespace mukit
