@@ -18,6 +18,14 @@ from ._refine import refine_mu
 from ._refine_peak import RefinedPeak
 from ._refine_result import Boxes, RefinedMu
 from ._sweep import MuResponse, mu_response
+from ._synthesis import (
+    HinfResult,
+    MuSynthesisResult,
+    ReductionResult,
+    hinf_synthesis,
+    mu_synthesis,
+    reduce_controller,
+)
 from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
 from ._verify import Verdict, verify
 
@@ -27,15 +35,18 @@ __all__ = [
     "ConvergenceWarning",
     "DiskMargin",
     "Full",
+    "HinfResult",
     "Margin",
     "MuResponse",
     "MuResult",
+    "MuSynthesisResult",
     "MukitError",
     "NormResult",
     "PeakGradient",
     "PeakResult",
     "Real",
     "RealParameter",
+    "ReductionResult",
     "RefinedMu",
     "RefinedPeak",
     "UncertainDynamics",
@@ -45,11 +56,14 @@ __all__ = [
     "build_info",
     "disk_margin",
     "hinf_norm",
+    "hinf_synthesis",
     "mu",
     "mu_gradient",
     "mu_response",
+    "mu_synthesis",
     "peak_gradient",
     "peak_mu",
+    "reduce_controller",
     "refine_mu",
     "robust_performance",
     "robust_stability",

@@ -40,12 +40,18 @@ def checked_choice(value: Any, name: str, choices: Sequence[str]) -> str:
 
 
 @contextmanager
-def progress_bar(show: bool, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-    """Gives a function that counts finished work, on a bar if one is to be shown."""
+def progress_bar(show: bool, total: int | None, unit: str) -> Iterator[Callable[..., object]]:
+    """Gives a function that counts finished work and may add a note, if a bar is to be shown."""
     if not show:
-        yield lambda done: None
+        yield lambda done, note=None: None
         return
     from tqdm.auto import tqdm
 
     with tqdm(total=total, unit=f" {unit}") as bar:
-        yield bar.update
+
+        def advance(done: int, note: str | None = None) -> None:
+            if note:
+                bar.set_postfix_str(note, refresh=not done)
+            bar.update(done)
+
+        yield advance

@@ -1,0 +1,94 @@
+"""H∞ synthesis."""
+
+import math
+import numbers
+from typing import Any
+
+from .._errors import InputError, MukitError
+from .._norm import hinf_norm
+from .._options import checked_tolerance
+from .._systems import System
+from . import _algebra as algebra
+from ._plant import Plant
+from ._results import HinfResult
+from ._search import Search
+
+NO_CONTROLLER = (
+    "no stabilising controller could be computed, though one should exist: to working precision "
+    "the plant is not stabilisable or not detectable. Remove states that are nearly hidden, scale "
+    "the inputs and outputs, or bring the weights' fastest and slowest poles closer together"
+)
+
+
+def hinf_synthesis(
+    plant: Any, nmeas: int, ncon: int, *, gamma: float | None = None, tol: float = 0.01
+) -> HinfResult:
+    """Find a stabilising controller that minimises the H∞ norm of the closed loop.
+
+    The closed loop is ``P11 + P12·K·(I − P22·K)⁻¹·P21``. Two Riccati equations decide whether a
+    level can be met (Glover and Doyle, 1988), and a bisection finds the least. A plant that breaks
+    their assumptions, by a rank-deficient D12 or D21 or by zeros on the stability boundary, gets
+    small extra channels, as large as the norm on the plant itself allows.
+
+    Parameters
+    ----------
+    plant : system
+        P, from (w, u) to (z, y), in continuous or discrete time; any system that `peak_mu` takes.
+    nmeas, ncon : int
+        The number of measurements y, which are the last outputs, and of controls u, the last
+        inputs.
+    gamma : float, optional
+        Keep the norm under this level, and do not minimise it.
+    tol : float
+        How far, relatively, the norm may lie above the optimum. Part of this is spent on purpose:
+        close to the optimum, the controller's gain or one of its poles grows without bound.
+
+    Returns
+    -------
+    HinfResult
+        The central `controller`, of the plant's order, the `closed_loop`, its measured norm
+        `gamma`, and the `parameterisation` of the other controllers.
+
+    Raises
+    ------
+    MukitError
+        If the plant is not stabilisable or not detectable, or `gamma` cannot be met. The message
+        names the mode, or the norm that can be had.
+
+    Examples
+    --------
+    An unstable lag, with errors x and u, a disturbance, and noise. The optimum is 1 + √3.
+
+    >>> plant = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> design = mukit.hinf_synthesis(plant, 1, 1)
+    >>> print(f"{design.gamma:.1f}", design.controller.nstates)
+    2.7 1
+    """
+    margin = 0.3 * checked_tolerance(tol, least=1e-6)
+    if gamma is not None and not (isinstance(gamma, numbers.Real) and 0 < float(gamma) < math.inf):
+        raise InputError(f"gamma must be a positive number, or None to minimise; got {gamma!r:.40}")
+    p = Plant(plant, nmeas, ncon)
+
+    def norm(controller: System) -> float:
+        return hinf_norm(algebra.close(p.given, p.to_user(controller)), tol=1e-8).value
+
+    search = Search(p.model, p.nmeas, p.ncon, norm)
+    design = None if gamma is None else search.at_level(float(gamma))
+    design = design or search.optimal_or_regularised(search.first_guess(), margin)
+    if design is None:
+        raise MukitError(NO_CONTROLLER)
+    if gamma is not None and design.achieved >= gamma:
+        raise InputError(
+            f"no controller was found that keeps the norm under gamma={gamma:.6g}: the best has "
+            f"{design.achieved:.6g}. Ask for more, or leave gamma out"
+        )
+    controller = p.to_user(design.controller)
+    return HinfResult(
+        controller,
+        algebra.close(p.given, controller),
+        float(design.achieved),
+        float(design.level),
+        design.amount,
+        tuple(search.faults),
+        p.to_user(design.family),
+    )

@@ -1,0 +1,204 @@
+"""A μ-synthesis problem, and the closed loop of one controller on a grid."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._batch import Settings, solve_slab
+from .._blocks import BlocksLike, Complex, Full, Real, Structure, as_structure
+from .._errors import InputError
+from .._packed import Complexes, Floats
+from .._peak import PeakResult, solve_peak
+from .._systems import System
+from . import _algebra as algebra
+from ._cost import Samples
+from ._filters import Band
+from ._plant import Plant, corner_frequencies
+
+_POINTS_PER_DECADE = 16
+_LIGHT_DAMPING = 0.25
+_MOST_CROSSINGS = 40
+_OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
+
+
+_CERTIFICATE_TOLERANCE = 1e-3
+
+
+class Certified(NamedTuple):
+    """A controller of the user's plant, its stable closed loop, and that loop's peak."""
+
+    controller: System
+    closed_loop: System
+    peak: PeakResult
+
+
+def certify(problem: "Problem", controller: System, hint: float) -> Certified | None:
+    """The evidence for a controller of the user's plant, or None if the loop is not stable."""
+    try:
+        loop = algebra.close(problem.plant.given, controller)
+        peak = solve_peak(loop, problem.structure, tol=_CERTIFICATE_TOLERANCE, hints=(hint,))
+    except (np.linalg.LinAlgError, InputError):  # a pole on the boundary, to rounding
+        return None
+    return Certified(controller, loop, peak) if peak.stable else None
+
+
+def _with_performance(structure: Structure, shape: tuple[int, int]) -> Structure:
+    rows, cols = shape[0] - structure.shape[0], shape[1] - structure.shape[1]
+    if rows > 0 and cols > 0:
+        return Structure((*structure.blocks, Full(cols, rows)))
+    if rows or cols:
+        raise InputError(
+            f"the blocks meet {structure.shape[0]} outputs and {structure.shape[1]} inputs, but "
+            f"beside the controller's the plant has {shape[0]} and {shape[1]}; they must cover "
+            "all of those, or leave at least one of each for performance"
+        )
+    return structure
+
+
+class Problem:
+    """The plant with its blocks."""
+
+    def __init__(self, plant: Plant, blocks: BlocksLike, threads: int) -> None:
+        self.plant, self.threads = plant, threads
+        self.structure = _with_performance(as_structure(blocks), plant.shape)
+        relaxed = (Complex(b.n) if isinstance(b, Real) else b for b in self.structure.blocks)
+        self.complex_structure = Structure(tuple(relaxed))
+        self.mixed = self.complex_structure != self.structure
+        self._band: Band | None = None
+
+    def band(self, loop: System) -> Band:
+        """The range of the dynamics, fixed by the first loop so that scalings cannot widen it."""
+        if self._band is None:
+            model = self.plant.model
+            corners, own = corner_frequencies(model, loop), corner_frequencies(model)
+            if abs(model.poles).any():
+                corners = corners.clip(own.min() / 1e3, own.max() * 1e3)
+            damping = (-loop.poles.real / abs(loop.poles)).min(initial=1)
+            self._band = Band(corners.min() / 3, corners.max() * 3, np.clip(damping, 2e-3, 0.1))
+        return self._band
+
+    def upper(self, m: Complexes, structure: Structure) -> Floats:
+        """Upper bounds on μ."""
+        settings = Settings(lower=False, tol=1e-5, threads=self.threads)
+        return solve_slab(m, structure, settings).upper
+
+
+class Loop:
+    """A controller of the continuous-time model, which must stabilise it."""
+
+    def __init__(self, problem: Problem, controller: System) -> None:
+        self.problem, self.controller = problem, controller
+        self.system = algebra.close(problem.plant.model, controller)
+        if not algebra.is_stable(self.system):
+            raise np.linalg.LinAlgError("the controller does not stabilise the plant")
+        self.band = problem.band(self.system)
+
+    def response(self, omega: Floats) -> Complexes:
+        """M at some frequencies."""
+        m = self.system.evaluate(omega)
+        if not np.isfinite(m).all():
+            raise np.linalg.LinAlgError("the closed loop has a pole on the stability boundary")
+        return m
+
+    @cached_property
+    def _grid(self) -> Floats:
+        """Dense over the band and across resonances, and sparse out to where M is constant."""
+        low, high, _ = self.band
+        corners, poles = corner_frequencies(self.system), self.system.poles
+        light = poles[(-poles.real < _LIGHT_DAMPING * abs(poles)) & (poles.imag > 0)]
+        parts = [
+            _logarithmic(min(low / 100, corners.min() / 10), low, 4),
+            _logarithmic(low, high, _POINTS_PER_DECADE),
+            _logarithmic(high, max(high * 100, corners.max() * 10), 4),
+            (light.imag[:, None] + light.real[:, None] * _OFFSETS).ravel().clip(0),
+        ]
+        return np.unique(np.concatenate([[0], *parts]))
+
+    @cached_property
+    def _phase_crossings(self) -> Floats:
+        """Where a real block's own part of M has a real eigenvalue, and so μ may have a spike."""
+        found, whole = [np.zeros(0)], self.response(self._grid)
+        for block, rows, cols in self.problem.structure:
+            if isinstance(block, Real):
+                signs = _signs(whole[1:, rows, cols])
+                at = np.flatnonzero(signs[:-1] != signs[1:])[:_MOST_CROSSINGS]
+                low, high = self._grid[at + 1], self._grid[at + 2]
+                for _ in range(14 if at.size else 0):
+                    middle = (low + high) / 2
+                    same = _signs(self.response(middle)[:, rows, cols]) == signs[at]
+                    low, high = np.where(same, middle, low), np.where(same, high, middle)
+                found.append(low)
+        return np.concatenate(found)
+
+    def _sweep(self, structure: Structure) -> tuple[Floats, Floats]:
+        """Frequencies and bounds, with more points round the highest local maxima."""
+        omega = self._grid
+        if structure is not self.problem.complex_structure and self.problem.mixed:
+            omega = np.union1d(omega, self._phase_crossings)
+        upper = self.problem.upper(self.response(omega), structure)
+        for _ in range(3):
+            middle = upper[1:-1]
+            rise = np.minimum(middle - upper[:-2], middle - upper[2:])
+            fall = np.maximum(middle - upper[:-2], middle - upper[2:])
+            # A maximum is worth a look if its slopes could take it past the peak.
+            peaks = np.flatnonzero((rise >= 0) & (middle + 2 * fall > upper.max() * 1.0002))[:20]
+            if not peaks.size:
+                break
+            sides = np.concatenate([peaks, peaks + 1])
+            more = np.linspace(omega[sides], omega[sides + 1], 4)[1:-1].ravel()
+            values = self.problem.upper(self.response(more), structure)
+            omega, first = np.unique(np.append(omega, more), return_index=True)
+            upper = np.append(upper, values)[first]
+        return omega, upper
+
+    @cached_property
+    def curve(self) -> tuple[Floats, Floats]:
+        """Frequencies, and μ's upper bound at them."""
+        return self._sweep(self.problem.structure)
+
+    @cached_property
+    def complex_curve(self) -> tuple[Floats, Floats]:
+        """The same, with the real blocks taken as complex."""
+        return self._sweep(self.problem.complex_structure) if self.problem.mixed else self.curve
+
+    @property
+    def mu(self) -> float:
+        """The peak on the grid."""
+        return float(self.curve[1].max())
+
+    @property
+    def complex_mu(self) -> float:
+        """The peak on the grid, with the real blocks taken as complex."""
+        return float(self.complex_curve[1].max())
+
+    @property
+    def worst_frequency(self) -> float:
+        """Where the grid has its peak, in the user's frequencies."""
+        omega, upper = self.curve
+        return float(self.problem.plant.user_frequencies(omega)[upper.argmax()])
+
+    def certified(self) -> Certified | None:
+        """The controller as the user gets it, with its evidence."""
+        controller = self.problem.plant.to_user(self.controller)
+        return certify(self.problem, controller, self.worst_frequency)
+
+    def samples(self, omega: Floats | None = None) -> Samples:
+        """The response at the given frequencies, or on the grid with μ's higher maxima."""
+        if omega is None:
+            omega, upper = self.curve
+            around = np.pad(upper, 1)
+            tops = (upper >= np.maximum(around[:-2], around[2:])) & (upper >= 0.9 * upper.max())
+            omega = np.union1d(self._grid, omega[tops])
+        place = np.log(omega.clip(omega[omega > 0].min() / 2))
+        share = np.gradient(place).clip(0.03, 0.3)
+        return Samples(omega, self.response(omega), share / share.sum())
+
+
+def _signs(m: Complexes) -> Floats:
+    """How many eigenvalues of each matrix lie above the real axis."""
+    return (np.linalg.eigvals(m).imag > 0).sum(axis=1)
+
+
+def _logarithmic(low: float, high: float, density: int) -> Floats:
+    return np.geomspace(low, high, 2 + int(density * np.log10(high / low)))

@@ -1,0 +1,184 @@
+"""μ synthesis."""
+
+from typing import Any
+
+import numpy as np
+
+from .._blocks import BlocksLike
+from .._errors import InputError, MukitError, warn_unconverged
+from .._grid import checked_grid
+from .._options import checked_choice, checked_tolerance, progress_bar, thread_count
+from .._packed import Floats
+from .._result import read_only
+from .._systems import as_system
+from ._hinf import NO_CONTROLLER
+from ._iteration import Iterate, Iteration, Options
+from ._loop import Certified, Problem
+from ._plant import Plant, checked_count
+from ._results import History, MuSynthesisResult, Row
+from ._truncation import trimmed
+
+_MOST_ORDER = 20
+_MOST_CERTIFICATES = 4
+# How far trimming and the certificate may lift a peak above its value on the grid.
+_SLACK = 1.003
+
+
+def mu_synthesis(
+    plant: Any,
+    blocks: BlocksLike,
+    nmeas: int,
+    ncon: int,
+    *,
+    method: str = "auto",
+    controller: Any = None,
+    tol: float = 2e-3,
+    iterations: int = 50,
+    order: int | None = None,
+    omega: Any = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> MuSynthesisResult:
+    """Find a stabilising controller that makes the peak of the closed loop's μ small.
+
+    The methods alternate between an H∞ design for the scaled plant ``D·P·D⁻¹`` and new scalings for
+    its closed loop (Tøffner-Clausen and Andersen, 1995). The problem is not convex, so the result
+    need not be the best possible; its `mu` is proved for all frequencies.
+
+    Parameters
+    ----------
+    plant : system
+        P, in continuous or discrete time. Its first channels meet the blocks, and its last the
+        controller, with u = K·y. Any in between are performance, and get one full block.
+    blocks : sequence
+        The diagonal blocks of Δ, as for `mu`.
+    nmeas, ncon : int
+        The number of measurements and of controls.
+    method : {"auto", "d-k", "mu-k", "dg-k"}
+        D-K designs as if real blocks were complex. μ-K and D,G-K use that they are real, and start
+        from the D-K controller. "auto" is D-K without real blocks, and else the best of all three.
+    controller : system, optional
+        A stabilising controller to start from. The result is no worse than it.
+    tol : float
+        A method ends when three steps together lower μ by less than this fraction.
+    iterations : int
+        The most steps of each method.
+    order : int, optional
+        The order of each scalar entry of D, and the most for other scalings. By default it rises
+        for as long as μ gains by it.
+    omega : array_like, optional
+        The frequencies at which scalings are fitted, in rad/s. By default they follow the loop.
+    threads : int, optional
+        For the bounds on the grid. By default, all cores available to the process.
+    progress : bool
+        Count the steps on a progress bar, with the best μ so far.
+
+    Returns
+    -------
+    MuSynthesisResult
+        The best `controller`, its `closed_loop` and certified `mu`, and the `history`.
+
+    Raises
+    ------
+    MukitError
+        If the plant is not stabilisable or not detectable, the blocks do not fit it, or the
+        starting controller does not stabilise it.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if a step failed or `iterations` was reached. The best controller so far is returned.
+
+    Examples
+    --------
+    >>> from mukit.examples import cd_servo
+    >>> design = mukit.mu_synthesis(*cd_servo(), method="d-k", tol=0.02)
+    >>> print(f"{design.mu:.1f}")
+    1.4
+    """
+    checked_choice(method, "method", ("auto", "d-k", "mu-k", "dg-k"))
+    p = Plant(plant, nmeas, ncon)
+    problem = Problem(p, blocks, thread_count(threads))
+    if order is not None and checked_count(order, "order", 0) > _MOST_ORDER:
+        raise InputError(f"order is that of each scaling, and at most {_MOST_ORDER}; got {order}")
+    options = Options(
+        checked_count(iterations, "iterations", 1),
+        checked_tolerance(tol),
+        order,
+        None if omega is None else _checked_omega(omega, p),
+    )
+    given = None if controller is None else p.from_user(as_system(controller))
+
+    iterates: list[Iterate] = []
+    with progress_bar(progress, None, "steps") as advance:
+
+        def record(iterate: Iterate) -> None:
+            iterates.append(iterate)
+            advance(1, f"{iterate.method}, best μ {min(i.loop.mu for i in iterates):.4f}")
+
+        iteration = Iteration(problem, options, record)
+        try:
+            start = iteration.start(given)
+        except np.linalg.LinAlgError:
+            raise MukitError(NO_CONTROLLER) from None
+        troubles = iteration.run(method, start)
+        advance(0, "certifying")
+        index, best = _best_certified(iterates)
+
+    if not best.peak.converged:
+        troubles.append("the certificate is looser than usual")
+    if troubles:
+        warn_unconverged(
+            f"{'; '.join(troubles)}. The best controller so far is returned, and its μ of "
+            f"{best.peak.upper:.6g} holds; pass it as controller= to go on from there"
+        )
+    history = History(tuple(map(_row, iterates)), index)
+    return MuSynthesisResult(*best, iterates[index].method, history, not troubles)
+
+
+def _checked_omega(omega: Any, plant: Plant) -> Floats:
+    grid = checked_grid(omega, plant.given.dt)
+    top = np.pi / plant.given.dt if plant.given.dt else np.inf
+    grid = np.unique(grid[grid < top * (1 - 1e-9)])
+    if np.count_nonzero(grid) < 2:
+        raise InputError(
+            f"omega must hold at least two different frequencies between 0 and {top:.6g} rad/s"
+        )
+    return plant.model_frequencies(grid)
+
+
+def _best_certified(iterates: list[Iterate]) -> tuple[int, Certified]:
+    """Certify in order of promise, until no iterate's grid leaves it a chance to be better."""
+    ranking = sorted(range(len(iterates)), key=lambda k: iterates[k].loop.mu)
+    # The start is always a candidate, so that no result is worse than a given controller.
+    indices = dict.fromkeys([*ranking[:_MOST_CERTIFICATES], 0])
+    best = None
+    for k, trim in [(ranking[0], True), *((k, False) for k in indices)]:
+        loop, given = iterates[k].loop, iterates[k].method == "given"
+        if best and best[1].peak.upper <= loop.mu * (1 if given else _SLACK):
+            continue
+        certified = (trimmed(loop, iterates[k].scalings) if trim else loop).certified()
+        if certified and (not best or certified.peak.upper < best[1].peak.upper):
+            best = k, certified
+    if not best:
+        raise MukitError(NO_CONTROLLER)
+    return best
+
+
+def _row(iterate: Iterate) -> Row:
+    loop, problem = iterate.loop, iterate.loop.problem
+    omega, curve = loop.curve
+    whole = (
+        problem.upper(loop.response(omega), problem.complex_structure) if problem.mixed else curve
+    )
+    return Row(
+        iterate.method,
+        loop.mu,
+        loop.complex_mu,
+        float(iterate.design.level) if iterate.design else None,
+        loop.controller.states,
+        iterate.beta,
+        iterate.alpha,
+        iterate.kappa,
+        *map(read_only, (problem.plant.user_frequencies(omega), curve, whole)),
+    )

@@ -1,0 +1,164 @@
+"""The generalised plant: checked, and brought to continuous time, where all design is done."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._packed import Complexes, Floats
+from .._systems import System, as_system
+from . import _algebra as algebra
+
+_ROUNDING = 1e-13
+
+
+def checked_count(value: Any, name: str, least: int) -> int:
+    """A whole number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up; got {value!r:.40}")
+    return int(value)
+
+
+class Plant:
+    """`given` is the user's plant, and `model` the continuous-time one that stands for it."""
+
+    def __init__(self, sys: Any, nmeas: Any, ncon: Any) -> None:
+        self.given = given = as_system(sys)
+        self.nmeas, self.ncon = checked_count(nmeas, "nmeas", 1), checked_count(ncon, "ncon", 1)
+        p, q = given.shape
+        if self.nmeas >= p or self.ncon >= q:
+            raise InputError(
+                f"the plant has {p} outputs and {q} inputs, so nmeas={nmeas} and ncon={ncon} leave "
+                "no error output or no disturbance input; give the generalised plant, from (w, u) "
+                "to (z, y), as control.augw builds it"
+            )
+        self.shape = p - self.nmeas, q - self.ncon
+        model = algebra.equilibrate(given)
+        self._check_modes(model)
+        self._shift = np.zeros((self.ncon, self.nmeas))
+        self.model = algebra.equilibrate(self._from_discrete(model)) if given.dt else model
+
+    def _check_modes(self, g: System) -> None:
+        (p, q), size = self.shape, abs(g.a).sum(axis=0).max(initial=0)
+        noise = _ROUNDING * size
+        for a, b, fault, cause in (
+            (g.a, g.b[:, q:], "stabilisable", f"moved by the last ncon={self.ncon} inputs"),
+            (g.a.T, g.c[p:].T, "detectable", f"seen in the last nmeas={self.nmeas} outputs"),
+        ):
+            modes = hidden_modes(a, b, size, g.dt)
+            margin = abs(modes) - 1 if g.dt else modes.real
+            if margin.size and margin.max() >= -noise:
+                raise InputError(
+                    f"the plant is not {fault}: its mode at "
+                    f"{name_mode(modes[margin.argmax()], g.dt, noise)} cannot be {cause}. If the "
+                    "mode belongs to a weight, make the weight strictly stable; if the model holds "
+                    "several copies of one system, build it from a single copy"
+                )
+
+    def _from_discrete(self, g: System) -> System:
+        """Tustin's map sends z = −1 to infinity, so a static gain first moves any pole there."""
+        (p, q), rng = self.shape, np.random.default_rng(0)
+        size = np.linalg.norm(g.b[:, q:]) * np.linalg.norm(g.c[p:]) + np.linalg.norm(g.d[p:, q:])
+        best, clearance = g, abs(g.poles + 1).min(initial=1)
+        for _ in range(8):
+            if clearance > 1e-3 or not size:
+                break
+            gain = rng.uniform(-0.5, 0.5, self._shift.shape) / size / np.sqrt(self._shift.size)
+            adder = np.block([[gain, np.eye(self.ncon)], [np.eye(self.nmeas), 0 * gain.T]])
+            moved = algebra.star(g, algebra.static(adder), self.nmeas, self.ncon)
+            if (distance := abs(moved.poles + 1).min()) > 2 * clearance:
+                best, clearance, self._shift = moved, distance, gain
+        return algebra.to_continuous(best)
+
+    def to_user(self, k: System) -> System:
+        """A controller of the model, or a parameterisation of them, as one of the given plant."""
+        if self.given.dt:
+            k = self._shifted(algebra.to_discrete(k, self.given.dt), 1)
+        return algebra.equilibrate(k)
+
+    def from_user(self, k: System) -> System:
+        """A stabilising controller of the given plant, as one of the model."""
+        if k.shape != (self.ncon, self.nmeas):
+            raise InputError(
+                f"the controller must have nmeas={self.nmeas} inputs and ncon={self.ncon} outputs, "
+                f"but has {k.shape[1]} and {k.shape[0]}"
+            )
+        dt = self.given.dt
+        if k.states and not np.isclose(k.dt, dt, rtol=1e-9, atol=0):
+            raise InputError(f"the controller has dt={k.dt:g}, but the plant has dt={dt:g}")
+        try:
+            loop = algebra.close(self.given, k)
+        except np.linalg.LinAlgError:
+            raise InputError("the loop is not well posed: I − D22·K(∞) is singular") from None
+        if not algebra.is_stable(loop):
+            worst = loop.poles[(abs(loop.poles) if dt else loop.poles.real).argmax()]
+            raise InputError(
+                f"the controller does not stabilise the plant: the loop has a pole at "
+                f"{name_mode(worst, dt, 0)}. The convention is u = K·y, with no minus sign"
+            )
+        if dt:
+            if abs(k.poles + 1).min(initial=1) < _ROUNDING:
+                raise InputError("the controller has a pole at z = -1; move it inside the circle")
+            k = algebra.to_continuous(self._shifted(algebra.system(k.a, k.b, k.c, k.d, dt), -1))
+        return algebra.equilibrate(algebra.system(k.a, k.b, k.c, k.d))
+
+    def _shifted(self, k: System, sign: int) -> System:
+        d = k.d.copy()
+        d[: self.ncon, : self.nmeas] += sign * self._shift
+        return algebra.system(k.a, k.b, k.c, d, k.dt)
+
+    def user_frequencies(self, omega: Floats) -> Floats:
+        """Frequencies of the model as those of the given plant."""
+        dt = self.given.dt
+        return 2 / dt * np.arctan(omega * dt / 2) if dt else omega
+
+    def model_frequencies(self, omega: Floats) -> Floats:
+        """The inverse of `user_frequencies`."""
+        dt = self.given.dt
+        return 2 / dt * abs(np.tan(omega * dt / 2)) if dt else omega
+
+
+def name_mode(mode: complex, dt: float, noise: float) -> str:
+    """A pole as it appears in messages."""
+    real = mode.real if abs(mode.real) > noise else 0.0
+    imag = f" ± {abs(mode.imag):.6g}j" if abs(mode.imag) > noise else ""
+    return f"{'z' if dt else 's'} = {real:.6g}{imag}"
+
+
+def hidden_modes(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Complexes:
+    """The modes that b cannot move, among those that are unstable or nearly so.
+
+    A staircase on their invariant subspace finds them even where they are multiple, and so blurred
+    by rounding that a rank test at each eigenvalue would pass. `size` is the scale of A.
+    """
+    from scipy.linalg import schur
+
+    if not a.size:
+        return np.zeros(0, complex)
+    values = np.linalg.eigvals(a)
+    depths = np.sort(1 - abs(values) if dt else -values.real)
+    # The cut falls in a gap, so that rounding cannot move a mode across it.
+    edge = 1e-7 * size
+    for depth in depths[depths < 1e-4 * size]:
+        if depth <= 2 * edge:
+            edge = max(edge, 2 * depth)
+    t, u, count = schur(a.T, sort=lambda x, y: (1 - np.hypot(x, y) if dt else -x) <= edge)
+    norms = np.linalg.norm(b, axis=0)
+    a, b = t[:count, :count].T, u[:, :count].T @ (b / np.where(norms, norms, 1))
+    noise = 10 * _ROUNDING
+    while len(a):
+        u, values, _ = np.linalg.svd(b)
+        rank = np.count_nonzero(values > noise)
+        if not rank:
+            break
+        a = u.T @ a @ u
+        a, b, noise = a[rank:, rank:], a[rank:, :rank], _ROUNDING * size
+    return np.linalg.eigvals(a).astype(complex)
+
+
+def corner_frequencies(*systems: System) -> Floats:
+    """The magnitudes of the poles, without the integrators; 1 if there are no others."""
+    corners = np.concatenate([abs(g.poles) for g in systems])
+    corners = corners[corners > 1e-12 * corners.max(initial=0)]
+    return corners if corners.size else np.ones(1)

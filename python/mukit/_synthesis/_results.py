@@ -1,0 +1,255 @@
+"""What the synthesis functions return."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._packed import Floats
+from .._peak import PeakResult
+from .._plotting import _axes
+from .._result import Result
+from .._systems import System
+from ._algebra import as_control
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Design(Result):
+    _controller: System
+    _closed_loop: System
+
+    @cached_property
+    def controller(self) -> Any:
+        """K, as a `control.StateSpace`, for u = K·y."""
+        return as_control(self._controller)
+
+    @cached_property
+    def closed_loop(self) -> Any:
+        """The plant closed by K, as a `control.StateSpace`."""
+        return as_control(self._closed_loop)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HinfResult(_Design):
+    """An H∞ controller.
+
+    Attributes
+    ----------
+    controller, closed_loop : control.StateSpace
+        The central controller, for u = K·y, and the loop that it closes.
+    gamma : float
+        The H∞ norm of `closed_loop`, as measured by `hinf_norm`.
+    level : float
+        The bound for which the controller was designed.
+    parameterisation : control.StateSpace
+        J, from (y, v) to (u, r). With v = Q·r for any stable Q with ``‖Q‖∞ < level``, it is a
+        stabilising controller that keeps the norm under `level`. Q = 0 gives `controller`.
+    regularisation : float
+        The relative weight of the channels that were added to a singular plant; else 0.
+    singularities : tuple of str
+        Why they were added.
+    """
+
+    gamma: float
+    level: float
+    regularisation: float
+    singularities: tuple[str, ...]
+    _family: System
+
+    @cached_property
+    def parameterisation(self) -> Any:
+        """J, as a `control.StateSpace`."""
+        return as_control(self._family)
+
+    def __repr__(self) -> str:
+        note = ""
+        if self.regularisation:
+            note = f", regularised by {self.regularisation:g}: {'; '.join(self.singularities)}"
+        return f"HinfResult(gamma={self.gamma:.6g}, order={self._controller.states}{note})"
+
+
+class Row(NamedTuple):
+    """One iterate. Its peaks are those on a grid; fields that do not apply are None.
+
+    Attributes
+    ----------
+    method : str
+        "h-inf" or "given" for the first controller, then "d-k", "mu-k" or "dg-k".
+    mu, complex_mu : float
+        The peak of μ's upper bound, and the same with the real blocks taken as complex.
+    norm : float or None
+        The level of the H∞ design for the scaled plant.
+    order : int
+        The controller's.
+    beta, alpha, kappa : float or None
+        For μ-K: sup |β| after the step, the bound on α, and the fraction of it that was used.
+    omega, curve, complex_curve : ndarray
+        Frequencies in rad/s, and both bounds at them.
+    """
+
+    method: str
+    mu: float
+    complex_mu: float
+    norm: float | None
+    order: int
+    beta: float | None
+    alpha: float | None
+    kappa: float | None
+    omega: Floats
+    curve: Floats
+    complex_curve: Floats
+
+    def __repr__(self) -> str:
+        return f"Row(method={self.method!r}, mu={self.mu:.6g}, order={self.order})"
+
+
+_COLUMNS = {
+    "mu": ("mu", ".4f"),
+    "complex mu": ("complex_mu", ".4f"),
+    "scaled norm": ("norm", ".4f"),
+    "order": ("order", "d"),
+    "sup|beta|": ("beta", ".3f"),
+    "alpha": ("alpha", ".2f"),
+    "kappa": ("kappa", ".2f"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Result):
+    """The iterates of a design: a sequence of rows that prints as a table.
+
+    Attributes
+    ----------
+    best : int
+        The index of the iterate that was returned.
+    """
+
+    _rows: tuple[Row, ...]
+    best: int
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def __repr__(self) -> str:
+        return f"History({len(self)} iterates, best={self.best})"
+
+    def __str__(self) -> str:
+        table = [["step", *map(str, range(len(self)))], ["method", *(row.method for row in self)]]
+        for title, (name, form) in _COLUMNS.items():
+            values = [getattr(row, name) for row in self]
+            if any(value is not None for value in values):
+                table.append([title, *("" if v is None else format(v, form) for v in values)])
+        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
+        lines = ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+        lines[self.best + 1] += "  <- best"
+        return "\n".join(lines)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw μ over frequency for every iterate, with the first and the best named.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, as for `MuResponse.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> plant = ([[-1]], [[1, 0, 1]], [[0], [1], [1]], [[0, 0, 0.5], [0, 1, 0], [0, 1, 0]])
+        >>> ax = mukit.mu_synthesis(plant, [mukit.Complex()], 1, 1).history.plot()
+        """
+        ax = _axes(ax)
+        for k, row in enumerate(self):
+            style: dict[str, Any] = {"color": "0.75", "linewidth": 0.7}
+            if k in (0, self.best):
+                style = {"label": f"step {k} ({row.method}): {row.mu:.4g}", "zorder": 3}
+            inner = row.omega > 0
+            ax.semilogx(row.omega[inner], row.curve[inner], **style)
+        ax.set(xlabel="Frequency [rad/s]", ylabel="Upper bound on μ")
+        ax.set_ylim(0, 1.08 * np.max([row.mu for row in self]) or 1)
+        ax.margins(x=0)
+        ax.grid(True, alpha=0.3)
+        ax.legend()
+        return ax
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _CertifiedDesign(_Design):
+    peak: PeakResult
+
+    @property
+    def mu(self) -> float:
+        """The certified upper bound on the closed loop's μ, over all frequencies."""
+        return self.peak.upper
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MuSynthesisResult(_CertifiedDesign):
+    """The best controller of an iteration.
+
+    Attributes
+    ----------
+    controller, closed_loop : control.StateSpace
+        The controller, for u = K·y, and the stable loop that it closes.
+    mu : float
+        An upper bound on that loop's μ at all frequencies. Under 1, performance is robust.
+    peak : PeakResult
+        The evidence for `mu`, as from `peak_mu`.
+    method : str
+        The method that gave the controller.
+    history : History
+        All iterates. Print it for a table, or call its `plot`.
+    converged : bool
+        False if a step failed, or the limit on iterations was reached. `mu` holds either way.
+    """
+
+    method: str
+    history: History
+    converged: bool
+
+    def __repr__(self) -> str:
+        return (
+            f"MuSynthesisResult(mu={self.mu:.6g}, order={self._controller.states}, "
+            f"method={self.method!r}, {len(self.history)} iterates"
+            f"{', not converged' * (not self.converged)})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReductionResult(_CertifiedDesign):
+    """A controller of lower order.
+
+    Attributes
+    ----------
+    controller, closed_loop : control.StateSpace
+        The controller, for u = K·y, and the stable loop that it closes.
+    mu : float
+        An upper bound on that loop's μ at all frequencies.
+    peak : PeakResult
+        The evidence for `mu`, as from `peak_mu`.
+    original_mu : float
+        The peak for the given controller, on a grid.
+    """
+
+    original_mu: float
+
+    def __repr__(self) -> str:
+        return (
+            f"ReductionResult(mu={self.mu:.6g}, order={self._controller.states}, "
+            f"original_mu={self.original_mu:.6g})"
+        )

@@ -1,0 +1,164 @@
+"""All controllers that keep the norm of a regular plant's closed loop under one level.
+
+The formulas are those of Glover and Doyle (1988), which extend Theorem 2.6 of Tøffner-Clausen and
+Andersen to any D11.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._packed import Floats
+from .._systems import System
+from . import _algebra as algebra
+
+
+class _Feedback(NamedTuple):
+    """A Riccati solution, with the worst disturbance and the best control as gains on the state."""
+
+    x: Floats
+    disturbance: Floats
+    control: Floats
+
+
+def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
+    """The X with AᵀX + XA + XRX + Q = 0 and A + RX stable, or None."""
+    from scipy.linalg.lapack import dgees
+
+    n = len(a)
+    if not n:
+        return np.zeros((0, 0))
+    h = np.block([[a, r], [-q, -a.T]])
+    if not np.isfinite(h).all():
+        return None
+    t = algebra.balancing_scales(h)
+    _, count, real, imag, vectors, _, info = dgees(
+        lambda x, y: x < 0, h * t / t[:, None], sort_t=1, lwork=128 * n
+    )
+    if info or count != n:
+        return None
+    # Rounding moves an eigenvalue off the axis, but gives it no mirror image. Unlike a threshold
+    # on the real part, this test holds over any spread of time scales.
+    values = real + 1j * imag
+    if (abs(values[:n, None] + values[n:].conj()).min(axis=1) >= -0.5 * real[:n]).any():
+        return None
+    x = np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T).T * t[n:, None] / t[:n]
+    return (x + x.T) / 2
+
+
+def _full_information(g: System, nmeas: int, ncon: int, level: float) -> _Feedback | None:
+    """The control Riccati equation of a plant with D12 = [0; I]."""
+    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+    free, reached = slice(p - ncon), slice(p - ncon, p)
+    # Taking the errors that u reaches as the new input spares Q a cancellation.
+    b2, c, d = g.b[:, q:], g.c[free], g.d[free, :q]
+    b1 = g.b[:, :q] - b2 @ g.d[reached, :q]
+    root = np.linalg.inv(np.linalg.cholesky(level**2 * np.eye(q) - d.T @ d))
+    drive, cross = b1 @ root.T, root @ d.T @ c
+    a = g.a - b2 @ g.c[reached] + drive @ cross
+    x = stabilising_solution(a, drive @ drive.T - b2 @ b2.T, c.T @ c + cross.T @ cross)
+    # X ⪰ 0 exactly if its feedback stabilises, which needs no tolerance.
+    if x is None or (np.linalg.eigvals(a - b2 @ (b2.T @ x)).real >= 0).any():
+        return None
+    worst = root.T @ (cross + drive.T @ x)
+    return _Feedback(x, worst, -b2.T @ x - g.c[reached] - g.d[reached, :q] @ worst)
+
+
+def _normalise_controls(g: System, nmeas: int, ncon: int) -> tuple[System, Floats]:
+    """The plant with D12 = [0; I], and the matrix that gives u from its new input."""
+    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+    basis, triangle = np.linalg.qr(g.d[:p, q:], mode="complete")
+    scale, rotation = np.linalg.inv(triangle[:ncon]), np.roll(basis, -ncon, axis=1).T
+    b, c, d = g.b.copy(), g.c.copy(), g.d.copy()
+    c[:p], d[:p] = rotation @ c[:p], rotation @ d[:p]
+    b[:, q:], d[:, q:] = b[:, q:] @ scale, d[:, q:] @ scale
+    return algebra.system(g.a, b, c, d), scale
+
+
+def _normalise(g: System, nmeas: int, ncon: int) -> tuple[System, Floats, Floats]:
+    """The plant with D12 = [0; I] and D21 = [0, I], and the scalings of u and of y."""
+    g, controls = _normalise_controls(g, nmeas, ncon)
+    dual, measurements = _normalise_controls(algebra.transpose(g), ncon, nmeas)
+    return algebra.equilibrate(algebra.transpose(dual)), controls, measurements.T
+
+
+def all_controllers(plant: System, nmeas: int, ncon: int, level: float) -> System | None:
+    """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level; or None."""
+    try:
+        with np.errstate(all="ignore"):
+            g, controls, measurements = _normalise(plant, nmeas, ncon)
+            j = _without_feedthrough(g, nmeas, ncon, level)
+            if j is None:
+                return None
+            j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
+            left = algebra.block_diagonal([controls, np.eye(nmeas)])
+            right = algebra.block_diagonal([measurements, np.eye(ncon)])
+            return algebra.system(j.a, j.b @ right, left @ j.c, left @ j.d @ right)
+    except np.linalg.LinAlgError:  # as from a level that D11 alone exceeds
+        return None
+
+
+def central(j: System, nmeas: int, ncon: int) -> System:
+    """The controller for Q = 0."""
+    return algebra.equilibrate(algebra.select(j, slice(ncon), slice(nmeas)))
+
+
+def _without_feedthrough(g: System, nmeas: int, ncon: int, level: float) -> System | None:
+    """J for a normalised plant, as if D22 were zero."""
+    primal = _full_information(g, nmeas, ncon, level)
+    dual = primal and _full_information(algebra.transpose(g), ncon, nmeas, level)
+    if not primal or not dual:
+        return None
+    coupling = dual.x @ primal.x / level**2
+    if abs(np.linalg.eigvals(coupling)).max(initial=0) >= 1:
+        return None
+
+    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+    i, k = p - ncon, q - nmeas
+    d11, d12, d21, d22 = g.d[:i, :k], g.d[:i, k:q], g.d[i:p, :k], g.d[i:p, k:q]
+    rows = np.linalg.solve(level**2 * np.eye(i) - d11 @ d11.T, d12)
+    cols = np.linalg.solve(level**2 * np.eye(k) - d11.T @ d11, d21.T)
+    direct = -d21 @ d11.T @ rows - d22
+    to_control = np.linalg.cholesky(np.eye(ncon) - d21 @ cols)
+    from_innovation = np.linalg.cholesky(np.eye(nmeas) - d12.T @ rows).T
+
+    injection = np.hstack([g.b[:, q:] + dual.disturbance.T[:, i:], dual.control.T])
+    gains = np.linalg.solve(np.eye(g.states) - coupling, injection)
+    entry = gains[:, :ncon] @ direct - gains[:, ncon:]
+    predicted = g.c[p:] + primal.disturbance[k:]
+    return algebra.system(
+        g.a + g.b @ np.vstack([primal.disturbance, primal.control]) - entry @ predicted,
+        np.hstack([entry, gains[:, :ncon] @ to_control]),
+        np.vstack([primal.control - direct @ predicted, -from_innovation @ predicted]),
+        np.block([[direct, to_control], [from_innovation, np.zeros((nmeas, ncon))]]),
+    )
+
+
+def _with_feedthrough(j: System, d22: Floats, level: float) -> System:
+    """J with D22·u taken off its measurement."""
+    if not d22.any():
+        return j
+    nmeas, ncon = d22.shape
+
+    def posedness(j: System) -> float:
+        loop = d22 @ j.d[:ncon, :nmeas]
+        return abs(1 + np.linalg.eigvals(loop)).min()
+
+    if posedness(j) < 1e-6:
+        # The central controller would have infinite gain, so another takes the centre.
+        rng = np.random.default_rng(0)
+        tries = [_recentred(j, rng.standard_normal((ncon, nmeas)), level) for _ in range(4)]
+        j = max(tries, key=posedness)
+    shift = np.block([[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), -d22]])
+    return algebra.star(algebra.static(shift), j, nmeas, ncon)
+
+
+def _recentred(j: System, direction: Floats, level: float) -> System:
+    """J after a map of the ball of all Q onto itself, which takes 0 half-way to its edge."""
+    e = 0.5 * direction / np.linalg.norm(direction, 2)
+    ncon, nmeas = e.shape
+    left = np.linalg.cholesky(np.eye(ncon) - e @ e.T)
+    right = np.linalg.cholesky(np.eye(nmeas) - e.T @ e).T
+    back = -np.linalg.solve(right.T, e.T @ left)
+    mixer = algebra.static(np.block([[level * e, left], [right, back / level]]))
+    return algebra.star(j, mixer, nmeas, ncon)
