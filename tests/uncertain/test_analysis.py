@@ -187,3 +187,17 @@ def test_the_example_script(tmp_path, monkeypatch, capsys):
     assert "0.88995" in printed
     assert "Verified" in printed
     assert (tmp_path / "steps.png").stat().st_size
+
+
+def test_synthesis_for_a_model():
+    plant = RealParameter("gain", 20, percent=30) / (s + 1)
+    model = uncertain.mixed_sensitivity(plant, uncertain.weight(20, 1, 0.5), 2)
+    design = mukit.mu_synthesis(model, 1, 1, method="d-k", tol=0.05)
+    small = mukit.reduce_controller(model, design.controller, order=2)
+    for result in (design, small):
+        loop = model.lft(result.controller)
+        assert mukit.peak_mu(loop, [mukit.Full(1, 2)]).upper == pytest.approx(result.mu, rel=1e-3)
+        worst = loop.at(result.peak.worst_case)
+        assert mukit.hinf_norm(worst).value == pytest.approx(result.peak.lower, rel=1e-2)
+    nominal = mukit.hinf_synthesis(model.substitute(gain=20), 1, 1)
+    assert nominal.gamma < design.mu

@@ -59,7 +59,7 @@ def _with_performance(structure: Structure, shape: tuple[int, int]) -> Structure
 class Problem:
     """The plant with its blocks."""
 
-    def __init__(self, plant: Plant, blocks: BlocksLike, threads: int) -> None:
+    def __init__(self, plant: Plant, blocks: BlocksLike | None, threads: int) -> None:
         self.plant, self.threads = plant, threads
         self.structure = _with_performance(as_structure(blocks), plant.shape)
         relaxed = (Complex(b.n) if isinstance(b, Real) else b for b in self.structure.blocks)

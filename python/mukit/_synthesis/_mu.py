@@ -11,6 +11,7 @@ from .._options import checked_choice, checked_tolerance, progress_bar, thread_c
 from .._packed import Floats
 from .._result import read_only
 from .._systems import as_system
+from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
 from ._iteration import Iterate, Iteration, Options
 from ._loop import Certified, Problem
@@ -24,6 +25,7 @@ _MOST_CERTIFICATES = 4
 _SLACK = 1.003
 
 
+@accepts_model("performance")
 def mu_synthesis(
     plant: Any,
     blocks: BlocksLike,
@@ -52,6 +54,7 @@ def mu_synthesis(
         controller, with u = K·y. Any in between are performance, and get one full block.
     blocks : sequence
         The diagonal blocks of Δ, as for `mu`.
+        Left out for an `UncertainModel`, as in ``mu_synthesis(model, nmeas, ncon)``.
     nmeas, ncon : int
         The number of measurements and of controls.
     method : {"auto", "d-k", "mu-k", "dg-k"}

@@ -7,6 +7,7 @@ from .._blocks import BlocksLike
 from .._errors import InputError, MukitError
 from .._options import checked_tolerance, progress_bar, thread_count
 from .._systems import as_system
+from .._uncertain import accepts_model
 from . import _algebra as algebra
 from ._loop import Certified, Loop, Problem, certify
 from ._plant import Plant, checked_count
@@ -23,10 +24,11 @@ from ._truncation import (
 _MOST_STAGES = 4
 
 
+@accepts_model("performance")
 def reduce_controller(
     plant: Any,
     controller: Any,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     order: int | None = None,
     tol: float = 0.01,
@@ -48,6 +50,7 @@ def reduce_controller(
         of controls.
     blocks : sequence
         As for `mu_synthesis`.
+        Left out for an `UncertainModel`.
     order : int, optional
         The most states to keep. By default, the fewest found that keep μ within `tol`.
     tol : float

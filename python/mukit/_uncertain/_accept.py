@@ -11,7 +11,7 @@ from .._errors import InputError, InputTypeError
 from .._result import WithWorstCase
 from ._convert import to_system
 from ._model import UncertainModel
-from ._values import separated
+from ._values import Legend, separated
 
 R = TypeVar("R")
 Use = Literal["matrix", "stability", "performance"]
@@ -22,7 +22,7 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
 
     For "performance" the function gets the model's own channels after those of Δ. For "stability",
     and for "matrix", which refuses dynamics, it gets them only if the user gives `blocks` for them.
-    A result that derives from `WithWorstCase` learns the names.
+    A result that derives from `WithWorstCase` learns the names, and so does its `peak`.
     """
 
     def decorate(function: Callable[..., R]) -> Callable[..., R]:
@@ -45,14 +45,18 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
                 kwargs[subject] = m
             if len(given) >= place:
                 given.insert(place, kwargs.pop("blocks"))
-            result: Any = function(*given, **kwargs)
-            if isinstance(result, WithWorstCase):
-                result = dataclasses.replace(result, _legend=legend)
-            return result
+            return _named(function(*given, **kwargs), legend)
 
         return wrapper
 
     return decorate
+
+
+def _named(result: Any, legend: Legend) -> Any:
+    changes: dict[str, Any] = {"_legend": legend} if isinstance(result, WithWorstCase) else {}
+    if isinstance(getattr(result, "peak", None), WithWorstCase):
+        changes["peak"] = _named(result.peak, legend)
+    return dataclasses.replace(result, **changes) if changes else result
 
 
 def _is_blocks(value: Any) -> bool:
@@ -62,7 +66,7 @@ def _is_blocks(value: Any) -> bool:
     return value is None or isinstance(value, Block) or getattr(value, "ndim", 0) == 2
 
 
-def _problem(model: UncertainModel, blocks: Any, use: Use) -> tuple[Any, list[Block], Any]:
+def _problem(model: UncertainModel, blocks: Any, use: Use) -> tuple[Any, list[Block], Legend]:
     extra = () if blocks is None else as_structure(blocks).blocks
     if not model._expression.lft.channels and not extra:
         raise InputError(f"{model!r} depends on no uncertainty, so there is nothing to analyse")
