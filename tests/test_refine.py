@@ -108,12 +108,13 @@ def test_without_time_the_plain_bounds_stand():
 
 
 def test_a_search_cut_short_keeps_its_last_level(monkeypatch):
-    m = widest_gap(REAL, "nearly real")
-    monkeypatch.setattr(_refine, "most_boxes", lambda structure: 1500)
+    m = widest_gap(REAL)
+    m = m.real + 1e-3j * m.imag
+    monkeypatch.setattr(_refine, "most_boxes", lambda structure: 2000)
     with pytest.warns(mukit.ConvergenceWarning, match="memory"):
         result = mukit.refine_mu(m, REAL)
     assert not result.converged
-    assert result.upper <= mukit.mu(m, REAL).upper
+    assert result.upper < mukit.mu(m, REAL).upper
     check_lower(m, REAL, result)
     check_boxes(m, REAL, result)
 

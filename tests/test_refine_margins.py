@@ -172,6 +172,12 @@ def test_stops_at_a_gap_of_the_complex_blocks():
     assert mukit.verify(margin, system)
 
 
+def test_a_loop_that_no_perturbation_closes():
+    with pytest.warns(mukit.ConvergenceWarning, match="no perturbation"):
+        margin = mukit.robust_stability((-1, [0, 1], [1, 0], 0), [Real()] * 2, gap=0.01)
+    assert margin.lower > 1e6
+
+
 def test_result(capsys):
     system, blocks = loop("real")
     margin = mukit.robust_stability(system, blocks, gap=0.01, progress=True)

@@ -9,20 +9,12 @@
 namespace mukit {
 namespace {
 
-// A bound under this, in the units of the balanced matrix, cannot be told from 0. Balancing alone
-// is no guide: it makes a nilpotent M as small as it likes.
-double resolution(const Subproblem& whole, const Complex* m) {
-  double largest = 0;
-  for (std::size_t a = 0; a < whole.m.size(); ++a) largest = std::max(largest, std::abs(m[a]));
-  return std::max(1e-6, shifted(kEpsilon * largest, -whole.bound_exponent));
-}
-
 class MatrixSearch : Descent {
  public:
   MatrixSearch(const Structure& structure, const Complex* m, const Subproblem& whole, double lower,
                double upper, const RefineOptions& options)
       : Descent(shifted(lower, -whole.bound_exponent), shifted(upper, -whole.bound_exponent),
-                resolution(whole, m), options),
+                shifted(resolution(structure, m), -whole.bound_exponent), options),
         structure_(structure),
         whole_(whole),
         group_size_(std::clamp<Index>(32768 / whole.m.size(), 2, 32)),

@@ -36,6 +36,17 @@ struct Trial {
   Box box;
 };
 
+std::vector<Complex> row_major(const Eigen::MatrixXcd& m) {
+  std::vector<Complex> rows(m.size());
+  for (Index k = 0; k < m.size(); ++k) rows[k] = m(k / m.cols(), k % m.cols());
+  return rows;
+}
+
+// From a frequency that is nothing special, since M may vanish at the ends of the axis.
+double resolution_of_system(const Structure& structure, Axis& axis) {
+  return resolution(structure, row_major(axis.at(axis.between(0, axis.top()))).data());
+}
+
 // The inequality of box_proof.hpp, on the user's own system. `strictness` over 1 enlarges the part
 // that is subtracted.
 LevelForm form_of(const Structure& structure, const Box& box, double level, double strictness) {
@@ -58,7 +69,7 @@ class SystemSearch : Descent {
  public:
   SystemSearch(Axis& axis, const Structure& structure, double lower, double upper, double omega,
                const RefineOptions& options, const Attain& attain)
-      : Descent(lower, upper, 0, options),
+      : Descent(lower, upper, resolution_of_system(structure, axis), options),
         axis_(axis),
         structure_(structure),
         attain_(attain),
@@ -117,14 +128,11 @@ class SystemSearch : Descent {
     if (cell.low > 0) omega.erase(omega.begin());
     if (cell.low < cell.hint && cell.hint < cell.high) omega.push_back(cell.hint);
 
-    std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
+    const std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
     std::vector<BoxClaim> claims;
     trials_.resize(omega.size());
     for (std::size_t k = 0; k < omega.size(); ++k) {
-      Trial& trial = trials_[k] = {omega[k], std::move(m[k]), {}, cell.box};
-      for (Index i = 0; i < structure_.rows; ++i) {
-        for (Index j = 0; j < structure_.cols; ++j) trial.rows.push_back(trial.m(i, j));
-      }
+      Trial& trial = trials_[k] = {omega[k], m[k], row_major(m[k]), cell.box};
       claims.push_back({trial.rows.data(), &trial.box});
     }
     // Near instability a gain moves far more than the bound of the shifted matrix does.

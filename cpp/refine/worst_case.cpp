@@ -25,6 +25,15 @@ Subproblem balanced(const Structure& structure, const Complex* m) {
   return whole;
 }
 
+// Balancing alone is no guide: it makes a nilpotent matrix as small as it likes.
+double resolution(const Structure& structure, const Complex* m) {
+  double largest = 0;
+  for (Index a = 0; a < structure.rows * structure.cols; ++a) {
+    largest = std::max(largest, std::abs(m[a]));
+  }
+  return std::max(balanced(structure, m).in_units_of_whole(1e-6), kEpsilon * largest);
+}
+
 void shift_delta(const Structure& structure, int exponent, Complex* delta) {
   for (const Block& b : structure.blocks) {
     Complex* own = delta + b.delta_offset;

@@ -9,6 +9,9 @@ namespace mukit {
 // The whole of m, scaled by powers of two. Fixed blocks must come first.
 Subproblem balanced(const Structure& structure, const Complex* m);
 
+// A bound on μ(m) under this cannot be told from 0.
+double resolution(const Structure& structure, const Complex* m);
+
 // Multiplies the blocks of a packed Δ that scale by 2^exponent.
 void shift_delta(const Structure& structure, int exponent, Complex* delta);
 
