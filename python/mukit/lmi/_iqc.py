@@ -137,7 +137,7 @@ def iqc_margin(
                 "a MultiplierClass holds its own structure, so leave blocks out, and give a "
                 "system rather than an uncertain model"
             )
-        family, h = _multipliers.own_family(kind, system), _multipliers.retimed(system, 0.0)
+        family, h = _multipliers.own_family(kind, system), _multipliers.continuous(system)
         start, scales = None, np.ones(sum(h.shape))
         order = h.states + 2 * family.left.states + h.shape[1]
         solver = _checked_size(order, len(family.basis), 2 * family.split, solver, memory_limit)
@@ -192,7 +192,7 @@ def _uncertain_part(system: System, kind: str, blocks: Any) -> tuple[System, Str
                 "the Popov multiplier is for scalar nonlinearities; for full blocks use "
                 "kind='nonlinear'"
             )
-    return _multipliers.retimed(h, 0.0), structure
+    return _multipliers.continuous(h), structure
 
 
 def _balanced(h: System, structure: Structure) -> tuple[System, Floats]:

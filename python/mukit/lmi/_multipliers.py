@@ -15,6 +15,7 @@ from .._grid import checked_grid
 from .._packed import Complexes, Floats
 from .._result import Result
 from .._stability import growth
+from .._state_space import static, to_continuous, to_discrete
 from .._systems import System, as_system, real_array
 from ._sdp import adjoint
 
@@ -159,27 +160,12 @@ class Family(NamedTuple):
             return Multiplier(r[np.ix_(kept, kept)], gamma, static(np.diag(scales)))
         a, b, c, d = (block_diag(getattr(left, name), getattr(right, name)) for name in "abcd")
         w = System(a, b * scales, c, d * scales, 0.0)
-        return Multiplier(r, np.zeros((p, q)), retimed(w, dt))
+        return Multiplier(r, np.zeros((p, q)), to_discrete(w, dt) if dt else w)
 
 
-def static(d: Floats) -> System:
-    """A constant matrix as a system."""
-    return System(np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((len(d), 0)), d, 0.0)
-
-
-def retimed(system: System, dt: float) -> System:
-    """From discrete to continuous time (dt = 0) or back, by s = (2/dt)·(z − 1)/(z + 1)."""
-    if system.dt == dt:
-        return system
-    k, eye = 2 / (dt or system.dt), np.eye(system.states)
-    if dt:
-        inverse = np.linalg.inv(k * eye - system.a)
-        a, sign = (k * eye + system.a) @ inverse, 1
-    else:
-        inverse = np.linalg.inv(system.a + eye)
-        a, sign = k * (system.a - eye) @ inverse, -1
-    b, root = inverse @ system.b, math.sqrt(2 * k)
-    return System(a, root * b, root * system.c @ inverse, system.d + sign * system.c @ b, dt)
+def continuous(system: System) -> System:
+    """The system, or its image under Tustin's map if it is in discrete time."""
+    return to_continuous(system) if system.dt else system
 
 
 def checked_poles(poles: Any) -> Complexes:
@@ -275,7 +261,7 @@ def own_family(given: MultiplierClass, h: System) -> Family:
         )
     if w.states and w.dt != h.dt:
         raise InputError(f"the filter has dt = {w.dt:g}, but the system has dt = {h.dt:g}")
-    w, k = retimed(w, 0.0), w.shape[0]
+    w, k = continuous(w), w.shape[0]
     return Family(
         w, w, given.basis, np.array_equal(given.basis[:, :k, :k], -given.basis[:, k:, k:])
     )
