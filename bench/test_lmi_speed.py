@@ -60,7 +60,8 @@ def test_moments(benchmark, figures, request, reals):
         start = time.process_time()
         result = mukit.lmi.moment_bounds(*problem)
         seconds.append(time.process_time() - start)
-        return result.scaled.upper / result.lower - 1, result.upper / result.lower - 1
+        # With few real blocks μ can be 0, and then there is no relative gap.
+        return np.array([result.scaled.upper, result.upper]) / (result.lower or np.inf) - 1
 
     before, after = np.max(benchmark.pedantic(lambda: [*map(solve, problems)], rounds=1), axis=0)
     figures[f"moments, {request.node.callspec.id}"] = (
