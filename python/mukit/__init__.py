@@ -26,6 +26,7 @@ from ._synthesis import (
     mu_synthesis,
     reduce_controller,
 )
+from ._tuning import Goal, Tunable, TuneResult, tune
 from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
 from ._verify import Verdict, verify
 
@@ -35,6 +36,7 @@ __all__ = [
     "ConvergenceWarning",
     "DiskMargin",
     "Full",
+    "Goal",
     "HinfResult",
     "Margin",
     "MuResponse",
@@ -49,6 +51,8 @@ __all__ = [
     "ReductionResult",
     "RefinedMu",
     "RefinedPeak",
+    "Tunable",
+    "TuneResult",
     "UncertainDynamics",
     "UncertainModel",
     "Verdict",
@@ -67,6 +71,7 @@ __all__ = [
     "refine_mu",
     "robust_performance",
     "robust_stability",
+    "tune",
     "uncertain",
     "verify",
     "worst_case_gain",

@@ -64,7 +64,8 @@ class _Curve:
     def with_rate(self, omega: Floats) -> tuple[Complexes, Complexes]:
         """M and dM/dω, which counts as 0 at the ends of the axis."""
         step = 1e-4 * self.reach(omega)
-        m, ahead, behind = np.split(self.response(np.r_[omega, omega + step, omega - step]), 3)
+        points = np.concatenate([omega, omega + step, omega - step])
+        m, ahead, behind = self.response(points).reshape(3, len(omega), *self.system.shape)
         return m, (ahead - behind) / np.where(step > 0, 2 * step, np.inf)[:, None, None]
 
     def at(self, omega: Floats) -> _Samples:

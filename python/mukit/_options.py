@@ -32,6 +32,13 @@ def checked_tolerance(tol: Any, name: str = "tol", least: float = 1e-12) -> floa
     return float(tol)
 
 
+def checked_count(value: Any, name: str, least: int) -> int:
+    """A whole number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up; got {value!r:.40}")
+    return int(value)
+
+
 def checked_choice(value: Any, name: str, choices: Sequence[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:

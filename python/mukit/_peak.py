@@ -225,7 +225,7 @@ def solve_peak(
     progress: bool = False,
 ) -> PeakResult:
     """As `peak_mu`, without the warning. No bound under `level` has to be proved."""
-    tol, (low, high) = checked_tolerance(tol, least=1e-9), _checked_band(band, system)
+    tol, (low, high) = checked_tolerance(tol, least=1e-9), checked_band(band, system)
     distance, resonances = growth(system), pole_frequencies(system)
     for omega in resonances[(distance == 0) & (low <= resonances) & (resonances <= high)]:
         raise boundary_error(system, omega)
@@ -256,7 +256,8 @@ def solve_peak(
     )
 
 
-def _checked_band(band: Any, system: System) -> tuple[float, float]:
+def checked_band(band: Any, system: System) -> tuple[float, float]:
+    """The ends of the user's band, by default those of the axis."""
     top = top_frequency(system)
     if band is None:
         return 0.0, top

@@ -177,7 +177,8 @@ def real_array(value: Any, name: str) -> Floats:
     return np.array(array.real, float, order="C")
 
 
-def _finite_array(value: Any, name: str) -> Floats:
+def finite_array(value: Any, name: str) -> Floats:
+    """A copy as float64."""
     array = real_array(value, name)
     if not np.isfinite(array).all():
         array = np.atleast_1d(array)
@@ -192,7 +193,7 @@ def _from_matrices(a: Any, b: Any, c: Any, d: Any, dt: Any = None) -> System:
     _check_order(min(getattr(a, "shape", ()), default=0))  # before a sparse A is expanded
     for matrix in (a, b, c, d):
         _check_side(max(getattr(matrix, "shape", ()), default=0))
-    a, b, c, d = (_finite_array(m, name) for m, name in zip((a, b, c, d), "ABCD", strict=True))
+    a, b, c, d = (finite_array(m, name) for m, name in zip((a, b, c, d), "ABCD", strict=True))
     a = np.atleast_2d(a) if a.size else np.zeros((0, 0))
     n = len(a)
     if a.shape != (n, n):
@@ -234,7 +235,7 @@ def _from_polynomials(
 ) -> System | TransferMatrix:
     def entry(i: int, j: int) -> tuple[Floats, Floats]:
         num, den = (
-            np.trim_zeros(_finite_array(table[i][j], f"the {name} of entry {i, j}").ravel(), "f")
+            np.trim_zeros(finite_array(table[i][j], f"the {name} of entry {i, j}").ravel(), "f")
             for table, name in ((numerators, "numerator"), (denominators, "denominator"))
         )
         if not den.size:

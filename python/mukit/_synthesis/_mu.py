@@ -7,7 +7,7 @@ import numpy as np
 from .._blocks import BlocksLike
 from .._errors import InputError, MukitError, warn_unconverged
 from .._grid import checked_grid
-from .._options import checked_choice, checked_tolerance, progress_bar, thread_count
+from .._options import checked_choice, checked_count, checked_tolerance, progress_bar, thread_count
 from .._packed import Floats
 from .._result import read_only
 from .._systems import as_system
@@ -15,7 +15,7 @@ from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
 from ._iteration import Iterate, Iteration, Options
 from ._loop import Certified, Problem
-from ._plant import Plant, checked_count
+from ._plant import Plant
 from ._results import History, MuSynthesisResult, Row
 from ._truncation import trimmed
 

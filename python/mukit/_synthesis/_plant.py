@@ -1,23 +1,16 @@
 """The generalised plant: checked, and brought to continuous time, where all design is done."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
+from .._options import checked_count
 from .._packed import Complexes, Floats
 from .._systems import System, as_system
 from . import _algebra as algebra
 
 _ROUNDING = 1e-13
-
-
-def checked_count(value: Any, name: str, least: int) -> int:
-    """A whole number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number from {least} up; got {value!r:.40}")
-    return int(value)
 
 
 class Plant:

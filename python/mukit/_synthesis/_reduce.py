@@ -5,12 +5,12 @@ from typing import Any
 
 from .._blocks import BlocksLike
 from .._errors import InputError, MukitError
-from .._options import checked_tolerance, progress_bar, thread_count
+from .._options import checked_count, checked_tolerance, progress_bar, thread_count
 from .._systems import as_system
 from .._uncertain import accepts_model
 from . import _algebra as algebra
 from ._loop import Certified, Loop, Problem, certify
-from ._plant import Plant, checked_count
+from ._plant import Plant
 from ._results import ReductionResult
 from ._scalings import Scalings
 from ._truncation import (

@@ -1,0 +1,35 @@
+"""Tune a controller of low order for the CD servo, and compare it with μ-K iteration."""
+
+import argparse
+import time
+
+import mukit
+from mukit.examples import cd_servo
+
+
+def main() -> None:
+    """Minimise the peak of mixed μ in both ways."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--order", type=int, default=4, help="of the tuned controller")
+    parser.add_argument("--starts", type=int, default=1, help="of which the best is kept")
+    options = parser.parse_args()
+    plant, blocks, nmeas, ncon = cd_servo()
+
+    began = time.process_time()
+    controller = mukit.Tunable.state_space(options.order, nmeas, ncon)
+    tuned = mukit.tune(controller, mukit.Goal(plant, blocks), starts=options.starts)
+    between = time.process_time()
+    iterated = mukit.mu_synthesis(plant, blocks, nmeas, ncon, method="mu-k")
+    ended = time.process_time()
+
+    print("method  order  certified μ  CPU seconds")
+    for name, design, peak, seconds in [
+        ("tune", tuned, tuned.cost, between - began),
+        ("μ-K", iterated, iterated.mu, ended - between),
+    ]:
+        print(f"{name:6}  {design.controller.nstates:5}  {peak:11.4f}  {seconds:11.1f}")
+    print("From each start, tune reached", tuned.start_costs.round(4))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,161 @@
+"""One goal under a controller: its closed loop, its working set of frequencies, and gradients."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._blocks import Full, Structure
+from .._errors import InputError
+from .._maxima import Maxima, find_maxima
+from .._packed import Floats
+from .._stability import growth
+from .._synthesis._plant import Plant
+from .._systems import System
+from ._forms import Form
+from ._goal import Goal
+
+_POINTS_PER_DECADE = 5
+_MOST_POINTS = 80
+_LIGHT_DAMPING = 0.2
+_WIDTHS = np.array([-2, -0.5, 0, 0.5, 2])
+_CLIMBING_STEPS = 8
+
+
+def _poles_in_s(system: System) -> np.ndarray:
+    poles = system.poles
+    return np.log(poles[poles != 0]) / system.dt if system.dt else poles
+
+
+def corners(*systems: System) -> Floats:
+    """The sizes of the poles in rad/s, without the integrators."""
+    sizes, dt = abs(np.concatenate([_poles_in_s(g) for g in systems])), systems[0].dt
+    sizes = sizes[sizes > 1e-12 * sizes.max(initial=1 / dt if dt else 0)]
+    return sizes if sizes.size else np.array([0.1 / dt if dt else 1.0])
+
+
+class Channel:
+    """A goal whose plant is widened by the controller's states, to make it a static gain.
+
+    The controller's table then maps (its state, y) to (its next state or rate, u).
+    """
+
+    def __init__(self, goal: Goal, name: str, form: Form, order: int) -> None:
+        self.plant = g = goal._plant
+        self.name, self.limit, self.band = goal._name or name, goal._limit, goal._band
+        self.legend = goal._legend
+        self.shape = p, q = g.shape[0] - form.shape[1], g.shape[1] - form.shape[0]
+        self.structure = self._with_performance(goal, form)
+        Plant(g, *form.shape[::-1])  # refuses modes that no controller can stabilise
+        self.states = n = g.states + order
+        rows, cols = (
+            np.r_[: g.states, n : n + k, n + k + order : n + order + all_]
+            for k, all_ in zip(self.shape, g.shape, strict=True)
+        )
+        self.table = np.zeros(np.add(g.shape, n + order))
+        self.table[np.ix_(rows, cols)] = np.block([[g.a, g.b], [g.c, g.d]])
+        self.table[g.states : n, n + q : n + q + order] = np.eye(order)
+        self.table[n + p : n + p + order, g.states : n] = np.eye(order)
+        self.missed: list[float] = []
+        self.edges = np.array(self.band)
+
+    def _with_performance(self, goal: Goal, form: Form) -> Structure:
+        rows, cols = Structure(goal._blocks).shape if goal._blocks else (0, 0)
+        p, q = self.shape[0] - rows, self.shape[1] - cols
+        if min(p, q) > 0:
+            return Structure((*goal._blocks, Full(q, p)))
+        if p == q == 0 and goal._blocks:
+            return Structure(goal._blocks)
+        raise InputError(
+            f"the plant of {self.name} has {self.plant.shape[0]} outputs and {self.plant.shape[1]} "
+            f"inputs, of which the controller takes {form.shape[1]} and {form.shape[0]}, and the "
+            f"blocks {rows} and {cols}; that leaves {p} and {q} for performance. Give the "
+            "generalised plant, from (w, u) to (z, y), as mukit.uncertain.mixed_sensitivity does"
+        )
+
+    def choose_edges(self, loop: "Loop") -> None:
+        """The working set: a sparse grid over the dynamics, and where peaks have been missed."""
+        sizes, top = corners(self.plant, loop.system), self.band[1]
+        high = min(10 * sizes.max(), top)
+        low = min(sizes.min(), high / 10) / 10
+        count = min(2 + int(_POINTS_PER_DECADE * np.log10(high / low)), _MOST_POINTS)
+        points = np.r_[np.geomspace(low, high, count), self.missed, self.band]
+        self.edges = np.unique(points.clip(*self.band))
+
+
+class Loop:
+    """The closed loop of a channel. Raises LinAlgError if it is not well posed."""
+
+    def __init__(self, channel: Channel, controller: Floats) -> None:
+        self.channel, t, n, dt = channel, channel.table, channel.states, channel.plant.dt
+        p, q = np.add(channel.shape, n)
+        with np.errstate(all="ignore"):
+            gain = np.linalg.solve(np.eye(len(controller)) - controller @ t[p:, q:], controller)
+            t = t + t[:, q:] @ gain @ t[p:]
+        if not abs(t).max() < 1e100:
+            raise np.linalg.LinAlgError("the closed loop overflows")
+
+        def part(rows: int | None, cols: int | None) -> System:
+            blocks = t[:n, :n], t[:n, n:cols], t[n:rows, :n], t[n:rows, n:cols]
+            a, b, c, d = map(np.array, blocks)
+            return System(a, b, c, d, dt)
+
+        # The wide loop keeps the controller's inputs and outputs, through which a change acts.
+        self.system, self._wide = part(p, q), part(None, None)
+
+    @cached_property
+    def growth(self) -> float:
+        """How far the worst pole lies beyond the boundary."""
+        return float(growth(self.system).max(initial=-np.inf))
+
+    def maxima(self, tol: float) -> Maxima:
+        """Of the bound between the frequencies of the working set."""
+        poles = _poles_in_s(self.system)
+        light = poles[(poles.imag > 0) & (-poles.real < _LIGHT_DAMPING * abs(poles))]
+        hints = (light.imag[:, None] + light.real[:, None] * _WIDTHS).ravel()
+        own = self.channel
+        return find_maxima(self.system, own.structure, own.edges, hints, tol, _CLIMBING_STEPS)
+
+    def through_response(self, maxima: Maxima) -> Floats:
+        """The gradient of each maximum by the controller's table K, from dM = left·dK·right."""
+        (p, q), omega = self.channel.shape, maxima.omega
+        used = maxima.gradient.any(axis=(2, 3))
+        points, index = np.unique(omega[used], return_inverse=True)
+        wide = np.nan_to_num(self._wide.evaluate(points))[index]
+        left, right = wide[:, :p, q:], wide[:, p:, :q]
+        terms = np.zeros((*omega.shape, left.shape[2], right.shape[1]))
+        terms[used] = (right @ maxima.gradient[used].conj().swapaxes(1, 2) @ left).real.swapaxes(
+            1, 2
+        )
+        return terms.sum(axis=1)
+
+    def through_a(self, gradient: Floats) -> Floats:
+        """A gradient by the closed loop's A, as one by the controller's table."""
+        p, q = self.channel.shape
+        return self._wide.b[:, q:].T @ gradient @ self._wide.c[p:].T
+
+    def energy(self, shift: float) -> tuple[float, Floats]:
+        """The log of a gramian's trace, and its gradient by the controller's table.
+
+        It is smooth, which the poles are not, and rises without bound as `growth` nears `shift`.
+        """
+        from scipy.linalg import schur
+        from scipy.linalg.lapack import dtrsyl
+
+        a, eye = self.system.a, np.eye(self.system.states)
+        if not a.size:
+            return 0.0, self.through_a(a)
+        if (
+            self.system.dt
+        ):  # Cayley's map takes the disc of radius 1 + shift to the left half plane.
+            inverse = np.linalg.inv(a / (1 + shift) + eye)
+            t, u = schur(eye - 2 * inverse)
+        else:
+            t, u = schur(a - shift * eye)
+        reach, sight = (dtrsyl(t, t, -eye, *order)[0] for order in ("NT", "TN"))
+        trace = reach.trace()
+        if not 0 < trace < 1e100:
+            raise np.linalg.LinAlgError("a pole lies on the boundary")
+        gradient = 2 * u @ sight @ reach @ u.T / trace
+        if self.system.dt:
+            gradient = 2 * inverse.T @ gradient @ inverse.T / (1 + shift)
+        return float(np.log(trace)), self.through_a(gradient)
