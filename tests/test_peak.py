@@ -65,6 +65,13 @@ def test_real_mu_at_single_frequencies(system, value, omega):
         assert (peak.lower, peak.omega) == pytest.approx((value, omega), rel=1e-8)
 
 
+def test_the_lower_bound_tries_the_ends_of_the_axis():
+    a, b = [[0, 1], [-1, -1]], [[2, -2, 1], [0, 1, -2]]
+    system = a, b, [[0, -1], [-1, -1], [-2, 1]], [[1, -1, 1], [0, 1, 1], [1, 1, 1]]
+    ends = mukit.mu_response(system, [Real()] * 3, [0, np.inf]).lower
+    assert mukit.peak_mu(system, [Real()] * 3).lower >= ends.max() > 6
+
+
 def test_a_spike_inside_a_mixed_structure():
     spike, smooth = control.ss(control.tf(1, [1, 1.5, 1, 1])), control.ss(control.tf(1, [1, 1]))
     system = matrices_of(control.append(spike, smooth) * np.array([[1, 5], [0, 1]]))

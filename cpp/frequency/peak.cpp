@@ -11,7 +11,7 @@ namespace {
 
 constexpr int kMaxClimbSteps = 16;
 // Eigenproblems before the level is first raised, and between later raises.
-constexpr int kPatience = 1500, kLaterPatience = 60;
+constexpr int kPatience = 1500, kLaterPatience = 500;
 constexpr int kMaxRaises = 80;
 // Scalings must bear this relative error of the response. It bounds G near a spike of real μ.
 constexpr double kResponseError = 1e-9;

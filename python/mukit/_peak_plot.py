@@ -39,7 +39,7 @@ def plot_peak(peak: "PeakResult", ax: "Axes | None") -> "Axes":
         label = f"attained {peak.lower:.5g} at {peak.omega:.4g} rad/s"
         at = np.clip(peak.omega, grid[0], grid[-1])
         ax.plot(at, peak.lower, "o", color="C3", label=label, clip_on=False)
-    ax.legend(ncols=2, fontsize="small")
+    ax.legend(loc="upper center", ncols=2, fontsize="small")
     return ax
 
 

@@ -66,7 +66,7 @@ def plot_cover(ax: "Axes", upper: float, curves: list[tuple[Floats, Floats]]) ->
         if k > 0:
             ax.plot(omega[0], upper, "|", color="C3")
     ax.axhline(upper, color="C3", lw=1, label=f"certified peak {upper:.5g}")
-    ax.set_ylim(0, 1.3 * upper)
+    ax.set_ylim(0, 1.4 * upper)
 
 
 def _axes(ax: "Axes | None") -> "Axes":

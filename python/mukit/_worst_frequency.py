@@ -137,7 +137,8 @@ def find_attained(
     has_real = not structure.fixed and any(isinstance(b, Real) for b in structure.blocks)
     if not is_tight():
         starts = _apart(system, omega[bounds > search.best.lower])
-        search.try_frequencies(starts[1:])
+        # M is real at the ends of the axis, so real μ there can exceed that close by.
+        search.try_frequencies(np.union1d(starts[1:], band))
         if has_real and search.best.lower < 0.9 * upper:
             for start, share in itertools.product(starts[:3], (1e-2, 1e-6)):
                 search.try_regularised(start, share)

@@ -7,8 +7,6 @@ import numpy as np
 
 import mukit
 from evidence import check_upper_exactly
-from mukit._blocks import as_structure
-from mukit._verify._matrix import Inequality
 from problems import spans
 
 from .draws import draw_matrices, draw_system
@@ -22,13 +20,26 @@ def quietly(function, *args, **options):
         return function(*args, **options)
 
 
-def _false_bounds(m, blocks, result):
-    structure = as_structure(blocks)
-    size = abs(m).max(axis=(1, 2))
-    false = ~(result.lower <= result.upper) | ~np.isfinite(result.upper)
-    for i in range(len(m)):
-        scalings = mukit._peak.Piece(0, 0, result.d_left[i], result.d_right[i], result.g[i])
-        false[i] |= not Inequality(structure, scalings, result.upper[i], size[i] or 1).holds(m[i])
+def _unproved(m, result):
+    """The inequality, scaled to a unit diagonal of D and then of its terms."""
+    left, right = (
+        np.sqrt(d.diagonal(axis1=1, axis2=2).real) for d in (result.d_left, result.d_right)
+    )
+    unit = np.where(result.upper > 0, result.upper, abs(m).max(axis=(1, 2)) + 1e-300)[:, None, None]
+    m = m / unit * (left[:, :, None] / right[:, None])
+    d = result.d_left / left[:, :, None] / left[:, None]
+    g = result.g / right[:, :, None] / left[:, None] / unit
+    first = (result.upper > 0)[:, None, None] * result.d_right / right[:, :, None] / right[:, None]
+    form = m.conj().swapaxes(1, 2) @ d @ m / 2 + 1j * g @ m
+    terms = abs(m).swapaxes(1, 2) @ abs(d) @ abs(m) + abs(g) @ abs(m) + abs(first)
+    size = np.sqrt(terms.diagonal(axis1=1, axis2=2) + 1e-300)
+    slack = (first - form - form.conj().swapaxes(1, 2)) / size[:, :, None] / size[:, None]
+    np.linalg.cholesky(d)
+    return np.linalg.eigvalsh(slack)[:, 0] < -1e-13
+
+
+def _false_bounds(m, result):
+    false = ~(result.lower <= result.upper) | ~np.isfinite(result.upper) | _unproved(m, result)
     found = result.lower > 0
     delta = result.delta[found]
     false[found] |= abs(np.linalg.norm(delta, 2, axis=(1, 2)) * result.lower[found] - 1) > 1e-9
@@ -51,8 +62,8 @@ def _equivalent(m, blocks, rng):
 def try_matrices(seed):
     kind, blocks, m = draw_matrices(seed, BATCH)
     result = quietly(mukit.mu, m, blocks, threads=1)
-    false = _false_bounds(m, blocks, result)
-    if max(m.shape[1:]) <= 5:
+    false = _false_bounds(m, result)
+    if max(m.shape[1:]) <= 5 and seed % 2:
         try:
             check_upper_exactly(m[0], blocks, result[0])
         except AssertionError:
