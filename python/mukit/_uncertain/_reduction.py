@@ -1,9 +1,8 @@
 """Removal of needless repetitions, by the Kalman decomposition for several variables.
 
 Of the occurrences of one uncertainty, only as many are needed as the signals that they read span
-dimensions, and likewise for those that they drive (D'Andrea and Khatri, 1997). The spans are found
-by elimination, not by singular values, so that the occurrences that stay are the user's own and no
-rank depends on units.
+dimensions, and likewise for those that they drive. The spans are found by elimination, not by
+singular values, so that the occurrences that stay are the user's own and no rank depends on units.
 """
 
 import numpy as np
