@@ -10,7 +10,6 @@ from .._blocks import Full, Real, Structure
 from .._packed import Complexes, Floats
 from ._sdp import adjoint
 
-_MIXTURES = 8
 _NEWTON_STEPS = 12
 # An eigenvalue more sensitive than this could not be confirmed by another eigenvalue solver.
 _MAX_CONDITION = 1e5
@@ -31,15 +30,17 @@ def from_moments(m: Complexes, structure: Structure, covariance: Complexes) -> C
     return delta
 
 
-def from_vectors(m: Complexes, structure: Structure, covariance: Complexes) -> Iterator[Complexes]:
+def from_vectors(
+    m: Complexes, structure: Structure, covariance: Complexes, weights: Any
+) -> Iterator[Complexes]:
     """Method 2: fix w, and take the least Δ with Δ·M·w = w, which is Method 1 for that w alone.
 
-    Where several worst cases tie, the moments mix them, so mixtures of eigenvectors follow.
+    Where several worst cases tie, the moments mix them, so a mixture of eigenvectors follows for
+    each row of `weights`.
     """
     values, vectors = np.linalg.eigh(covariance)
     candidates = [vectors[:, -1]]
     if len(values) > 1 and values[-2] > 1e-2 * values[-1]:
-        weights = np.random.default_rng(0).standard_normal((_MIXTURES, len(values), 2)) @ [1, 1j]
         candidates += list((weights * np.sqrt(values.clip(0))) @ vectors.T)
     for w in candidates:
         yield from_moments(m, structure, np.outer(w, w.conj()))

@@ -24,6 +24,8 @@ from ._relaxation import MomentTerm, Relaxation, Solution, checked_size
 _MAX_ORDER = 10
 _MAX_LEVELS = 40
 _MAX_UNDECIDED = 3
+# Random starts for Method 2 at the first level, which is often the only one, and at each later one.
+_FIRST_MIXTURES, _LATER_MIXTURES = 32, 2
 # SCS is asked for each of these in turn, from its last point, until its answer decides the level.
 _ACCURACIES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
@@ -205,6 +207,7 @@ class _Search:
         self._polisher = Polisher(self._m, structure)
         self._lower, self._delta = self._scaled.lower / self._unit, self._scaled.delta
         self._extracted = [0.0, 0.0]
+        self._random, self._mixtures = np.random.default_rng(0), _FIRST_MIXTURES
         # The relaxation is feasible at `floor`, and infeasible at `proved`.
         self._floor, self._proved = self._lower, math.inf
         self._terms: tuple[MomentTerm, ...] = ()
@@ -264,7 +267,10 @@ class _Search:
 
     def _extract(self, solution: Solution) -> None:
         problem = self._m, self._structure, solution.covariance
-        for method, starts in enumerate(([from_moments(*problem)], from_vectors(*problem))):
+        weights = self._random.standard_normal((self._mixtures, self._m.shape[1], 2)) @ [1, 1j]
+        self._mixtures = _LATER_MIXTURES
+        methods = [from_moments(*problem)], from_vectors(*problem, weights)
+        for method, starts in enumerate(methods):
             for start in starts:
                 if self._extracted[method] * (1 + self._tol) >= self._upper:
                     break
