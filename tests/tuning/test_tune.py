@@ -205,6 +205,13 @@ def test_no_stable_design():
     assert design.cost == design.constraints[0] == np.inf
 
 
+def test_cost_with_no_minimum():
+    goal = Goal(mixed_sensitivity(1 / (s + 1), ws=1), limit=2)
+    with pytest.warns(ConvergenceWarning, match="no minimum"):
+        design = tune(Tunable.gain(1), most(0), goal)
+    assert design.feasible and 1e6 < design.parameters[0] < 1e12
+
+
 def test_singular_algebraic_loop_at_the_start():
     goal = Goal(mixed_sensitivity((s + 2) / (s + 1), ws=1), limit=2)
     assert tune(Tunable.gain(-1), constraints=goal).feasible

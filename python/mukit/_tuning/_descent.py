@@ -21,6 +21,8 @@ _FIRST_STEP = 0.3
 _MOST_STRETCH = 1e3
 # How far the gramians may grow, which keeps poles off the boundary if no goal does.
 _MOST_ENERGY = np.log(1e6)
+# At a kink the line search flounders, so a run ends after this many trials that gain nothing.
+_PATIENCE = 50
 _STAGES, _STAGE_ITERATIONS = 60, 20
 
 
@@ -134,7 +136,8 @@ class Descent:
 
     The objective is the worst constraint if the start is not feasible, and otherwise the cost.
     `reference` is the first stable point of the search. `best` is the best point met, and `last`
-    the one at which the run ended.
+    the one at which the run ended. A `bold` run, which follows one that gained
+    little, takes longer steps and waits longer for a gain.
     """
 
     def __init__(self, start: Point, reference: Point, budget: Budget, bold: bool) -> None:
@@ -145,6 +148,9 @@ class Descent:
         self._level = (start.worst if self._repair else start.rank.cost) / self._size
         self._basis = _basis(start.x, np.vstack(self._split(*start.jacobians[:2])), bold)
         self._known: tuple[bytes, Point | None] = np.zeros(len(start.x)).tobytes(), start
+
+        self._merit, self._idle = self._level, 0
+        self._patience = (_PATIENCE + len(start.x)) * (3 if bold else 1)
 
         problem, n = self._problem, len(start.x)
         sides = np.vstack([self._basis, -self._basis])
@@ -174,7 +180,8 @@ class Descent:
     def _at(self, v: Floats) -> Point | None:
         y, form = v[:-1], self._problem.form
         if y.tobytes() != self._known[0]:
-            if not np.isfinite(y).all():
+            self._idle += 1
+            if self._idle > self._patience or not np.isfinite(y).all():
                 raise _Stop
             self._known = y.tobytes(), None
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -184,6 +191,9 @@ class Descent:
                 if max(objective.max() - self._level + 1, limited.max(initial=0)) < _SETBACK:
                     self._known = y.tobytes(), point
                     self.best = min(self.best, point, key=lambda p: p.rank)
+                    merit = objective.max() + 3 * max(limited.max(initial=0) - 1, 0)
+                    if merit < self._merit - self._problem.tol / 4:
+                        self._merit, self._idle = merit, 0
         return self._known[1]
 
     def _room(self, point: Point) -> Floats:

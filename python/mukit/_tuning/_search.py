@@ -4,11 +4,14 @@ import numpy as np
 
 from .._packed import Floats
 from ._descent import Descent, cost_unit, stabilise
+from ._loop import corners
 from ._problem import Budget, Certified, Point, Problem, Rank, certify
 
 _ROUNDS = 60
 # A round that a missed peak has made this much worse than the best is thrown away.
 _MISLED = 0.2
+# Poles this much faster than the first ones show a cost that has no minimum.
+_RUNAWAY = 1e8
 
 
 def point_at(problem: Problem, x: Floats) -> Point:
@@ -16,6 +19,10 @@ def point_at(problem: Problem, x: Floats) -> Point:
     for loop in problem.close(x):
         loop.channel.choose_edges(loop)
     return Point(problem, x)
+
+
+def _fastest(point: Point) -> float:
+    return max(corners(loop.system, loop.channel.plant).max() for loop in point.loops)
 
 
 def _gain(old: Rank, new: Rank, reference: Point) -> float:
@@ -53,7 +60,11 @@ def search(problem: Problem, x: Floats, budget: Budget) -> tuple[Certified, bool
                 return best, True
             missed = _gain(found.rank, point.rank, reference) > problem.tol / 4
             idle = 0 if missed or gain > problem.tol else idle + 1
-            if budget.is_spent or not found.peaks:
+            if (
+                budget.is_spent
+                or not found.peaks
+                or _fastest(point) > _RUNAWAY * _fastest(reference)
+            ):
                 break
             if idle == 2:
                 return best, True

@@ -219,7 +219,8 @@ def _result(
     elif not at_rest:
         verdict = (
             f"the search was cut short at a cost of {best.rank.cost:.6g}; the values hold, and "
-            "starts=result.parameters goes on from there"
+            "starts=result.parameters goes on from there. If the gains are huge, the cost has no "
+            "minimum: add a constraint on the control effort"
         )
     else:
         verdict = f"the cost is {best.rank.cost:.6g}" if problem.has_cost else "all limits are met"
