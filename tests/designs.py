@@ -11,7 +11,7 @@ def random_plant(n, shape, nmeas, ncon, dt=0.0, seed=0):
     """Usually unstable, with no zeros in its matrices. `shape` is that of the closed loop."""
     rng, p, q = random("plant", n, shape, nmeas, ncon, dt, seed), shape[0] + nmeas, shape[1] + ncon
     a, b, c, d = (rng.standard_normal(size) for size in [(n, n), (n, q), (p, n), (p, q)])
-    return 0.8 * a / np.sqrt(n) if dt else a - 0.5 * np.eye(n), b, c, 0.5 * d, dt
+    return 0.8 * a / np.sqrt(n or 1) if dt else a - 0.5 * np.eye(n), b, c, 0.5 * d, dt
 
 
 def closed_loop(plant, controller):

@@ -143,3 +143,9 @@ def test_result_survives_a_pickle():
     design = mukit.hinf_synthesis(LAG, 1, 1)
     expected = response(closed_loop(LAG, design.controller), [0.7])[0]
     assert_allclose(pickle.loads(pickle.dumps(design)).closed_loop(0.7j), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sampled_loop_does_not_ring_at_nyquist(seed):
+    design = mukit.hinf_synthesis(random_plant(3, (2, 2), 1, 1, 1.0, seed), 1, 1, tol=1e-4)
+    assert abs(design.closed_loop.poles() + 1).min() > 0.01

@@ -204,3 +204,23 @@ def test_a_controller_that_is_small_enough_is_kept(complex_design):
     reduced = mukit.reduce_controller(PLANT, complex_design.controller, BLOCKS, order=99)
     np.testing.assert_array_equal(reduced.controller.A, complex_design.controller.A)
     assert reduced.mu == pytest.approx(complex_design.mu, rel=2e-3)
+
+
+def test_units_of_time_and_of_the_uncertainty_do_not_matter():
+    # The scaled plants have poles ten decades apart.
+    t = np.array([1e5, 1, 1, 1])
+    plant = 1e3 * PLANT.A, 1e3 * PLANT.B / t, t[:, None] * PLANT.C, t[:, None] * PLANT.D / t
+    assert mukit.mu_synthesis(plant, [Complex()], 1, 1, tol=0.01).mu < 1.55
+
+
+@pytest.mark.parametrize("fault", ["static", "no errors", "no control"])
+def test_degenerate_plants(fault):
+    a, b, c, d, _ = random_plant(0 if fault == "static" else 2, (2, 2), 1, 1)
+    if fault == "no errors":
+        c[:2] = d[:2] = 0
+    if fault == "no control":
+        a, b[:, 2], d[:, 2] = a - 3 * np.eye(2), 0, 0
+    design = mukit.mu_synthesis((a, b, c, d), [Real()], 1, 1, tol=0.1)
+    reduced = mukit.reduce_controller((a, b, c, d), design.controller, [Real()])
+    assert design.mu <= 1.005 * design.history[0].mu
+    assert reduced.controller.nstates == 0 and reduced.mu <= 1.01 * design.mu

@@ -72,7 +72,7 @@ def hinf_synthesis(
     def norm(controller: System) -> float:
         return hinf_norm(algebra.close(p.given, p.to_user(controller)), tol=1e-8).value
 
-    search = Search(p.model, p.nmeas, p.ncon, norm)
+    search = Search(p.model, p, norm)
     design = None if gamma is None else search.at_level(float(gamma))
     design = design or search.optimal_or_regularised(search.first_guess(), margin)
     if design is None:

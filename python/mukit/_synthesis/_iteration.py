@@ -65,7 +65,7 @@ class _ControllerStep:
         self._loops: dict[System, Loop] = {}
         plant = problem.plant
         scaled, slope = scalings.scaled_plant(plant.model, plant.nmeas, plant.ncon, weight)
-        self._search = Search(scaled, plant.nmeas, plant.ncon, self._measure, slope)
+        self._search = Search(scaled, plant, self._measure, slope)
 
     def _measure(self, controller: System) -> float:
         self._loops[controller] = loop = Loop(self._problem, controller)
@@ -149,7 +149,7 @@ class Iteration:
                     return last
             if len(peaks) == self._options.iterations:
                 self._troubles.append(f"{name} was stopped at iterations={len(peaks)}")
-        except np.linalg.LinAlgError as error:
+        except ValueError as error:  # a LinAlgError, or scipy's word for an overflow
             self._troubles.append(f"step {len(peaks) + 1} of {name} failed ({error})")
         return last
 

@@ -113,7 +113,7 @@ def mu_synthesis(
     given = None if controller is None else p.from_user(as_system(controller))
 
     iterates: list[Iterate] = []
-    with progress_bar(progress, None, "steps") as advance:
+    with progress_bar(progress, None, "steps") as advance, np.errstate(all="ignore"):
 
         def record(iterate: Iterate) -> None:
             iterates.append(iterate)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._blocks import BlocksLike
 from .._errors import InputError, MukitError
 from .._options import checked_count, checked_tolerance, progress_bar, thread_count
@@ -22,6 +24,10 @@ from ._truncation import (
 )
 
 _MOST_STAGES = 4
+_MARGINAL = (
+    "the closed loop is too close to instability, or too badly scaled, to work with; remove states "
+    "of the controller that are nearly hidden, or give the weights' slowest poles more damping"
+)
 
 
 @accepts_model("performance")
@@ -84,15 +90,19 @@ def reduce_controller(
     order = None if order is None else checked_count(order, "order", 0)
     p = Plant(plant, given.shape[1], given.shape[0])
     problem = Problem(p, blocks, thread_count(threads))
-    full, found = Loop(problem, p.from_user(given)), None
-    with progress_bar(progress, None, "orders") as advance:
-        if given.states > (order or 0):
-            descent = _Descent(full, advance)
-            found = descent.within(tol) if order is None else descent.to_order(order)
+    model, found = p.from_user(given), None
+    try:
+        with progress_bar(progress, None, "orders") as advance, np.errstate(all="ignore"):
+            full = Loop(problem, model)
+            if given.states > (order or 0):
+                descent = _Descent(full, advance)
+                found = descent.within(tol) if order is None else descent.to_order(order)
+    except np.linalg.LinAlgError as error:
+        raise MukitError(f"{_MARGINAL} ({error})") from None
     same = algebra.system(given.a, given.b, given.c, given.d, p.given.dt)
     found = found or certify(problem, same, full.worst_frequency)
     if found is None:
-        raise MukitError("the closed loop has a pole on the stability boundary, to rounding")
+        raise MukitError(_MARGINAL)
     return ReductionResult(*found, full.mu)
 
 
@@ -105,6 +115,8 @@ class _Descent:
         self._balanced = balanced_controllers(full, self._scalings)
 
     def _cut(self, order: int, source: tuple[Loop, Scalings] | None = None) -> list[Loop]:
+        if source and source[0].controller.states <= order:
+            return [source[0]]
         balanced = balanced_controllers(*source) if source else self._balanced
         return truncations(self._full.problem, balanced, order)
 
@@ -127,7 +139,7 @@ class _Descent:
         candidates, lowest = [direct[0]] if direct else [], self._full.controller.states
         if not direct or direct[0].mu > 1.005 * goal:
             source = self._easy(1.02 * goal), self._scalings
-            top = source[0].controller.states
+            top = max(source[0].controller.states, order)
             stages = {order + (top - order) * k**2 // _MOST_STAGES**2 for k in range(_MOST_STAGES)}
             for stage in sorted(stages, reverse=True):
                 source = self._step(stage, source, goal) or source

@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._packed import Floats
+from .._packed import Complexes, Floats
 from .._systems import System
 from . import _algebra as algebra
+
+_CLEAN = 1e-3
+_STIFF = 1e-6
 
 
 class _Feedback(NamedTuple):
@@ -23,8 +26,6 @@ class _Feedback(NamedTuple):
 
 def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
     """The X with AᵀX + XA + XRX + Q = 0 and A + RX stable, or None."""
-    from scipy.linalg.lapack import dgees
-
     n = len(a)
     if not n:
         return np.zeros((0, 0))
@@ -32,18 +33,43 @@ def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
     if not np.isfinite(h).all():
         return None
     t = algebra.balancing_scales(h)
-    _, count, real, imag, vectors, _, info = dgees(
-        lambda x, y: x < 0, h * t / t[:, None], sort_t=1, lwork=128 * n
-    )
-    if info or count != n:
-        return None
-    # Rounding moves an eigenvalue off the axis, but gives it no mirror image. Unlike a threshold
-    # on the real part, this test holds over any spread of time scales.
-    values = real + 1j * imag
-    if (abs(values[:n, None] + values[n:].conj()).min(axis=1) >= -0.5 * real[:n]).any():
+    h = h * t / t[:, None]
+    values, vectors, error = _ordered_schur(h)
+    sizes = abs(values)
+    if error > _CLEAN and sizes.min() < _STIFF * sizes.max():
+        # Rounding in the fast modes swamps the slow ones. In (H − σ)⁻¹, with σ between them, each
+        # loses only half as many digits.
+        middle = np.sqrt(max(sizes.min() / sizes.max(), 1e-16)) * sizes.max()
+        shift = max(middle * np.geomspace(0.3, 3, 5), key=lambda x: abs(values / x - 1).min())
+        _, other_vectors, other_error = _ordered_schur(h, shift)
+        if other_error < error:
+            vectors, error = other_vectors, other_error
+    if error >= 0.5:
         return None
     x = np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T).T * t[n:, None] / t[:n]
     return (x + x.T) / 2
+
+
+def _ordered_schur(h: Floats, shift: float = 0.0) -> tuple[Complexes, Floats, float]:
+    """A Hamiltonian's eigenvalues and Schur vectors, the stable ones first, and their asymmetry.
+
+    Rounding moves an eigenvalue off the axis, but gives it no mirror image. So the distance from
+    one, relative to the real part, tells the two kinds apart over any spread of time scales.
+    """
+    from scipy.linalg.lapack import dgees
+
+    def is_stable(x: float, y: float) -> bool:
+        return x + shift * (x * x + y * y) < 0
+
+    n, m = len(h) // 2, h
+    if shift:
+        m = np.linalg.inv(h - shift * np.eye(2 * n))
+    _, count, real, imag, vectors, _, info = dgees(is_stable, m, sort_t=1, lwork=128 * n)
+    values = shift + 1 / (real + 1j * imag) if shift else real + 1j * imag
+    if info or count != n:
+        return values, vectors, np.inf
+    distances = abs(values[:n, None] + values[n:].conj()).min(axis=1)
+    return values, vectors, float((distances / abs(values[:n].real).clip(1e-300)).max())
 
 
 def _full_information(g: System, nmeas: int, ncon: int, level: float) -> _Feedback | None:
@@ -82,14 +108,21 @@ def _normalise(g: System, nmeas: int, ncon: int) -> tuple[System, Floats, Floats
     return algebra.equilibrate(algebra.transpose(dual)), controls, measurements.T
 
 
-def all_controllers(plant: System, nmeas: int, ncon: int, level: float) -> System | None:
-    """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level; or None."""
+def all_controllers(
+    plant: System, nmeas: int, ncon: int, level: float, dt: float = 0.0
+) -> System | None:
+    """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level; or None.
+
+    With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
+    """
     try:
         with np.errstate(all="ignore"):
             g, controls, measurements = _normalise(plant, nmeas, ncon)
             j = _without_feedthrough(g, nmeas, ncon, level)
             if j is None:
                 return None
+            if dt:
+                j = _centred_at(2 / dt, j, g, nmeas, ncon, level)
             j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
             left = algebra.block_diagonal([controls, np.eye(nmeas)])
             right = algebra.block_diagonal([measurements, np.eye(ncon)])
@@ -147,15 +180,27 @@ def _with_feedthrough(j: System, d22: Floats, level: float) -> System:
     if posedness(j) < 1e-6:
         # The central controller would have infinite gain, so another takes the centre.
         rng = np.random.default_rng(0)
-        tries = [_recentred(j, rng.standard_normal((ncon, nmeas)), level) for _ in range(4)]
-        j = max(tries, key=posedness)
+        tries = rng.standard_normal((4, ncon, nmeas))
+        j = max((_recentred(j, e / np.linalg.norm(2 * e, 2), level) for e in tries), key=posedness)
     shift = np.block([[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), -d22]])
     return algebra.star(algebra.static(shift), j, nmeas, ncon)
 
 
-def _recentred(j: System, direction: Floats, level: float) -> System:
-    """J after a map of the ball of all Q onto itself, which takes 0 half-way to its edge."""
-    e = 0.5 * direction / np.linalg.norm(direction, 2)
+def _centred_at(point: float, j: System, g: System, nmeas: int, ncon: int, level: float) -> System:
+    """J with the controller of least entropy at a real s for its centre.
+
+    Theorem 2.6 takes s = ∞, which Tustin's map sends to z = −1: near the optimum, that controller
+    rings at the Nyquist frequency. The central one of discrete time takes z = ∞.
+    """
+    p22 = algebra.system(g.a, g.b[:, -ncon:], g.c[-nmeas:], np.zeros((nmeas, ncon)))
+    loop = algebra.star(p22, j, nmeas, ncon)
+    e = level * (loop.c @ np.linalg.solve(point * np.eye(loop.states) - loop.a, loop.b) + loop.d).T
+    # Rounding may put it on the edge of the ball.
+    return _recentred(j, e / max(np.linalg.norm(e, 2) * (1 + 1e-6), 1), level)
+
+
+def _recentred(j: System, e: Floats, level: float) -> System:
+    """J after a map of the ball of all Q onto itself, which takes 0 to level·e."""
     ncon, nmeas = e.shape
     left = np.linalg.cholesky(np.eye(ncon) - e @ e.T)
     right = np.linalg.cholesky(np.eye(nmeas) - e.T @ e).T

@@ -8,7 +8,7 @@ import numpy as np
 from .._packed import Floats
 from .._systems import System
 from . import _algebra as algebra
-from ._plant import corner_frequencies, hidden_modes
+from ._plant import Plant, corner_frequencies, hidden_modes
 from ._riccati import all_controllers, central
 
 # Weights of the added channels, relative to the plant's own gains.
@@ -83,7 +83,7 @@ def _with_errors(g: System, nmeas: int, side: _Side, amount: float) -> System:
 
 
 class Search:
-    """An H∞ problem in continuous time.
+    """The H∞ problem of `plant`, which is the model of `original`, perhaps scaled.
 
     `measure` gives what a controller achieves, and infinity if it does not stabilise. In D,G-K the
     plant depends on the level: its [C, D] grows by level·`slope`.
@@ -92,11 +92,11 @@ class Search:
     def __init__(
         self,
         plant: System,
-        nmeas: int,
-        ncon: int,
+        original: Plant,
         measure: Callable[[System], float],
         slope: Floats | None = None,
     ) -> None:
+        nmeas, ncon, self._dt = original.nmeas, original.ncon, original.given.dt
         self._plant, self._nmeas, self._ncon = plant, nmeas, ncon
         self._measure, self._slope = measure, slope
         corners = corner_frequencies(plant)
@@ -129,7 +129,7 @@ class Search:
             g = _with_errors(g, self._nmeas, self._control, amount)
             g = _with_errors(algebra.transpose(g), self._ncon, self._estimation, amount)
             g = algebra.transpose(g)
-        return all_controllers(g, self._nmeas, self._ncon, level)
+        return all_controllers(g, self._nmeas, self._ncon, level, self._dt)
 
     def _design(self, level: float, least: float, amount: float) -> Design | None:
         family = self._solve(level, amount)

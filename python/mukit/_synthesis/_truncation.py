@@ -23,7 +23,10 @@ _HEADROOMS = (1.03, 1.5)
 def proving_scalings(loop: Loop) -> Scalings:
     """Rational scalings that come close to the loop's μ."""
     problem, samples = loop.problem, loop.samples()
-    scalings = fit_scalings(Scalings.identity(problem.complex_structure), samples, loop.band, None)
+    scalings = Scalings.identity(problem.complex_structure)
+    if not loop.mu:
+        return scalings
+    scalings = fit_scalings(scalings, samples, loop.band, None)
     scalings = Scalings(problem.structure, scalings.filters).with_g()
     for sharpness in (15.0, 60.0):
         step = ScalingStep(samples.times(1 / loop.mu), loop.band, sharpness, None)
@@ -71,7 +74,7 @@ def balanced_controllers(loop: Loop, scalings: Scalings) -> list[System]:
     k, omega = loop.controller, loop.samples().omega
     m, after, before = _Ports(loop.problem, k.states).responses(_as_gain(k), omega)
     values, points = scalings.values(omega), len(omega)
-    n, g, _ = scalings.apply(values, m / loop.mu)
+    n, g, _ = scalings.apply(values, m / (loop.mu or 1))
     after = scalings.matrices(values, points, "left") @ after[:, :, k.shape[0] :]
     before = before[:, k.shape[1] :] @ np.linalg.inv(scalings.matrices(values, points, "right"))
     squares, vectors = spectrum(n, g)

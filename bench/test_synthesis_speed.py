@@ -1,0 +1,44 @@
+"""D-K iteration beside dkpy's, on one thread. Both controllers are certified alike."""
+
+import time
+import warnings
+
+import numpy as np
+import pytest
+
+import mukit
+
+dkpy = pytest.importorskip("dkpy")
+pytest.importorskip("slycot")
+
+
+def test_d_k_iteration_on_the_distillation_column(benchmark, figures):
+    # The grid, the order and the number of iterations are those of dkpy's own example.
+    blocks, omega = [[1, 1], [1, 1], [2, 2]], np.logspace(-3, 3, 61)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        data = dkpy.example_skogestad2006_p325()
+        plant, nmeas, ncon = data["P"], data["n_y"], data["n_u"]
+        peer = dkpy.DkIterFixedOrder(
+            dkpy.HinfSynSlicot(),
+            dkpy.SsvLmiBisection(n_jobs=None),
+            dkpy.DScaleFitSlicot(),
+            n_iterations=3,
+            fit_order=4,
+        )
+        start = time.process_time()
+        controller = peer.synthesize(plant, nmeas, ncon, omega, np.array(blocks))[0]
+        peer_seconds = time.process_time() - start
+    peer_peak = mukit.peak_mu(plant.lft(controller, nu=ncon, ny=nmeas), blocks, tol=1e-3)
+
+    start = time.process_time()
+    design = benchmark.pedantic(
+        mukit.mu_synthesis, (plant, blocks, nmeas, ncon), {"threads": 1}, rounds=1
+    )
+    seconds = time.process_time() - start
+    benchmark.extra_info.update(ratio=peer_seconds / seconds, mu=design.mu, peer=peer_peak.upper)
+    figures["D-K, distillation"] = (
+        f"mu {design.mu:.4f} in {seconds:.1f} s, with {design.controller.nstates} states; "
+        f"dkpy {peer_peak.upper:.4f} in {peer_seconds:.1f} s, with {controller.nstates}"
+    )
+    assert design.mu < peer_peak.upper
