@@ -61,9 +61,8 @@ def _ordered_schur(h: Floats, shift: float = 0.0) -> tuple[Complexes, Floats, fl
     def is_stable(x: float, y: float) -> bool:
         return x + shift * (x * x + y * y) < 0
 
-    n, m = len(h) // 2, h
-    if shift:
-        m = np.linalg.inv(h - shift * np.eye(2 * n))
+    n = len(h) // 2
+    m = np.linalg.inv(h - shift * np.eye(2 * n)) if shift else h
     _, count, real, imag, vectors, _, info = dgees(is_stable, m, sort_t=1, lwork=128 * n)
     values = shift + 1 / (real + 1j * imag) if shift else real + 1j * imag
     if info or count != n:
