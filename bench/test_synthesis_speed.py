@@ -1,4 +1,4 @@
-"""D-K iteration beside dkpy's, on one thread. Both controllers are certified alike."""
+"""D-K iteration beside dkpy's, on one thread."""
 
 import time
 import warnings
@@ -27,18 +27,17 @@ def test_d_k_iteration_on_the_distillation_column(benchmark, figures):
             fit_order=4,
         )
         start = time.process_time()
-        controller = peer.synthesize(plant, nmeas, ncon, omega, np.array(blocks))[0]
+        controller, _, peer_mu, *_ = peer.synthesize(plant, nmeas, ncon, omega, np.array(blocks))
         peer_seconds = time.process_time() - start
-    peer_peak = mukit.peak_mu(plant.lft(controller, nu=ncon, ny=nmeas), blocks, tol=1e-3)
 
     start = time.process_time()
     design = benchmark.pedantic(
         mukit.mu_synthesis, (plant, blocks, nmeas, ncon), {"threads": 1}, rounds=1
     )
     seconds = time.process_time() - start
-    benchmark.extra_info.update(ratio=peer_seconds / seconds, mu=design.mu, peer=peer_peak.upper)
+    benchmark.extra_info.update(ratio=peer_seconds / seconds, mu=design.mu, peer=peer_mu)
     figures["D-K, distillation"] = (
         f"mu {design.mu:.4f} in {seconds:.1f} s, with {design.controller.nstates} states; "
-        f"dkpy {peer_peak.upper:.4f} in {peer_seconds:.1f} s, with {controller.nstates}"
+        f"dkpy {peer_mu:.4f} on its grid in {peer_seconds:.1f} s, with {controller.nstates}"
     )
-    assert design.mu < peer_peak.upper
+    assert design.mu < peer_mu

@@ -39,6 +39,9 @@ def draw(figure: Figure, design, blocks, omega) -> None:
     stability = mukit.mu_response(design.closed_loop[:-2, :-2], blocks[:-1], omega, lower=False)
     performance = mukit.mu_response(design.closed_loop[-2:, -2:], blocks[-1:], omega, lower=False)
     parts.plot(omega, stability.upper, label="robust stability")
+    # For one real parameter alone, μ is zero at all frequencies of a grid.
+    peak = mukit.peak_mu(design.closed_loop[:-2, :-2], blocks[:-1], tol=1e-3, lower=False).upper
+    parts.axhline(peak, linestyle=":", label=f"its certified peak, {peak:.3f}")
     parts.plot(omega, performance.upper, "--", label="nominal performance")
     parts.set_title("The two parts of robust performance")
 

@@ -33,11 +33,13 @@ class Certified(NamedTuple):
     peak: PeakResult
 
 
-def certify(problem: "Problem", controller: System, hint: float) -> Certified | None:
+def certify(
+    problem: "Problem", controller: System, hint: float, tol: float = _CERTIFICATE_TOLERANCE
+) -> Certified | None:
     """The evidence for a controller of the user's plant, or None if the loop is not stable."""
     try:
         loop = algebra.close(problem.plant.given, controller)
-        peak = solve_peak(loop, problem.structure, tol=_CERTIFICATE_TOLERANCE, hints=(hint,))
+        peak = solve_peak(loop, problem.structure, tol=tol, hints=(hint,))
     except (np.linalg.LinAlgError, InputError):  # a pole on the boundary, to rounding
         return None
     return Certified(controller, loop, peak) if peak.stable else None
@@ -178,10 +180,10 @@ class Loop:
         omega, upper = self.curve
         return float(self.problem.plant.user_frequencies(omega)[upper.argmax()])
 
-    def certified(self) -> Certified | None:
+    def certified(self, tol: float = _CERTIFICATE_TOLERANCE) -> Certified | None:
         """The controller as the user gets it, with its evidence."""
         controller = self.problem.plant.to_user(self.controller)
-        return certify(self.problem, controller, self.worst_frequency)
+        return certify(self.problem, controller, self.worst_frequency, tol)
 
     def samples(self, omega: Floats | None = None) -> Samples:
         """The response at the given frequencies, or on the grid with μ's higher maxima."""

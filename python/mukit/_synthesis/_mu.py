@@ -14,15 +14,12 @@ from .._systems import as_system
 from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
 from ._iteration import Iterate, Iteration, Options
-from ._loop import Certified, Problem
+from ._loop import Problem
 from ._plant import Plant
 from ._results import History, MuSynthesisResult, Row
-from ._truncation import trimmed
+from ._selection import best_certified
 
 _MOST_ORDER = 20
-_MOST_CERTIFICATES = 4
-# How far trimming and the certificate may lift a peak above its value on the grid.
-_SLACK = 1.003
 
 
 @accepts_model("performance")
@@ -126,7 +123,10 @@ def mu_synthesis(
             raise MukitError(NO_CONTROLLER) from None
         troubles = iteration.run(method, start)
         advance(0, "certifying")
-        index, best = _best_certified(iterates)
+        chosen = best_certified(iterates)
+    if chosen is None:
+        raise MukitError(NO_CONTROLLER)
+    index, best = chosen
 
     if not best.peak.converged:
         troubles.append("the certificate is looser than usual")
@@ -148,24 +148,6 @@ def _checked_omega(omega: Any, plant: Plant) -> Floats:
             f"omega must hold at least two different frequencies between 0 and {top:.6g} rad/s"
         )
     return plant.model_frequencies(grid)
-
-
-def _best_certified(iterates: list[Iterate]) -> tuple[int, Certified]:
-    """Certify in order of promise, until no iterate's grid leaves it a chance to be better."""
-    ranking = sorted(range(len(iterates)), key=lambda k: iterates[k].loop.mu)
-    # The start is always a candidate, so that no result is worse than a given controller.
-    indices = dict.fromkeys([*ranking[:_MOST_CERTIFICATES], 0])
-    best = None
-    for k, trim in [(ranking[0], True), *((k, False) for k in indices)]:
-        loop, given = iterates[k].loop, iterates[k].method == "given"
-        if best and best[1].peak.upper <= loop.mu * (1 if given else _SLACK):
-            continue
-        certified = (trimmed(loop, iterates[k].scalings) if trim else loop).certified()
-        if certified and (not best or certified.peak.upper < best[1].peak.upper):
-            best = k, certified
-    if not best:
-        raise MukitError(NO_CONTROLLER)
-    return best
 
 
 def _row(iterate: Iterate) -> Row:

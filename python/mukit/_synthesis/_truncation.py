@@ -14,7 +14,6 @@ from ._scalings import Scalings, Values, adjoint
 
 _SHARPNESS = (60.0, 200.0, 500.0)
 _STEPS = 80
-_TRIM_TOLERANCE = 1e-3
 _MOST_PARAMETERS = 1500
 # The levels, relative to the peak, whose distance from the scaled loop weights the errors.
 _HEADROOMS = (1.03, 1.5)
@@ -121,17 +120,6 @@ def shortest_truncation(full: Loop, balanced: list[System], goal: float) -> Loop
         else:
             low = order
     return best
-
-
-def trimmed(loop: Loop, scalings: Scalings) -> Loop:
-    """The loop without the controller's states that hardly touch μ, which are often most."""
-    if not (loop.controller.states and loop.mu):
-        return loop
-    try:
-        balanced = balanced_controllers(loop, scalings)[:1]
-        return shortest_truncation(loop, balanced, (1 + _TRIM_TOLERANCE) * loop.mu)
-    except np.linalg.LinAlgError:
-        return loop
 
 
 def polished(loop: Loop, scalings: Scalings, goal: float) -> tuple[Loop, Scalings]:
