@@ -9,6 +9,9 @@ import mukit
 from cover_evidence import check_peak
 from models import dense_system, resonant_system
 from mukit import Complex, Full, Real
+from mukit._blocks import as_structure
+from mukit._systems import as_system
+from mukit._worst_frequency import PerturbationSearch
 from problems import STRUCTURES, shape_of
 
 MIXED = STRUCTURES["mixed"]
@@ -63,6 +66,25 @@ def test_real_mu_at_single_frequencies(system, value, omega):
     assert peak.upper <= peak.lower * (1 + 1e-4)
     if value:
         assert (peak.lower, peak.omega) == pytest.approx((value, omega), rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", [122, 240, 342, *range(10)])
+def test_a_large_g_from_one_spike_does_not_hide_another_at_a_sharp_resonance(seed):
+    rng = np.random.default_rng(seed)
+    modes = rng.integers(2, 5)
+    speed, damping = 10 ** rng.uniform(-1, 0.5, modes), 10 ** rng.uniform(-7, 0, modes)
+    a = np.kron(np.diag(speed), [[0, 1], [-1, 0]]) - np.diag((speed * damping).repeat(2))
+    turn = np.linalg.qr(rng.normal(size=a.shape))[0]
+    b, c = (speed * damping).repeat(2) * rng.normal(size=len(a)), rng.normal(size=len(a))
+    system = turn.T @ a @ turn, turn.T @ b, c @ turn, 0.3 * rng.normal()
+    assert mukit.verify(mukit.peak_mu(system, [Real()], tol=1e-3), system)
+
+
+def test_a_direction_with_only_zero_eigenvalues_is_passed_over():
+    system = as_system((-1, [0, 1], [1, 0], 0))
+    search = PerturbationSearch(system, as_structure([Real()] * 2), (0, np.inf), 1.0)
+    search.move_onto_axis(np.eye(2, dtype=complex), 1.0)
+    assert search.best.lower == 0
 
 
 def test_the_lower_bound_tries_the_ends_of_the_axis():

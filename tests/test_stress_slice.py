@@ -8,15 +8,11 @@ from stress.__main__ import run
 from stress.trials import try_matrices, try_system
 
 
-@pytest.mark.parametrize(("trial", "seeds"), [(try_matrices, 26), (try_system, 28)])
+@pytest.mark.parametrize(("trial", "seeds"), [(try_matrices, 26), (try_system, 32)])
 def test_no_certificate_is_false(trial, seeds):
     total = sum((trial(seed)[1] for seed in range(seeds)), Counter())
     assert total["problems"] >= seeds and total["false"] == 0
     assert total["unconverged"] + total["variant"] <= total["problems"] / 200
-
-
-def test_a_perturbation_with_only_zero_eigenvalues_is_passed_over():
-    assert try_system(1174)[1]["false"] == 0
 
 
 def failing(seed):

@@ -71,8 +71,9 @@ class Tracker {
       const Cut& entry = cuts_[direction > 0 ? k : k + 1];
       if (entry.is_crossing) above += entry.slope * direction > 0 ? 1 : -1;
       const bool holds = form_.holds(at_middles_[k]);
-      accepted_[k] = holds && above == 0;
-      if (holds != (above == 0) || above < 0) above = form_.curves_above(at_middles_[k]);
+      // A disagreement shows that the eigenvalues are wrong from here on.
+      if (above < 0 || holds != (above == 0)) return;
+      accepted_[k] = holds;
     }
   }
 

@@ -13,6 +13,7 @@ using Eigen::MatrixXcd;
 
 // Eigenvalues under this share of the largest have too few digits to be placed on the axis.
 constexpr double kResolvedShare = 1e-9;
+constexpr double kErrorMargin = 5, kPlacedShare = 1e-4;
 constexpr double kRoughShare = 1e-5;
 // Under this many states the eigenproblem is not most of the time.
 constexpr Index kLeastRoughOrder = 16;
@@ -78,13 +79,31 @@ Eigen::VectorXcd rough_eigenvalues(const Eigen::MatrixXd& h, const Axis& axis, d
   return values;
 }
 
-bool has_mirror_image(const Eigen::VectorXcd& values, Index k) {
-  const double own = 2 * std::abs(values[k].real());
+// The distance from an eigenvalue to the nearest mirror image of another.
+double mirror_miss(const Eigen::VectorXcd& values, Index k) {
+  double least = kInfinity;
   for (Index other = 0; other < values.size(); ++other) {
     const Complex miss = values[other] + std::conj(values[k]);
-    if (other != k && std::abs(miss.real()) + std::abs(miss.imag()) < own / 2) return true;
+    if (other != k) least = std::min(least, std::abs(miss.real()) + std::abs(miss.imag()));
   }
-  return false;
+  return least;
+}
+
+// The exact spectrum is its own mirror image, so asymmetry measures an eigenvalue's error. One that
+// may lie on the axis, and is not placed well within the features of the response, ends the trust.
+void limit_trust(const Axis& axis, double anchor, Complex lambda, double error, Zeros& found) {
+  if (std::abs(lambda.real()) > kErrorMargin * error) return;
+  const Complex s = in_s_plane(lambda, anchor, axis.system().dt);
+  const double reach =
+      std::abs(in_s_plane(lambda + kErrorMargin * error, anchor, axis.system().dt) - s);
+  const double omega = s.imag();
+  if (!(omega + reach > 0) || reach < kPlacedShare * axis.smoothness(std::abs(omega))) return;
+  if (omega > anchor) {
+    found.trusted_high =
+        std::min(found.trusted_high, std::max(omega - reach, (omega + anchor) / 2));
+  } else {
+    found.trusted_low = std::max(found.trusted_low, std::min(omega + reach, (omega + anchor) / 2));
+  }
 }
 
 }  // namespace
@@ -108,9 +127,11 @@ Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly)
   for (Index k = 0; k < values.size(); ++k) {
     largest = std::max(largest, std::abs(values[k]));
     least = std::min(least, std::abs(values[k]));
+    const double off_axis = std::abs(values[k].real()), miss = mirror_miss(values, k);
+    limit_trust(axis, anchor, values[k], std::min(miss, 2 * off_axis), found);
     const Complex s = in_s_plane(values[k], anchor, dt);
     if (!(s.imag() > 0 && s.imag() < axis.top())) continue;
-    found.zeros.push_back({s.imag(), std::abs(s.real()), !has_mirror_image(values, k)});
+    found.zeros.push_back({s.imag(), std::abs(s.real()), miss >= off_axis});
   }
   std::sort(found.zeros.begin(), found.zeros.end(),
             [](const Zero& a, const Zero& b) { return a.omega < b.omega; });
@@ -118,11 +139,11 @@ Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly)
   const double resolved = kResolvedShare * largest;
   if (least >= resolved) return found;
   if (std::isinf(anchor)) {
-    found.trusted_low = resolved;
+    found.trusted_low = std::max(found.trusted_low, resolved);
   } else {
     const double reach = dt == 0 ? 1 / resolved : 2 * std::atan(1 / resolved) / dt;
-    found.trusted_low = std::max(anchor - reach, 0.0);
-    found.trusted_high = std::min(anchor + reach, axis.top());
+    found.trusted_low = std::max(anchor - reach, found.trusted_low);
+    found.trusted_high = std::min(anchor + reach, found.trusted_high);
   }
   return found;
 }

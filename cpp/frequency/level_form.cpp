@@ -91,12 +91,6 @@ bool LevelForm::holds(const MatrixXcd& m, double margin) const {
   return lapack::cholesky(phi);
 }
 
-int LevelForm::curves_above(const MatrixXcd& m) const {
-  MatrixXcd phi = at(m);
-  const Eigen::VectorXd values = lapack::hermitian_eigenvalues(phi);
-  return std::count_if(values.begin(), values.end(), [](double x) { return !(x > 0); });
-}
-
 double LevelForm::slope(const MatrixXcd& m, const MatrixXcd& derivative) const {
   MatrixXcd vectors = at(m);
   const Eigen::VectorXd values = lapack::hermitian_eigenvalues(vectors, true);

@@ -21,8 +21,6 @@ struct LevelForm {
   Eigen::MatrixXcd at(const Eigen::MatrixXcd& m) const;
   // Whether Φ − margin·I is positive definite.
   bool holds(const Eigen::MatrixXcd& m, double margin = 0) const;
-  // The number of singular-value curves above the level.
-  int curves_above(const Eigen::MatrixXcd& m) const;
   // The rate at which the curve nearest to the level rises.
   double slope(const Eigen::MatrixXcd& m, const Eigen::MatrixXcd& derivative) const;
 

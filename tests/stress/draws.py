@@ -8,7 +8,16 @@ from mukit import Complex, Full, Real
 from problems import KINDS, gaussian, matrices, shape_of, spans
 
 MATRIX_KINDS = [*KINDS, "low rank", "near-zero blocks", "near-zero entries", "integer", "wild"]
-SYSTEM_KINDS = ["dense", "resonant", "repeated poles", "stiff", "companion", "triangular", "thin"]
+SYSTEM_KINDS = [
+    "dense",
+    "resonant",
+    "repeated poles",
+    "stiff",
+    "companion",
+    "triangular",
+    "thin",
+    "spikes",
+]
 
 
 def draw_blocks(rng, most):
@@ -43,7 +52,7 @@ def draw_matrices(seed, count):
 def _dynamics(rng, kind, modes):
     """A, and the size of B's rows that makes the modes about equally high."""
     speed = 10 ** rng.uniform(*((-4, 4) if kind == "stiff" else (-1, 1.5)), modes)
-    damping = 10 ** rng.uniform(-6 if kind == "resonant" else -2, 0, modes)
+    damping = 10 ** rng.uniform(-7 if kind in ("resonant", "spikes") else -2, 0, modes)
     if kind == "repeated poles":
         speed[:], damping[:] = speed[0], max(damping[0], 0.05)
     a = block_diag(
@@ -57,6 +66,7 @@ def _dynamics(rng, kind, modes):
 def draw_system(seed):
     rng = np.random.default_rng([2, seed])
     blocks, kind = draw_blocks(rng, 4), SYSTEM_KINDS[seed % len(SYSTEM_KINDS)]
+    blocks = [Real(1 + seed // 8 % 2)] if kind == "spikes" else blocks
     (p, q), n = shape_of(blocks), 2 * int(rng.integers(1, 5))
     a, height = _dynamics(rng, kind, n // 2)
     b, c = height * rng.normal(size=(n, q)), rng.normal(size=(p, n))
@@ -73,7 +83,7 @@ def draw_system(seed):
                 d[rows, : cols.start] = 0
         case "thin":
             b, d = b[:, :1] * rng.normal(size=q), 0 * d
-        case "dense" | "resonant":
+        case "dense" | "resonant" | "spikes":
             turn = np.linalg.qr(rng.normal(size=(n, n)))[0]
             a, b, c = turn.T @ a @ turn, turn.T @ b, c @ turn
     if kind in ("stiff", "companion") or rng.random() < 0.75:
