@@ -6,6 +6,7 @@ import mukit
 from evidence import check_bounds, check_upper, check_upper_exactly
 from mukit import Complex, Full, Real
 from problems import KINDS, STRUCTURES, gaussian, matrices, random, spans
+from stress.draws import draw_matrices
 
 MIXED = STRUCTURES["mixed"]
 
@@ -190,3 +191,9 @@ def test_peak_only_drops_what_lies_under_the_maximum(method):
     assert one.iterations.sum() < full.iterations.sum() / 3
     np.testing.assert_array_equal(one.upper, two.upper)
     check_bounds(m[::20], MIXED, one[::20])
+
+
+@pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+def test_scalings_that_rounding_has_spoilt_give_way_to_none():
+    _, blocks, m = draw_matrices(1050, 100)
+    assert (upper(m, blocks) <= np.linalg.norm(m, axis=(1, 2)) * (1 + 1e-9)).all()

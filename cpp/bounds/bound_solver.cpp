@@ -133,10 +133,12 @@ void BoundSolver::propose(Index index, const Complex* m, const BoundOptions& opt
   }
 }
 
-// Judges the proved bound, and falls back on no scaling at all if there is none.
+// Judges the proved bound, and falls back on no scaling at all if that does better.
 void BoundSolver::settle(const Complex* m, double proposed, const BoundOptions& options,
                          Bounds& result) {
-  if (std::isinf(result.upper)) {
+  const bool was_raised = result.upper > proposed * (1 + options.tolerance);
+  if (std::isinf(result.upper) ||
+      (was_raised && !structure_.is_skewed() && result.upper > plain_bound(structure_, m))) {
     set_unit_scalings(structure_, result.scalings);
     if (!structure_.is_skewed()) {
       Claim claim{m, result.scalings, plain_bound(structure_, m)};
