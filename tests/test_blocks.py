@@ -5,7 +5,7 @@ import pytest
 
 import mukit
 from mukit import Complex, Full, Real
-from mukit._blocks import as_structure
+from mukit._base._blocks import as_structure
 
 ROWS = [[-2, 0], [3, 0], [1, 2], [-1, 1]]
 

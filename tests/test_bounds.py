@@ -9,7 +9,8 @@ import scipy.sparse
 
 import mukit
 from evidence import check_bounds
-from mukit import Full, Real, _batch
+from mukit import Full, Real
+from mukit._matrix import _batch
 from problems import STRUCTURES, matrices
 
 MIXED = STRUCTURES["mixed"]

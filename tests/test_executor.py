@@ -11,7 +11,8 @@ import pytest
 import mukit
 from evidence import check_bounds
 from models import dense_system
-from mukit import Complex, _batch, _executor
+from mukit import Complex
+from mukit._matrix import _batch, _executor
 from problems import STRUCTURES, matrices
 
 MIXED = STRUCTURES["mixed"]

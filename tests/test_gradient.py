@@ -68,7 +68,7 @@ def test_batches_of_any_shape_and_in_slabs(monkeypatch):
     assert upper.shape == (5, 8) and grad.shape == m.shape
     np.testing.assert_allclose(mukit.mu_gradient(m[3, 2], blocks)[1], grad[3, 2], atol=1e-5)
     assert mukit.mu_gradient(m[:0], blocks)[1].shape == m[:0].shape
-    monkeypatch.setattr("mukit._batch._SLAB_ENTRIES", 1)
+    monkeypatch.setattr("mukit._matrix._batch._SLAB_ENTRIES", 1)
     np.testing.assert_allclose(mukit.mu_gradient(m, blocks, threads=2)[1], grad, atol=1e-5)
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 import mukit
 from evidence import check_lower
 from mukit import Complex, Full, Real
-from mukit._blocks import Structure
+from mukit._base._blocks import Structure
 from problems import KINDS, STRUCTURES, gaussian, matrices, random
 
 # These tests concern the lower bound, which must hold however early the upper bound stops.

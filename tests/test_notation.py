@@ -3,7 +3,7 @@
 import pytest
 
 from mukit import Complex, Full, MukitError, Real
-from mukit._notation import format_blocks, structure_from
+from mukit._base._notation import format_blocks, structure_from
 from problems import STRUCTURES, random
 
 SPELLINGS = [

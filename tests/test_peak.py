@@ -9,9 +9,9 @@ import mukit
 from cover_evidence import check_peak
 from models import dense_system, resonant_system
 from mukit import Complex, Full, Real
-from mukit._blocks import as_structure
-from mukit._systems import as_system
-from mukit._worst_frequency import PerturbationSearch
+from mukit._base._blocks import as_structure
+from mukit._dynamics._systems import as_system
+from mukit._frequency._worst_frequency import PerturbationSearch
 from problems import STRUCTURES, shape_of
 
 MIXED = STRUCTURES["mixed"]

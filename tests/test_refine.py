@@ -8,7 +8,8 @@ import pytest
 import mukit
 from box_evidence import check_boxes
 from evidence import check_lower
-from mukit import Complex, Full, Real, _refine
+from mukit import Complex, Full, Real
+from mukit._matrix import _refine
 from problems import STRUCTURES, gaussian, matrices, random
 
 REAL = STRUCTURES["real"]

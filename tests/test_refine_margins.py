@@ -9,7 +9,8 @@ import pytest
 import mukit
 from box_evidence import check_box_exactly, check_tiling
 from models import response
-from mukit import Complex, Full, Real, _refine_peak
+from mukit import Complex, Full, Real
+from mukit._frequency import _refine_peak
 from problems import random, shape_of
 
 REAL = [Real()] * 4

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mukit
 from models import dense_system, exact_response, resonant_system, response
-from mukit._systems import as_system
+from mukit._dynamics._systems import as_system
 from problems import random
 
 OMEGA = np.geomspace(1e-2, 30, 19)
@@ -139,7 +139,7 @@ def test_each_instruction_set(variant, tmp_path):
     omega = np.append(OMEGA, [0.1, 1, 30])
     np.savez(tmp_path / "in.npz", *system, omega)
     code = (
-        "import numpy as np; from mukit._systems import as_system;"
+        "import numpy as np; from mukit._dynamics._systems import as_system;"
         "*system, omega = np.load('in.npz').values();"
         "np.save('out.npy', as_system(system).response(omega))"
     )

@@ -6,7 +6,7 @@ import pytest
 import mukit
 from evidence import check_upper, check_upper_exactly
 from mukit import Complex, Full
-from mukit._blocks import Structure
+from mukit._base._blocks import Structure
 from problems import STRUCTURES, matrices, shape_of
 
 

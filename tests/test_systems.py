@@ -12,7 +12,7 @@ from scipy import signal, sparse
 
 import mukit
 from models import dense_system, response
-from mukit._systems import MAX_STATES, as_system
+from mukit._dynamics._systems import MAX_STATES, as_system
 from problems import random
 
 OMEGA = np.geomspace(1e-2, 20, 12)

@@ -18,7 +18,7 @@ struct RefineOptions {
   std::function<void(Index)> report;
 };
 
-// python/mukit/_refine_result.py names these in the same order.
+// python/mukit/_matrix/_refine_result.py names these in the same order.
 enum class RefineStatus {
   converged,
   time_limit,

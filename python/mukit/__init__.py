@@ -4,20 +4,20 @@ import importlib as _importlib
 import typing as _typing
 
 from . import uncertain
-from ._blocks import Complex, Full, Real
-from ._bounds import MuResult, mu
+from ._base._blocks import Complex, Full, Real
+from ._base._errors import ConvergenceWarning, MukitError
 from ._build_info import build_info
-from ._errors import ConvergenceWarning, MukitError
-from ._gradient import mu_gradient
-from ._margin_results import DiskMargin, Margin, WorstCaseGain
-from ._margins import disk_margin, robust_performance, robust_stability, worst_case_gain
-from ._norm import NormResult, hinf_norm
-from ._peak import PeakResult, peak_mu
-from ._peak_gradient import PeakGradient, peak_gradient
-from ._refine import refine_mu
-from ._refine_peak import RefinedPeak
-from ._refine_result import Boxes, RefinedMu
-from ._sweep import MuResponse, mu_response
+from ._frequency._norm import NormResult, hinf_norm
+from ._frequency._peak import PeakResult, peak_mu
+from ._frequency._peak_gradient import PeakGradient, peak_gradient
+from ._frequency._refine_peak import RefinedPeak
+from ._frequency._sweep import MuResponse, mu_response
+from ._margins._margin_results import DiskMargin, Margin, WorstCaseGain
+from ._margins._margins import disk_margin, robust_performance, robust_stability, worst_case_gain
+from ._matrix._bounds import MuResult, mu
+from ._matrix._gradient import mu_gradient
+from ._matrix._refine import refine_mu
+from ._matrix._refine_result import Boxes, RefinedMu
 from ._synthesis import (
     HinfResult,
     MuSynthesisResult,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from . import _core, _variants
-from ._options import thread_count
+from ._base._options import thread_count
 
 
 def build_info() -> dict[str, Any]:

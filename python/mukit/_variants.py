@@ -6,7 +6,7 @@ import os
 from types import ModuleType
 
 from . import _cpu_probe
-from ._errors import InputError
+from ._base._errors import InputError
 
 _FASTEST_FIRST = ("avx512", "avx2", "baseline")
 

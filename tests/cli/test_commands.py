@@ -152,7 +152,7 @@ def test_a_full_disk_leaves_old_files_whole(lag, tmp_path, monkeypatch):
 
 def test_warnings_and_interrupts_are_one_line(lag, monkeypatch):
     def unconverged(*args, **keywords):
-        mukit._errors.warn_unconverged("stopped short")
+        mukit._base._errors.warn_unconverged("stopped short")
         return mukit.mu_response(*args, **keywords)
 
     def interrupted(*args, **keywords):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from designs import random_plant
 from mukit import Complex, Full, Real
-from mukit._blocks import Structure
+from mukit._base._blocks import Structure
 from mukit._synthesis import _algebra as algebra
 from mukit._synthesis._cost import Coordinates, Samples, evaluate_cost, spectrum
 from mukit._synthesis._filters import Band

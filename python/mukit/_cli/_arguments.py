@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._errors import InputError
-from .._grid import checked_grid
-from .._notation import structure_from
-from .._options import checked_tolerance, thread_count
-from .._packed import Floats
+from .._base._errors import InputError
+from .._base._notation import structure_from
+from .._base._options import checked_tolerance, thread_count
+from .._base._packed import Floats
+from .._dynamics._grid import checked_grid
 from . import _commands, _compare
 
 _MOST_FREQUENCIES = 10**7

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._blocks import Structure
-from .._bounds import MuResult, mu
-from .._errors import InputError
-from .._grid import checked_grid
-from .._notation import format_blocks, rows_of
-from .._peak import peak_mu
-from .._plotting import plot_bounds
-from .._sweep import mu_response
-from .._systems import System
+from .._base._blocks import Structure
+from .._base._errors import InputError
+from .._base._notation import format_blocks, rows_of
+from .._dynamics._grid import checked_grid
+from .._dynamics._systems import System
+from .._frequency._peak import peak_mu
+from .._frequency._plotting import plot_bounds
+from .._frequency._sweep import mu_response
+from .._matrix._bounds import MuResult, mu
 from ._problem import (
     FREQUENCIES,
     batch_first,

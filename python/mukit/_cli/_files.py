@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from .._errors import InputError
+from .._base._errors import InputError
 from ._isolation import read_isolated
 from ._json import decode, read_json
 from ._variables import Variables, join_complex_parts

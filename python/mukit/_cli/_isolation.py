@@ -17,7 +17,7 @@ from typing import IO
 
 import numpy as np
 
-from .._errors import InputError, MukitError
+from .._base._errors import InputError, MukitError
 from ._variables import Unreadable, Variables
 
 _SPARE_BYTES = 2**29

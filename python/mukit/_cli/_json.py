@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._base._errors import InputError
 from ._variables import MAX_DEPTH, Unreadable, Value, Variables, join, key_of, parse_number
 
 _PARTS = [("re", "im"), ("real", "imag"), ("real", "imaginary")]

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import ConvergenceWarning, MukitError
+from .._base._errors import ConvergenceWarning, MukitError
 from ._arguments import UsageError, parse_arguments
 from ._files import read_file
 from ._report import check_outputs, table, write_outputs

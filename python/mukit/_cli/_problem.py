@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._blocks import MAX_SIZE, Structure
-from .._errors import InputError
-from .._notation import structure_from
-from .._systems import System, as_system
+from .._base._blocks import MAX_SIZE, Structure
+from .._base._errors import InputError
+from .._base._notation import structure_from
+from .._dynamics._systems import System, as_system
 from ._variables import Unreadable, Variables, join, key_of, listed, numbers, scope_of
 
 BLOCKS = ("blocks", "blk", "blockstructure")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, MukitError
+from .._base._errors import InputError, MukitError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._base._errors import InputError
 
 MAX_DEPTH = 8
 _MAX_SPARSE_ENTRIES = 2**24

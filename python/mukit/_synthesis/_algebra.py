@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._packed import Floats
-from .._state_space import static as static
-from .._state_space import system as system
-from .._state_space import to_continuous as to_continuous
-from .._state_space import to_discrete as to_discrete
-from .._systems import System
+from .._base._packed import Floats
+from .._dynamics._state_space import static as static
+from .._dynamics._state_space import system as system
+from .._dynamics._state_space import to_continuous as to_continuous
+from .._dynamics._state_space import to_discrete as to_discrete
+from .._dynamics._systems import System
 
 
 def transpose(g: System) -> System:

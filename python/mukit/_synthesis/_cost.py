@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._packed import Complexes, Floats
+from .._base._packed import Complexes, Floats
 from ._algebra import block_diagonal
 from ._filters import Band, as_rows
 from ._scalings import Key, Scalings, Values, adjoint

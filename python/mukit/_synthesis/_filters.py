@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._packed import Complexes, Floats
-from .._systems import System
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
 from . import _algebra as algebra
 
 _MOST_DAMPING = 30.0

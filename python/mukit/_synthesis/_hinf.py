@@ -4,10 +4,10 @@ import math
 import numbers
 from typing import Any
 
-from .._errors import InputError, MukitError
-from .._norm import hinf_norm
-from .._options import checked_tolerance
-from .._systems import System
+from .._base._errors import InputError, MukitError
+from .._base._options import checked_tolerance
+from .._dynamics._systems import System
+from .._frequency._norm import hinf_norm
 from . import _algebra as algebra
 from ._plant import Plant
 from ._results import HinfResult

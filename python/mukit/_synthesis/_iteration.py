@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._packed import Floats
-from .._systems import System
+from .._base._packed import Floats
+from .._dynamics._systems import System
 from ._cost import Samples
 from ._filters import Band, Magnitude
 from ._fitting import fit_magnitude

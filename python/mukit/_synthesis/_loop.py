@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._batch import Settings, solve_slab
-from .._blocks import BlocksLike, Complex, Full, Real, Structure, as_structure
-from .._errors import InputError
-from .._packed import Complexes, Floats
-from .._peak import PeakResult, solve_peak
-from .._systems import System
+from .._base._blocks import BlocksLike, Complex, Full, Real, Structure, as_structure
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
+from .._frequency._peak import PeakResult, solve_peak
+from .._matrix._batch import Settings, solve_slab
 from . import _algebra as algebra
 from ._cost import Samples
 from ._filters import Band

@@ -4,13 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import BlocksLike
-from .._errors import InputError, MukitError, warn_unconverged
-from .._grid import checked_grid
-from .._options import checked_choice, checked_count, checked_tolerance, progress_bar, thread_count
-from .._packed import Floats
-from .._result import read_only
-from .._systems import as_system
+from .._base._blocks import BlocksLike
+from .._base._errors import InputError, MukitError, warn_unconverged
+from .._base._options import (
+    checked_choice,
+    checked_count,
+    checked_tolerance,
+    progress_bar,
+    thread_count,
+)
+from .._base._packed import Floats
+from .._base._result import read_only
+from .._dynamics._grid import checked_grid
+from .._dynamics._systems import as_system
 from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
 from ._iteration import Iterate, Iteration, Options

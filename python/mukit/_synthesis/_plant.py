@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._options import checked_count
-from .._packed import Complexes, Floats
-from .._systems import System, as_system
+from .._base._errors import InputError
+from .._base._options import checked_count
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System, as_system
 from . import _algebra as algebra
 
 _ROUNDING = 1e-13

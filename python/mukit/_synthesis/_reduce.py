@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import BlocksLike
-from .._errors import InputError, MukitError
-from .._options import checked_count, checked_tolerance, progress_bar, thread_count
-from .._systems import as_system
+from .._base._blocks import BlocksLike
+from .._base._errors import InputError, MukitError
+from .._base._options import checked_count, checked_tolerance, progress_bar, thread_count
+from .._dynamics._systems import as_system
 from .._uncertain import accepts_model
 from . import _algebra as algebra
 from ._loop import Certified, Loop, Problem, certify

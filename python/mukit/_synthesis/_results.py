@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._packed import Floats
-from .._peak import PeakResult
-from .._plotting import _axes
-from .._result import Result
-from .._systems import System
+from .._base._packed import Floats
+from .._base._result import Result
+from .._dynamics._systems import System
+from .._frequency._peak import PeakResult
+from .._frequency._plotting import _axes
 from ._algebra import as_control
 
 if TYPE_CHECKING:

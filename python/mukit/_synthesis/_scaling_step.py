@@ -8,8 +8,8 @@ import dataclasses
 
 import numpy as np
 
-from .._batch import Settings, solve_slab
-from .._packed import Floats, expand_d
+from .._base._packed import Floats, expand_d
+from .._matrix._batch import Settings, solve_slab
 from ._cost import Coordinates, Cost, Samples, curvature, descend, evaluate_cost, spectrum
 from ._filters import Band, Filter, best_section
 from ._fitting import fit_magnitude

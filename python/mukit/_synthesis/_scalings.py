@@ -12,9 +12,9 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from .._blocks import Full, Placed, Real, Structure, shape_in_m
-from .._packed import Complexes, Floats
-from .._systems import System
+from .._base._blocks import Full, Placed, Real, Structure, shape_in_m
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
 from . import _algebra as algebra
 from ._filters import Expansion, Filter, Magnitude
 from ._riccati import stabilising_solution

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._packed import Floats
-from .._systems import System
+from .._base._packed import Floats
+from .._dynamics._systems import System
 from . import _algebra as algebra
 from ._plant import Plant, corner_frequencies, hidden_modes
 from ._riccati import all_controllers, central

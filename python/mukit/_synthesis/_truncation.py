@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._packed import Complexes, Floats
-from .._systems import System
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
 from . import _algebra as algebra
 from ._cost import Coordinates, curvature, descend, evaluate_cost, spectrum, whitening
 from ._loop import Loop, Problem

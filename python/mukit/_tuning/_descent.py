@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._packed import Floats
+from .._base._packed import Floats
 from ._loop import corners
 from ._problem import Budget, Point, Problem
 

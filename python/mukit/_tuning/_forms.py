@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._packed import Floats
-from .._systems import as_system, is_instance
+from .._base._errors import InputError
+from .._base._packed import Floats
+from .._dynamics._systems import as_system, is_instance
 
 Mask = NDArray[np.bool_]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import BlocksLike, as_structure
-from .._errors import InputError
-from .._peak import checked_band
-from .._systems import System, as_system
+from .._base._blocks import BlocksLike, as_structure
+from .._base._errors import InputError
+from .._dynamics._systems import System, as_system
+from .._frequency._peak import checked_band
 from .._uncertain import UncertainModel
 from .._uncertain._convert import to_system
 from .._uncertain._values import separated

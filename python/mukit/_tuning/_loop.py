@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._blocks import Full, Structure
-from .._errors import InputError
-from .._maxima import Maxima, find_maxima
-from .._packed import Floats
-from .._stability import growth
+from .._base._blocks import Full, Structure
+from .._base._errors import InputError
+from .._base._packed import Floats
+from .._dynamics._stability import growth
+from .._dynamics._systems import System
+from .._frequency._maxima import Maxima, find_maxima
 from .._synthesis._plant import Plant
-from .._systems import System
 from ._forms import Form
 from ._goal import Goal
 

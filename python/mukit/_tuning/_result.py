@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._packed import Floats
-from .._peak import PeakResult
-from .._result import Result
+from .._base._packed import Floats
+from .._base._result import Result
+from .._dynamics._systems import System
+from .._frequency._peak import PeakResult
 from .._synthesis._algebra import as_control
-from .._systems import System
 
 
 @dataclass(frozen=True, eq=False, repr=False)

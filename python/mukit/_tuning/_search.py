@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._packed import Floats
+from .._base._packed import Floats
 from ._descent import Descent, cost_unit, stabilise
 from ._loop import corners
 from ._problem import Budget, Certified, Point, Problem, Rank, certify

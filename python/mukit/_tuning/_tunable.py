@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, InputTypeError
-from .._options import checked_count
-from .._packed import Floats
-from .._systems import as_system, finite_array, real_array
+from .._base._errors import InputError, InputTypeError
+from .._base._options import checked_count
+from .._base._packed import Floats
+from .._dynamics._systems import as_system, finite_array, real_array
 from ._forms import Custom, Form, Mask, Named, check_period, first_guess, pid_form, state_space_form
 
 _MOST_PARAMETERS = 1000

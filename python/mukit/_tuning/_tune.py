@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, InputTypeError, warn_unconverged
-from .._options import checked_count, checked_tolerance, progress_bar
-from .._packed import Floats
-from .._peak import PeakResult
-from .._result import read_only
-from .._systems import System, finite_array
-from .._worst_frequency import find_attained
+from .._base._errors import InputError, InputTypeError, warn_unconverged
+from .._base._options import checked_count, checked_tolerance, progress_bar
+from .._base._packed import Floats
+from .._base._result import read_only
+from .._dynamics._systems import System, finite_array
+from .._frequency._peak import PeakResult
+from .._frequency._worst_frequency import find_attained
 from ._forms import Form, check_period
 from ._goal import Goal
 from ._loop import Channel, corners

@@ -6,9 +6,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
-from .._blocks import Block, as_structure
-from .._errors import InputError, InputTypeError
-from .._result import WithWorstCase
+from .._base._blocks import Block, as_structure
+from .._base._errors import InputError, InputTypeError
+from .._base._result import WithWorstCase
 from ._convert import to_system
 from ._model import UncertainModel
 from ._values import Legend, separated

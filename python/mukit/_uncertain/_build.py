@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._systems import checked_period
+from .._base._errors import InputError
+from .._dynamics._systems import checked_period
 from . import _expression as algebra
 from ._convert import Timebase, common_timebase
 from ._expression import Expression

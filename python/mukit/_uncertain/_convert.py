@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import InputError
-from .._realise import realise
-from .._systems import System, as_model
-from .._transfer import TransferMatrix
+from .._base._errors import InputError
+from .._dynamics._realise import realise
+from .._dynamics._systems import System, as_model
+from .._dynamics._transfer import TransferMatrix
 from ._cancellation import Array, plus, times
 from ._lft import Lft, appended, constant, polynomial, state_space, summed
 from ._loops import series

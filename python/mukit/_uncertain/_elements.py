@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._blocks import Block, Complex, Full, Real
-from .._errors import InputError, InputTypeError
+from .._base._blocks import Block, Complex, Full, Real
+from .._base._errors import InputError, InputTypeError
 from ._cancellation import Array
 from ._lft import Channel, Lft, appended, constant, state_space, summed
 from ._loops import series

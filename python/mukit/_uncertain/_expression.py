@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._base._errors import InputError
 from . import _algebra
 from ._cancellation import Array, times
 from ._convert import Timebase, common_timebase

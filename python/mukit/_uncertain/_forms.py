@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._options import checked_choice
-from .._systems import checked_period
+from .._base._errors import InputError
+from .._base._options import checked_choice
+from .._dynamics._systems import checked_period
 from ._build import append, feedback, ss
 from ._elements import checked_number
 from ._model import UncertainModel

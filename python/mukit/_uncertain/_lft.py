@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from .._base._errors import InputError
 from ._cancellation import Array, times
 
 

@@ -6,7 +6,7 @@ The equations make a descriptor system, which Gaussian elimination brings back t
 
 import numpy as np
 
-from .._errors import InputError
+from .._base._errors import InputError
 from ._cancellation import Array, best_pivot, plus, times
 from ._lft import Lft, appended, constant
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._blocks import Block
-from .._errors import InputError, InputTypeError
-from .._systems import is_instance, real_array
+from .._base._blocks import Block
+from .._base._errors import InputError, InputTypeError
+from .._dynamics._systems import is_instance, real_array
 from . import _expression as algebra
 from ._convert import Timebase, from_system, let_transfer_functions_defer, to_system
 from ._elements import Dynamics, Parameter

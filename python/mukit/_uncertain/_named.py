@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Full
-from .._errors import InputError, InputTypeError
+from .._base._blocks import Full
+from .._base._errors import InputError, InputTypeError
 from ._elements import Dynamics, Element, Parameter, checked_number
 from ._expression import Expression
 from ._model import UncertainModel

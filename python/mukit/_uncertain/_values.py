@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block
-from .._errors import InputError
+from .._base._blocks import Block
+from .._base._errors import InputError
 from . import _algebra
 from ._cancellation import Array
 from ._convert import Timebase, balanced, made_proper, natural_frequencies, to_system

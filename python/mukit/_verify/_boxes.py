@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Real, Structure
-from .._packed import Complexes, Floats
-from .._refine_result import Boxes
-from .._systems import System
+from .._base._blocks import Real, Structure
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
+from .._matrix._refine_result import Boxes
 from ._frequency import interval
 from ._matrix import Inequality, structure_of_scalings
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Structure
-from .._packed import Complexes, Floats
-from .._systems import System
+from .._base._blocks import Structure
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
 from ._matrix import Inequality, adjoint, structure_of_scalings
 
 

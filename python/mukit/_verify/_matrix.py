@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Full, Real, Structure
-from .._packed import Complexes, Floats
+from .._base._blocks import Full, Real, Structure
+from .._base._packed import Complexes, Floats
 
 # The relative error that the recheck's own arithmetic is allowed.
 ALLOWANCE = 1e-7

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Matrices
-from .._blocks import BlocksLike, Full, Structure, as_structure, check_fit
-from .._bounds import MuResult
-from .._errors import InputError, InputTypeError
-from .._loops import disk_problem, split_performance, uncertain_part, with_limit
-from .._margin_results import DiskMargin, Margin, WorstCaseGain
-from .._norm import NormResult
-from .._packed import Complexes
-from .._peak import PeakResult, Piece
-from .._refine_peak import RefinedPeak
-from .._refine_result import RefinedMu
-from .._stability import top_frequency
-from .._sweep import MuResponse
-from .._systems import System, as_model, as_system, is_instance
+from .._base._blocks import BlocksLike, Full, Structure, as_structure, check_fit
+from .._base._errors import InputError, InputTypeError
+from .._base._packed import Complexes
+from .._dynamics._stability import top_frequency
+from .._dynamics._systems import System, as_model, as_system, is_instance
+from .._frequency._norm import NormResult
+from .._frequency._peak import PeakResult, Piece
+from .._frequency._refine_peak import RefinedPeak
+from .._frequency._sweep import MuResponse
+from .._margins._loops import disk_problem, split_performance, uncertain_part, with_limit
+from .._margins._margin_results import DiskMargin, Margin, WorstCaseGain
+from .._matrix._batch import Matrices
+from .._matrix._bounds import MuResult
+from .._matrix._refine_result import RefinedMu
 from .._uncertain import UncertainModel, accepts_model
 from . import _boxes, _frequency, _matrix
 from ._matrix import ALLOWANCE

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._result import Result
+from .._base._result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

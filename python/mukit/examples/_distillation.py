@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import uncertain
-from .._blocks import Block, Full
-from .._options import checked_choice
+from .._base._blocks import Block, Full
+from .._base._options import checked_choice
 from .._uncertain import RealParameter, UncertainModel
 
 _GAIN = np.array([[87.8, -86.4], [108.2, -109.6]])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._blocks import Block, Real
+from .._base._blocks import Block, Real
 
 
 def balakrishnan_wang() -> tuple[Any, list[Block]]:

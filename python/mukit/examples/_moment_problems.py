@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, Complex, Full, Real
-from .._packed import Complexes
+from .._base._blocks import Block, Complex, Full, Real
+from .._base._packed import Complexes
 
 
 def piga_matrix() -> tuple[Complexes, list[Block]]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, Full, Real
+from .._base._blocks import Block, Full, Real
 
 _NOMINAL_GAIN, _GAIN_RANGE = 5.05, 4.95
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Block, Complex, Full, Real
+from .._base._blocks import Block, Complex, Full, Real
 
 _AREA_DENSITY = np.pi * 0.1**2 * 1000
 _OUTFLOW, _LEVEL = 0.3, 0.4

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgebal
 
-from .._blocks import Full, Structure
-from .._packed import Complexes
+from .._base._blocks import Full, Structure
+from .._base._packed import Complexes
 
 Integers = NDArray[np.intp]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._batch import Matrices, PackedBounds, Slab
-from .._blocks import BlocksLike, Structure, as_structure
-from .._bounds import MuResult
-from .._errors import warn_unconverged
-from .._options import checked_choice, checked_tolerance, progress_bar
-from .._sweep import MuResponse, sample
+from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._errors import warn_unconverged
+from .._base._options import checked_choice, checked_tolerance, progress_bar
+from .._frequency._sweep import MuResponse, sample
+from .._matrix._batch import Matrices, PackedBounds, Slab
+from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
 from . import _sdp
 from ._bracket import Bracket, Outcome

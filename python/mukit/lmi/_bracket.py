@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._blocks import Structure
-from .._errors import InputError
-from .._packed import Complexes, Floats
+from .._base._blocks import Structure
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
 from ._balancing import balancing_exponents, shifted, size_exponent
 from ._formulations import Formulations, Frame, Scalings
 from ._sdp import NEGLIGIBLE, adjoint

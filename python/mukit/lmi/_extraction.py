@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from .._blocks import Full, Real, Structure
-from .._packed import Complexes, Floats
+from .._base._blocks import Full, Real, Structure
+from .._base._packed import Complexes, Floats
 from ._sdp import adjoint
 
 _NEWTON_STEPS = 12

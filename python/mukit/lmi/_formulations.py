@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._blocks import Real, Structure
-from .._packed import Complexes, Floats, expand_d, expand_g
+from .._base._blocks import Real, Structure
+from .._base._packed import Complexes, Floats, expand_d, expand_g
 from . import _sdp
 from ._sdp import adjoint, as_real
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .._packed import Complexes, Floats
-from .._systems import System
+from .._base._packed import Complexes, Floats
+from .._dynamics._systems import System
 from ._multipliers import Family
 from ._sdp import adjoint
 

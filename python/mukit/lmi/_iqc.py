@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import BlocksLike, Full, Real, Structure, as_structure
-from .._errors import InputError, MukitError, warn_unconverged
-from .._options import checked_choice, checked_tolerance, progress_bar
-from .._packed import Floats
-from .._result import Result
-from .._stability import require_stable
-from .._systems import System, as_system
+from .._base._blocks import BlocksLike, Full, Real, Structure, as_structure
+from .._base._errors import InputError, MukitError, warn_unconverged
+from .._base._options import checked_choice, checked_tolerance, progress_bar
+from .._base._packed import Floats
+from .._base._result import Result
+from .._dynamics._stability import require_stable
+from .._dynamics._systems import System, as_system
 from .._uncertain import accepts_model
 from . import _multipliers, _sdp
 from ._balancing import balancing_exponents, size_exponent

@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import matrix_balance, schur, solve_continuous_lyapunov
 
-from .._packed import Floats
-from .._systems import System
+from .._base._packed import Floats
+from .._dynamics._systems import System
 from . import _sdp
 from ._frequency_check import coarse_grid, form
 from ._multipliers import Family

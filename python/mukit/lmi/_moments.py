@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._batch import Matrices, Settings, solve_slab
-from .._blocks import BlocksLike, Structure, as_structure
-from .._bounds import MuResult
-from .._errors import InputError, warn_unconverged
-from .._options import checked_tolerance, progress_bar
-from .._packed import Complexes, Floats
-from .._result import Result, WithWorstCase
+from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._errors import InputError, warn_unconverged
+from .._base._options import checked_tolerance, progress_bar
+from .._base._packed import Complexes, Floats
+from .._base._result import Result, WithWorstCase
+from .._matrix._batch import Matrices, Settings, solve_slab
+from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
 from . import _sdp
 from ._balancing import balancing_exponents, shifted, size_exponent

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .._packed import Complexes
+from .._base._packed import Complexes
 from ._balancing import Integers
 
 

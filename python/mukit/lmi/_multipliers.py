@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from .._blocks import Full, Real, Structure
-from .._errors import InputError
-from .._grid import checked_grid
-from .._packed import Complexes, Floats
-from .._result import Result
-from .._stability import growth
-from .._state_space import static, to_continuous, to_discrete
-from .._systems import System, as_system, real_array
+from .._base._blocks import Full, Real, Structure
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
+from .._base._result import Result
+from .._dynamics._grid import checked_grid
+from .._dynamics._stability import growth
+from .._dynamics._state_space import static, to_continuous, to_discrete
+from .._dynamics._systems import System, as_system, real_array
 from ._sdp import adjoint
 
 

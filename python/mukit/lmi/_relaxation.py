@@ -16,9 +16,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import kron
 
-from .._blocks import Full, Placed, Real, Structure
-from .._packed import Complexes
-from .._result import Result
+from .._base._blocks import Full, Placed, Real, Structure
+from .._base._packed import Complexes
+from .._base._result import Result
 from . import _sdp
 from ._balancing import Integers
 from ._monomials import Moments, hermitian_basis, monomial_count, realiser

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from .._errors import InputError
-from .._packed import Complexes, Floats
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
 
 MEMORY_LIMIT = 2e9
 # A bound this far under the size of M counts as zero, which no relative tolerance would reach.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import Full, Real
-from .._bounds import MuResult
-from .._errors import InputTypeError
-from .._packed import Complexes, Floats
-from .._result import Result
+from .._base._blocks import Full, Real
+from .._base._errors import InputTypeError
+from .._base._packed import Complexes, Floats
+from .._base._result import Result
+from .._matrix._bounds import MuResult
 from ._mussv import MussvInfo
 
 

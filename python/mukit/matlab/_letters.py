@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from .._errors import InputError, InputTypeError
+from .._base._errors import InputError, InputTypeError
 
 _OPTION = re.compile(r"an|[gm][0-9]*|[aGfUpixsdoc]|[\s,]")
 

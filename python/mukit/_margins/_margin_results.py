@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._packed import Complexes, Floats
-from ._peak import PeakResult
-from ._result import WithWorstCase
-from ._stability import smoothness, top_frequency
-from ._uncertain import real_system
+from .._base._packed import Complexes, Floats
+from .._base._result import WithWorstCase
+from .._dynamics._stability import smoothness, top_frequency
+from .._frequency._peak import PeakResult
+from .._uncertain import real_system
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
-from ._options import checked_tolerance
-from ._result import Result
-from ._stability import growth, pole_frequencies
-from ._systems import as_system
+from .. import _core
+from .._base._options import checked_tolerance
+from .._base._result import Result
+from .._dynamics._stability import growth, pole_frequencies
+from .._dynamics._systems import as_system
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._blocks import Real, Structure
-from ._errors import warn_unconverged
-from ._packed import Complexes, Floats, expand_d, expand_g
-from ._result import Result, WithWorstCase, read_only
+from .._base._blocks import Real, Structure
+from .._base._errors import warn_unconverged
+from .._base._packed import Complexes, Floats, expand_d, expand_g
+from .._base._result import Result, WithWorstCase, read_only
 
 # In the order of the core's RefineStatus.
 _ADVICE = {

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from . import _core
-from ._blocks import BlocksLike, Structure, as_structure, check_fit
-from ._errors import InputError, warn_unconverged
-from ._options import checked_tolerance, progress_bar
-from ._packed import Complexes, Floats, expand_d, expand_g
-from ._result import WithWorstCase, read_only
-from ._stability import boundary_error, growth, pole_frequencies, top_frequency
-from ._systems import System, as_system, real_array
-from ._uncertain import accepts_model
+from .. import _core
+from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
+from .._base._errors import InputError, warn_unconverged
+from .._base._options import checked_tolerance, progress_bar
+from .._base._packed import Complexes, Floats, expand_d, expand_g
+from .._base._result import WithWorstCase, read_only
+from .._dynamics._stability import boundary_error, growth, pole_frequencies, top_frequency
+from .._dynamics._systems import System, as_system, real_array
+from .._uncertain import accepts_model
 from ._worst_frequency import Perturbation, find_attained
 
 if TYPE_CHECKING:

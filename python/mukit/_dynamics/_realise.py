@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
-from ._packed import Complexes, Floats
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
 from ._transfer import TransferMatrix
 
 # Rounding splits a pole of multiplicity k by ε^(1/k), so poles this close are treated together.

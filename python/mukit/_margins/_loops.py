@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._blocks import Complex, Full, Structure
-from ._errors import InputError
-from ._systems import System
+from .._base._blocks import Complex, Full, Structure
+from .._base._errors import InputError
+from .._dynamics._systems import System
 
 
 def uncertain_part(system: System, structure: Structure) -> System:

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._batch import Settings, solve_slab
-from ._errors import InputError
-from ._grid import default_grid
-from ._packed import Complexes, Floats
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
+from .._dynamics._grid import default_grid
+from .._matrix._batch import Settings, solve_slab
 from ._plotting import plot_bounds, plot_cover
 
 if TYPE_CHECKING:

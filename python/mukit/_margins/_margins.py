@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ._blocks import BlocksLike, Structure, as_structure
+from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._packed import Complexes
+from .._dynamics._stability import require_stable
+from .._dynamics._systems import System, as_system
+from .._frequency._peak import PeakResult, solve_peak, warned
+from .._frequency._refine_peak import PeakSolver
+from .._uncertain import accepts_model
 from ._loops import disk_problem, split_performance, uncertain_part, with_limit
 from ._margin_results import DiskMargin, Margin, WorstCaseGain
-from ._packed import Complexes
-from ._peak import PeakResult, solve_peak, warned
-from ._refine_peak import PeakSolver
 from ._sensitivity import block_shares
-from ._stability import require_stable
-from ._systems import System, as_system
-from ._uncertain import accepts_model
 
 _NOMINAL = "the nominal loop"
 

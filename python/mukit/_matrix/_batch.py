@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
-from ._blocks import MAX_SIZE, Structure
-from ._errors import InputError, InputTypeError, warn_unconverged
+from .. import _core
+from .._base._blocks import MAX_SIZE, Structure
+from .._base._errors import InputError, InputTypeError, warn_unconverged
+from .._base._options import checked_choice, checked_tolerance, progress_bar, thread_count
+from .._base._packed import Complexes, Floats
 from ._executor import checked_executor, chunk_size, run_in_order
-from ._options import checked_choice, checked_tolerance, progress_bar, thread_count
-from ._packed import Complexes, Floats
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -6,14 +6,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _core
+from .. import _core
+from .._base._blocks import BlocksLike, Real, Structure, as_structure
+from .._base._errors import InputError
+from .._base._options import checked_tolerance, progress_bar, thread_count
+from .._base._packed import expand_delta
+from .._uncertain import accepts_model
 from ._batch import Matrices, Settings, solve_slab
-from ._blocks import BlocksLike, Real, Structure, as_structure
-from ._errors import InputError
-from ._options import checked_tolerance, progress_bar, thread_count
-from ._packed import expand_delta
 from ._refine_result import STATUSES, Boxes, RefinedMu, warn_if_open
-from ._uncertain import accepts_model
 
 LEAST_GAP = 1e-6
 # For the boxes of one search. The evidence of the last proved level takes as much again.

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ._errors import InputTypeError, MukitError
+from .._base._errors import InputTypeError, MukitError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
-from ._blocks import Structure, shape_in_m
-from ._options import checked_tolerance, progress_bar
-from ._packed import Complexes, expand_delta
+from .. import _core
+from .._base._blocks import Structure, shape_in_m
+from .._base._options import checked_tolerance, progress_bar
+from .._base._packed import Complexes, expand_delta
+from .._dynamics._stability import boundary_error
+from .._dynamics._systems import System
+from .._matrix._refine import LEAST_GAP, checked_limits, has_real, most_boxes
+from .._matrix._refine_result import STATUSES, Boxes, warn_if_open
 from ._peak import PeakResult, solve_peak, warned
-from ._refine import LEAST_GAP, checked_limits, has_real, most_boxes
-from ._refine_result import STATUSES, Boxes, warn_if_open
-from ._stability import boundary_error
-from ._systems import System
 from ._worst_frequency import Perturbation, PerturbationSearch
 
 _ROUGH_TOL = 0.05

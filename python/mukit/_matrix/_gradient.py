@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from .. import _core
+from .._base._blocks import BlocksLike, as_structure
+from .._base._errors import InputTypeError
+from .._base._options import checked_tolerance, progress_bar, thread_count
+from .._base._packed import Complexes
+from .._uncertain import UncertainModel
 from ._batch import Matrices, slabs, warn_of_misses
-from ._blocks import BlocksLike, as_structure
-from ._errors import InputTypeError
-from ._options import checked_tolerance, progress_bar, thread_count
-from ._packed import Complexes
-from ._uncertain import UncertainModel
 
 
 def mu_gradient(

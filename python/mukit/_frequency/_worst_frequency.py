@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._batch import Settings, solve_slab
-from ._blocks import Complex, Real, Structure
-from ._errors import InputError
-from ._packed import Complexes, Floats, expand_delta
-from ._stability import smoothness
-from ._systems import System
+from .._base._blocks import Complex, Real, Structure
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats, expand_delta
+from .._dynamics._stability import smoothness
+from .._dynamics._systems import System
+from .._matrix._batch import Settings, solve_slab
 
 _CANDIDATES = 12
 _ZOOMS = 5

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Slab, checked_settings, solve_batch
-from ._blocks import BlocksLike, Structure, as_structure, check_fit
-from ._bounds import MuResult
-from ._errors import InputError
-from ._grid import checked_grid, default_grid
-from ._packed import Floats
+from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
+from .._base._errors import InputError
+from .._base._packed import Floats
+from .._dynamics._grid import checked_grid, default_grid
+from .._dynamics._systems import as_model, finite_response, is_instance
+from .._matrix._batch import Slab, checked_settings, solve_batch
+from .._matrix._bounds import MuResult
+from .._uncertain import accepts_model
 from ._plotting import plot_bounds
-from ._systems import as_model, finite_response, is_instance
-from ._uncertain import accepts_model
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

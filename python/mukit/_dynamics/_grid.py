@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
-from ._packed import Complexes, Floats
+from .._base._errors import InputError
+from .._base._packed import Complexes, Floats
 from ._systems import System, real_array
 from ._transfer import TransferMatrix
 

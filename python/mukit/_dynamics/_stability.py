@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._errors import InputError
-from ._packed import Floats
+from .._base._errors import InputError
+from .._base._packed import Floats
 from ._systems import System
 
 _ROUNDING = 64 * np.finfo(float).eps

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ._blocks import BlocksLike, as_structure
-from ._errors import InputTypeError
+from .._base._blocks import BlocksLike, as_structure
+from .._base._errors import InputTypeError
+from .._base._packed import Floats
+from .._base._result import Result
+from .._dynamics._stability import boundary_error, smoothness
+from .._dynamics._systems import System, as_system, is_instance
 from ._maxima import find_maxima
-from ._packed import Floats
 from ._peak import PeakResult, peak_mu
-from ._result import Result
-from ._stability import boundary_error, smoothness
-from ._systems import System, as_system, is_instance
 
 _CLIMBING_STEPS = 30
 

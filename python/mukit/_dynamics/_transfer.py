@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ._packed import Complexes, Floats
+from .._base._packed import Complexes, Floats
 
 # A denominator that cancels to this share of its terms has no digits to trust.
 _CANCELLED = 1e3 * np.finfo(float).eps

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._errors import InputTypeError
-from ._packed import Floats
+from .._base._errors import InputTypeError
+from .._base._packed import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

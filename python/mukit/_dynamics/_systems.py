@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._errors import InputError, InputTypeError
-from ._packed import Complexes, Floats
+from .. import _core
+from .._base._errors import InputError, InputTypeError
+from .._base._packed import Complexes, Floats
+from .._base._result import Result, read_only
 from ._realise import realise, realise_factors
-from ._result import Result, read_only
 from ._transfer import TransferMatrix
 
 MAX_STATES = 2000

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._packed import Complexes, Floats, expand_d, expand_delta, expand_g
+from .._base._result import WithWorstCase, read_only
+from .._uncertain import accepts_model
 from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
-from ._blocks import BlocksLike, Structure, as_structure
-from ._packed import Complexes, Floats, expand_d, expand_delta, expand_g
-from ._result import WithWorstCase, read_only
-from ._uncertain import accepts_model
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

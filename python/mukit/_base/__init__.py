@@ -1,0 +1,1 @@
+"""Errors, argument checks, blocks, and what all results share."""

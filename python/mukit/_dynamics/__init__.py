@@ -1,0 +1,1 @@
+"""Linear systems: their forms, poles and grids of frequencies."""

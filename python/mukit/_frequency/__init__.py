@@ -1,0 +1,1 @@
+"""μ over frequency: sweeps, certified peaks and their plots."""

@@ -1,0 +1,1 @@
+"""The margins that engineers ask for, each from a certified peak."""

@@ -1,0 +1,1 @@
+"""μ of constant matrices: bounds, gradients, and branch and bound."""
