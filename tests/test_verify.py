@@ -10,6 +10,7 @@ import mukit
 from models import dense_system, resonant_system
 from mukit import Complex, Real
 from problems import KINDS, STRUCTURES, matrices
+from stress.draws import draw_system
 
 MIXED = STRUCTURES["mixed"]
 
@@ -96,3 +97,9 @@ def test_what_cannot_be_verified():
         mukit.verify(np.eye(2), np.eye(2))
     with pytest.raises(mukit.MukitError, match="batch of shape"):
         mukit.verify(mukit.mu(np.eye(5), MIXED), matrices(MIXED, 2))
+
+
+def test_a_sharp_resonance_that_is_sampled_fast():
+    system = draw_system(2791)[2]
+    assert 1 - abs(np.linalg.eigvals(system[0])).max() < 1e-8
+    assert mukit.verify(mukit.hinf_norm(system), system)

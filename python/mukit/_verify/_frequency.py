@@ -22,7 +22,10 @@ def response(system: System, omega: float) -> Complexes:
     """M by a dense solve, with one step of refinement for stiff systems."""
     if np.isinf(omega) or not system.states:
         return system.d.astype(complex)
-    shifted = _point(system, omega) * np.eye(system.states) - system.a
+    point, a, eye = _point(system, omega), system.a, np.eye(system.states)
+    if system.dt and point.real > 0:  # Fast sampling leaves all the digits in z − 1.
+        point, a = np.expm1(1j * omega * system.dt), a - eye
+    shifted = point * eye - a
     x = np.linalg.solve(shifted, system.b)
     return system.c @ (x + np.linalg.solve(shifted, system.b - shifted @ x)) + system.d
 
