@@ -153,6 +153,13 @@ def test_a_long_triangular_chain_keeps_finite_scalings():
     check_upper(m, blocks, result)
 
 
+@pytest.mark.parametrize(
+    "blocks", [[Real()] * 2, [Real()] * 3, [Real(), Complex()], [Complex()] * 2]
+)
+def test_the_smallest_structures_converge_on_thousands_of_matrices(blocks):
+    assert mukit.mu(matrices(blocks, 5000), blocks, lower=False).converged.all()
+
+
 def test_a_large_matrix():
     blocks = [Real()] * 60 + [Real(4)] * 5 + [Complex()] * 60 + [Full(20)] * 3
     m = matrices(blocks, 1)[0]

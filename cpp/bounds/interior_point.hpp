@@ -79,6 +79,9 @@ class InteriorPoint {
     V t_s = smaller(step_length<V>(factor_, s_, ds_, fraction, kStepTrials),
                     frame_.longest_step(step_.data(), kLeastShareOfD));
     V t_z = step_length<V>(factor_, z_, dz_, fraction, kStepTrials);
+    // A step that raises α far can undo all that was gained, and lock the iteration in a cycle.
+    const V rise = step_[n_ - 1];
+    t_s = rise > 0.0 ? smaller(t_s, 0.2 * gap / rise) : t_s;
     t_s = moving ? t_s : V{};
     t_z = moving ? t_z : V{};
     set_hermitian<V>(z_, [&](Index i, Index j) { return z_(i, j) + t_z * dz_(i, j); });
