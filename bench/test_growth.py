@@ -31,7 +31,7 @@ def test_ten_times(figures, what):
     )
     assert more_seconds > seconds
     figures[f"ten times the {what}"] = (
-        f"{seconds:.3g} s to {more_seconds:.3g} s, {memory:.0f} MB to {more_memory:.0f} MB"
+        f"{seconds:.3g} s to {more_seconds:.3g} s, {memory:.1f} MB to {more_memory:.1f} MB"
     )
 
 

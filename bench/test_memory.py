@@ -3,14 +3,17 @@
 import resource
 import subprocess
 import sys
+from pathlib import Path
 
 import mukit
 from workloads import STRUCTURES, random_matrices
 
 
 def peak_megabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    if sys.platform == "linux":  # where ru_maxrss starts from the parent's
+        status = Path("/proc/self/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def test_a_million_upper_bounds(figures):
