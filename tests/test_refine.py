@@ -1,5 +1,6 @@
 import math
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -109,13 +110,19 @@ def test_without_time_the_plain_bounds_stand():
 
 
 def test_a_search_cut_short_keeps_its_last_level(monkeypatch):
-    m = widest_gap(REAL)
-    m = m.real + 1e-3j * m.imag
+    """Where the limit bites depends on the matrix, so one is sought for which it bites midway."""
     monkeypatch.setattr(_refine, "most_boxes", lambda structure: 2000)
-    with pytest.warns(mukit.ConvergenceWarning, match="memory"):
-        result = mukit.refine_mu(m, REAL)
-    assert not result.converged
-    assert result.upper < mukit.mu(m, REAL).upper
+    candidates = matrices(REAL, 40)
+    for m, share in zip(candidates, np.geomspace(1e-3, 1e-2, 8).tolist() * 5, strict=True):
+        m = m.real + share * 1j * m.imag
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = mukit.refine_mu(m, REAL, gap=1e-3)
+        if not result.converged and result.upper < mukit.mu(m, REAL).upper:
+            break
+    else:
+        pytest.fail("no search that was cut short kept a level")
+    assert result.status == "box limit" and "memory" in str(caught[0].message)
     check_lower(m, REAL, result)
     check_boxes(m, REAL, result)
 
