@@ -1,12 +1,14 @@
 """Expands the core's packed scalings and perturbations; cpp/bounds/structure.hpp has the format."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._blocks import Full, Placed, Real, Structure
+from ._result import read_only
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -59,3 +61,25 @@ def expand_delta(structure: Structure, packed: Complexes) -> Complexes:
             delta[..., cols, rows] = packed[..., :1, None] * np.eye(block.n)
             packed = packed[..., 1:]
     return delta
+
+
+class WithScalings:
+    """For results that store their scalings packed, and expand them on first use."""
+
+    _structure: Structure
+    _scalings: Floats
+
+    @cached_property
+    def d_left(self) -> Complexes:
+        """The scaling D on the side of M's rows."""
+        return read_only(expand_d(self._structure, self._scalings, "left"))
+
+    @cached_property
+    def d_right(self) -> Complexes:
+        """The scaling D on the side of M's columns."""
+        return read_only(expand_d(self._structure, self._scalings, "right"))
+
+    @cached_property
+    def g(self) -> Complexes:
+        """The scaling G of the real blocks."""
+        return read_only(expand_g(self._structure, self._scalings))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._blocks import BlocksLike, Structure, as_structure
-from .._base._packed import Complexes, Floats, expand_d, expand_delta, expand_g
+from .._base._packed import Complexes, Floats, WithScalings, expand_delta
 from .._base._result import WithWorstCase, read_only
 from .._uncertain import accepts_model
 from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class MuResult(WithWorstCase):
+class MuResult(WithWorstCase, WithScalings):
     """Bounds on μ, and the evidence for them.
 
     The matrices are stored packed and expanded on first use. Index the result, as in
@@ -59,21 +59,6 @@ class MuResult(WithWorstCase):
             parts = [part[0] for part in packed]
         upper, converged, iterations, scalings, lower, delta = parts
         return cls(upper, lower, converged, iterations, structure, scalings, delta, **more)
-
-    @cached_property
-    def d_left(self) -> Complexes:
-        """The scaling D on the side of M's rows."""
-        return read_only(expand_d(self._structure, self._scalings, "left"))
-
-    @cached_property
-    def d_right(self) -> Complexes:
-        """The scaling D on the side of M's columns."""
-        return read_only(expand_d(self._structure, self._scalings, "right"))
-
-    @cached_property
-    def g(self) -> Complexes:
-        """The scaling G of the real blocks."""
-        return read_only(expand_g(self._structure, self._scalings))
 
     @cached_property
     def delta(self) -> Complexes:

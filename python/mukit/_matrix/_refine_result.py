@@ -2,15 +2,14 @@
 
 import dataclasses
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .._base._blocks import Real, Structure
 from .._base._errors import warn_unconverged
-from .._base._packed import Complexes, Floats, expand_d, expand_g
-from .._base._result import Result, WithWorstCase, read_only
+from .._base._packed import Complexes, Floats, WithScalings
+from .._base._result import Result, WithWorstCase
 
 # In the order of the core's RefineStatus.
 _ADVICE = {
@@ -32,7 +31,7 @@ def warn_if_open(status: str, gap: float) -> None:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Boxes(Result):
+class Boxes(Result, WithScalings):
     """Boxes of real parameters that tile [−1, 1]ᵏ, each with scalings that prove a level β.
 
     A box stands for the parameters ``u/β`` with ``low ≤ u ≤ high``. With its centres in the q×p
@@ -78,21 +77,6 @@ class Boxes(Result):
         """The whole range, once for each row of packed scalings."""
         ranges = np.tile([-1.0, 1.0], len(scalings) * len(structure.blocks))
         return cls._from_core(ranges, scalings, structure, band)
-
-    @cached_property
-    def d_left(self) -> Complexes:
-        """The scaling D on the side of M's rows."""
-        return read_only(expand_d(self._structure, self._scalings, "left"))
-
-    @cached_property
-    def d_right(self) -> Complexes:
-        """The scaling D on the side of M's columns."""
-        return read_only(expand_d(self._structure, self._scalings, "right"))
-
-    @cached_property
-    def g(self) -> Complexes:
-        """The scaling G of the real blocks."""
-        return read_only(expand_g(self._structure, self._scalings))
 
     def __len__(self) -> int:
         if self.low.ndim == 1:
