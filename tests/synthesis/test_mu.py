@@ -155,7 +155,7 @@ def test_the_history_prints_plots_and_pickles(mixed_design):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"blocks": [Full(4)]}, "the blocks meet 4 outputs"),
+        ({"blocks": [Full(4)]}, "the blocks meet 4 and 4"),
         ({"blocks": [Full(3, 2)]}, "at least one of each for performance"),
         ({"method": "dk"}, "method must be one of"),
         ({"order": -1}, "order must be a whole number"),

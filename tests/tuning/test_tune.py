@@ -251,7 +251,7 @@ PI, PLANT = Tunable.pi(1, 0.1), mixed_sensitivity(LAGS, ws=1).nominal
         (lambda: tune(PI, most(1)), "no loop"),
         (lambda: tune(PI, Goal(LAGS)), "generalised plant"),
         (lambda: tune(PI, Goal(mixed_sensitivity(LAGS, ws=1 / s))), "belongs to a weight"),
-        (lambda: tune(PI, Goal(PLANT, [Full(2)])), "leaves -1"),
+        (lambda: tune(PI, Goal(PLANT, [Full(2)])), "the blocks meet 2 and 2"),
         (lambda: tune(PI, Goal(PLANT.sample(1)), SENSITIVITY), "dt=0"),
         (lambda: tune(PI, lambda x: x[0], SENSITIVITY), "value, gradient"),
         (lambda: tune(PI, lambda x: (np.nan, x), SENSITIVITY), "NaN"),

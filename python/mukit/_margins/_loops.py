@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._blocks import Complex, Full, Structure
+from .._base._blocks import Block, Complex, Full, Structure
 from .._base._errors import InputError
 from .._dynamics._systems import System
 
@@ -23,18 +23,29 @@ def uncertain_part(system: System, structure: Structure) -> System:
     return System(system.a, system.b[:, :q], system.c[:p], system.d[:p, :q], system.dt)
 
 
+def with_performance(
+    blocks: tuple[Block, ...], shape: tuple[int, int], what: str, hint: str = ""
+) -> Structure:
+    """The blocks, and a full one for any channels that they leave over, which are performance."""
+    p, q = Structure(blocks).shape if blocks else (0, 0)
+    outputs, inputs = shape[0] - p, shape[1] - q
+    if outputs > 0 and inputs > 0:
+        return Structure((*blocks, Full(inputs, outputs)))
+    if outputs or inputs or not blocks:
+        raise InputError(
+            f"{what} has {shape[0]} outputs and {shape[1]} inputs, and the blocks meet {p} and "
+            f"{q}; they must cover all, or leave at least one of each for performance{hint}"
+        )
+    return Structure(blocks)
+
+
 def split_performance(system: System, structure: Structure) -> tuple[Structure, Full]:
     """The uncertainty blocks, and the block that meets the performance channels."""
-    uncertain_part(system, structure)
-    outputs, inputs = np.subtract(system.shape, structure.shape)
-    if outputs and inputs:
-        return structure, Full(inputs, outputs)
-    *rest, last = structure.blocks
-    if outputs or inputs or not rest or not (isinstance(last, Full) or last == Complex(1)):
+    *rest, last = with_performance(structure.blocks, system.shape, "the system").blocks
+    if not rest or not (isinstance(last, Full) or last == Complex(1)):
         raise InputError(
-            f"the blocks leave {outputs} outputs and {inputs} inputs for performance, which needs "
-            "one of each; add performance channels after the uncertain ones, or end blocks that "
-            "cover all channels with a Full block for them"
+            "the blocks leave no channels for performance; add those after the uncertain ones, or "
+            "end the blocks with a Full block for them"
         )
     return Structure(tuple(rest)), last if isinstance(last, Full) else Full(1)
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base._blocks import BlocksLike, Complex, Full, Real, Structure, as_structure
+from .._base._blocks import BlocksLike, Complex, Real, Structure, as_structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._dynamics._systems import System
 from .._frequency._peak import PeakResult, solve_peak
+from .._margins._loops import with_performance
 from .._matrix._batch import Settings, solve_slab
 from . import _algebra as algebra
 from ._cost import Samples
@@ -20,8 +21,6 @@ _POINTS_PER_DECADE = 16
 _LIGHT_DAMPING = 0.25
 _MOST_CROSSINGS = 40
 _OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
-
-
 _CERTIFICATE_TOLERANCE = 1e-3
 
 
@@ -45,25 +44,14 @@ def certify(
     return Certified(controller, loop, peak) if peak.stable else None
 
 
-def _with_performance(structure: Structure, shape: tuple[int, int]) -> Structure:
-    rows, cols = shape[0] - structure.shape[0], shape[1] - structure.shape[1]
-    if rows > 0 and cols > 0:
-        return Structure((*structure.blocks, Full(cols, rows)))
-    if rows or cols:
-        raise InputError(
-            f"the blocks meet {structure.shape[0]} outputs and {structure.shape[1]} inputs, but "
-            f"beside the controller's the plant has {shape[0]} and {shape[1]}; they must cover "
-            "all of those, or leave at least one of each for performance"
-        )
-    return structure
-
-
 class Problem:
     """The plant with its blocks."""
 
     def __init__(self, plant: Plant, blocks: BlocksLike | None, threads: int) -> None:
         self.plant, self.threads = plant, threads
-        self.structure = _with_performance(as_structure(blocks), plant.shape)
+        self.structure = with_performance(
+            as_structure(blocks).blocks, plant.shape, "beside the controller's channels, the plant"
+        )
         relaxed = (Complex(b.n) if isinstance(b, Real) else b for b in self.structure.blocks)
         self.complex_structure = Structure(tuple(relaxed))
         self.mixed = self.complex_structure != self.structure

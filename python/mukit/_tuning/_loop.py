@@ -4,12 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base._blocks import Full, Structure
-from .._base._errors import InputError
 from .._base._packed import Floats
 from .._dynamics._stability import growth
 from .._dynamics._systems import System
 from .._frequency._maxima import Maxima, find_maxima
+from .._margins._loops import with_performance
 from .._synthesis._plant import Plant
 from ._forms import Form
 from ._goal import Goal
@@ -44,7 +43,14 @@ class Channel:
         self.name, self.limit, self.band = goal._name or name, goal._limit, goal._band
         self.legend = goal._legend
         self.shape = p, q = g.shape[0] - form.shape[1], g.shape[1] - form.shape[0]
-        self.structure = self._with_performance(goal, form)
+        self.structure = with_performance(
+            goal._blocks,
+            self.shape,
+            f"beside the channels of the {form.shape[0]}×{form.shape[1]} controller, the plant of "
+            + self.name,
+            ". Give the generalised plant, from (w, u) to (z, y), as "
+            "mukit.uncertain.mixed_sensitivity does",
+        )
         Plant(g, *form.shape[::-1])  # refuses modes that no controller can stabilise
         self.states = n = g.states + order
         rows, cols = (
@@ -57,20 +63,6 @@ class Channel:
         self.table[n + p : n + p + order, g.states : n] = np.eye(order)
         self.missed: list[float] = []
         self.edges = np.array(self.band)
-
-    def _with_performance(self, goal: Goal, form: Form) -> Structure:
-        rows, cols = Structure(goal._blocks).shape if goal._blocks else (0, 0)
-        p, q = self.shape[0] - rows, self.shape[1] - cols
-        if min(p, q) > 0:
-            return Structure((*goal._blocks, Full(q, p)))
-        if p == q == 0 and goal._blocks:
-            return Structure(goal._blocks)
-        raise InputError(
-            f"the plant of {self.name} has {self.plant.shape[0]} outputs and {self.plant.shape[1]} "
-            f"inputs, of which the controller takes {form.shape[1]} and {form.shape[0]}, and the "
-            f"blocks {rows} and {cols}; that leaves {p} and {q} for performance. Give the "
-            "generalised plant, from (w, u) to (z, y), as mukit.uncertain.mixed_sensitivity does"
-        )
 
     def choose_edges(self, loop: "Loop") -> None:
         """The working set: a sparse grid over the dynamics, and where peaks have been missed."""
