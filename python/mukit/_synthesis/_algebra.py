@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base._packed import Floats
+from .._dynamics._stability import growth
 from .._dynamics._state_space import static as static
 from .._dynamics._state_space import system as system
 from .._dynamics._state_space import to_continuous as to_continuous
@@ -78,7 +79,7 @@ def close(plant: System, controller: System) -> System:
 
 def is_stable(g: System) -> bool:
     """Whether all poles are strictly stable."""
-    return bool((abs(g.poles) < 1).all() if g.dt else (g.poles.real < 0).all())
+    return bool((growth(g) < 0).all())
 
 
 def balancing_scales(m: Floats) -> Floats:

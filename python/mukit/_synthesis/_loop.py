@@ -15,7 +15,8 @@ from .._matrix._batch import Settings, solve_slab
 from . import _algebra as algebra
 from ._cost import Samples
 from ._filters import Band
-from ._plant import Plant, corner_frequencies
+from ._modes import corner_frequencies
+from ._plant import Plant
 
 _POINTS_PER_DECADE = 16
 _LIGHT_DAMPING = 0.25

@@ -16,6 +16,7 @@ from .._base._options import (
 from .._base._packed import Floats
 from .._base._result import read_only
 from .._dynamics._grid import checked_grid
+from .._dynamics._stability import top_frequency
 from .._dynamics._systems import as_system
 from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
@@ -147,7 +148,7 @@ def mu_synthesis(
 
 def _checked_omega(omega: Any, plant: Plant) -> Floats:
     grid = checked_grid(omega, plant.given.dt)
-    top = np.pi / plant.given.dt if plant.given.dt else np.inf
+    top = top_frequency(plant.given)
     grid = np.unique(grid[grid < top * (1 - 1e-9)])
     if np.count_nonzero(grid) < 2:
         raise InputError(

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._options import checked_count
-from .._base._packed import Complexes, Floats
+from .._base._packed import Floats
+from .._dynamics._stability import describe_pole, growth
 from .._dynamics._systems import System, as_system
 from . import _algebra as algebra
-
-_ROUNDING = 1e-13
+from ._modes import ROUNDING, require_stabilisable
 
 
 class Plant:
@@ -27,27 +27,10 @@ class Plant:
                 "to (z, y), as control.augw builds it"
             )
         self.shape = p - self.nmeas, q - self.ncon
+        require_stabilisable(given, self.nmeas, self.ncon)
         model = algebra.equilibrate(given)
-        self._check_modes(model)
         self._shift = np.zeros((self.ncon, self.nmeas))
         self.model = algebra.equilibrate(self._from_discrete(model)) if given.dt else model
-
-    def _check_modes(self, g: System) -> None:
-        (p, q), size = self.shape, abs(g.a).sum(axis=0).max(initial=0)
-        noise = _ROUNDING * size
-        for a, b, fault, cause in (
-            (g.a, g.b[:, q:], "stabilisable", f"moved by the last ncon={self.ncon} inputs"),
-            (g.a.T, g.c[p:].T, "detectable", f"seen in the last nmeas={self.nmeas} outputs"),
-        ):
-            modes = hidden_modes(a, b, size, g.dt)
-            margin = abs(modes) - 1 if g.dt else modes.real
-            if margin.size and margin.max() >= -noise:
-                raise InputError(
-                    f"the plant is not {fault}: its mode at "
-                    f"{name_mode(modes[margin.argmax()], g.dt, noise)} cannot be {cause}. If the "
-                    "mode belongs to a weight, make the weight strictly stable; if the model holds "
-                    "several copies of one system, build it from a single copy"
-                )
 
     def _from_discrete(self, g: System) -> System:
         """Tustin's map sends z = −1 to infinity, so a static gain first moves any pole there."""
@@ -85,13 +68,13 @@ class Plant:
         except np.linalg.LinAlgError:
             raise InputError("the loop is not well posed: I − D22·K(∞) is singular") from None
         if not algebra.is_stable(loop):
-            worst = loop.poles[(abs(loop.poles) if dt else loop.poles.real).argmax()]
             raise InputError(
                 f"the controller does not stabilise the plant: the loop has a pole at "
-                f"{name_mode(worst, dt, 0)}. The convention is u = K·y, with no minus sign"
+                f"{describe_pole(loop, int(growth(loop).argmax()))}. The convention is u = K·y, "
+                "with no minus sign"
             )
         if dt:
-            if abs(k.poles + 1).min(initial=1) < _ROUNDING:
+            if abs(k.poles + 1).min(initial=1) < ROUNDING:
                 raise InputError("the controller has a pole at z = -1; move it inside the circle")
             k = algebra.to_continuous(self._shifted(algebra.system(k.a, k.b, k.c, k.d, dt), -1))
         return algebra.equilibrate(algebra.system(k.a, k.b, k.c, k.d))
@@ -110,48 +93,3 @@ class Plant:
         """The inverse of `user_frequencies`."""
         dt = self.given.dt
         return 2 / dt * abs(np.tan(omega * dt / 2)) if dt else omega
-
-
-def name_mode(mode: complex, dt: float, noise: float) -> str:
-    """A pole as it appears in messages."""
-    real = mode.real if abs(mode.real) > noise else 0.0
-    imag = f" ± {abs(mode.imag):.6g}j" if abs(mode.imag) > noise else ""
-    return f"{'z' if dt else 's'} = {real:.6g}{imag}"
-
-
-def hidden_modes(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Complexes:
-    """The modes that b cannot move, among those that are unstable or nearly so.
-
-    A staircase on their invariant subspace finds them even where they are multiple, and so blurred
-    by rounding that a rank test at each eigenvalue would pass. `size` is the scale of A.
-    """
-    from scipy.linalg import schur
-
-    if not a.size:
-        return np.zeros(0, complex)
-    values = np.linalg.eigvals(a)
-    depths = np.sort(1 - abs(values) if dt else -values.real)
-    # The cut falls in a gap, so that rounding cannot move a mode across it.
-    edge = 1e-7 * size
-    for depth in depths[depths < 1e-4 * size]:
-        if depth <= 2 * edge:
-            edge = max(edge, 2 * depth)
-    t, u, count = schur(a.T, sort=lambda x, y: (1 - np.hypot(x, y) if dt else -x) <= edge)
-    norms = np.linalg.norm(b, axis=0)
-    a, b = t[:count, :count].T, u[:, :count].T @ (b / np.where(norms, norms, 1))
-    noise = 10 * _ROUNDING
-    while len(a):
-        u, values, _ = np.linalg.svd(b)
-        rank = np.count_nonzero(values > noise)
-        if not rank:
-            break
-        a = u.T @ a @ u
-        a, b, noise = a[rank:, rank:], a[rank:, :rank], _ROUNDING * size
-    return np.linalg.eigvals(a).astype(complex)
-
-
-def corner_frequencies(*systems: System) -> Floats:
-    """The magnitudes of the poles, without the integrators; 1 if there are no others."""
-    corners = np.concatenate([abs(g.poles) for g in systems])
-    corners = corners[corners > 1e-12 * corners.max(initial=0)]
-    return corners if corners.size else np.ones(1)

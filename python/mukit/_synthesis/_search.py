@@ -8,7 +8,8 @@ import numpy as np
 from .._base._packed import Floats
 from .._dynamics._systems import System
 from . import _algebra as algebra
-from ._plant import Plant, corner_frequencies, hidden_modes
+from ._modes import corner_frequencies, hidden_modes
+from ._plant import Plant
 from ._riccati import all_controllers, central
 
 # Weights of the added channels, relative to the plant's own gains.

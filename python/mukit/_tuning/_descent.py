@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base._packed import Floats
-from ._loop import corners
+from .._synthesis._modes import corner_frequencies
 from ._problem import Budget, Point, Problem
 
 # What the line search is told where there is no value, so that it steps back.
@@ -79,7 +79,7 @@ def stabilise(problem: Problem, x: Floats, budget: Budget) -> tuple[Floats, floa
     if worst == np.inf:  # An algebraic loop is singular only by coincidence.
         x = (x * np.linspace(0.9, 0.95, len(x))).clip(form.low, form.high)
         worst = growth(x)
-    slowest = corners(*(own.plant for own in problem.channels)).min() * (form.dt or 1)
+    slowest = corner_frequencies(*(own.plant for own in problem.channels)).min() * (form.dt or 1)
     room, idle = 0.5, 0
     for _ in range(_STAGES):
         # From a barely stable loop, the search would have to creep.

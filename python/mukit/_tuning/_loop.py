@@ -9,7 +9,7 @@ from .._dynamics._stability import growth
 from .._dynamics._systems import System
 from .._frequency._maxima import Maxima, find_maxima
 from .._margins._loops import with_performance
-from .._synthesis._plant import Plant
+from .._synthesis._modes import corner_frequencies, poles_in_s, require_stabilisable
 from ._forms import Form
 from ._goal import Goal
 
@@ -18,18 +18,6 @@ _MOST_POINTS = 80
 _LIGHT_DAMPING = 0.2
 _WIDTHS = np.array([-2, -0.5, 0, 0.5, 2])
 _CLIMBING_STEPS = 8
-
-
-def _poles_in_s(system: System) -> np.ndarray:
-    poles = system.poles
-    return np.log(poles[poles != 0]) / system.dt if system.dt else poles
-
-
-def corners(*systems: System) -> Floats:
-    """The sizes of the poles in rad/s, without the integrators."""
-    sizes, dt = abs(np.concatenate([_poles_in_s(g) for g in systems])), systems[0].dt
-    sizes = sizes[sizes > 1e-12 * sizes.max(initial=1 / dt if dt else 0)]
-    return sizes if sizes.size else np.array([0.1 / dt if dt else 1.0])
 
 
 class Channel:
@@ -51,7 +39,7 @@ class Channel:
             ". Give the generalised plant, from (w, u) to (z, y), as "
             "mukit.uncertain.mixed_sensitivity does",
         )
-        Plant(g, *form.shape[::-1])  # refuses modes that no controller can stabilise
+        require_stabilisable(g, *form.shape[::-1])
         self.states = n = g.states + order
         rows, cols = (
             np.r_[: g.states, n : n + k, n + k + order : n + order + all_]
@@ -66,7 +54,7 @@ class Channel:
 
     def choose_edges(self, loop: "Loop") -> None:
         """The working set: a sparse grid over the dynamics, and where peaks have been missed."""
-        sizes, top = corners(self.plant, loop.system), self.band[1]
+        sizes, top = corner_frequencies(self.plant, loop.system), self.band[1]
         high = min(10 * sizes.max(), top)
         low = min(sizes.min(), high / 10) / 10
         count = min(2 + int(_POINTS_PER_DECADE * np.log10(high / low)), _MOST_POINTS)
@@ -101,7 +89,7 @@ class Loop:
 
     def maxima(self, tol: float) -> Maxima:
         """Of the bound between the frequencies of the working set."""
-        poles = _poles_in_s(self.system)
+        poles = poles_in_s(self.system)
         light = poles[(poles.imag > 0) & (-poles.real < _LIGHT_DAMPING * abs(poles))]
         hints = (light.imag[:, None] + light.real[:, None] * _WIDTHS).ravel()
         own = self.channel
@@ -115,9 +103,8 @@ class Loop:
         wide = np.nan_to_num(self._wide.evaluate(points))[index]
         left, right = wide[:, :p, q:], wide[:, p:, :q]
         terms = np.zeros((*omega.shape, left.shape[2], right.shape[1]))
-        terms[used] = (right @ maxima.gradient[used].conj().swapaxes(1, 2) @ left).real.swapaxes(
-            1, 2
-        )
+        by_response = maxima.gradient[used].conj().swapaxes(1, 2)
+        terms[used] = (right @ by_response @ left).real.swapaxes(1, 2)
         return terms.sum(axis=1)
 
     def through_a(self, gradient: Floats) -> Floats:
@@ -136,9 +123,8 @@ class Loop:
         a, eye = self.system.a, np.eye(self.system.states)
         if not a.size:
             return 0.0, self.through_a(a)
-        if (
-            self.system.dt
-        ):  # Cayley's map takes the disc of radius 1 + shift to the left half plane.
+        if self.system.dt:
+            # Cayley's map takes the disc of radius 1 + shift to the left half plane.
             inverse = np.linalg.inv(a / (1 + shift) + eye)
             t, u = schur(eye - 2 * inverse)
         else:

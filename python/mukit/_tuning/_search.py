@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._base._packed import Floats
+from .._synthesis._modes import corner_frequencies
 from ._descent import Descent, cost_unit, stabilise
-from ._loop import corners
 from ._problem import Budget, Certified, Point, Problem, Rank, certify
 
 _ROUNDS = 60
@@ -22,7 +22,7 @@ def point_at(problem: Problem, x: Floats) -> Point:
 
 
 def _fastest(point: Point) -> float:
-    return max(corners(loop.system, loop.channel.plant).max() for loop in point.loops)
+    return max(corner_frequencies(loop.system, loop.channel.plant).max() for loop in point.loops)
 
 
 def _gain(old: Rank, new: Rank, reference: Point) -> float:

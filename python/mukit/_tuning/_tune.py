@@ -17,9 +17,10 @@ from .._base._result import read_only
 from .._dynamics._systems import System, finite_array
 from .._frequency._peak import PeakResult
 from .._frequency._worst_frequency import find_attained
+from .._synthesis._modes import corner_frequencies
 from ._forms import Form, check_period
 from ._goal import Goal
-from ._loop import Channel, corners
+from ._loop import Channel
 from ._problem import Budget, Certified, Problem
 from ._result import TuneResult
 from ._search import search
@@ -152,7 +153,7 @@ def _checked_problem(controller: Any, cost: Any, constraints: Any, tol: float) -
     dt = max(plants, key=lambda plant: plant.states > 0).dt
     for plant, name in zip(plants, names, strict=False):
         check_period(plant.dt, dt, f"the plant of {name}")
-    form = controller._form(dt, corners(*plants))
+    form = controller._form(dt, corner_frequencies(*plants))
     order = len(form.table(form.initial)) - form.shape[0]
     channels = [Channel(goal, name, form, order) for goal, name in zip(goals, names, strict=False)]
     return Problem(form, channels, len(costs), function, tol)
