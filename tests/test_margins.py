@@ -158,6 +158,7 @@ def test_results_print_plainly_and_pickle():
         (lambda: mukit.robust_performance((1, [1, 1], [1, 1], 0), Real()), "not stable"),
         (lambda: mukit.disk_margin(control.tf(-2, [1, 1])), "closed loop is not stable.*s = 1"),
         (lambda: mukit.disk_margin(control.tf([-1, 0], [1, 1])), "well posed"),
+        (lambda: mukit.disk_margin((-1, 1e200, 1e200, 0)), "overflows"),
         (lambda: mukit.disk_margin(dense_system(1, 2, 3)), "as many outputs as inputs"),
         (lambda: mukit.disk_margin((-1, 1, 1, 0), skew=np.nan), "skew must be"),
         (lambda: mukit.robust_stability((-1, 1, 1, 0), Full(2)), "at least 2 outputs"),

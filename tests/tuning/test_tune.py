@@ -175,6 +175,14 @@ def test_cost_of_several_goals_is_the_largest():
     assert design.cost == pytest.approx(0.25, rel=1e-3) and not design.constraints.size
 
 
+def test_a_static_goal_takes_the_time_base_of_the_others():
+    size = Goal(np.array([[0.0, 1], [1, 0]]), limit=0.5)
+    loop = Goal(mixed_sensitivity(LAGS.sample(0.25), ws=1), limit=2)
+    design = tune(Tunable.gain(0.1), most(0), [size, loop])
+    assert design.controller.dt == 0.25 and design.peaks[0].band == (0, np.pi / 0.25)
+    assert design.parameters[0] == pytest.approx(0.5, rel=1e-3)
+
+
 def test_band():
     low = Goal(mixed_sensitivity(LAGS, ws=1), band=(0, 0.1))
     design = tune(Tunable.pi(0.1, 0.1), low, SENSITIVITY)
@@ -252,7 +260,7 @@ PI, PLANT = Tunable.pi(1, 0.1), mixed_sensitivity(LAGS, ws=1).nominal
         (lambda: tune(PI, Goal(LAGS)), "generalised plant"),
         (lambda: tune(PI, Goal(mixed_sensitivity(LAGS, ws=1 / s))), "belongs to a weight"),
         (lambda: tune(PI, Goal(PLANT, [Full(2)])), "the blocks meet 2 and 2"),
-        (lambda: tune(PI, Goal(PLANT.sample(1)), SENSITIVITY), "dt=0"),
+        (lambda: tune(PI, Goal(PLANT.sample(1)), SENSITIVITY), "has dt=0"),
         (lambda: tune(PI, lambda x: x[0], SENSITIVITY), "value, gradient"),
         (lambda: tune(PI, lambda x: (np.nan, x), SENSITIVITY), "NaN"),
         (lambda: tune(PI, SENSITIVITY, starts=0), "starts"),
@@ -262,7 +270,9 @@ PI, PLANT = Tunable.pi(1, 0.1), mixed_sensitivity(LAGS, ws=1).nominal
         (lambda: tune(Tunable(lambda x: x[0] * s, [1]), SENSITIVITY), "improper"),
         (lambda: tune(Tunable(lambda x: (1 / s).sample(1), [1]), SENSITIVITY), "dt=1"),
         (lambda: tune(Tunable(np.atleast_2d, [1], jacobian=abs), SENSITIVITY), "four arrays"),
+        (lambda: tune(Tunable(lambda x: np.nan / (s + 1), [1]), SENSITIVITY), "NaN"),
         (lambda: Goal(PLANT, limit=0), "limit"),
+        (lambda: Goal(PLANT, limit=1e-320), "limit"),
         (lambda: Goal(PLANT, band=(2, 1)), "band"),
         (lambda: Tunable(1 / s, [1]), "state_space"),
         (lambda: Tunable(abs, [1], bounds=(2, 3)), "within bounds"),

@@ -1,5 +1,6 @@
 """From the user's system and blocks to the μ problem behind each margin."""
 
+import math
 import numbers
 from typing import Any
 
@@ -50,11 +51,20 @@ def split_performance(system: System, structure: Structure) -> tuple[Structure, 
     return Structure(tuple(rest)), last if isinstance(last, Full) else Full(1)
 
 
+def checked_limit(value: Any, name: str) -> float:
+    """A limit on a gain or a peak, whose square neither overflows nor vanishes."""
+    is_number = isinstance(value, numbers.Real)
+    if not (is_number and value > 0 and -150 < math.log10(value) < 150):
+        raise InputError(
+            f"{name} must be a positive number from 1e-150 to 1e150; got {value!r:.40}"
+        )
+    return float(value)
+
+
 def with_limit(system: System, uncertainty: Structure, gamma: Any) -> System:
     """With the performance inputs divided by gamma."""
-    if not isinstance(gamma, numbers.Real) or not 1e-150 < float(gamma) < 1e150:
-        raise InputError(f"gamma must be a positive, finite limit on the gain; got {gamma!r:.40}")
-    scale = np.where(np.arange(system.shape[1]) < uncertainty.shape[1], 1, 1 / float(gamma))
+    gamma = checked_limit(gamma, "gamma")
+    scale = np.where(np.arange(system.shape[1]) < uncertainty.shape[1], 1, 1 / gamma)
     return System(system.a, system.b * scale, system.c, system.d * scale, system.dt)
 
 
@@ -69,6 +79,10 @@ def disk_problem(loop: System, skew: Any) -> tuple[System, Structure]:
     if np.linalg.svd(closing)[1][-1] <= 1e-14 * (1 + abs(loop.d).max()):
         raise InputError("the loop is not well posed, and so not stable: I + D is singular")
     d = np.linalg.inv(closing)
-    b, c = loop.b @ d, -d @ loop.c
+    with np.errstate(all="ignore"):
+        b, c = loop.b @ d, -d @ loop.c
+        a = loop.a - b @ loop.c
+    if not all(np.isfinite(m).all() for m in (a, b, c)):
+        raise InputError("the closed loop overflows; lower the gain of the loop, or rescale time")
     shifted = d + (float(skew) - 1) / 2 * np.eye(p)
-    return System(loop.a - b @ loop.c, b, c, shifted, loop.dt), Structure((Complex(),) * p)
+    return System(a, b, c, shifted, loop.dt), Structure((Complex(),) * p)

@@ -136,8 +136,8 @@ class Descent:
 
     The objective is the worst constraint if the start is not feasible, and otherwise the cost.
     `reference` is the first stable point of the search. `best` is the best point met, and `last`
-    the one at which the run ended. A `bold` run, which follows one that gained
-    little, takes longer steps and waits longer for a gain.
+    the one at which the run ended. A `bold` run, which follows one that gained little, takes longer
+    steps and waits longer for a gain.
     """
 
     def __init__(self, start: Point, reference: Point, budget: Budget, bold: bool) -> None:
@@ -148,10 +148,10 @@ class Descent:
         self._level = (start.worst if self._repair else start.rank.cost) / self._size
         self._basis = _basis(start.x, np.vstack(self._split(*start.jacobians[:2])), bold)
         self._known: tuple[bytes, Point | None] = np.zeros(len(start.x)).tobytes(), start
-
         self._merit, self._idle = self._level, 0
         self._patience = (_PATIENCE + len(start.x)) * (3 if bold else 1)
 
+        # The bounds on x, as rows in y.
         problem, n = self._problem, len(start.x)
         sides = np.vstack([self._basis, -self._basis])
         slack = np.r_[start.x - problem.form.low, problem.form.high - start.x]

@@ -1,5 +1,6 @@
 """Controllers as smooth maps from a parameter vector to the table [[A, B], [C, D]]."""
 
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._base._errors import InputError
 from .._base._packed import Floats
-from .._dynamics._systems import as_system, is_instance
+from .._dynamics._systems import as_system, finite_array, is_instance
 
 Mask = NDArray[np.bool_]
 
@@ -134,25 +135,25 @@ class Custom(Form):
         self._nudge = np.where(initial + 1e-9 <= self.high, 1e-9, -1e-9)
         self.initial, self._floor = initial, 1e-3 * np.where(initial, abs(initial), 1)
         self.shape, table = self._call(self._off_zero(initial))
-        self._size = table.shape
+        self._size = finite_array(table, "the first controller").shape
 
     def _off_zero(self, x: Floats) -> Floats:
         return np.where(x, x, self._nudge * np.linspace(0.5, 1, len(x))).clip(self.low, self.high)
 
     def _call(self, x: Floats) -> tuple[tuple[int, int], Floats]:
         given = self._function(x.copy())
-        if isinstance(given, np.ndarray | float):
+        if isinstance(given, np.ndarray | numbers.Real):
             given = [], [], [], given
         if is_instance(given, "control", "TransferFunction"):
-            period, (*_, d) = float(given.dt or 0), (parts := _companion(given))
+            period, parts = float(given.dt or 0), _companion(given)
         else:
             system = as_system(given)
-            period, (*_, d) = system.dt, (parts := [system.a, system.b, system.c, system.d])
+            period, parts = system.dt, [system.a, system.b, system.c, system.d]
         # A tuple with no period is in the plant's time base.
         stated = not isinstance(given, tuple | list) or len(given) == 5
         if stated and len(parts[0]):
             check_period(period, self.dt, "the controller")
-        return (len(d), d.shape[1]), _table(*parts)
+        return (len(parts[2]), parts[1].shape[1]), _table(*parts)
 
     def table(self, x: Floats) -> Floats:
         _, table = self._call(x)
@@ -189,7 +190,7 @@ class Custom(Form):
 def check_period(dt: float, plant_dt: float, what: str) -> None:
     """Refuse another time base than the plant's."""
     if not np.isclose(dt, plant_dt, rtol=1e-9, atol=0):
-        raise InputError(f"{what} has dt={dt:g}, but the first goal's plant has dt={plant_dt:g}")
+        raise InputError(f"{what} has dt={dt:g}, but the goals' time base is dt={plant_dt:g}")
 
 
 def _companion(transfer: Any) -> list[Floats]:

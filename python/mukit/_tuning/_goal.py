@@ -1,15 +1,14 @@
 """A peak that a controller is to keep small."""
 
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base._blocks import BlocksLike, as_structure
-from .._base._errors import InputError
 from .._dynamics._systems import System, as_system
 from .._frequency._peak import checked_band
+from .._margins._loops import checked_limit
 from .._uncertain import UncertainModel
 from .._uncertain._convert import to_system
 from .._uncertain._values import separated
@@ -20,9 +19,10 @@ class Goal:
 
     Parameters
     ----------
-    plant : system or UncertainModel
+    plant : system, ndarray or UncertainModel
         The generalised plant, from (w, u) to (z, y). The controller meets its last channels, with
-        u = K·y, the blocks meet the first, and those left over are performance.
+        u = K·y, the blocks meet the first, and those left over are performance. A constant
+        matrix takes the time base of the other goals.
     blocks : sequence, optional
         The uncertainty, which a model brings with it. With none, the peak is the H∞ norm.
     limit : float
@@ -64,9 +64,7 @@ class Goal:
         if isinstance(plant, np.ndarray):
             plant = [], [], [], plant
         self._plant: System = as_system(plant)
-        if not isinstance(limit, numbers.Real) or not 0 < float(limit) < np.inf:
-            raise InputError(f"limit must be a finite number over 0; got {limit!r:.40}")
-        self._limit, self._band = float(limit), checked_band(band, self._plant)
+        self._limit, self._band = checked_limit(limit, "limit"), checked_band(band, self._plant)
         self._name = None if name is None else str(name)
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """One goal under a controller: its closed loop, its working set of frequencies, and gradients."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,10 @@ from .._base._packed import Floats
 from .._dynamics._stability import growth
 from .._dynamics._systems import System
 from .._frequency._maxima import Maxima, find_maxima
+from .._frequency._peak import checked_band
 from .._margins._loops import with_performance
 from .._synthesis._modes import corner_frequencies, poles_in_s, require_stabilisable
-from ._forms import Form
+from ._forms import Form, check_period
 from ._goal import Goal
 
 _POINTS_PER_DECADE = 5
@@ -27,9 +29,11 @@ class Channel:
     """
 
     def __init__(self, goal: Goal, name: str, form: Form, order: int) -> None:
-        self.plant = g = goal._plant
-        self.name, self.limit, self.band = goal._name or name, goal._limit, goal._band
-        self.legend = goal._legend
+        self.name, self.limit, self.legend = goal._name or name, goal._limit, goal._legend
+        if goal._plant.states or goal._plant.dt:
+            check_period(goal._plant.dt, form.dt, f"the plant of {self.name}")
+        self.plant = g = replace(goal._plant, dt=form.dt)
+        self.band = checked_band(goal._band, g)
         self.shape = p, q = g.shape[0] - form.shape[1], g.shape[1] - form.shape[0]
         self.structure = with_performance(
             goal._blocks,

@@ -54,7 +54,9 @@ class Tunable:
         bounds: tuple[ArrayLike, ArrayLike] | None = None,
         jacobian: Callable[[Floats], Any] | None = None,
     ) -> None:
-        if not callable(function) or hasattr(function, "dt") or not callable(jacobian or len):
+        # A python-control system is callable too.
+        is_function = callable(function) and not hasattr(function, "dt")
+        if not is_function or not (jacobian is None or callable(jacobian)):
             raise InputTypeError(
                 "function and jacobian must be functions of the parameter vector; to tune the "
                 "matrices of a given system, use Tunable.state_space"
@@ -89,7 +91,7 @@ class Tunable:
         >>> mukit.Tunable.gain(np.zeros((2, 2)), free=np.eye(2))
         Tunable(2×2 gain)
         """
-        parts = {"k": _terms(free, k=k)["k"]}
+        parts = _terms(free, k=k)
         shape = parts["k"][0].shape
         return cls._of("gain", shape, lambda dt, _: Named(lambda k: k, parts, shape, dt))
 

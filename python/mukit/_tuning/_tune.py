@@ -18,7 +18,7 @@ from .._dynamics._systems import System, finite_array
 from .._frequency._peak import PeakResult
 from .._frequency._worst_frequency import find_attained
 from .._synthesis._modes import corner_frequencies
-from ._forms import Form, check_period
+from ._forms import Form
 from ._goal import Goal
 from ._loop import Channel
 from ._problem import Budget, Certified, Problem
@@ -143,19 +143,15 @@ def _checked_problem(controller: Any, cost: Any, constraints: Any, tol: float) -
         )
     function = cost if callable(cost) and not hasattr(cost, "dt") else None
     costs = [] if function else _goals(cost, "cost")
-    goals = [*costs, *_goals(constraints, "constraints")]
+    goals = {f"cost {k}": goal for k, goal in enumerate(costs)}
+    goals |= {f"constraint {k}": goal for k, goal in enumerate(_goals(constraints, "constraints"))}
     if not goals:
         raise InputError("there is no loop to close; give a Goal as the cost or as a constraint")
-    names = [f"cost {k}" for k in range(len(costs))] + [
-        f"constraint {k}" for k in range(len(goals))
-    ]
-    plants = [goal._plant for goal in goals]
-    dt = max(plants, key=lambda plant: plant.states > 0).dt
-    for plant, name in zip(plants, names, strict=False):
-        check_period(plant.dt, dt, f"the plant of {name}")
+    plants = [goal._plant for goal in goals.values()]
+    dt = next((plant.dt for plant in plants if plant.states or plant.dt), 0.0)
     form = controller._form(dt, corner_frequencies(*plants))
     order = len(form.table(form.initial)) - form.shape[0]
-    channels = [Channel(goal, name, form, order) for goal, name in zip(goals, names, strict=False)]
+    channels = [Channel(goal, name, form, order) for name, goal in goals.items()]
     return Problem(form, channels, len(costs), function, tol)
 
 
@@ -188,7 +184,7 @@ def _starts(form: Form, starts: Any, seed: Any) -> Iterator[Floats]:
 def _attained(peak: PeakResult, channel: Channel, tol: float) -> PeakResult:
     """With the lower bound, which the search had no use for."""
     if not peak.upper:
-        return peak
+        return replace(peak, _legend=channel.legend)
     omega, bounds = peak._history.T[:2]
     found = find_attained(peak._system, peak._structure, peak.band, tol, peak.upper, omega, bounds)
     return replace(peak, **found._asdict(), _legend=channel.legend)
