@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import mukit
 from designs import closed_loop, least_level_by_lmi, random_plant
 from models import dense_system, response
+from mukit._synthesis import _algebra, _search
 
 # x' = x + w₁ + u, z = (x, u), y = x + w₂. The optimum is 1 + √3.
 LAG = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
@@ -19,6 +20,7 @@ def checked_gamma(plant, nmeas, ncon, **options):
     design = mukit.hinf_synthesis(plant, nmeas, ncon, **options)
     loop = closed_loop(plant, design.controller)
     assert mukit.hinf_norm(loop).value == pytest.approx(design.gamma, rel=1e-5, abs=1e-9)
+    assert design.converged and design.gamma <= design.level * (1 + 1e-6)
     return design
 
 
@@ -106,6 +108,37 @@ def test_units_do_not_matter():
     assert mukit.hinf_synthesis(scaled, 1, 1).gamma == pytest.approx(expected, rel=0.005)
 
 
+@pytest.mark.parametrize("size", [1e-30, 1e30])
+@pytest.mark.parametrize("inputs", [[0, 1, 2], [1, 2]], ids=["a zero column in P11", "no P11"])
+def test_the_optimum_is_found_at_any_scale(inputs, size):
+    a, b, c, d = (np.array(m, float) for m in LAG)
+    b, d = b[:, inputs], d[:, inputs]
+    scale = np.r_[[size] * (len(inputs) - 1), 1]
+    expected = size * least_level_by_lmi((a, b, c, d, 0), 1, 1)
+    assert 0.999 < checked_gamma((a, b * scale, c, d * scale), 1, 1).gamma / expected < 1.01
+
+
+@pytest.mark.parametrize("sizes", [(5, (2, 1), 1, 2), (2, (3, 1), 2, 1)])
+@pytest.mark.parametrize("seed", [34, 64])
+def test_plants_without_feedthrough_meet_their_level(seed, sizes):
+    n, shape, nmeas, ncon = sizes
+    a, b, c, d, _ = random_plant(n, shape, nmeas, ncon, 0.0, seed)
+    checked_gamma((a, b, c, 0 * d), nmeas, ncon)
+
+
+def test_a_controller_that_misses_its_level_is_reported(monkeypatch):
+    def spoilt(j, nmeas, ncon):
+        k = central(j, nmeas, ncon)
+        return _algebra.system(k.a, k.b, 0.8 * k.c, k.d)
+
+    central = _search.central
+    monkeypatch.setattr(_search, "central", spoilt)
+    with pytest.warns(mukit.ConvergenceWarning, match=r"about 2\.7\d* should be") as caught:
+        design = mukit.hinf_synthesis(LAG, 1, 1)
+    assert len(caught) == 1 and not design.converged and "not converged" in repr(design)
+    assert design.gamma == pytest.approx(mukit.hinf_norm(closed_loop(LAG, design.controller)).value)
+
+
 @pytest.mark.parametrize(
     ("a", "dt", "mode"),
     [
@@ -131,12 +164,15 @@ def test_a_hidden_mode_is_named(a, dt, mode):
         ({"nmeas": 1.5}, "nmeas must be a whole number"),
         ({"gamma": -1}, "gamma must be a positive number"),
         ({"gamma": np.nan}, "gamma must be a positive number"),
+        ({"gamma": 1e200}, "gamma must be a positive number"),
+        ({"gamma": 10**400}, "gamma must be a positive number"),
+        ({"plant": ([[1]], [[1e160, 1]], [[1], [1]], 0)}, "rescale"),
         ({"tol": 0}, "tol must be"),
     ],
 )
 def test_bad_arguments(options, message):
     with pytest.raises(mukit.MukitError, match=message):
-        mukit.hinf_synthesis(LAG, **{"nmeas": 1, "ncon": 1, **options})
+        mukit.hinf_synthesis(**{"plant": LAG, "nmeas": 1, "ncon": 1, **options})
 
 
 def test_result_survives_a_pickle():

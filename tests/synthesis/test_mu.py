@@ -1,6 +1,7 @@
 """μ synthesis and reduction: every result is closed and certified again from its controller."""
 
 import pickle
+from dataclasses import replace
 
 import control
 import numpy as np
@@ -12,7 +13,7 @@ from designs import closed_loop, random_plant
 from evidence import check_scalings
 from models import response
 from mukit import Complex, Full, Real
-from mukit._synthesis import _iteration
+from mukit._synthesis import _iteration, _loop
 from mukit.examples import cd_servo, water_tank
 
 SERVO = cd_servo()
@@ -162,6 +163,7 @@ def test_the_history_prints_plots_and_pickles(mixed_design):
         ({"order": 50}, "order is that of each scaling"),
         ({"iterations": 0}, "iterations must be"),
         ({"omega": [0, 1]}, "two different frequencies"),
+        ({"omega": [1e-300, 1e300]}, "omega must lie between"),
         ({"controller": control.tf(-1, [1, 1])}, "does not stabilise"),
         ({"controller": control.tf(1, [1, 0.5], 0.1)}, "dt=0.1"),
         ({"controller": ([], [], [], [[1, 1]])}, "nmeas=1 inputs"),
@@ -185,6 +187,25 @@ def test_reduction_to_a_tolerance(complex_design):
     assert reduced.controller.nstates <= 4 and reduced.mu <= 1.05 * complex_design.mu
 
 
+def test_idle_states_go_under_a_tolerance_finer_than_the_usual_certificate():
+    # M = diag(1/(s + 2), 1) has μ = 1, and the controller's state does not reach its output.
+    plant = [[-1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 1, 0], [0, 0, 0]]
+    reduced = mukit.reduce_controller(plant, (-3, 1, 0, -1), [Complex()], tol=1e-4)
+    assert reduced.controller.nstates == 0 and 1 <= reduced.mu <= 1.0001
+
+
+def test_reduction_warns_of_a_loose_certificate(monkeypatch):
+    def loose(*args, **options):
+        return replace(solve(*args, **options), converged=False)
+
+    solve = _loop.solve_peak
+    monkeypatch.setattr(_loop, "solve_peak", loose)
+    controller = mukit.hinf_synthesis(SMALL[0], 1, 1).controller
+    with pytest.warns(mukit.ConvergenceWarning, match="may be loose") as caught:
+        reduced = mukit.reduce_controller(SMALL[0], controller, SMALL[1], order=2)
+    assert len(caught) == 1 and "not converged" in repr(reduced)
+
+
 def test_reduction_of_an_unstable_controller_in_discrete_time():
     # A zero between an unstable pole and infinity: no stable controller will do.
     g = control.c2d(control.ss(control.tf([1, -1], [1, -1, -6])), 0.05)
@@ -195,7 +216,8 @@ def test_reduction_of_an_unstable_controller_in_discrete_time():
     assert abs(padded.poles()).max() > 1
     reduced = mukit.reduce_controller(plant, padded, blocks, order=2)
     check_design(plant, blocks, reduced)
-    assert reduced.controller.nstates <= 2 and reduced.mu <= 1.01 * reduced.original_mu
+    assert reduced.controller.nstates <= 2 and reduced.converged
+    assert reduced.mu <= 1.01 * mukit.peak_mu(closed_loop(plant, padded), blocks).upper
     with pytest.raises(mukit.MukitError, match=r"no controller of order 0 .* has order [12]"):
         mukit.reduce_controller(plant, padded, blocks, order=0)
 

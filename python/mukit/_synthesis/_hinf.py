@@ -1,23 +1,24 @@
 """H∞ synthesis."""
 
-import math
-import numbers
 from typing import Any
 
-from .._base._errors import InputError, MukitError
+from .._base._errors import InputError, MukitError, warn_unconverged
 from .._base._options import checked_tolerance
 from .._dynamics._systems import System
 from .._frequency._norm import hinf_norm
+from .._margins._loops import checked_limit
 from . import _algebra as algebra
 from ._plant import Plant
 from ._results import HinfResult
-from ._search import Search
+from ._search import Design, Search
 
 NO_CONTROLLER = (
     "no stabilising controller could be computed, though one should exist: to working precision "
     "the plant is not stabilisable or not detectable. Remove states that are nearly hidden, scale "
     "the inputs and outputs, or bring the weights' fastest and slowest poles closer together"
 )
+# A norm this far under the open loop's is an optimum of zero, which no relative tolerance fits.
+_NEGLIGIBLE = 1e-6
 
 
 def hinf_synthesis(
@@ -55,6 +56,11 @@ def hinf_synthesis(
         If the plant is not stabilisable or not detectable, or `gamma` cannot be met. The message
         names the mode, or the norm that can be had.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If rounding keeps the controller from its `level`, or from the optimum. `gamma` still holds.
+
     Examples
     --------
     An unstable lag, with errors x and u, a disturbance, and noise. The optimum is 1 + √3.
@@ -64,23 +70,29 @@ def hinf_synthesis(
     >>> print(f"{design.gamma:.1f}", design.controller.nstates)
     2.7 1
     """
-    margin = 0.3 * checked_tolerance(tol, least=1e-6)
-    if gamma is not None and not (isinstance(gamma, numbers.Real) and 0 < float(gamma) < math.inf):
-        raise InputError(f"gamma must be a positive number, or None to minimise; got {gamma!r:.40}")
+    tol = checked_tolerance(tol, least=1e-6)
+    gamma = None if gamma is None else checked_limit(gamma, "gamma")
     p = Plant(plant, nmeas, ncon)
 
     def norm(controller: System) -> float:
         return hinf_norm(algebra.close(p.given, p.to_user(controller)), tol=1e-8).value
 
     search = Search(p.model, p, norm)
-    design = None if gamma is None else search.at_level(float(gamma))
-    design = design or search.optimal_or_regularised(search.first_guess(), margin)
+    design = None if gamma is None else search.at_level(gamma)
+    design = design or _least(search, tol)
     if design is None:
         raise MukitError(NO_CONTROLLER)
     if gamma is not None and design.achieved >= gamma:
         raise InputError(
             f"no controller was found that keeps the norm under gamma={gamma:.6g}: the best has "
             f"{design.achieved:.6g}. Ask for more, or leave gamma out"
+        )
+    converged = _is_within(design, tol) or design.achieved < _NEGLIGIBLE * search.first_guess()
+    if not converged:
+        warn_unconverged(
+            f"rounding has spoilt the design: its norm of {design.achieved:.6g} holds, but it was "
+            f"made for {design.level:.6g}, and about {design.least_level:.6g} should be possible. "
+            "Raise tol, or give every control a cost and every measurement some noise"
         )
     controller = p.to_user(design.controller)
     return HinfResult(
@@ -90,5 +102,21 @@ def hinf_synthesis(
         float(design.level),
         design.amount,
         tuple(search.faults),
+        converged,
         p.to_user(design.family),
     )
+
+
+def _is_within(design: Design, tol: float) -> bool:
+    """Whether the controller meets its own level, and that of the optimum to the tolerance."""
+    return bool(design.achieved <= min(design.level * (1 + 1e-6), design.least_level * (1 + tol)))
+
+
+def _least(search: Search, tol: float) -> Design | None:
+    """The design for a level just over the least, or further over if rounding spoils that."""
+    design = search.optimal_or_regularised(search.first_guess(), 0.3 * tol)
+    if design and not _is_within(design, tol):
+        for share in (0.6, 0.95):
+            if easier := search.at_level(design.least_level * (1 + share * tol)):
+                return easier._replace(least_level=design.least_level)
+    return design

@@ -22,7 +22,12 @@ _POINTS_PER_DECADE = 16
 _LIGHT_DAMPING = 0.25
 _MOST_CROSSINGS = 40
 _OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
-_CERTIFICATE_TOLERANCE = 1e-3
+CERTIFICATE_TOLERANCE = 1e-3
+
+MARGINAL = (
+    "the closed loop is too close to instability, or too badly scaled, to work with; remove states "
+    "of the controller that are nearly hidden, or give the weights' slowest poles more damping"
+)
 
 
 class Certified(NamedTuple):
@@ -34,7 +39,7 @@ class Certified(NamedTuple):
 
 
 def certify(
-    problem: "Problem", controller: System, hint: float, tol: float = _CERTIFICATE_TOLERANCE
+    problem: "Problem", controller: System, hint: float, tol: float = CERTIFICATE_TOLERANCE
 ) -> Certified | None:
     """The evidence for a controller of the user's plant, or None if the loop is not stable."""
     try:
@@ -169,7 +174,7 @@ class Loop:
         omega, upper = self.curve
         return float(self.problem.plant.user_frequencies(omega)[upper.argmax()])
 
-    def certified(self, tol: float = _CERTIFICATE_TOLERANCE) -> Certified | None:
+    def certified(self, tol: float = CERTIFICATE_TOLERANCE) -> Certified | None:
         """The controller as the user gets it, with its evidence."""
         controller = self.problem.plant.to_user(self.controller)
         return certify(self.problem, controller, self.worst_frequency, tol)

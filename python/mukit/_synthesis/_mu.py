@@ -14,14 +14,13 @@ from .._base._options import (
     thread_count,
 )
 from .._base._packed import Floats
-from .._base._result import read_only
 from .._dynamics._grid import checked_grid
 from .._dynamics._stability import top_frequency
 from .._dynamics._systems import as_system
 from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
 from ._iteration import Iterate, Iteration, Options
-from ._loop import Problem
+from ._loop import MARGINAL, Problem
 from ._plant import Plant
 from ._results import History, MuSynthesisResult, Row
 from ._selection import best_certified
@@ -63,7 +62,8 @@ def mu_synthesis(
         The number of measurements and of controls.
     method : {"auto", "d-k", "mu-k", "dg-k"}
         D-K designs as if real blocks were complex. μ-K and D,G-K use that they are real, and start
-        from the D-K controller. "auto" is D-K without real blocks, and else the best of all three.
+        from the D-K controller. "auto" takes the best of all three. Without real blocks, each of
+        these is D-K.
     controller : system, optional
         A stabilising controller to start from. The result is no worse than it.
     tol : float
@@ -115,6 +115,7 @@ def mu_synthesis(
         None if omega is None else _checked_omega(omega, p),
     )
     given = None if controller is None else p.from_user(as_system(controller))
+    failure = NO_CONTROLLER if given is None else MARGINAL
 
     iterates: list[Iterate] = []
     with progress_bar(progress, None, "steps") as advance, np.errstate(all="ignore"):
@@ -127,12 +128,12 @@ def mu_synthesis(
         try:
             start = iteration.start(given)
         except np.linalg.LinAlgError:
-            raise MukitError(NO_CONTROLLER) from None
+            raise MukitError(failure) from None
         troubles = iteration.run(method, start)
         advance(0, "certifying")
         chosen = best_certified(iterates)
     if chosen is None:
-        raise MukitError(NO_CONTROLLER)
+        raise MukitError(failure)
     index, best = chosen
 
     if not best.peak.converged:
@@ -154,6 +155,8 @@ def _checked_omega(omega: Any, plant: Plant) -> Floats:
         raise InputError(
             f"omega must hold at least two different frequencies between 0 and {top:.6g} rad/s"
         )
+    if not 1e-30 < grid[grid > 0][0] < grid[-1] < 1e30:
+        raise InputError("apart from 0, omega must lie between 1e-30 and 1e30 rad/s; rescale time")
     return plant.model_frequencies(grid)
 
 
@@ -172,5 +175,7 @@ def _row(iterate: Iterate) -> Row:
         iterate.beta,
         iterate.alpha,
         iterate.kappa,
-        *map(read_only, (problem.plant.user_frequencies(omega), curve, whole)),
+        problem.plant.user_frequencies(omega),
+        curve,
+        whole,
     )

@@ -9,9 +9,10 @@ from .._base._blocks import BlocksLike
 from .._base._errors import InputError, MukitError
 from .._base._options import checked_count, checked_tolerance, progress_bar, thread_count
 from .._dynamics._systems import as_system
+from .._frequency._peak import warned
 from .._uncertain import accepts_model
 from . import _algebra as algebra
-from ._loop import Certified, Loop, Problem, certify
+from ._loop import CERTIFICATE_TOLERANCE, MARGINAL, Certified, Loop, Problem, certify
 from ._plant import Plant
 from ._results import ReductionResult
 from ._scalings import Scalings
@@ -24,10 +25,6 @@ from ._truncation import (
 )
 
 _MOST_STAGES = 4
-_MARGINAL = (
-    "the closed loop is too close to instability, or too badly scaled, to work with; remove states "
-    "of the controller that are nearly hidden, or give the weights' slowest poles more damping"
-)
 
 
 @accepts_model("performance")
@@ -78,6 +75,11 @@ def reduce_controller(
         If the controller does not stabilise the plant, or none of the given order was found that
         does.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If the certificate is looser than usual.
+
     Examples
     --------
     >>> from mukit.examples import cd_servo
@@ -86,7 +88,7 @@ def reduce_controller(
     >>> mukit.reduce_controller(plant, design.controller, blocks, order=4).controller.nstates
     4
     """
-    given, tol = as_system(controller), checked_tolerance(tol)
+    given, tol = as_system(controller), checked_tolerance(tol, least=1e-5)
     order = None if order is None else checked_count(order, "order", 0)
     p = Plant(plant, given.shape[1], given.shape[0])
     problem = Problem(p, blocks, thread_count(threads))
@@ -98,12 +100,13 @@ def reduce_controller(
                 descent = _Descent(full, advance)
                 found = descent.within(tol) if order is None else descent.to_order(order)
     except np.linalg.LinAlgError as error:
-        raise MukitError(f"{_MARGINAL} ({error})") from None
+        raise MukitError(f"{MARGINAL} ({error})") from None
     same = algebra.system(given.a, given.b, given.c, given.d, p.given.dt)
     found = found or certify(problem, same, full.worst_frequency)
     if found is None:
-        raise MukitError(_MARGINAL)
-    return ReductionResult(*found, full.mu)
+        raise MukitError(MARGINAL)
+    warned(found.peak)
+    return ReductionResult(*found)
 
 
 class _Descent:
@@ -157,7 +160,8 @@ class _Descent:
         """Go down in strides that halve when they fail, and certify from the lowest order up."""
         limit = (1 + tol) * self._full.mu
         # The certificate lies a little above the grid's peak.
-        goal = max(limit / 1.002, self._full.mu)
+        slack = min(CERTIFICATE_TOLERANCE, tol / 4)
+        goal = limit / (1 + 2 * slack)
         source = self._easy(goal), self._scalings
         passed = [source[0]]
         stride, odd_try = max(source[0].controller.states // 4, 1), False
@@ -176,6 +180,7 @@ class _Descent:
                 # Dropping one state may split a complex pair, where dropping two would not.
                 stride, odd_try = (stride // 2, False) if stride > 1 else (2, True)
         for loop in reversed(passed):
-            if loop is not self._full and (done := loop.certified()) and done.peak.upper <= limit:
+            done = None if loop is self._full else loop.certified(slack)
+            if done and done.peak.upper <= limit:
                 return done
         return None

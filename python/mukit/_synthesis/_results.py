@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -53,12 +53,15 @@ class HinfResult(_Design):
         The relative weight of the channels that were added to a singular plant; else 0.
     singularities : tuple of str
         Why they were added.
+    converged : bool
+        False if rounding kept `gamma` over `level`, or further than `tol` from the optimum.
     """
 
     gamma: float
     level: float
     regularisation: float
     singularities: tuple[str, ...]
+    converged: bool
     _family: System
 
     @cached_property
@@ -70,10 +73,12 @@ class HinfResult(_Design):
         note = ""
         if self.regularisation:
             note = f", regularised by {self.regularisation:g}: {'; '.join(self.singularities)}"
+        note += ", not converged" * (not self.converged)
         return f"HinfResult(gamma={self.gamma:.6g}, order={self._controller.states}{note})"
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True, eq=False, repr=False)
+class Row(Result):
     """One iterate. Its peaks are those on a grid; fields that do not apply are None.
 
     Attributes
@@ -242,14 +247,17 @@ class ReductionResult(_CertifiedDesign):
         An upper bound on that loop's μ at all frequencies.
     peak : PeakResult
         The evidence for `mu`, as from `peak_mu`.
-    original_mu : float
-        The peak for the given controller, on a grid.
+    converged : bool
+        False if `mu`, which holds either way, may be loose.
     """
 
-    original_mu: float
+    @property
+    def converged(self) -> bool:
+        """Whether the certificate is as tight as usual."""
+        return self.peak.converged
 
     def __repr__(self) -> str:
         return (
-            f"ReductionResult(mu={self.mu:.6g}, order={self._controller.states}, "
-            f"original_mu={self.original_mu:.6g})"
+            f"ReductionResult(mu={self.mu:.6g}, order={self._controller.states}"
+            f"{', not converged' * (not self.converged)})"
         )

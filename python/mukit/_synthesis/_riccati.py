@@ -114,6 +114,7 @@ def all_controllers(
 
     With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
     """
+    level = np.float64(level)  # whose square overflows without an exception
     try:
         with np.errstate(all="ignore"):
             g, controls, measurements = _normalise(plant, nmeas, ncon)

@@ -39,10 +39,14 @@ class _Side(NamedTuple):
     axis_zero: bool
 
 
+def _column_gains(g: System, omega: Floats) -> Floats:
+    """The median size of each column over frequency."""
+    return np.median(np.nan_to_num(np.linalg.norm(g.evaluate(omega), axis=1)), axis=0)
+
+
 def _typical_gains(g: System, omega: Floats) -> Floats:
-    """The median size of each column over frequency, or 1 where it is zero."""
-    sizes = np.nan_to_num(np.linalg.norm(g.evaluate(omega), axis=1))
-    gains = np.median(sizes, axis=0)
+    """The same, with 1 for a column that is zero."""
+    gains = _column_gains(g, omega)
     return np.where(gains > 0, gains, 1.0)
 
 
@@ -117,9 +121,13 @@ class Search:
         ]
 
     def first_guess(self) -> float:
-        """The size of the open loop."""
-        open_loop = algebra.select(self._plant, slice(-self._nmeas), slice(-self._ncon))
-        return float(_typical_gains(open_loop, self._omega).max())
+        """The size of the open loop; if that is zero, of the path through a loop gain of 1."""
+        p11, p12, p21, p22 = (
+            _column_gains(algebra.select(self._plant, outputs, inputs), self._omega).max()
+            for outputs in (slice(-self._nmeas), slice(-self._nmeas, None))
+            for inputs in (slice(-self._ncon), slice(-self._ncon, None))
+        )
+        return float(p11 or p12 * p21 / (p22 or 1) or 1)
 
     def _solve(self, level: float, amount: float) -> System | None:
         g = self._plant
