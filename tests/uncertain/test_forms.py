@@ -30,11 +30,17 @@ def test_the_five_forms_give_the_papers_loop_functions(form):
         "inverse output": outer,
     }[form]
     before, after = system(2, 4, seen.shape[0]), system(3, seen.shape[1], 2)
-    m, blocks = (
-        uncertain.unstructured(plant, form, before, after=after).feedback(controller).decompose()
-    )
+    model = uncertain.unstructured(plant, form, before, name="d", after=after)
+    m, blocks = model.feedback(controller).decompose()
     assert blocks == [mukit.Full(2, 4)]
     assert_allclose(m(POINT)[:4, :2], -before(POINT) @ seen @ after(POINT))
+
+
+def test_two_plants_share_no_uncertainty_by_default():
+    with pytest.raises(TypeError, match="name"):
+        uncertain.unstructured(1, "additive")
+    first, second = (uncertain.unstructured(1, "additive", name=name) for name in "ab")
+    assert mukit.mu((first - 0.9 * second).feedback()).lower == pytest.approx(1.9 / 1.1)
 
 
 @pytest.mark.parametrize("order", [1, 2, 5, 10])
@@ -76,8 +82,8 @@ def test_mixed_sensitivity():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: uncertain.unstructured(1, "multiplicative"), "one of"),
-        (lambda: uncertain.unstructured(np.eye(2), "input", np.eye(3)), "2 inputs"),
+        (lambda: uncertain.unstructured(1, "multiplicative", name="d"), "one of"),
+        (lambda: uncertain.unstructured(np.eye(2), "input", np.eye(3), name="d"), "2 inputs"),
         (lambda: uncertain.delay(0), "over 0"),
         (lambda: uncertain.delay(1, 0), "order"),
         (lambda: uncertain.weight(2, 1, 3), "under 1"),

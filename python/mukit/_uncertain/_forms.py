@@ -38,7 +38,7 @@ def _weight(value: Any, size: int, side: int, name: str) -> UncertainModel:
 
 
 def unstructured(
-    plant: Any, form: str, weight: Any = 1, *, after: Any = 1, name: str = "Delta"
+    plant: Any, form: str, weight: Any = 1, *, name: str, after: Any = 1
 ) -> UncertainModel:
     """A plant G with one full block of dynamic uncertainty, ``E = after·Δ·weight``, ‖Δ‖∞ ≤ 1.
 
@@ -53,13 +53,13 @@ def unstructured(
     weight, after : number, array_like or system
         The weights before and after Δ. A scalar acts on each signal.
     name : str
-        The name of Δ.
+        The name of Δ. Uncertainties of one name are one system, so independent ones need two.
 
     Examples
     --------
     >>> import control
-    >>> mukit.uncertain.unstructured(control.tf(1, [1, 1]), "input", 0.2)
-    UncertainModel(1×1, 1 state, Delta)
+    >>> mukit.uncertain.unstructured(control.tf(1, [1, 1]), "input", 0.2, name="actuator")
+    UncertainModel(1×1, 1 state, actuator)
     """
     checked_choice(form, "form", _FORMS)
     plant = UncertainModel(plant)
