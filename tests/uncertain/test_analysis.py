@@ -119,11 +119,23 @@ def test_a_parameter_that_cancels_is_reported_as_nominal():
         (lambda: mukit.mu(np.eye(2)), "only an uncertain model"),
         (lambda: mukit.mu_response(UncertainModel(1 / (s + 1))), "no uncertainty"),
         (lambda: mukit.mu_response(mixed_loop(), [mukit.Real()]), "brings its own blocks"),
+        (lambda: mukit.robust_stability(mixed_loop(), "[2 2]"), "blocks must be"),
     ],
 )
 def test_errors_name_the_cause(call, message):
     with pytest.raises(mukit.MukitError, match=message):
         call()
+
+
+@pytest.mark.parametrize("pole", [0, 1])
+def test_a_pole_that_a_product_keeps_is_an_error_with_the_cure(pole):
+    plant, controller = RealParameter("k", 2, percent=20) / (s - pole), 3 + 1 / s
+    difference = 1 + plant * controller
+    for model in (plant * (1 / difference), controller * plant / difference):
+        for analyse in (mukit.robust_stability, mukit.worst_case_gain):
+            with pytest.raises(mukit.MukitError, match=r"not stable.*G\.feedback\(K\)"):
+                analyse(model)
+    assert mukit.robust_stability(plant.feedback(controller)).lower > 4
 
 
 def test_pigas_mass_damper_spring():

@@ -16,6 +16,11 @@ from ._values import Legend, separated
 R = TypeVar("R")
 Use = Literal["matrix", "stability", "performance"]
 
+_KEPT_POLES = (
+    "A model keeps every pole of its factors, even one that a zero cancels: write a closed loop "
+    "such as G * S or K * G / (1 + G * K) with feedback, as G.feedback(K) or (G * K).feedback()"
+)
+
 
 def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Let the argument named M, sys or plant be a model, with `blocks` left out.
@@ -26,7 +31,9 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """
 
     def decorate(function: Callable[..., R]) -> Callable[..., R]:
-        names = list(inspect.signature(function).parameters)
+        parameters = inspect.signature(function).parameters
+        names = list(parameters)
+        positional = sum(p.kind is p.POSITIONAL_OR_KEYWORD for p in parameters.values())
         subject = next(name for name in names if name in ("M", "sys", "plant"))
         first, place = names.index(subject), names.index("blocks")
 
@@ -36,7 +43,8 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
             if not isinstance(model, UncertainModel):
                 return function(*args, **kwargs)
             given = list(args)
-            if len(given) > place and "blocks" not in kwargs and _is_blocks(given[place]):
+            may_be_blocks = len(given) > place and "blocks" not in kwargs
+            if may_be_blocks and (len(given) == positional or _is_blocks(given[place])):
                 kwargs["blocks"] = given.pop(place)
             m, kwargs["blocks"], legend = _problem(model, kwargs.get("blocks"), use)
             if len(given) > first:
@@ -45,7 +53,12 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
                 kwargs[subject] = m
             if len(given) >= place:
                 given.insert(place, kwargs.pop("blocks"))
-            return _named(function(*given, **kwargs), legend)
+            try:
+                return _named(function(*given, **kwargs), legend)
+            except InputError as error:
+                if "not stable" in str(error):
+                    error.args = (f"{error}. {_KEPT_POLES}",)
+                raise
 
         return wrapper
 
