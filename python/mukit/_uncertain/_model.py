@@ -9,8 +9,10 @@ import numpy as np
 
 from .._base._blocks import Block
 from .._base._errors import InputError, InputTypeError
+from .._base._options import checked_count
 from .._dynamics._systems import is_instance, real_array
 from . import _expression as algebra
+from ._cancellation import Array
 from ._convert import Timebase, from_system, let_transfer_functions_defer, to_system
 from ._elements import Dynamics, Parameter
 from ._expression import Expression
@@ -77,12 +79,23 @@ def expression(value: Any, column: bool = False) -> Expression:
             rows = [[entry] for entry in value]
         if not all(isinstance(entry, numbers.Number) for row in rows for entry in row):
             return algebra.block_matrix([[expression(entry) for entry in row] for row in rows])
+    return algebra.fixed(_gain(value, column))
+
+
+def _gain(value: Any, column: bool = False) -> Array:
     gain = real_array(value, "a constant in a model")
     if gain.ndim > 2 or not gain.size or not np.isfinite(gain).all():
         raise InputError(
             f"a constant in a model must be a finite number, vector or matrix; got {value!r:.60}"
         )
-    return algebra.fixed(gain[:, None] if column and gain.ndim == 1 else np.atleast_2d(gain))
+    return gain[:, None] if column and gain.ndim == 1 else np.atleast_2d(gain)
+
+
+def _is_complex(value: Any) -> bool:
+    try:
+        return np.iscomplexobj(value)
+    except ValueError:  # rows of blocks of several sizes
+        return False
 
 
 def wrapped(inside: Expression) -> "UncertainModel":
@@ -164,7 +177,7 @@ class UncertainModel:
             left, right = (
                 np.atleast_2d(np.eye(n)[k]) for n, k in zip(self.shape, index, strict=True)
             )
-        except IndexError as error:
+        except (IndexError, TypeError) as error:
             raise InputError(f"the model is {self._expression.size}: {error}") from None
         if not all(part.size and part.ndim == 2 for part in (left, right)):
             raise InputError(f"the index {index!r:.60} must pick at least one output and one input")
@@ -189,7 +202,7 @@ class UncertainModel:
     @property
     def uncertainties(self) -> dict[str, Any]:
         """The `RealParameter` and `UncertainDynamics` objects by name, in alphabetical order."""
-        from ._named import from_element
+        from ._named import from_element  # Its classes derive from this one.
 
         return {name: from_element(e) for name, e in sorted(self._expression.elements.items())}
 
@@ -225,6 +238,8 @@ class UncertainModel:
         0.75
         """
         given = self._checked(values, named)
+        if any(value.lft.channels for value in given.values()):
+            raise InputError("`at` takes values with no uncertainty; for others, use `substitute`")
         rest = {
             name: algebra.fixed(np.array([[e.nominal if isinstance(e, Parameter) else 0.0]]))
             for name, e in self._expression.elements.items()
@@ -260,9 +275,9 @@ class UncertainModel:
         for name, value in {**(values or {}), **named}.items():
             if name not in elements:
                 raise InputError(f"the model has no {name!r}; its names are {sorted(elements)}")
-            if isinstance(elements[name], Dynamics) and np.iscomplexobj(value):
-                gain = np.atleast_2d(value)
-                found[name] = algebra.fixed(gain if gain.imag.any() else gain.real)
+            if isinstance(elements[name], Dynamics) and _is_complex(value):
+                real, imag = _gain(np.real(value)), _gain(np.imag(value))
+                found[name] = algebra.fixed(real + 1j * imag if imag.any() else real)
             else:
                 found[name] = expression(value)
         return found
@@ -291,8 +306,7 @@ class UncertainModel:
         >>> all(1 <= square <= 9 for square, values in (k**2).sample(5, seed=0))
         True
         """
-        if not isinstance(count, numbers.Integral) or count < 0:
-            raise InputError(f"count must be a whole number from 0 up, not {count!r:.40}")
+        count = checked_count(count, "count", 0)
         drawn = random_values(self._expression, count, np.random.default_rng(seed))
         return [Sample(self.at(values), values) for values in drawn]
 

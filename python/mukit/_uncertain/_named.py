@@ -82,6 +82,8 @@ class RealParameter(_Named):
             if not isinstance(spread, list | tuple) and not np.ndim(spread):
                 spread = spread, spread
             down, up = _pair(spread, f"the spread of {name!r}")
+            if plus_minus is None and not nominal:
+                raise InputError(f"{name!r} is nominally 0, so give plus_minus or range for it")
             unit = abs(nominal) / 100 if plus_minus is None else 1
             low, high = nominal - abs(down) * unit, nominal + up * unit
         if not low < nominal < high:
