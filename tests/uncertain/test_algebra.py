@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import mukit
 from mukit import RealParameter, UncertainDynamics, UncertainModel, uncertain
+from mukit._uncertain._convert import let_transfer_functions_defer
 
 s = control.tf("s")
 POINT = 0.3 + 0.8j
@@ -205,6 +206,18 @@ def test_a_system_on_either_side(operation, kind, dt):
     ):
         assert_allclose(response(model.at(a=2.2)), expected)
         assert repr(model.nominal.dt) == repr(dt or 0.0)
+
+
+def test_python_controls_division_is_touched_only_where_it_fails(monkeypatch):
+    assert (s / (s + 1))(1) == 0.5
+
+    def defers(self, other):
+        return NotImplemented
+
+    monkeypatch.setattr(control.TransferFunction, "__truediv__", defers)
+    let_transfer_functions_defer.__wrapped__(UncertainModel)
+    assert control.TransferFunction.__truediv__ is defers
+    assert (s / a).nominal(1) == pytest.approx(0.5)
 
 
 def test_arrays_on_either_side():

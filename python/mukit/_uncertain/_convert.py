@@ -1,6 +1,7 @@
 """Between the form of models and that of python-control, which is imported on first use."""
 
 import functools
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,11 +35,15 @@ def let_transfer_functions_defer(kind: type) -> None:
     """Make ``s / model`` reach the model.
 
     Every other operator of python-control returns NotImplemented for an operand that it does not
-    know. This one raises, so it is wrapped; nothing changes for operands of other kinds.
+    know. This one raises, with its own message whatever the operand does, so it is wrapped. Nothing
+    changes for operands of other kinds, or under a python-control that defers by itself.
     """
     from control import TransferFunction
 
     original = TransferFunction.__truediv__
+    with suppress(TypeError):
+        if original(TransferFunction(1, 1, name="probe"), object()) is NotImplemented:
+            return
 
     @functools.wraps(original)
     def divide(self: Any, other: Any) -> Any:
