@@ -170,3 +170,13 @@ def test_as_a_program_whose_reader_leaves_early(lag):
         assert process.stdout.readline().startswith(b"system of order 1")
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_on_a_system_without_fork(tmp_path):
+    script = (
+        "import os, runpy, sys; vars(os).pop('fork', None); sys.modules['resource'] = None; "
+        "runpy.run_module('mukit', run_name='__main__')"
+    )
+    words = ["bounds", save(tmp_path, "npz", {"M": [[3.0]]}), "-b", "1 0"]
+    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
+    assert (done.stderr, done.stdout) == ("", succeeds(*words))

@@ -1,12 +1,12 @@
 """Runs a binary reader in a process of its own.
 
-On a damaged file SciPy and HDF5 can crash, spin, or ask for any amount of memory.
+On a damaged file SciPy and HDF5 can crash, spin, or ask for any amount of memory. Windows has no
+fork, so there the reader runs unguarded.
 """
 
 import faulthandler
 import json
 import os
-import resource
 import signal
 import tempfile
 import warnings
@@ -20,41 +20,53 @@ import numpy as np
 from .._base._errors import InputError, MukitError
 from ._variables import Unreadable, Variables
 
+if hasattr(os, "fork"):
+    import resource
+
 _SPARE_BYTES = 2**29
 _SPARE_SECONDS = 10
 # Compression packs at most about 1000 bytes into one, and MATLAB may store a double in a byte.
 _EXPANSION = 10_000
 _DAMAGED = "the file is damaged or cut short ({}); save or copy it again"
 
+Reader = Callable[[Path], Variables]
 
-def read_isolated(reader: Callable[[Path], Variables], path: Path) -> Variables:
+
+def read_isolated(reader: Reader, path: Path) -> Variables:
     """What the reader gives, or an InputError however it fails."""
     with tempfile.TemporaryFile() as channel:
-        with warnings.catch_warnings():
-            # Forking beside threads is safe here, since the child takes none of their locks.
-            warnings.simplefilter("ignore")
-            pid = os.fork()
-            if pid == 0:
-                try:
-                    _serve(reader, path, channel)
-                    os._exit(0)
-                finally:
-                    os._exit(1)
-        try:
-            _, status = os.waitpid(pid, 0)
-        except KeyboardInterrupt:
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-                os.waitpid(pid, 0)
-            raise
-        if os.WIFSIGNALED(status):
-            raise InputError(_DAMAGED.format("its reader crashed or did not finish"))
-        if status:
-            raise MukitError(
-                f"there is no room to unpack the file; free some in {tempfile.gettempdir()}"
-            )
+        serve = _serve_in_child if hasattr(os, "fork") else _serve
+        serve(reader, path, channel)
         channel.seek(0)
         return _receive(channel)
+
+
+def _serve_in_child(reader: Reader, path: Path, channel: IO[bytes]) -> None:
+    size = path.stat().st_size
+    with warnings.catch_warnings():
+        # Forking beside threads is safe here, since the child takes none of their locks.
+        warnings.simplefilter("ignore")
+        pid = os.fork()
+        if pid == 0:
+            try:
+                _confine(size)
+                _serve(reader, path, channel)
+                os._exit(0)
+            finally:
+                os._exit(1)
+    try:
+        _, status = os.waitpid(pid, 0)
+    except KeyboardInterrupt:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+        raise
+    if os.WIFSIGNALED(status):
+        raise InputError(_DAMAGED.format("its reader crashed or did not finish"))
+    if status:
+        raise MukitError(
+            f"there is no room to unpack the file; free some in {tempfile.gettempdir()}"
+        )
 
 
 def _lower_limit(which: int, value: int) -> None:
@@ -72,12 +84,11 @@ def _confine(size: int) -> None:
         _lower_limit(resource.RLIMIT_AS, in_use + _SPARE_BYTES + _EXPANSION * size)
 
 
-def _serve(reader: Callable[[Path], Variables], path: Path, channel: IO[bytes]) -> None:
+def _serve(reader: Reader, path: Path, channel: IO[bytes]) -> None:
     """Writes a line of JSON, which is an error or all but the arrays, and then those."""
     variables: Variables = {}
     header: object
     try:
-        _confine(path.stat().st_size)
         variables = reader(path)
         header = {n: None if isinstance(v, np.ndarray) else v for n, v in variables.items()}
     except MukitError as error:
