@@ -46,7 +46,7 @@ HABITS = {
     "no D": {"A": A, "B": B, "C": C},
     "scalar D": SYSTEM | {"D": 0},
     "empty D": SYSTEM | {"D": []},
-    "workspace": {"a": 1, "c": 0.2, "d": 7, "m": 3, "note": "µ", "E": np.eye(3)} | SYSTEM,
+    "workspace": {"a": 1, "c": 0.2, "d": 7, "m": 3, "e": "µ", "E": np.eye(3)} | SYSTEM,
 }
 
 
@@ -138,6 +138,10 @@ def test_a_choice_among_several(form, tmp_path):
     [
         ("sweep", SYSTEM | {"E": 2 * np.eye(3)}, "descriptor"),
         ("sweep", SYSTEM | {"InputDelay": [0, 1]}, "approximate the delay"),
+        ("sweep", SYSTEM | {"InputDelay": "0.5"}, "approximate the delay"),
+        ("sweep", SYSTEM | {"InputDelay": "1 s"}, "InputDelay is the text"),
+        ("sweep", SYSTEM | {"E": [[2, 0, 0], [0, 1], [0, 0, 1]]}, "E is not rectangular"),
+        ("sweep", {"A": -1, "B": 1, "C": 1, "E": "2"}, "descriptor"),
         ("sweep", SYSTEM | {"Ts": 0.1, "dt": 0.2}, "Ts, dt disagree"),
         ("sweep", SYSTEM | {"Ts": "0,1"}, "Ts is the text '0,1'"),
         ("sweep", {"sys": SYSTEM, "dt": 0.2}, "give --dt 0.2, or --dt 0"),

@@ -119,7 +119,7 @@ def find_system(variables: Variables, chosen: str | None, dt: float | None) -> t
 
     period = _period(variables, a) if dt is None else dt
     system = as_system((numbers(variables, a), *map(matrix, "bcd"), period))
-    _refuse_other_dynamics(variables, scope_of(a), system.states)
+    _refuse_other_dynamics(variables, a, system.states)
     return a, system
 
 
@@ -137,16 +137,16 @@ def _period(variables: Variables, a: str) -> float:
     return abs(float(value.item()))  # MATLAB's −1 is a period left unspecified.
 
 
-def _refuse_other_dynamics(variables: Variables, scope: str, states: int) -> None:
+def _refuse_other_dynamics(variables: Variables, a: str, states: int) -> None:
     """Ignoring these would give bounds for a different system."""
-    for name in _named(variables, scope, ("e", *_DELAYS)):
-        value = variables[name]
-        if not isinstance(value, np.ndarray):
-            continue
-        if key_of(name) != "e" and value.any():
+    for name in _named(variables, scope_of(a), _DELAYS):
+        if numbers(variables, name).any():
             raise InputError(f"{name} is not zero; approximate the delay first, as pade does")
-        is_e = key_of(name) == "e" and np.atleast_2d(value).shape == (states, states)
-        if is_e and (value != np.eye(states)).any():
+    for name in _named(variables, scope_of(a), ("e",)):
+        if name != _sibling(a, "e") and not isinstance(variables[name], np.ndarray):
+            continue  # Beside A, an `e` that is not numeric is something else.
+        value = np.atleast_2d(numbers(variables, name))
+        if value.shape == (states, states) and (value != np.eye(states)).any():
             raise InputError(
                 f"{name} may make this a descriptor system; save an explicit one, from "
                 f"[A, B, C, D, Ts] = ssdata(sys), and leave {name} out"
