@@ -87,7 +87,8 @@ def test_a_band_and_an_unstable_system(tmp_path):
     path = save(tmp_path, "json", {"A": 1, "B": 1, "C": 5, "blk": [1, 0]})
     lines = succeeds("peak", path, "--band", "0.75,inf").splitlines()
     assert lines[2].split()[:2] == ["0.75", "4"] and "not stable" in lines[-1]
-    assert "band must be" in fails("peak", path, "--band", "2")
+    assert "band must be" in fails("peak", path, "--band", "2,1")
+    assert "two frequencies" in fails("peak", path, "--band", "1:2")
 
 
 def test_grids_and_options(lag, tmp_path):
@@ -118,6 +119,8 @@ def test_plots(lag, tmp_path):
         (["--dt", "nan"], "dt must be"),
         (["--evidence"], "--output FILE.json"),
         (["--colour"], "unrecognized"),
+        (["--om", "1"], "unrecognized"),
+        (["--dt", "-1"], "or 0 for continuous time"),
         (["-o", "out.xlsx"], "must end in .csv"),
         (["-o", "absent/out.csv"], "no folder absent"),
         (["-o", "file.json"], "it is the input"),

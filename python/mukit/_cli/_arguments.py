@@ -24,6 +24,10 @@ class UsageError(InputError):
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in a script would stop working when a later flag shares it.
+        super().__init__(allow_abbrev=False, **settings)
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
 
@@ -53,6 +57,20 @@ def _checked(convert: Callable[[str], Any]) -> Callable[[str], Any]:
 
 def _floats(text: str) -> list[float]:
     return [float(word) for word in re.findall(r"[^][()\s,;]+", text)]
+
+
+def _band(text: str) -> tuple[float, float]:
+    try:
+        low, high = _floats(text)
+    except ValueError:
+        raise InputError(f"cannot read {text!r:.40}; write two frequencies, as in 0.1,10") from None
+    return low, high
+
+
+def _period(text: str) -> float:
+    if not 0 <= float(text) < np.inf:
+        raise InputError("dt must be the sampling period in seconds, or 0 for continuous time")
+    return float(text)
 
 
 def _grid(text: str) -> Floats:
@@ -112,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         systems,
         "--dt",
-        type=float,
+        type=_checked(_period),
         help="the sampling period, or 0 for continuous time (default: Ts or dt in the file, or 0)",
     )
     add(
@@ -125,7 +143,7 @@ def _parser() -> argparse.ArgumentParser:
     tolerance = _checked(lambda text: checked_tolerance(float(text)))
     add(grids, "--tol", type=tolerance, default=1e-6, help="relative accuracy (default: 1e-6)")
     add("peak", "--tol", type=tolerance, default=1e-4, help="relative accuracy (default: 1e-4)")
-    add("peak", "--band", type=_checked(_floats), metavar="LOW,HIGH", help="rad/s (default: all)")
+    add("peak", "--band", type=_checked(_band), metavar="LOW,HIGH", help="rad/s (default: all)")
     add(analyses, "--no-lower", dest="lower", action="store_false", help="skip the lower bound")
     add(
         "bounds sweep compare",
