@@ -78,11 +78,12 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
+    from . import examples as examples
     from . import lmi as lmi
     from . import matlab as matlab
 
-# Subpackages that are slow to import, and so are loaded on first use.
-_LAZY = ("lmi", "matlab")
+# Subpackages that few programs need, and so are loaded on first use.
+_LAZY = ("examples", "lmi", "matlab")
 
 
 def __getattr__(name: str) -> _typing.Any:
