@@ -18,11 +18,7 @@ from ._sensitivity import block_shares
 _NOMINAL = "the nominal loop"
 
 
-def _reciprocal(x: float) -> float:
-    return 1 / x if x else np.inf
-
-
-def margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
+def _margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
     """The fields that margins share. The blocks of the uncertainty are the peak's first."""
     p, q = uncertainty.shape
     shares = block_shares(peak._system, peak._structure, peak.omega, peak.delta)
@@ -30,7 +26,7 @@ def margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
     return {
         # Rounded down, so that the guarantee survives the division.
         "lower": float(np.nextafter(1 / peak.upper, 0)) if peak.upper else np.inf,
-        "upper": _reciprocal(peak.lower),
+        "upper": 1 / peak.lower if peak.lower else np.inf,
         "omega": peak.omega,
         "delta": peak.delta[:q, :p],
         "sensitivity": shares / (shares.sum() or 1),
@@ -91,7 +87,7 @@ def robust_stability(
     system = uncertain_part(as_system(sys), structure)
     require_stable(system, _NOMINAL)
     peak = PeakSolver(tol, gap, time_limit, progress).peak(system, structure)
-    return Margin(**margin_fields(peak, structure), gamma=None)
+    return Margin(**_margin_fields(peak, structure), gamma=None)
 
 
 @accepts_model("performance")
@@ -150,7 +146,7 @@ def robust_performance(
     structure = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
     limited = with_limit(system, uncertainty, gamma)
     peak = PeakSolver(tol, gap, time_limit, progress).peak(limited, structure)
-    return Margin(**margin_fields(peak, uncertainty), gamma=float(gamma))
+    return Margin(**_margin_fields(peak, uncertainty), gamma=float(gamma))
 
 
 @accepts_model("performance")
@@ -202,7 +198,7 @@ def worst_case_gain(
     solver = PeakSolver(tol, gap, time_limit, progress)
     stability = solver.stability(inner, uncertainty)
     if stability.lower >= 1:
-        fields = margin_fields(stability, uncertainty)
+        fields = _margin_fields(stability, uncertainty)
         fields.update(lower=np.inf, upper=np.inf, converged=True)
         return WorstCaseGain(**fields)
 
@@ -217,14 +213,19 @@ def worst_case_gain(
         return WorstCaseGain(
             lower, peak.upper, peak.omega, delta, sensitivity, peak.converged, peak
         )
-    cases = [(peak.omega, peak.delta[:q, :p]), (stability.omega, stability.delta * stability.lower)]
-    omega, delta = max(cases, key=lambda case: _gain(system, *case))
-    sensitivity = margin_fields(stability, uncertainty)["sensitivity"]
-    lower = np.inf if np.isinf(peak.lower) and delta is cases[0][1] else _gain(system, omega, delta)
+    # Neither proved stable nor shown unstable. The worst perturbation for stability, shrunk to
+    # norm 1, may give a higher gain than the one that the search found.
+    omega, delta = peak.omega, peak.delta[:q, :p]
+    lower = np.inf if np.isinf(peak.lower) else _gain(system, omega, delta)
+    shrunk = stability.delta * stability.lower
+    if (gain := _gain(system, stability.omega, shrunk)) > lower:
+        lower, omega, delta = gain, stability.omega, shrunk
+    sensitivity = _margin_fields(stability, uncertainty)["sensitivity"]
     return WorstCaseGain(lower, np.inf, omega, delta, sensitivity, peak.converged, stability)
 
 
 def _gain(system: System, omega: float, delta: Complexes) -> float:
+    """Of the performance channels at one frequency, with the loop closed by `delta`."""
     (q, p), m = delta.shape, system.response(omega)
     try:
         inner = np.linalg.solve(np.eye(p) - m[:p, :q] @ delta, m[:p, q:])
@@ -272,4 +273,4 @@ def disk_margin(
     system, structure = disk_problem(as_system(loop), skew)
     require_stable(system, "the closed loop")
     peak = warned(solve_peak(system, structure, tol=tol, progress=progress))
-    return DiskMargin(**margin_fields(peak, structure), skew=float(skew))
+    return DiskMargin(**_margin_fields(peak, structure), skew=float(skew))

@@ -252,6 +252,7 @@ class Iteration:
                 # Step 10. β alone would refuse a step that lowers μ, and pass one that ruins it.
                 if trial.loop.mu <= current.loop.mu * (_POP_UP if worst <= abs(beta).max() else 1):
                     break
+            # The next step's (3.33) takes the norm of the design before its own.
             if current.method == "mu-k" and current.design:
                 norm = current.design.level
             current = trial._replace(beta=worst, alpha=alpha, kappa=kappa)

@@ -13,7 +13,8 @@ _MOST_CERTIFICATES = 4
 # Relative rises of the peak that are accepted for fewer states, and for a short cover.
 _TRIM = 1e-3
 _DETUNING = (0.0, 3e-3, 1e-2)
-# Tolerances of the cover, with the numbers of pieces that settle the matter either way.
+# Tolerances of the cover, each with the pieces that are few enough to stop at, and too many to go
+# on from. The first is only a quick way to refuse.
 _PIECES = ((6e-3, 0, 160), (1e-3, 130, 700), (1e-4, 1200, 1200))
 
 
