@@ -125,14 +125,6 @@ def test_a_very_slow_pole_is_not_taken_for_an_integrator():
     assert_allclose(m, 1e12)
 
 
-@pytest.mark.parametrize("dt", [0.0, 0.1])
-def test_the_hessenberg_form_is_the_same_system(dt):
-    system = dense_system(8, 2, 3, dt)
-    reduced = as_system(system).core.hessenberg()
-    assert not np.tril(reduced[0], -2).any()
-    assert_allclose(response((*reduced, dt), OMEGA), response(system, OMEGA), rtol=1e-10)
-
-
 @pytest.mark.parametrize("variant", mukit.build_info()["available"])
 def test_each_instruction_set(variant, tmp_path):
     system = resonant_system([0.1, 1, 30], 1e-4, 2, 3)

@@ -6,10 +6,6 @@
 namespace mukit::bindings {
 namespace {
 
-Columns to_array(const Eigen::MatrixXd& matrix) {
-  return Columns({matrix.rows(), matrix.cols()}, matrix.data());
-}
-
 std::unique_ptr<FrequencyResponse> prepare(const Columns& a, const Columns& b, const Columns& c,
                                            const Columns& d, double dt) {
   StateSpace system = to_state_space(a, b, c, d, dt);
@@ -29,19 +25,13 @@ Array<Complex> sweep(const FrequencyResponse& response, const Array<double>& ome
   return m;
 }
 
-py::tuple hessenberg(const FrequencyResponse& response) {
-  const StateSpace s = response.hessenberg();
-  return py::make_tuple(to_array(s.a), to_array(s.b), to_array(s.c), to_array(s.d));
-}
-
 }  // namespace
 
 void bind_frequency(py::module_& module) {
   py::class_<FrequencyResponse>(module, "FrequencyResponse", py::module_local())
       .def(py::init(&prepare), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
            py::arg("dt"))
-      .def("sweep", &sweep, py::arg("omega"), py::arg("threads"))
-      .def("hessenberg", &hessenberg);
+      .def("sweep", &sweep, py::arg("omega"), py::arg("threads"));
 }
 
 }  // namespace mukit::bindings

@@ -1,5 +1,6 @@
 #include "frequency/level_form.hpp"
 
+#include "bounds/packed.hpp"
 #include "linalg/lapack.hpp"
 
 namespace mukit {
@@ -8,13 +9,10 @@ namespace {
 using Eigen::MatrixXcd;
 
 MatrixXcd unpacked(const double* packed, Index n) {
+  const LaneMatrix<double> entries(n, n);
+  unpack_hermitian(packed, entries);
   MatrixXcd x(n, n);
-  for (Index i = 0; i < n; ++i) {
-    for (Index j = 0; j <= i; ++j) {
-      x(i, j) = {packed[i * n + j], i == j ? 0 : packed[j * n + i]};
-      x(j, i) = std::conj(x(i, j));
-    }
-  }
+  for_each_entry(entries, [&](Index i, Index j) { x(i, j) = entries(i, j).lane(0); });
   return x;
 }
 

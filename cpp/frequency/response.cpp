@@ -10,6 +10,8 @@
 namespace mukit {
 namespace {
 
+// Refinement starts where the estimated relative error of an entry of M exceeds this.
+constexpr double kEntryError = 1e-9;
 constexpr int kMaxRefinements = 12, kPatientRefinements = 4;
 // A point counts as a pole if the rounding of A alone moves the states by this share.
 constexpr double kPoleSensitivity = 1e-3;
@@ -31,8 +33,7 @@ Mask<Lanes> within(Lanes x, double limit) { return x <= broadcast<Lanes>(limit);
 
 }  // namespace
 
-FrequencyResponse::FrequencyResponse(StateSpace system, double tolerance)
-    : tolerance_(tolerance), reduced_(std::move(system)) {
+FrequencyResponse::FrequencyResponse(StateSpace system) : reduced_(std::move(system)) {
   const Index n = reduced_.states();
   const std::vector<Index> blocks = sort_into_blocks(reduced_);
   balance(reduced_, blocks);
@@ -54,12 +55,6 @@ FrequencyResponse::FrequencyResponse(StateSpace system, double tolerance)
       output_sizes_[i] = std::max(output_sizes_[i], std::abs(reduced_.c(i, j)));
     }
   }
-}
-
-StateSpace FrequencyResponse::hessenberg() const {
-  StateSpace system = reduced_;
-  for (Index i = 0; i < system.states() && system.dt != 0; ++i) system.a(i, i) += 1;
-  return system;
 }
 
 void FrequencyResponse::sweep(const double* omega, Index count, int threads, Complex* m) const {
@@ -119,7 +114,7 @@ void FrequencyResponse::Evaluator::evaluate_lanes() {
     const Lanes error = rounding * reduced_x_.column_size(j) / order;
     for (Index i = 0; i < p_; ++i) {
       const Lanes size = size_of(m_[j][i]);
-      doubtful |= size != 0 && error * system_.output_sizes_[i] > system_.tolerance_ * size;
+      doubtful |= size != 0 && error * system_.output_sizes_[i] > kEntryError * size;
     }
   }
   failed_ = any(doubtful) ? refine(doubtful) : Mask<Lanes>{};
@@ -189,7 +184,7 @@ Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
     if (round < kPatientRefinements) improving |= change > 0.1;
     last_step = active ? step : last_step;
     last_change = change;
-    active &= improving && change > system_.tolerance_;
+    active &= improving && change > kEntryError;
   }
   return !within(last_step, kPoleSensitivity);
 }

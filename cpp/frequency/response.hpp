@@ -19,20 +19,15 @@ class FrequencyResponse {
  public:
   class Evaluator;
 
-  // Refinement starts where the estimated relative error of an entry of M exceeds `tolerance`.
-  explicit FrequencyResponse(StateSpace system, double tolerance = 1e-9);
+  explicit FrequencyResponse(StateSpace system);
 
   Index inputs() const { return reduced_.inputs(); }
   Index outputs() const { return reduced_.outputs(); }
-
-  // The same system, balanced and with an upper Hessenberg A.
-  StateSpace hessenberg() const;
 
   // As Evaluator::evaluate, on several threads.
   void sweep(const double* omega, Index count, int threads, Complex* m) const;
 
  private:
-  double tolerance_;
   // In discrete time these hold A − I, and s − 1 goes with it: fast sampling puts all the
   // information into the difference.
   StateSpace reduced_;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "linalg/powers_of_two.hpp"
+#include "linalg/triangular_order.hpp"
 #include "runtime/parallel.hpp"
 
 namespace mukit {
@@ -13,45 +14,6 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kMaxBalancingSweeps = 100;
-
-// Tarjan's search for the groups of states that drive one another. A group is finished after all
-// those that it drives, which is the order of an upper triangular matrix.
-class BlockSearch {
- public:
-  std::vector<Index> order, starts{0};
-
-  explicit BlockSearch(const MatrixXd& a) : a_(a), depth_(a.rows(), kUnseen) {
-    for (Index state = 0; state < a.rows(); ++state) {
-      if (depth_[state] == kUnseen) visit(state);
-    }
-  }
-
- private:
-  static constexpr Index kUnseen = -1;
-
-  // Returns the least depth on the stack that the state reaches.
-  Index visit(Index state) {
-    const Index n = a_.rows(), depth = depth_[state] = stack_.size();
-    stack_.push_back(state);
-    Index least = depth;
-    for (Index next = 0; next < n; ++next) {
-      if (a_(next, state) == 0) continue;
-      least = std::min(least, depth_[next] == kUnseen ? visit(next) : depth_[next]);
-    }
-    if (least == depth) {
-      for (auto member = stack_.begin() + depth; member != stack_.end(); ++member) {
-        order.push_back(*member);
-        depth_[*member] = n;
-      }
-      stack_.resize(depth);
-      starts.push_back(order.size());
-    }
-    return least;
-  }
-
-  const MatrixXd& a_;
-  std::vector<Index> depth_, stack_;
-};
 
 // Osborne's iteration on states [first, last), with or without the weight of B and C.
 void balance_range(StateSpace& s, Index first, Index last, bool with_channels) {
@@ -154,7 +116,8 @@ void clear_column(StateSpace& s, MatrixXd& q, Index k, Index last) {
 
 std::vector<Index> sort_into_blocks(StateSpace& system) {
   const StateSpace old = system;
-  const BlockSearch search(old.a);
+  TriangularOrder search;
+  search.compute(old.states(), [&](Index i, Index j) { return old.a(i, j) != 0; });
   for (Index j = 0; j < old.states(); ++j) {
     const Index from = search.order[j];
     for (Index i = 0; i < old.states(); ++i) system.a(i, j) = old.a(search.order[i], from);
