@@ -30,7 +30,8 @@ inline void load_lapack() {
 template <class Search, class Convert>
 py::object on_axis(const py::object& system, Search search, Convert convert) {
   load_lapack();
-  const auto matrix = [&](const char* name) { return system.attr(name).cast<Columns>(); };
+  const py::object working = system.attr("working");
+  const auto matrix = [&](const char* name) { return working.attr(name).cast<Columns>(); };
   const StateSpace matrices = to_state_space(matrix("a"), matrix("b"), matrix("c"), matrix("d"),
                                              system.attr("dt").cast<double>());
   const py::object core = system.attr("core");

@@ -14,6 +14,7 @@ from .. import _core
 from .._base._errors import InputError, InputTypeError
 from .._base._packed import Complexes, Floats
 from .._base._result import Result, read_only
+from ._conditioning import Realisation, conditioned
 from ._realise import realise, realise_factors
 from ._transfer import TransferMatrix
 
@@ -46,14 +47,19 @@ class System(Result):
         return self.d.shape[0], self.d.shape[1]
 
     @cached_property
+    def working(self) -> Realisation:
+        """The realisation from which poles and responses are computed. Mostly it is this one."""
+        return conditioned(Realisation(self.a, self.b, self.c, self.d), bool(self.dt))
+
+    @cached_property
     def poles(self) -> Complexes:
         """The eigenvalues of A."""
-        return read_only(np.linalg.eigvals(self.a).astype(complex))
+        return read_only(np.linalg.eigvals(self.working.a).astype(complex))
 
     @cached_property
     def core(self) -> _core.FrequencyResponse:
         """The system as the core holds it."""
-        return _core.FrequencyResponse(self.a, self.b, self.c, self.d, self.dt)
+        return _core.FrequencyResponse(*self.working, self.dt)
 
     def evaluate(self, omega: Floats, threads: int = 1) -> Complexes:
         """M at a vector of frequencies in rad/s, with NaN at a pole."""
@@ -132,6 +138,7 @@ def as_model(sys: Any, reduce: bool = False) -> System | TransferMatrix:
 
 
 def checked_period(dt: Any) -> float:
+    """The sampling period, which is 0 in continuous time."""
     if dt is None:
         return 0.0
     if isinstance(dt, np.ndarray | np.generic) and dt.size == 1:

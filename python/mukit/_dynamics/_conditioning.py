@@ -1,0 +1,159 @@
+"""Better state coordinates for a system whose slow poles drown in the rounding of its fast ones.
+
+Orthogonal methods err by about ε‖A‖. Under a high gain, as from a nearly optimal H∞ controller,
+that can move a slow pole across the axis, although the entries of A fix it well. In Schur
+coordinates, reached with products of twice the precision, the small entries keep their digits.
+SciPy is imported on first use.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base._packed import Complexes, Floats
+
+# Under this condition number, ε‖A‖ is small beside the slow poles.
+_STIFF = 1e9
+_LARGEST_BLOCK = 500
+# Poles whose sizes differ by this factor belong to different groups.
+_GAP = 30
+# Errors are those of det(s·I − A) on the axis, relatively. This one needs no cure.
+_HARMLESS = 1e-6
+# If changing A's entries by _JITTER causes an error of _LOOSE, a pole is on the axis to working
+# precision. New states would hide that.
+_JITTER, _LOOSE = 10 * np.finfo(float).eps, 0.1
+
+
+class Realisation(NamedTuple):
+    """A realisation."""
+
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
+
+
+def conditioned(given: Realisation, discrete: bool) -> Realisation:
+    """The same system, with new states in each irreducible block of A that needs them."""
+    if not _is_stiff(given.a, discrete):
+        return given
+    from scipy.sparse.csgraph import connected_components
+
+    _, labels = connected_components(given.a != 0, connection="strong")
+    sizes = np.bincount(labels)
+    # Blocks are not mixed, so an input that cannot reach an output still gives exactly zero.
+    for label in np.flatnonzero((sizes > 1) & (sizes <= _LARGEST_BLOCK)):
+        states = np.flatnonzero(labels == label)
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                if _needs_new_states(given.a[np.ix_(states, states)], discrete):
+                    given = _in_schur_coordinates(given, states)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            continue
+    return given
+
+
+def _is_stiff(a: Floats, discrete: bool) -> bool:
+    if len(a) < 2:
+        return False
+    try:
+        solution = np.linalg.solve(a - np.eye(len(a)) if discrete else a, _signs(len(a)))
+    except np.linalg.LinAlgError:
+        return True
+    return not float(abs(a).max()) * float(abs(solution).max()) < _STIFF
+
+
+def _signs(count: int) -> Floats:
+    """Numbers between −1 and 1 with no relation to the system."""
+    return np.cos(np.arange(count) ** 2.0)
+
+
+def _needs_new_states(a: Floats, discrete: bool) -> bool:
+    """Whether the entries fix the poles, and a plain eigenvalue routine misplaces them."""
+    if not _is_stiff(a * _ratios(_balancing(a)), discrete):
+        return False
+    poles = _accurate_poles(a)
+    points = (np.exp(1j * np.angle(poles)) if discrete else 1j * poles.imag)[:, None]
+
+    def error(others: Complexes) -> float:
+        logs = np.log(points - others) - np.log(points - poles)
+        return float(abs(np.expm1(logs.sum(axis=1))).max())
+
+    if error(np.linalg.eigvals(a) + 0j) < _HARMLESS:
+        return False
+    jitters = _JITTER * _signs(2 * a.size).reshape(2, *a.shape)
+    return all(error(_accurate_poles(a + a * jitter)) < _LOOSE for jitter in jitters)
+
+
+def _accurate_poles(a: Floats) -> Complexes:
+    alone = Realisation(a, a[:, :0], a[:0], a[:0, :0])
+    return np.linalg.eigvals(_in_schur_coordinates(alone, np.arange(len(a))).a) + 0j
+
+
+def _in_schur_coordinates(system: Realisation, states: NDArray[np.intp]) -> Realisation:
+    (a, b, c, d), block = system, np.ix_(states, states)
+    scale, basis = np.ones(len(a)), np.eye(len(a))
+    scale[states] = _balancing(a[block])
+    a, b, c = a * _ratios(scale), b / scale[:, None], c * scale
+    basis[block] = _schur_basis(a[block])
+    b = _divided(basis, b, np.eye(b.shape[1]))
+    return Realisation(_divided(basis, a, basis), b, _product(c, basis), d)
+
+
+def _schur_basis(a: Floats) -> Floats:
+    """Schur vectors for each group of poles of like size. Coupled groups would cancel in M."""
+    from scipy.linalg import schur
+
+    sizes = np.sort(abs(np.linalg.eigvals(a)))
+    cuts = sizes[1:][sizes[1:] > _GAP * sizes[:-1]] / _GAP**0.5
+    groups = [
+        schur(a, sort=lambda re, im, ends=ends: ends[0] <= np.hypot(re, im) < ends[1])
+        for ends in pairwise([0, *cuts, np.inf])
+    ]
+    if sum(count for _, _, count in groups) != len(a):
+        return np.asarray(schur(a)[1])
+    return np.hstack([vectors[:, :count] for _, vectors, count in groups])
+
+
+def _divided(basis: Floats, left: Floats, right: Floats) -> Floats:
+    """basis⁻¹·left·right, refined once with an accurate residual."""
+    rough = np.linalg.solve(basis, left @ right)
+    residual = _product(np.hstack([left, -basis]), np.vstack([right, rough]))
+    return rough + np.linalg.solve(basis, residual)
+
+
+def _balancing(a: Floats) -> Floats:
+    from scipy.linalg.lapack import dgebal
+
+    return np.asarray(dgebal(a, scale=True)[3])
+
+
+def _ratios(scale: Floats) -> Floats:
+    return scale / scale[:, None]
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """A product with twice the digits, rounded once (Ozaki, Ogita, Oishi and Rump, 2012)."""
+    bits = (52 - len(right).bit_length()) // 2
+    lefts, rights = _slices(left, bits), _slices(right.T, bits)
+    total = np.zeros((len(left), right.shape[1]))
+    error = np.zeros_like(total)
+    for x in lefts:
+        for y in rights:
+            term, before = x @ y.T, total
+            total = before + term
+            taken = total - before
+            error += (before - (total - taken)) + (term - taken)
+    return total + error
+
+
+def _slices(m: Floats, bits: int) -> list[Floats]:
+    """Terms that add up to m. All but the last have so few bits in each row that sums are exact."""
+    terms = []
+    for _ in range(3):
+        unit = np.frexp(abs(m).max(axis=1, keepdims=True))[1] - bits
+        terms.append(np.ldexp(np.round(np.ldexp(m, -unit)), unit))
+        m = m - terms[-1]
+    return [*terms, m]
