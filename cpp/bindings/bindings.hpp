@@ -45,6 +45,13 @@ inline Structure to_structure(const Array<Index>& table) {
   return Structure(std::move(blocks));
 }
 
+// The number of matrices.
+inline Index count_matrices(const Array<Complex>& m, const Structure& structure) {
+  require(m.ndim() == 3 && m.shape(1) == structure.rows && m.shape(2) == structure.cols,
+          "the matrices do not fit the blocks");
+  return m.shape(0);
+}
+
 void bind_bounds(py::module_& module);
 void bind_gradient(py::module_& module);
 void bind_scalings(py::module_& module);

@@ -7,13 +7,12 @@ namespace {
 py::tuple bounds(const Array<Complex>& m, const Array<Index>& table, double tolerance,
                  bool bisection, bool lower, double stop_below, bool peak_only, int threads) {
   const Structure structure = to_structure(table);
-  require(m.ndim() == 3 && m.shape(1) == structure.rows && m.shape(2) == structure.cols,
-          "the matrices do not fit the blocks");
   require(threads > 0, "there must be a thread");
-  const Index count = m.shape(0), lower_count = lower ? count : 0;
-  Array<double> upper_bounds(count), lower_bounds(lower_count);
+  const Index count = count_matrices(m, structure);
+  Array<double> upper_bounds(count), lower_bounds(count);
+  std::fill_n(lower_bounds.mutable_data(), count, 0.0);
   Array<double> scalings({count, structure.scalings_size});
-  Array<Complex> delta({lower_count, structure.delta_size});
+  Array<Complex> delta({count, lower ? structure.delta_size : 0});
   Array<bool> converged(count);
   Array<int> iterations(count);
   const BatchResults results{upper_bounds.mutable_data(), lower_bounds.mutable_data(),

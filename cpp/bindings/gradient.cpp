@@ -7,10 +7,8 @@ namespace {
 py::tuple gradients(const Array<Complex>& m, const Array<Index>& table, double tolerance,
                     double m_error, int threads) {
   const Structure structure = to_structure(table);
-  require(m.ndim() == 3 && m.shape(1) == structure.rows && m.shape(2) == structure.cols,
-          "the matrices do not fit the blocks");
   require(threads > 0, "there must be a thread");
-  const Index count = m.shape(0);
+  const Index count = count_matrices(m, structure);
   Array<double> upper(count), scalings({count, structure.scalings_size});
   Array<Complex> gradient({count, structure.rows, structure.cols});
   Array<bool> converged(count);

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -208,23 +209,26 @@ def as_structure(blocks: BlocksLike | Structure | None) -> Structure:
     """Check the user's blocks."""
     if isinstance(blocks, Structure):
         return blocks
-    if blocks is None:
-        raise InputTypeError(
-            f"blocks must be a list of {_NOTATION}; only an uncertain model can do without"
-        )
-    given: Any = blocks.tolist() if isinstance(blocks, np.ndarray) else blocks
-    if isinstance(given, Block):
-        given = [given]
-    elif not isinstance(given, list | tuple):
-        if isinstance(given, str | bytes | set | dict) or not isinstance(given, Iterable):
-            raise InputTypeError(f"blocks must be a list of {_NOTATION}; got {blocks!r:.60}")
-        # An endless iterator is cut off just past the limit, which then refuses it.
-        given = [item for item, _ in zip(given, range(MAX_SIZE + 1), strict=False)]
+    given = blocks if isinstance(blocks, list) else _as_list(blocks)
     items = tuple([tuple(b) if isinstance(b, list) else _row(b) for b in given])
     try:
         return _parse_again(items)
     except TypeError:  # something unhashable, which _parse names
         return _parse(items)
+
+
+def _as_list(blocks: Any) -> list[Any]:
+    if blocks is None:
+        raise InputTypeError(
+            f"blocks must be a list of {_NOTATION}; only an uncertain model can do without"
+        )
+    given = blocks.tolist() if isinstance(blocks, np.ndarray) else blocks
+    if isinstance(given, Block):
+        return [given]
+    if isinstance(given, str | bytes | set | dict) or not isinstance(given, Iterable):
+        raise InputTypeError(f"blocks must be a list of {_NOTATION}; got {blocks!r:.60}")
+    # An endless iterator is cut off just past the limit, which then refuses it.
+    return list(islice(given, MAX_SIZE + 1))
 
 
 def _row(item: Any) -> Any:

@@ -9,6 +9,8 @@ from typing import Any
 from ._errors import InputError
 
 _MAX_THREADS = 1024
+# The abstract types are slow to test, so the usual ones come first.
+_WHOLE, _REAL = (int, numbers.Integral), (float, numbers.Real)
 
 
 def thread_count(threads: Any) -> int:
@@ -17,7 +19,7 @@ def thread_count(threads: Any) -> int:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
-    if not isinstance(threads, int | numbers.Integral) or not 1 <= int(threads) <= _MAX_THREADS:
+    if not isinstance(threads, _WHOLE) or not 1 <= int(threads) <= _MAX_THREADS:
         raise InputError(
             f"threads must be a whole number from 1 to {_MAX_THREADS}, or None for all cores; "
             f"got {threads!r}"
@@ -27,7 +29,7 @@ def thread_count(threads: Any) -> int:
 
 def checked_tolerance(tol: Any, name: str = "tol", least: float = 1e-12) -> float:
     """A relative tolerance."""
-    if not isinstance(tol, float | numbers.Real) or not least <= float(tol) < 1:
+    if not isinstance(tol, _REAL) or not least <= float(tol) < 1:
         raise InputError(f"{name} must be a number from {least:g} up to, but not, 1; got {tol!r}")
     return float(tol)
 

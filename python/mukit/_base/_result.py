@@ -24,7 +24,8 @@ class Result:
 
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
-            read_only(value)
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
 
     def __getstate__(self) -> dict[str, Any]:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

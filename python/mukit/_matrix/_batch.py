@@ -70,9 +70,14 @@ class PackedBounds(NamedTuple):
     delta: Complexes
 
 
-def slabs(count: int, structure: Structure, size: int = 0) -> list[tuple[int, int]]:
+def slab_size(structure: Structure) -> int:
+    """The most matrices that are solved in one call of the core."""
+    p, q = structure.shape
+    return max(_SLAB_ENTRIES // (p * q), 16)
+
+
+def slabs(count: int, size: int) -> list[tuple[int, int]]:
     """The starts and stops of the parts in which a batch is solved."""
-    size = size or max(_SLAB_ENTRIES // math.prod(structure.shape), 16)
     return [(start, min(start + size, count)) for start in range(0, count or 1, size)]
 
 
@@ -94,16 +99,18 @@ class Matrices:
             )
         self.batch_shape = array.shape[:-2]
         self.count = math.prod(self.batch_shape)
-        for start, stop in slabs(self.count, structure):
-            self._check_finite(start, stop)
+        if array.ndim <= 3 or array.flags.c_contiguous or not self.count:
+            self._array = array.reshape(self.count, *structure.shape)
+        size = slab_size(structure)
+        for start in range(0, self.count, size):
+            self._check_finite(start, min(start + size, self.count))
 
     def slab(self, start: int, stop: int) -> Complexes:
         """Matrices start to stop, as the core takes them."""
-        array = self._array
-        if array.ndim <= 3 or array.flags.c_contiguous or start == stop:
-            part = array.reshape(self.count, *array.shape[-2:])[start:stop]
-        else:
-            part = array[np.unravel_index(np.arange(start, stop), self.batch_shape)]
+        if self._array.ndim == 3:
+            part = self._array[start:stop]
+        else:  # It could not be flattened without a copy.
+            part = self._array[np.unravel_index(np.arange(start, stop), self.batch_shape)]
         return np.ascontiguousarray(part, complex)
 
     def _check_finite(self, start: int, stop: int) -> None:
@@ -146,20 +153,11 @@ def solve_slab(
     m: Slab, structure: Structure, settings: Settings, stop_below: float = 0.0
 ) -> PackedBounds:
     """The bounds of finite matrices of shape (count, p, q), in one call of the core."""
+    lower, tol, bisection, peak_only, threads = settings[:5]
     m = m() if callable(m) else m
-    *results, lower, delta = _core.bounds(
-        m,
-        structure.table,
-        settings.tol,
-        settings.bisection,
-        settings.lower,
-        stop_below,
-        settings.peak_only,
-        settings.threads,
+    return PackedBounds._make(
+        _core.bounds(m, structure.table, tol, bisection, lower, stop_below, peak_only, threads)
     )
-    if not settings.lower:
-        lower, delta = np.zeros(len(m)), np.empty((len(m), 0), complex)
-    return PackedBounds._make((*results, lower, delta))
 
 
 def _waves(
@@ -168,18 +166,18 @@ def _waves(
     """Groups of slabs, within which none waits for another."""
     if settings.peak_only:
         # Results depend on the slabs and on the peak so far, so an executor must change neither.
-        parts = slabs(count, structure)
+        parts = slabs(count, slab_size(structure))
         return [parts[2**k // 2 : 2**k] for k in range((len(parts) - 1).bit_length() + 1)]
     if settings.executor is None:
-        return [slabs(count, structure)]
-    return [slabs(count, structure, chunk_size(count, math.prod(structure.shape), slab(0, 0)))]
+        return [slabs(count, slab_size(structure))]
+    return [slabs(count, chunk_size(count, math.prod(structure.shape), slab(0, 0)))]
 
 
 def solve_batch(
     slab: Callable[[int, int], Slab], count: int, structure: Structure, settings: Settings
 ) -> PackedBounds:
     """The bounds of `count` matrices, of which slab(start, stop) gives some. Warns at most once."""
-    if len(slabs(count, structure)) == 1 and not settings.progress and settings.executor is None:
+    if count <= slab_size(structure) and not settings.progress and settings.executor is None:
         whole = solve_slab(slab(0, count), structure, settings)
     else:
         peak, portable = 0.0, settings._replace(executor=None)

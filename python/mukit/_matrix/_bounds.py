@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._errors import InputTypeError
 from .._base._packed import Complexes, Floats, WithScalings, expand_delta
 from .._base._result import WithWorstCase, read_only
 from .._uncertain import accepts_model
@@ -52,11 +53,7 @@ class MuResult(WithWorstCase, WithScalings):
     def _from_packed(
         cls, packed: PackedBounds, structure: Structure, shape: tuple[int, ...], **more: Any
     ) -> Self:
-        parts: list[Any]
-        if shape:
-            parts = [part.reshape(shape + part.shape[1:]) for part in packed]
-        else:
-            parts = [part[0] for part in packed]
+        parts: list[Any] = [a.reshape(shape + a.shape[1:]) if shape else a[0] for a in packed]
         upper, converged, iterations, scalings, lower, delta = parts
         return cls(upper, lower, converged, iterations, structure, scalings, delta, **more)
 
@@ -69,7 +66,7 @@ class MuResult(WithWorstCase, WithScalings):
         """The result for some members of the batch."""
         shape = np.shape(self.upper)
         if not shape:
-            raise TypeError("the result for one matrix cannot be indexed; use .upper and .lower")
+            raise InputTypeError("the result for one matrix has no members; use .upper and .lower")
         index = index if isinstance(index, tuple) else (index,)
         changes = {}
         for field in dataclasses.fields(self):

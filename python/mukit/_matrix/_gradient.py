@@ -11,7 +11,7 @@ from .._base._errors import InputTypeError
 from .._base._options import checked_tolerance, progress_bar, thread_count
 from .._base._packed import Complexes
 from .._uncertain import UncertainModel
-from ._batch import Matrices, slabs, warn_of_misses
+from ._batch import Matrices, slab_size, slabs, warn_of_misses
 
 
 def mu_gradient(
@@ -77,18 +77,18 @@ def mu_gradient(
         )
     structure, tol, threads = as_structure(blocks), checked_tolerance(tol), thread_count(threads)
     matrices = Matrices(M, structure)
-    count, parts = matrices.count, slabs(matrices.count, structure)
+    count, size = matrices.count, slab_size(structure)
 
     def solve(start: int, stop: int) -> tuple[Any, Any, Any]:
         return _core.gradients(matrices.slab(start, stop), structure.table, tol, 0.0, threads)
 
-    if len(parts) == 1 and not progress:
+    if count <= size and not progress:
         upper, converged, grad = solve(0, count)
     else:
         upper, converged = np.empty(count), np.empty(count, bool)
         grad = np.empty((count, *structure.shape), complex)
         with progress_bar(progress, count, "matrices") as advance:
-            for start, stop in parts:
+            for start, stop in slabs(count, size):
                 upper[start:stop], converged[start:stop], grad[start:stop] = solve(start, stop)
                 advance(stop - start)
     warn_of_misses(converged, tol)
