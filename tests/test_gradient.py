@@ -1,6 +1,7 @@
 """Gradients of the bound and of the peak, against differences and closed forms."""
 
 import pickle
+import warnings
 
 import control
 import numpy as np
@@ -98,9 +99,11 @@ def check_peak_gradient(system, blocks, step=1e-4, keep_zeros=False, **options):
         direction = random("direction", k).standard_normal(own.shape)
         direction *= (parts[k] != 0) if keep_zeros else 1
         moved = [(*parts[:k], parts[k] + h * direction, *parts[k + 1 :], dt) for h in (step, -step)]
-        ahead, behind = (
-            mukit.peak_mu(g, blocks, tol=1e-8, lower=False, **options).upper for g in moved
-        )
+        # Real blocks do not always confirm this tolerance. A real miss shows in the difference.
+        with warnings.catch_warnings(action="ignore", category=mukit.ConvergenceWarning):
+            ahead, behind = (
+                mukit.peak_mu(g, blocks, tol=1e-8, lower=False, **options).upper for g in moved
+            )
         allowed = 1e-3 * np.linalg.norm(own) + 2e-8 * upper / step
         assert np.vdot(own, direction) == pytest.approx((ahead - behind) / (2 * step), abs=allowed)
     return grad.peak.upper_omega

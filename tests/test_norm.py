@@ -60,6 +60,18 @@ def test_a_peak_between_the_poles_of_a_stiff_system(slow_is_higher):
     assert mukit.hinf_norm(matrices).value == pytest.approx(2 if slow_is_higher else 1.5, rel=1e-9)
 
 
+@pytest.mark.parametrize("highest", [0, 3, 8])
+def test_a_peak_is_found_although_the_hamiltonian_overflows(highest):
+    """Each band-pass peaks a decade from its poles, where the resonances are higher."""
+    parts = [
+        (w * np.array([[-101, -10], [10, 0]]), [[w], [0]], [[102.01 if k == highest else 101, 0]])
+        for k, w in enumerate(np.logspace(-20, 20, 9))
+    ]
+    parts += [([[-x, -1], [1, 0]], [[x], [0]], [[1.005, 0]]) for x in (0.01, 0.02, 0.03)]
+    a, b, c = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
+    assert mukit.hinf_norm((a, b, 1e-200 * c, 0)).value * 1e200 == pytest.approx(1.01, rel=1e-9)
+
+
 @pytest.mark.parametrize(
     ("system", "value", "omega"),
     [

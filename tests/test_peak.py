@@ -44,7 +44,7 @@ def test_two_full_blocks_leave_no_gap_and_take_few_solves(seed):
     blocks = [Full(2), Full(2)]
     peak = mukit.peak_mu(resonant_system(MODES, 0.05, 4, 4, seed), blocks, tol=1e-6)
     assert peak.upper <= peak.lower * (1 + 3e-6)
-    assert len(peak.history) <= 20 and any(step.interpolated for step in peak.history)
+    assert len(peak.history) <= 20
     assert peak.history[-1].level == max(step.upper for step in peak.history)
 
 
@@ -122,6 +122,25 @@ def test_a_band_leaves_out_higher_peaks_and_poles():
     peak = mukit.peak_mu(system, [Complex()], band=(0.5, 5))
     check_peak(system, [Complex()], peak)
     assert peak.omega == 0.5 and not peak.stable and "NOT STABLE" in repr(peak)
+
+
+@pytest.mark.parametrize(
+    ("system", "band", "value"),
+    [
+        ((-1, 1, 1, 0, 1), (0, 2), 0.5 / np.cos(1)),
+        (control.tf([1, 0, 0.01], [1, 1, 0]), (0.05, np.inf), 1),
+        ((0, 0, 1, 0), (1, 5), 0),
+    ],
+)
+def test_a_pole_at_an_end_of_the_axis_is_not_touched_outside_the_band(system, band, value):
+    assert mukit.peak_mu(system, [Complex()], band=band).upper == pytest.approx(value, rel=1e-4)
+
+
+def test_a_solve_that_stops_short_at_the_peak_is_not_called_converged():
+    # μ is 0, but the best scalings are singular, and rounding keeps the bound well above it.
+    with pytest.warns(mukit.ConvergenceWarning, match="solve at the peak stopped short"):
+        peak = mukit.peak_mu(([], [], [], [[1, 1], [-1, -1]]), [Complex(2)], tol=1e-9)
+    assert not peak.converged and 0 < peak.upper < 0.01
 
 
 def test_state_coordinates_and_time_scale_do_not_matter():

@@ -20,11 +20,10 @@ py::tuple to_tuple(const Peak& found, Index scalings_size) {
     ends.mutable_at(k, 0) = piece.low, ends.mutable_at(k, 1) = piece.high;
     std::copy_n(found.scalings[piece.scalings].data(), scalings_size, scalings.mutable_data(k));
   }
-  Array<double> history({steps, Index{4}});
+  Array<double> history({steps, Index{2}});
   for (Index k = 0; k < steps; ++k) {
-    const PeakStep& step = found.history[k];
-    const double row[] = {step.omega, step.upper, step.level, 1.0 * step.interpolated};
-    std::copy_n(row, 4, history.mutable_data(k));
+    history.mutable_at(k, 0) = found.history[k].omega;
+    history.mutable_at(k, 1) = found.history[k].upper;
   }
   return py::make_tuple(found.upper, found.omega, found.converged, ends, scalings, history);
 }

@@ -41,13 +41,20 @@ double Axis::between(double low, double high) const {
   return high > 4 * floor ? std::sqrt(floor) * std::sqrt(high) : low + (high - low) / 2;
 }
 
-bool Axis::is_zero() {
-  const double low = smoothness(0) / 4, high = std::min(top_, 4 * fastest_ + low);
+bool Axis::is_zero(double low, double high) {
+  if (low == 0) low = std::min(smoothness(0), high) / 4;
+  high = std::min(high, 4 * (fastest_ + low));
   const Index count = system_.states() + 2;
   std::vector<double> omega;
   for (Index k = 0; k < count; ++k) omega.push_back(low * std::pow(high / low, 1.0 * k / count));
   const std::vector<Eigen::MatrixXcd> samples = at(omega);
   return std::all_of(samples.begin(), samples.end(), [](const auto& m) { return m.isZero(0); });
+}
+
+bool Axis::is_pole(double omega) {
+  std::vector<Complex> m(system_.outputs() * system_.inputs());
+  evaluator_.evaluate(&omega, 1, m.data());
+  return std::isnan(m[0].real());
 }
 
 std::vector<Eigen::MatrixXcd> Axis::at(const std::vector<double>& omega) {

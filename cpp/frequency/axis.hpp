@@ -28,8 +28,10 @@ class Axis {
   double smoothness(double omega) const;
   // A point between two frequencies, even if they are decades apart or one is infinite.
   double between(double low, double high) const;
-  // True if the response vanishes at more frequencies than it could have zeros.
-  bool is_zero();
+  // True if the response vanishes at more frequencies of this band than it could have zeros.
+  bool is_zero(double low, double high);
+  // To working precision. Elsewhere such a frequency throws PoleOnAxis.
+  bool is_pole(double omega);
 
   std::vector<Eigen::MatrixXcd> at(const std::vector<double>& omega);
   Eigen::MatrixXcd at(double omega) { return at(std::vector{omega})[0]; }

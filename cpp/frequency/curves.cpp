@@ -119,9 +119,11 @@ class Tracker {
 std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, const LevelForm& claimed,
                                     double seed, double low, double high) {
   Tracker tracker(axis, form, claimed, seed);
+  // An anchor at an end of the axis keeps a real form real, which is quicker.
   if (!form.has_g && form.left.imag().isZero(0)) {
     for (const double end : {axis.top(), 0.0}) {
-      if (end == seed || !form.holds(axis.at(end), 0.01)) continue;
+      // The band may leave out a pole at that end.
+      if (end == seed || axis.is_pole(end) || !form.holds(axis.at(end), 0.01)) continue;
       const std::vector<Stretch> stretches = tracker.run(end, low, high);
       const auto has_seed = [&](const Stretch& s) { return s.low <= seed && seed <= s.high; };
       if (std::any_of(stretches.begin(), stretches.end(), has_seed)) return stretches;

@@ -12,6 +12,7 @@ namespace mukit {
 namespace {
 
 constexpr int kMaxLevels = 100, kMaxZooms = 40, kMaxAnchors = 8;
+constexpr double kGridStep = 0.05, kFarPastPoles = 1e4;
 
 double largest_singular_value(const Eigen::MatrixXcd& m) {
   if (m.size() == 1) return std::abs(m(0, 0));
@@ -30,7 +31,7 @@ class GainSearch {
     std::vector<double> seeds = axis_.resonances();
     seeds.insert(seeds.end(), {0, axis_.between(0, axis_.top()), axis_.top()});
     climb_from_best_of(seeds);
-    if (best_.value == 0 && axis_.is_zero()) return best_;
+    if (best_.value == 0 && axis_.is_zero(0, axis_.top())) return best_;
     for (int round = 0; round < kMaxLevels; ++round) {
       const double level = std::max(best_.value * (1 + tolerance_), 1e-300);
       climb_from_best_of(suspects(level));
@@ -97,11 +98,21 @@ class GainSearch {
       if (found.trusted_low <= low) low = std::max(low, found.trusted_high);
       if (found.trusted_high >= high) high = std::min(high, found.trusted_low);
     }
+    if (low < high) add_fine_grid(low, high, cuts);
     std::sort(cuts.begin(), cuts.end());
     for (std::size_t k = 1, count = cuts.size(); k < count; ++k) {
       cuts.push_back(axis_.between(cuts[k - 1], cuts[k]));
     }
     return cuts;
+  }
+
+  // Where no eigenproblem could be trusted: steps so short that the response is smooth over each.
+  void add_fine_grid(double low, double high, std::vector<double>& omega) const {
+    high = std::min(high, kFarPastPoles * axis_.between(low, kInfinity));
+    for (double next = low; next < high;) {
+      omega.push_back(next);
+      next += std::max(kGridStep * axis_.smoothness(next), 4 * kEpsilon * next + 1e-300);
+    }
   }
 
   // An anchor well under the level keeps the Hamiltonian small.

@@ -47,13 +47,12 @@ class PeakSearch {
         solver_(structure),
         cover_(options.low, options.high),
         margin_(options.tolerance),
-        m_(structure.rows * structure.cols),
-        gradient_(m_.size()),
+        gradient_(structure.rows * structure.cols),
         scalings_(structure.scalings_size) {}
 
   Peak run() {
     rank_seeds();
-    if (scale_ == 0 && axis_.is_zero()) return zero_peak();
+    if (scale_ == 0 && axis_.is_zero(options_.low, options_.high)) return zero_peak();
     // Real μ can jump at the ends, where M is real.
     best_ = solve(options_.low, 0);
     const Sample last = solve(options_.high, 0);
@@ -115,8 +114,8 @@ class PeakSearch {
     return cover_.next_frequency(axis_);
   }
 
-  // Sets scalings_ for m_, and returns the bound that they prove.
-  double find_scalings(double stop_below, bool with_gradient) {
+  // Sets scalings_, and perhaps gradient_.
+  Bounds find_scalings(const Eigen::MatrixXcd& m, double stop_below, bool with_gradient) {
     BoundOptions options;
     options.tolerance = std::max(options_.tolerance / 30, 1e-12);
     options.lower = false;
@@ -124,21 +123,21 @@ class PeakSearch {
     options.stop_below = stop_below;
     options.m_error = std::min(kResponseError, options_.tolerance / 1000);
     Bounds bounds{scalings_.data(), nullptr, gradient_.data()};
-    const Complex* m = m_.data();
-    solver_.solve(&m, 1, options, &bounds);
-    return bounds.upper;
+    const Eigen::MatrixXcd transposed = m.transpose();
+    const Complex* rows = transposed.data();
+    solver_.solve(&rows, 1, options, &bounds);
+    return bounds;
   }
 
-  Sample solve(double omega, double stop_below, bool interpolated = false) {
+  Sample solve(double omega, double stop_below) {
     const auto [m, derivative] = axis_.with_derivative(omega);
-    const Index q = structure_.cols, size = m_.size();
-    for (Index k = 0; k < size; ++k) m_[k] = m(k / q, k % q);
-    Sample sample{omega, find_scalings(stop_below, true), 0};
-    for (Index k = 0; k < size; ++k) {
-      sample.slope += (std::conj(gradient_[k]) * derivative(k / q, k % q)).real();
+    const Bounds bounds = find_scalings(m, stop_below, true);
+    if (bounds.converged) highest_tight_ = std::max(highest_tight_, bounds.upper);
+    Sample sample{omega, bounds.upper, 0};
+    for (Index k = 0; k < m.size(); ++k) {
+      sample.slope += (std::conj(gradient_[k]) * derivative(k / m.cols(), k % m.cols())).real();
     }
-    const double before = peak_.history.empty() ? 0 : peak_.history.back().level;
-    peak_.history.push_back({omega, sample.upper, std::max(before, sample.upper), interpolated});
+    peak_.history.push_back({omega, sample.upper});
     last_ = sample;
     return sample;
   }
@@ -171,7 +170,7 @@ class PeakSearch {
         stride = std::min(2 * stride, 1.0);
       }
       if (!(best_.slope * span * share > 0.1 * options_.tolerance * best_.upper)) return;
-      const Sample next = solve(best_.omega + share * span, 0, bracketed);
+      const Sample next = solve(best_.omega + share * span, 0);
       if (next.upper <= best_.upper) {
         beyond = next;
         continue;
@@ -184,18 +183,15 @@ class PeakSearch {
   // False if no interval around the frequency could be proved.
   bool strike_out_around(double omega) {
     const double level = working_level();
-    if (last_.omega != omega) {
-      const Eigen::MatrixXcd m = axis_.at(omega);
-      for (Index k = 0; k < m.size(); ++k) m_[k] = m(k / m.cols(), k % m.cols());
-    }
+    const Eigen::MatrixXcd m = axis_.at(omega);
     // The best scalings are often extreme. Ones that use up part of the slack hold further.
     const double upper = omega == best_.omega ? best_.upper : last_.upper;
     if (last_.omega != omega || upper > kComfortable * base()) {
-      find_scalings(upper + 0.3 * (level - upper), false);
+      find_scalings(m, upper + 0.3 * (level - upper), false);
     }
     const LevelForm form(structure_, scalings_.data(), level);
     const LevelForm claimed(structure_, scalings_.data(), claimed_level());
-    if (!form.holds(axis_.at(omega))) return false;
+    if (!form.holds(m)) return false;
 
     const std::vector<Stretch> stretches =
         find_stretches(axis_, form, claimed, omega, options_.low, options_.high);
@@ -212,7 +208,9 @@ class PeakSearch {
 
   Peak finish() {
     peak_.omega = best_.omega;
-    peak_.converged = margin_ == options_.tolerance;
+    const double justified =
+        std::max(highest_tight_ * (1 + 0.05 * options_.tolerance), options_.least_level);
+    peak_.converged = margin_ == options_.tolerance && best_.upper <= justified;
     peak_.pieces = cover_.pieces(axis_);
     return std::move(peak_);
   }
@@ -230,9 +228,10 @@ class PeakSearch {
   Peak peak_;
   Sample best_{0, 0, 0}, last_{0, 0, 0};
   double margin_;                                 // of the level over the best bound
+  double highest_tight_ = 0;                      // of the bounds that met their tolerance
   double scale_ = 0;                              // the largest entry of M at the seeds
   std::vector<std::pair<double, double>> seeds_;  // rough sizes and frequencies, largest last
-  std::vector<Complex> m_, gradient_;
+  std::vector<Complex> gradient_;
   std::vector<double> scalings_;
 };
 

@@ -23,15 +23,14 @@ struct PeakOptions {
 // One solve at one frequency.
 struct PeakStep {
   double omega, upper;
-  double level;  // the best so far
-  bool interpolated;
 };
 
 struct Peak {
   // Infinite, with no pieces, if fixed blocks cannot be covered at `omega`.
   double upper = 0;
   double omega = 0;  // where the largest bound was met
-  // False if the level had to be raised beyond the tolerance.
+  // False if the level had to be raised beyond the tolerance, or rests on a solve that stopped
+  // short.
   bool converged = true;
   std::vector<Piece> pieces;
   std::vector<std::vector<double>> scalings;

@@ -1,5 +1,7 @@
 """Where the poles of a system lie relative to its frequency axis."""
 
+from typing import Any
+
 import numpy as np
 
 from .._base._errors import InputError
@@ -14,6 +16,11 @@ def top_frequency(system: System) -> float:
     return np.pi / system.dt if system.dt else np.inf
 
 
+def axis_point(system: System, omega: Any) -> Any:
+    """jω, or exp(jω·dt)."""
+    return np.exp(1j * omega * system.dt) if system.dt else 1j * omega
+
+
 def pole_frequencies(system: System) -> Floats:
     """The point of the axis that is nearest to each pole."""
     return abs(np.angle(system.poles)) / system.dt if system.dt else abs(system.poles.imag)
@@ -26,10 +33,10 @@ def growth(system: System) -> Floats:
     return np.where(abs(distance) <= _ROUNDING * abs(poles), 0, distance)
 
 
-def smoothness(system: System, omega: float) -> float:
+def smoothness(system: System, omega: Any) -> Any:
     """The distance to the nearest pole in rad/s. The response is smooth over a fraction of it."""
-    point = np.exp(1j * omega * system.dt) if system.dt else 1j * omega
-    return float(abs(system.poles - point).min(initial=1e300) / (system.dt or 1))
+    distances = abs(np.subtract.outer(axis_point(system, omega), system.poles)) / (system.dt or 1)
+    return distances.min(axis=-1, initial=1e300)
 
 
 def describe_pole(system: System, index: int) -> str:
@@ -41,11 +48,11 @@ def describe_pole(system: System, index: int) -> str:
 
 def boundary_error(system: System, omega: float) -> InputError:
     """For a pole at this frequency."""
-    point = np.exp(1j * omega * system.dt) if system.dt else 1j * omega
     if not system.states or np.isinf(omega):
         return InputError("the response of the system overflows; rescale its inputs or outputs")
+    nearest = int(abs(system.poles - axis_point(system, omega)).argmin())
     return InputError(
-        f"the pole at {describe_pole(system, int(abs(system.poles - point).argmin()))} lies on the "
+        f"the pole at {describe_pole(system, nearest)} lies on the "
         f"{'unit circle' if system.dt else 'imaginary axis'} to working precision, so the system "
         f"is not stable and has no finite response at {omega:.6g} rad/s; give it some damping, or "
         "close the loop around it"

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._base._blocks import Real, Structure
 from .._base._packed import Complexes, Floats
-from .._dynamics._stability import top_frequency
+from .._dynamics._stability import smoothness, top_frequency
 from .._dynamics._systems import System
 
 # The relative error of a response that scalings must bear, as in the search for the peak.
@@ -50,10 +50,8 @@ class _Curve:
 
     def reach(self, omega: Floats) -> Floats:
         """The distance to the nearest pole or end of the axis, over which M is smooth."""
-        dt, omega = self.system.dt, np.where(np.isinf(omega), 0, omega)
-        points = np.exp(1j * omega * dt) if dt else 1j * omega
-        nearest = abs(points[:, None] - self.system.poles).min(axis=1, initial=np.inf) / (dt or 1)
-        return np.minimum(nearest, np.minimum(omega, self.top - omega))
+        omega = np.where(np.isinf(omega), 0, omega)
+        return np.minimum(np.minimum(omega, self.top - omega), smoothness(self.system, omega))
 
     def response(self, omega: Floats) -> Complexes:
         m = self.system.evaluate(omega)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,6 @@ class Step(NamedTuple):
     omega: float
     upper: float
     level: float
-    interpolated: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +66,11 @@ class PeakResult(WithWorstCase):
     band : tuple of two floats
         The frequencies that were searched.
     history : tuple of steps
-        Each solve's `omega` and `upper` bound, the highest `level` so far, and whether the
-        frequency was `interpolated`. Bounds well under the level are not made tight.
+        Each solve's `omega` and `upper` bound, and the highest `level` so far. Bounds well under
+        the level are not made tight.
     converged : bool
-        False if the level had to be raised beyond the tolerance to finish the cover.
+        False if `upper` may be looser than the tolerance: the level had to be raised to finish the
+        cover, or the solve at the peak stopped short.
     stable : bool
         Whether the system is. If not, the peak says nothing about robust stability.
     """
@@ -99,7 +100,8 @@ class PeakResult(WithWorstCase):
     @cached_property
     def history(self) -> tuple[Step, ...]:
         """The solves, in order."""
-        return tuple(Step(w, u, level, bool(i)) for w, u, level, i in self._history.tolist())
+        omega, upper = self._history.T[:2].tolist()
+        return tuple(map(Step, omega, upper, accumulate(upper, max)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw both bounds over frequency, with the certified peak and its cover.
@@ -180,7 +182,7 @@ def peak_mu(
     Warns
     -----
     ConvergenceWarning
-        If the level had to be raised beyond `tol`.
+        If the upper bound may be looser than `tol`.
 
     Examples
     --------
@@ -206,9 +208,9 @@ def warned(peak: PeakResult) -> PeakResult:
     """The peak, after a warning if it did not converge."""
     if not peak.converged:
         warn_unconverged(
-            f"the cover could not be finished at the tolerance, so the level was raised to "
-            f"{peak.upper:.6g}, against {peak._history[-1, 2]:.6g} at the worst frequency met. "
-            "It holds, but may be loose; a better-conditioned realisation can help"
+            f"the upper bound {peak.upper:.10g} holds, but may be looser than tol: the level was "
+            f"raised from {peak.history[-1].level:.10g} to finish the cover, or the solve at the "
+            "peak stopped short. A larger tol or a better-conditioned realisation can help"
         )
     return peak
 
@@ -246,7 +248,7 @@ def solve_peak(
         *attained,
         upper_omega=top,
         band=(low, high),
-        converged=converged,
+        converged=converged or upper <= attained.lower * (1 + tol),
         stable=bool((distance < 0).all()),
         _system=system,
         _structure=structure,

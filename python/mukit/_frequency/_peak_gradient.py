@@ -10,7 +10,7 @@ from .._base._blocks import BlocksLike, as_structure
 from .._base._errors import InputTypeError
 from .._base._packed import Floats
 from .._base._result import Result
-from .._dynamics._stability import boundary_error, smoothness
+from .._dynamics._stability import axis_point, boundary_error, smoothness
 from .._dynamics._systems import System, as_system, is_instance
 from ._maxima import find_maxima
 from ._peak import PeakResult, peak_mu
@@ -91,7 +91,7 @@ def peak_gradient(
     Warns
     -----
     ConvergenceWarning
-        If the level had to be raised beyond `tol`.
+        If the upper bound may be looser than `tol`.
 
     Examples
     --------
@@ -126,8 +126,7 @@ def peak_gradient(
         if np.isinf(omega):
             whole[n:, n:] += gradient.real
             continue
-        point = np.exp(1j * omega * system.dt) if system.dt else 1j * omega
-        shifted = point * np.eye(n) - system.a
+        shifted = axis_point(system, omega) * np.eye(n) - system.a
         left = np.vstack([np.linalg.solve(shifted.T, system.c.T), np.eye(len(system.c))])
         right = np.hstack([np.linalg.solve(shifted, system.b).T, np.eye(system.shape[1])])
         whole += (left @ gradient.conj() @ right).real
