@@ -37,6 +37,15 @@ def test_poles_responses_and_peaks_are_those_of_the_plain_form(seed):
     assert peak.stable and expected.lower <= peak.upper <= expected.upper * (1 + 1e-4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_discrete_time(seed):
+    dt = 2.0**-22
+    plain, oblique = (
+        (np.eye(5) + dt * a, dt * b, c, d, dt) for a, b, c, d, _ in hidden(SLOW, seed)
+    )
+    assert mukit.hinf_norm(oblique).value == pytest.approx(mukit.hinf_norm(plain).value, rel=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_slow_unstable_pole_is_seen(seed):
     _, oblique = hidden(SLOW + np.diag([3, 0, 0, 0]) / 64, seed)

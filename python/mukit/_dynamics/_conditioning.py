@@ -27,7 +27,7 @@ _JITTER, _LOOSE = 10 * np.finfo(float).eps, 0.1
 
 
 class Realisation(NamedTuple):
-    """A realisation."""
+    """The matrices of a system, without its time base."""
 
     a: Floats
     b: Floats
@@ -135,7 +135,7 @@ def _ratios(scale: Floats) -> Floats:
 
 
 def _product(left: Floats, right: Floats) -> Floats:
-    """A product with twice the digits, rounded once (Ozaki, Ogita, Oishi and Rump, 2012)."""
+    """A product with twice the digits, from slices whose products are exact, rounded once."""
     bits = (52 - len(right).bit_length()) // 2
     lefts, rights = _slices(left, bits), _slices(right.T, bits)
     total = np.zeros((len(left), right.shape[1]))
