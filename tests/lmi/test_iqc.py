@@ -98,6 +98,30 @@ def test_a_resonance_between_all_grid_points_is_seen():
     assert 1 - 2e-4 < iqc_margin(system, "nonlinear").margin * peak < 1
 
 
+@pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+@pytest.mark.parametrize("skew", [-1e3, 1])
+@pytest.mark.parametrize("seed", range(2))
+def test_slow_sharp_resonances_in_companion_form_are_seen(seed, skew):
+    """One Hamiltonian matrix misplaces their crossings by more than their width."""
+    poles = np.array([-5e-8 + 0.13j, -1e-5 + 0.25j, -0.8 + 17j])
+    residues = poles.real * gaussian(random("residues", seed), 3)
+    poles, residues = np.append(poles, poles.conj()), np.append(residues, residues.conj())
+    # With A·V = V·diag(poles), the system is 0.5 + Σ residue/(s − pole).
+    a, v = np.eye(6, k=1), np.vander(poles, increasing=True).T
+    a[-1] = -np.poly(poles)[:0:-1]
+    system = a, (v @ residues).real, np.eye(6)[0], 0.5
+    # One multiplier: X = 1, and Y = 2j·skew·ω/(1 + ω²).
+    r = np.diag([0, 1, 0, -1]) + skew * np.fliplr(np.diag([1, -1, -1, 1]))
+    margin = iqc_margin(system, MultiplierClass([r], (-1, 1, [1, 0], [0, 1]))).margin
+
+    near = poles.imag[:3, None] + poles.real[:3, None] * np.tan(np.linspace(-1.57, 1.57, 4001))
+    omega = np.append(GRID, abs(near))
+    h = 0.5 + (residues / (1j * omega[:, None] - poles)).sum(axis=1)
+    linear = 2 * skew * omega / (1 + omega**2) * h.imag
+    # Rounding B alone moves the residue of the sharpest pole by several parts in a thousand.
+    assert margin * (linear + np.hypot(linear, abs(h))).max() == pytest.approx(1, abs=0.03)
+
+
 @pytest.mark.parametrize("kind", ["popov", "parametric"])
 def test_units_do_not_matter(kind):
     a, b, c, units = PAPER.A, PAPER.B, PAPER.C, np.array([1e-5, 1, 1e6])

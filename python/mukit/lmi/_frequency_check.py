@@ -1,37 +1,17 @@
-"""Checks a multiplier's inequalities over all frequencies, with no use of the solver's P.
-
-A Hermitian Ψ(jω)ᴴ·R·Ψ(jω) changes inertia only where it is singular, and those jω are eigenvalues
-of a Hamiltonian matrix. So it is definite everywhere if it is so on and between them.
-"""
+"""Checks a multiplier's inequalities over all frequencies, with no use of the solver's P."""
 
 import math
 
 import numpy as np
 
 from .._base._packed import Complexes, Floats
+from .._dynamics._crossings import deciding_frequencies
 from .._dynamics._systems import System
 from ._multipliers import Family
 from ._sdp import adjoint
 
 _MAX_ROUNDS = 30
 _ROUNDING = 64 * np.finfo(float).eps
-
-
-def _test_points(system: System, r: Floats) -> Floats:
-    """0, ∞, and points on and between the frequencies at which the form may be singular.
-
-    Every eigenvalue counts, however far from the axis, so that rounding cannot hide a crossing.
-    """
-    a, b, c, d = system.a, system.b, system.c, system.d
-    cross, last = c.T @ r @ d, d.T @ r @ d
-    units = 1 / np.sqrt(abs(last.diagonal()))
-    sides = np.vstack([b, -cross]) * units
-    gain = np.linalg.solve(last * units * units[:, None], (np.vstack([cross, b]) * units).T)
-    hamiltonian = np.block([[a, np.zeros_like(a)], [-c.T @ r @ c, -a.T]]) - sides @ gain
-    crossings = np.unique(abs(np.linalg.eigvals(hamiltonian).imag))
-    crossings = crossings[crossings > 0]
-    between = np.sqrt(crossings[1:] * crossings[:-1])
-    return np.concatenate([[0, np.inf], crossings, between, crossings[:1] / 2, crossings[-1:] * 2])
 
 
 def form(response: Complexes, r: Floats) -> Complexes:
@@ -86,14 +66,15 @@ class FrequencyCheck:
             r = np.tensordot(x, basis, 1)
             np.linalg.cholesky(system.d.T @ r @ system.d)
             if system.states:
-                np.linalg.cholesky(form(system.response(_test_points(system, r)), r))
+                omega = deciding_frequencies(system, r, 0, np.inf)
+                np.linalg.cholesky(form(system.response(omega), r))
         return True
 
     def _worst(self, r: Floats, level: float) -> tuple[float, float]:
         """The largest κ that is needed at the test points of a level, and its frequency."""
         weights = np.where(np.arange(len(r)) < self._family.split, 1 / level, 1)
-        with np.errstate(all="ignore"):  # eigvals refuses what is not finite
-            omega = _test_points(self._signals, r * weights * weights[:, None])
+        with np.errstate(all="ignore"):  # An overflow ends in LinAlgError.
+            omega = deciding_frequencies(self._signals, r * weights * weights[:, None], 0, np.inf)
         levels = self._levels(r, omega)
         return levels.max(), omega[levels.argmax()]
 
