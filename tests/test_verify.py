@@ -5,11 +5,12 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import mukit
 from models import dense_system, resonant_system
 from mukit import Complex, Real
-from problems import KINDS, STRUCTURES, matrices
+from problems import KINDS, STRUCTURES, matrices, random
 from stress.draws import draw_system
 
 MIXED = STRUCTURES["mixed"]
@@ -43,6 +44,18 @@ def test_tampered_bounds(factor):
     assert "structure" in refusal(result, m, [*MIXED[:-1], Real()])
 
 
+@pytest.mark.parametrize("g", [1e10, 1e15, 1e20, 1e200])
+def test_a_huge_g_hides_nothing(g):
+    result = replace(mukit.mu([[1]], [Real()]), upper=0.1, lower=0, _scalings=np.array([1, g]))
+    assert "do not prove" in refusal(result, [[1]])
+
+
+def test_a_pole_at_the_frequency_of_the_evidence():
+    lag, integrator = (-1, 1, 1, 0), (0, 1, 1, 0)
+    for result in (mukit.mu_response(lag, [Real()], [0]), mukit.peak_mu(lag, [Real()])):
+        assert "not finite" in refusal(result, integrator)
+
+
 def test_sweeps():
     system = control.tf([1, 2], [1, 1, 4])
     for given in (system, control.frd(system, [1, 2, 3]), system * control.tf([1, 0, 0], 1)):
@@ -67,6 +80,21 @@ def test_a_narrow_excess_away_from_all_poles_is_found(dt):
     norm = mukit.hinf_norm(system)
     assert mukit.verify(norm, system)
     assert "not proved" in refusal(replace(norm, value=norm.value * (1 - 1e-6)), system)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_excess_beside_a_sharp_resonance_is_found(seed, dt):
+    """In these coordinates one eigenproblem misplaces the crossings by more than their distance."""
+    poles = np.array([-2e-8 + 0.2j, -1 + 20j])
+    poles = np.exp(poles * dt) if dt else poles
+    a = block_diag(*([[p.real, p.imag], [-p.imag, p.real]] for p in poles))
+    b, c = np.array([2e-8, 0, 0.1, 0]) * (dt or 1), np.array([1, 1, 1, 0])
+    turn = np.linalg.qr(random("turn", seed).normal(size=(4, 4)))[0]
+    system = turn.T @ a @ turn, turn.T @ b, c @ turn, 1, dt
+    peak = mukit.peak_mu(system, [Complex()], tol=1e-5, lower=False)
+    assert mukit.verify(peak, system)
+    assert "not proved" in refusal(replace(peak, upper=peak.upper * (1 - 1e-4)), system)
 
 
 def test_tampered_margins():

@@ -73,12 +73,15 @@ class Inequality:
         """For each matrix of a batch."""
         n = abs(self.rows * m * self.cols)
         terms = (n * (abs(self.d) @ n)).sum(-2) + 2 * (abs(self.g).T * n).sum(-2)
-        size = np.sqrt(terms + self.constant.diagonal().real + 1e-300)
-        slack = (
-            (self.slack(m) + self.allowance * self.constant) / size[..., None] / size[..., None, :]
-        )
+        # Keeps a row that is exactly zero from counting as singular.
+        floor = 1e-300 * np.eye(m.shape[-1])
+        size = np.sqrt(terms + (self.constant + floor).diagonal().real)
+        slack = self.slack(m) + self.allowance * self.constant + floor
+        slack /= size[..., None] * size[..., None, :]
         finite = np.isfinite(slack).all(axis=(-2, -1))
-        return finite & (np.linalg.eigvalsh(np.nan_to_num(slack))[..., 0] > -1e-14 * m.shape[-1])
+        # The slack must stand clear of rounding, or a huge G would make any bound pass.
+        rounding = (m.shape[-1] + 2) * np.finfo(float).eps
+        return finite & (np.linalg.eigvalsh(np.nan_to_num(slack))[..., 0] > rounding)
 
 
 def upper_bound(m: Complexes, structure: Structure, bound: float, scalings: Any) -> Iterator[str]:

@@ -66,8 +66,11 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
     if isinstance(problem, UncertainModel):
         problem, blocks = _pulled_apart(result, problem, blocks)
     structure = None if blocks is None else as_structure(blocks)
-    with np.errstate(all="ignore"):
-        return Verdict(tuple(islice(faults(result, problem, structure), 10)))
+    try:
+        with np.errstate(all="ignore"):
+            return Verdict(tuple(islice(faults(result, problem, structure), 10)))
+    except np.linalg.LinAlgError:
+        return Verdict(("the evidence, or the response at one of its frequencies, is not finite",))
 
 
 def _pulled_apart(result: Any, model: UncertainModel, blocks: Any) -> tuple[Any, Any]:
