@@ -82,6 +82,12 @@ def test_extreme_sizes(factor):
     assert result.upper / factor == pytest.approx(mukit.refine_mu(m, REAL).upper, rel=0.01)
 
 
+def test_a_perturbation_that_would_overflow_is_left_out():
+    with pytest.warns(mukit.ConvergenceWarning, match="rounding"):
+        result = mukit.refine_mu(1e-310 * widest_gap(REAL), REAL)
+    assert result.lower == 0 and not result.delta.any()
+
+
 def test_splits_only_the_parameters_that_matter():
     m = np.triu(gaussian(random("reducible"), 7, 7))
     m[:4, :4], m[4:, 4:] = widest_gap(REAL), 0.1 * m[4:, 4:]

@@ -134,6 +134,15 @@ def test_systems_without_states_or_gain():
     assert iqc_margin((-1, 0, 1, 0), "popov").margin == np.inf
 
 
+@pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+def test_extreme_sizes():
+    assert 1e308 < iqc_margin((-1, 1e-160, 1e-160, 0), "nonlinear").margin < np.inf
+    for size in (1e-300, 1e300):
+        own = MultiplierClass([np.diag([size, -size])])
+        for result in (iqc_margin(LAG, own), iqc_margin(LAG, "parametric", poles=[-size])):
+            assert 0.999 < result.margin <= 1
+
+
 def diagonal_class(terms, channels):
     """The paper's own form of the dynamic multipliers, with every product of two terms."""
     basis = []
@@ -207,7 +216,7 @@ LAG = (-1, 1, 1, 0)
         (((0.5, 1, 1, 0, 0.1), "popov"), {}, "continuous time"),
         ((PAPER, "popov", [Full(3)]), {}, "scalar nonlinearities"),
         ((PAPER[:2, :], "dynamic"), {}, "give the blocks"),
-        ((LAG, "dynamic", [Full(2)]), {}, "has only 1 and 1"),
+        ((LAG, "dynamic", [Full(2)]), {}, "has 1 and 1"),
         ((LAG, "real"), {}, "kind must be"),
         ((LAG, "dynamic"), {"method": "newton"}, "method must be"),
         ((LAG, "dynamic"), {"poles": [10]}, "negative real parts"),

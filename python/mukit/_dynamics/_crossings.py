@@ -91,6 +91,9 @@ def _anchored(system: System, anchor: float) -> tuple[Any, Any, Any, Any]:
 
 
 def _hamiltonian(a: Any, b: Any, c: Any, d: Any, weight: Any) -> Any:
+    if b.any() and c.any():  # Of like size, their squares are least likely to overflow.
+        unit = np.sqrt(abs(b).max()) / np.sqrt(abs(c).max())
+        b, c = b / unit, c * unit
     cross, last = c.conj().T @ weight @ d, d.conj().T @ weight @ d
     units = 1 / np.sqrt(abs(last).max(axis=0))
     sides = np.vstack([b, -cross]) * units

@@ -4,6 +4,7 @@ import numbers
 import time
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
@@ -114,7 +115,7 @@ def refine_mu(
         status = "complex gap" if plain.converged[0] else "rounding"
         if has_real(structure):
             with progress_bar(progress, None, "boxes") as advance:
-                lower, upper, code, examined, better, ranges, scalings = _core.refine_matrix(
+                raised, upper, code, examined, better, ranges, scalings = _core.refine_matrix(
                     m[0],
                     structure.table,
                     lower,
@@ -125,7 +126,11 @@ def refine_mu(
                     threads,
                     advance if progress else None,
                 )
-            status, delta = STATUSES[code], better if better.size else delta
+            status = STATUSES[code]
+            if not np.isfinite(better).all():  # μ is so small that its reciprocal overflows.
+                status = "rounding"
+            elif better.size:
+                lower, delta = raised, better
             if ranges.size:
                 boxes = Boxes._from_core(ranges, scalings, structure)
     warn_if_open(status, gap)

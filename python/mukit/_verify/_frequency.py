@@ -17,8 +17,9 @@ def response(system: System, omega: float) -> Complexes:
     if np.isinf(omega) or not system.states:
         return system.d.astype(complex)
     shifted = characteristic_matrix(system, omega)
-    x = np.linalg.solve(shifted, system.b)
-    return system.c @ (x + np.linalg.solve(shifted, system.b - shifted @ x)) + system.d
+    x: Any = np.linalg.solve(shifted, system.b)
+    x += np.linalg.solve(shifted, system.b - shifted @ x)
+    return system.c @ x + system.d
 
 
 def stability(system: System) -> Iterator[str]:

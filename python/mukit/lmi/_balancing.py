@@ -44,4 +44,4 @@ def shifted(m: Any, exponents: Any) -> Complexes:
 
 def size_exponent(m: Any) -> int:
     """The power of two just above M's largest entry."""
-    return int(np.frexp(abs(m).max())[1])
+    return int(np.frexp(abs(m).max(initial=0))[1])

@@ -14,6 +14,7 @@ from .._base._packed import Floats
 from .._base._result import Result
 from .._dynamics._stability import require_stable
 from .._dynamics._systems import System, as_system
+from .._margins._loops import uncertain_part
 from .._uncertain import accepts_model
 from . import _multipliers, _sdp
 from ._balancing import balancing_exponents, size_exponent
@@ -85,8 +86,8 @@ def iqc_margin(
     blocks : sequence, optional
         The blocks of Δ, as for `mukit.mu`. They meet the first channels, and others are left open.
         By default each channel has its own real scalar. Only "parametric" tells `Real` from
-        `Complex`.
-        An `UncertainModel` brings its own, and `kind` is then about the Δ of its `decompose`.
+        `Complex`. An `UncertainModel` brings its own, and `kind` is then about the Δ of its
+        `decompose`.
     poles : sequence of complex
         The poles of the "dynamic" and "parametric" multipliers, in the left half of the s-plane.
         More of them, near the system's own, can give a larger margin. In discrete time they are
@@ -142,7 +143,7 @@ def iqc_margin(
         order = h.states + 2 * family.left.states + h.shape[1]
         solver = _checked_size(order, len(family.basis), 2 * family.split, solver, memory_limit)
     else:
-        h, structure = _uncertain_part(system, checked_choice(kind, "kind", _KINDS), blocks)
+        h, structure = _checked_loop(system, checked_choice(kind, "kind", _KINDS), blocks)
         poles = _multipliers.checked_poles(poles)[: None if kind in _KINDS[2:] else 0]
         terms, channels = 1 + len(poles) + int(np.count_nonzero(poles.imag)), sum(h.shape)
         order = h.states + (terms - 1) * channels + h.shape[1]
@@ -164,7 +165,7 @@ def iqc_margin(
     return IqcMargin(search.margin, multiplier, converged, search.steps)
 
 
-def _uncertain_part(system: System, kind: str, blocks: Any) -> tuple[System, Structure]:
+def _checked_loop(system: System, kind: str, blocks: Any) -> tuple[System, Structure]:
     """The channels that the blocks meet, in continuous time."""
     outputs, inputs = system.shape
     if blocks is None and outputs != inputs:
@@ -172,13 +173,7 @@ def _uncertain_part(system: System, kind: str, blocks: Any) -> tuple[System, Str
             f"the system has {outputs} outputs and {inputs} inputs, so give the blocks of Δ"
         )
     structure = as_structure([Real()] * outputs if blocks is None else blocks)
-    p, q = structure.shape
-    if p > outputs or q > inputs:
-        raise InputError(
-            f"the blocks need a system with {p} outputs and {q} inputs, but it has only "
-            f"{outputs} and {inputs}"
-        )
-    h = System(system.a, system.b[:, :q], system.c[:p], system.d[:p, :q], system.dt)
+    h = uncertain_part(system, structure)
     if kind == "popov":
         if h.dt:
             raise InputError("the Popov multiplier is for continuous time; use kind='nonlinear'")
@@ -219,7 +214,9 @@ class _Search:
     ) -> None:
         # A power of two brings the gain near 1, and changes no multiplier.
         exponent = size_exponent(h.response(coarse_grid(h)))
-        b, c = np.ldexp(h.b, -(exponent // 2)), np.ldexp(h.c, exponent // 2 - exponent)
+        # B and C come out of like size, as those of the filters are.
+        of_b = (exponent + size_exponent(h.b) - size_exponent(h.c)) // 2
+        b, c = np.ldexp(h.b, -of_b), np.ldexp(h.c, of_b - exponent)
         h, self._exponent = System(h.a, b, c, np.ldexp(h.d, -exponent), 0.0), exponent
         signals, self._tol, self._accuracy = family.signals(h), tol, min(tol / 100, 1e-6)
         self._check = FrequencyCheck(family, signals)
@@ -242,7 +239,10 @@ class _Search:
     @property
     def margin(self) -> float:
         """The γ that `best` proves for the system as given."""
-        return math.ldexp(1 / self.high, -self._exponent) if self.high else math.inf
+        if not self.high:
+            return math.inf
+        with np.errstate(over="ignore"):
+            return float(min(np.ldexp(1 / self.high, -self._exponent), np.finfo(float).max))
 
     def run(self, bisect: bool, advance: Callable[[int], object]) -> bool:
         """Narrow the bracket, and tell whether it reached the tolerance."""

@@ -23,7 +23,9 @@ def _whitened(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
     """States that are uncorrelated under white input, and that each have a gain near 1."""
     a, (units, _) = matrix_balance(a, permute=False, separate=True)
     b, c = b / units[:, None], c * units
-    gramian = solve_continuous_lyapunov(a, -b @ b.T)
+    # The shift keeps the equation regular where a pole is on the axis to rounding.
+    rate = abs(a).max()
+    gramian = solve_continuous_lyapunov(a / rate - 1e-14 * np.eye(len(a)), -b @ b.T / rate)
     if not gramian.diagonal().max() > 0:
         return a, b, c
     sizes = np.sqrt(gramian.diagonal().clip(1e-14 * gramian.diagonal().max()))
@@ -106,6 +108,19 @@ class MultiplierProblem:
 
     def improve(self, last: Floats, level: float) -> tuple[Floats, float] | None:
         """The solver's multiplier and margin for κ = level, or None if it fails."""
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                units, weights = self._pose(last, level)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return None
+        answer = _sdp.solve(self._problem, self._solver, self._accuracy)
+        dual = answer.dual(self._main.constraint) if answer.point else None
+        self._critical = 0 * last if dual is None else np.tensordot(weights, dual)
+        found = self._unknowns.value
+        return (found[:-1] * units, float(found[-1])) if answer.point else None
+
+    def _pose(self, last: Floats, level: float) -> tuple[Floats, Floats]:
+        """Set the parameters. Returns the units of x, and the matrices of B(x)."""
         terms: list[tuple[Any, Any]] = []
         normal, input_units = np.zeros(len(last)), []
         for inequality, (_, basis), w in zip(
@@ -129,12 +144,7 @@ class MultiplierProblem:
         if self._critical @ last > 0:
             normal = _EVEN_SHARE * normal + self._critical / (self._critical @ last)
         self._normal.value = np.append(normal * units, 0)
-
-        answer = _sdp.solve(self._problem, self._solver, self._accuracy)
-        dual = answer.dual(self._main.constraint) if answer.point else None
-        self._critical = 0 * last if dual is None else np.tensordot(weights, dual)
-        found = self._unknowns.value
-        return (found[:-1] * units, float(found[-1])) if answer.point else None
+        return units, weights
 
 
 def _set_terms(inequalities: list[_Inequality], terms: list[tuple[Floats, Floats]]) -> Floats:

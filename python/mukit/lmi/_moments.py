@@ -1,7 +1,6 @@
 """Bounds on μ from a hierarchy of moment relaxations."""
 
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import InputError, warn_unconverged
-from .._base._options import checked_tolerance, progress_bar
+from .._base._options import checked_count, checked_tolerance, progress_bar
 from .._base._packed import Complexes, Floats
 from .._base._result import Result, WithWorstCase
 from .._matrix._batch import Matrices, Settings, solve_slab
@@ -28,6 +27,8 @@ _MAX_UNDECIDED = 3
 _FIRST_MIXTURES, _LATER_MIXTURES = 32, 2
 # SCS is asked for each of these in turn, from its last point, until its answer decides the level.
 _ACCURACIES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+# Under this, the perturbation would overflow.
+_LEAST_LOWER = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,9 +175,9 @@ def moment_bounds(
             f"moment_bounds takes one matrix, but M is a batch of shape {matrices.batch_shape}; "
             "call it for each"
         )
-    if not isinstance(order, numbers.Integral) or not 1 <= order <= _MAX_ORDER:
-        raise InputError(f"order must be a whole number from 1 to {_MAX_ORDER}; got {order!r:.40}")
-    order, tol = int(order), checked_tolerance(tol, least=1e-6)
+    order, tol = checked_count(order, "order", 1), checked_tolerance(tol, least=1e-6)
+    if order > _MAX_ORDER:
+        raise InputError(f"order must be a whole number from 1 to {_MAX_ORDER}; got {order}")
     solver = checked_size(structure, order, _sdp.checked_solver(solver), memory_limit)
     search = _Search(matrices.slab(0, 1)[0], structure, order, solver, tol)
     with progress_bar(progress, None, "levels") as advance:
@@ -276,7 +277,7 @@ class _Search:
                     break
                 lower, delta = self._polisher.polish(start)
                 self._extracted[method] = max(self._extracted[method], lower)
-                if lower > self._lower:
+                if lower > self._lower and lower * self._unit > _LEAST_LOWER:
                     self._lower, self._delta = lower, delta / self._unit
         self._floor = max(self._floor, self._lower)
 

@@ -262,6 +262,6 @@ def own_family(given: MultiplierClass, h: System) -> Family:
     if w.states and w.dt != h.dt:
         raise InputError(f"the filter has dt = {w.dt:g}, but the system has dt = {h.dt:g}")
     w, k = continuous(w), w.shape[0]
-    return Family(
-        w, w, given.basis, np.array_equal(given.basis[:, :k, :k], -given.basis[:, k:, k:])
-    )
+    # Only the span matters, so a power of two brings each matrix near size 1.
+    basis = np.ldexp(given.basis, -np.frexp(abs(given.basis).max(axis=(1, 2), keepdims=True))[1])
+    return Family(w, w, basis, np.array_equal(basis[:, :k, :k], -basis[:, k:, k:]))
