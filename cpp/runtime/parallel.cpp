@@ -27,7 +27,8 @@ thread_local const std::atomic<bool>* team_cancelled = nullptr;
 // The threads of one parallel_for.
 class Team {
  public:
-  Team(Index count, const std::function<void(int, Index)>& task) : count_(count), task_(task) {}
+  Team(std::ptrdiff_t count, const std::function<void(int, std::ptrdiff_t)>& task)
+      : count_(count), task_(task) {}
 
   void run(int threads) {
     std::vector<std::thread> helpers;
@@ -60,7 +61,7 @@ class Team {
   void work(int worker) {
     const std::atomic<bool>* outer = std::exchange(team_cancelled, &cancelled_);
     guarded([&] {
-      for (Index i = next_++; i < count_; i = next_++) {
+      for (std::ptrdiff_t i = next_++; i < count_; i = next_++) {
         checkpoint();
         task_(worker, i);
       }
@@ -81,9 +82,9 @@ class Team {
     }
   }
 
-  const Index count_;
-  const std::function<void(int, Index)>& task_;
-  std::atomic<Index> next_{0};
+  const std::ptrdiff_t count_;
+  const std::function<void(int, std::ptrdiff_t)>& task_;
+  std::atomic<std::ptrdiff_t> next_{0};
   std::atomic<bool> cancelled_{false};
   std::mutex mutex_;
   std::condition_variable changed_;
@@ -107,12 +108,13 @@ void checkpoint() {
   }
 }
 
-void parallel_for(Index count, int threads, const std::function<void(int, Index)>& task) {
+void parallel_for(std::ptrdiff_t count, int threads,
+                  const std::function<void(int, std::ptrdiff_t)>& task) {
   if (count > 1 && threads > 1) {
-    Team(count, task).run(static_cast<int>(std::min<Index>(threads, count)));
+    Team(count, task).run(static_cast<int>(std::min<std::ptrdiff_t>(threads, count)));
     return;
   }
-  for (Index i = 0; i < count; ++i) {
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
     checkpoint();
     task(0, i);
   }

@@ -1,9 +1,8 @@
 // Threads and cancellation for long calls.
 #pragma once
 
+#include <cstddef>
 #include <functional>
-
-#include "linalg/types.hpp"
 
 namespace mukit {
 
@@ -26,7 +25,8 @@ void checkpoint();
 // Runs task(worker, i) for i in [0, count), with worker in [0, threads). The caller is worker 0.
 // Threads live for one call, which keeps the library usable after a fork. The first exception
 // cancels the other workers and is rethrown.
-void parallel_for(Index count, int threads, const std::function<void(int, Index)>& task);
+void parallel_for(std::ptrdiff_t count, int threads,
+                  const std::function<void(int, std::ptrdiff_t)>& task);
 
 // Runs a job that has no checkpoints on a thread of its own, and waits. If the call is cancelled,
 // the job is left to finish unobserved, so it must own all that it touches.
