@@ -160,6 +160,29 @@ def test_the_smallest_structures_converge_on_thousands_of_matrices(blocks):
     assert mukit.mu(matrices(blocks, 5000), blocks, lower=False).converged.all()
 
 
+@pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+@pytest.mark.parametrize("blocks", [[Real(2), Real()], [Real(3), Real()]])
+def test_a_repeated_real_block_does_not_converge_to_a_false_optimum(blocks):
+    m = matrices(blocks, 1000)
+    one, other = (mukit.mu(x, blocks, lower=False) for x in (m, m.swapaxes(1, 2)))
+    both = one.converged & other.converged
+    assert both.mean() > 0.995
+    assert one.upper[both] == pytest.approx(other.upper[both], rel=1e-4, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+def test_extra_precision_finishes_what_doubles_cannot():
+    # In doubles alone, one of these in 40 stalls.
+    blocks = [Real(2), Real(2), Complex()]
+    m = matrices(blocks, 1500)
+    m *= 10 ** random("decades").uniform(-6, 6, m.shape)
+    result = mukit.mu(m, blocks, lower=False)
+    assert result.converged.mean() > 0.99
+    for i in np.argsort(result.iterations)[-5:]:
+        check_upper_exactly(m[i], blocks, result[i])
+        assert upper(m[i], blocks) == result.upper[i]
+
+
 def test_a_large_matrix():
     blocks = [Real()] * 60 + [Real(4)] * 5 + [Complex()] * 60 + [Full(20)] * 3
     m = matrices(blocks, 1)[0]

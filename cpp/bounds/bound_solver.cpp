@@ -156,13 +156,9 @@ void BoundSolver::settle(const Complex* m, double proposed, const BoundOptions& 
 // Only the component with the largest bound counts.
 void BoundSolver::find_gradient(Index index, Bounds& result) const {
   std::fill_n(result.gradient, structure_.rows * structure_.cols, Complex{});
-  const auto upper = [](const Subproblem& part) { return bound_of_whole(part, part.upper); };
-  const Subproblem& largest = *std::max_element(
-      parts_.begin() + first_part_[index], parts_.begin() + first_part_[index + 1],
-      [&](const Subproblem& a, const Subproblem& b) { return upper(a) < upper(b); });
-  if (upper(largest) > 0 && std::isfinite(upper(largest))) {
-    write_gradient(largest, structure_.cols, result.gradient);
-  }
+  const Subproblem& largest = largest_part(index);
+  const double upper = bound_of_whole(largest, largest.upper);
+  if (upper > 0 && std::isfinite(upper)) write_gradient(largest, structure_.cols, result.gradient);
 }
 
 // A perturbation that makes one component singular makes the whole singular.

@@ -25,11 +25,6 @@ constexpr int kMaxRaises = 240;
 // sizes are measured as |re| + |im|. Such a sum takes 2n roundings of kEpsilon / 2 each.
 constexpr double error_of_sum(Index n) { return (n + 6) * kEpsilon; }
 
-template <class V>
-V size_of(const LaneComplex<V>& z) {
-  return magnitude(z.re) + magnitude(z.im);
-}
-
 // A factorisation with positive pivots is exact for a matrix that differs in entry (i, j) by at
 // most error_of_sum(n)·√2·√(aᵢᵢ·aⱼⱼ), and n times the diagonal dominates such a difference.
 constexpr double factorisation_error(Index n) { return 1.5 * n * error_of_sum(n); }

@@ -8,11 +8,6 @@ namespace {
 
 using Dense = LaneView<double>;
 
-Dense take(std::vector<LaneComplex<double>>& storage, Index& used, Index rows, Index cols) {
-  used += rows * cols;
-  return {storage.data() + used - rows * cols, rows, cols, cols};
-}
-
 void copy(const std::vector<Complex>& from, Dense to) {
   for_each_entry(to, [&](Index i, Index j) { to(i, j).set(0, from[i * to.cols + j]); });
 }
@@ -27,11 +22,8 @@ void copy(Dense from, Dense to) {
 void write_gradient(const Subproblem& part, Index whole_cols, Complex* gradient) {
   const Structure& structure = *part.structure;
   const Index p = structure.rows, q = structure.cols, n = structure.largest_order();
-  std::vector<LaneComplex<double>> storage(3 * p * q + q * q + 3 * n * n + n * q);
-  Index used = 0;
-  const Dense m = take(storage, used, p, q), left = take(storage, used, p, q);
-  const Dense result = take(storage, used, p, q), z = take(storage, used, q, q);
-  const Dense small = take(storage, used, 3 * n, n), strip = take(storage, used, n, q);
+  const LaneMatrix<double> m(p, q), left(p, q), result(p, q), z(q, q);
+  const LaneMatrix<double> small(3 * n, n), strip(n, q);
   copy(part.m, m);
   copy(part.dual, z);
   HermitianFactor<double> factor(n);
@@ -62,7 +54,7 @@ void write_gradient(const Subproblem& part, Index whole_cols, Complex* gradient)
     for_each_entry(x, [&](Index i, Index j) { own(i, b.col + j) -= times_j(x(i, j)); });
   }
 
-  multiply(result, left, z);
+  multiply<double>(result, left, z);
   for_each_entry(result, [&](Index i, Index j) {
     const int exponent = part.row_exponent[i] - part.col_exponent[j] +
                          (j < structure.fixed_cols ? part.bound_exponent : 0);

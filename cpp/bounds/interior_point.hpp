@@ -72,7 +72,7 @@ class InteriorPoint {
     const V gap = hermitian_dot<V>(z_, s_);
     form_newton_system(gap);
     const V shrink = predict(gap);
-    correct(larger(shrink * shrink, broadcast<V>(1.5e-3)) * gap / static_cast<double>(q_));
+    correct(next_gap(gap, shrink) / static_cast<double>(q_));
 
     // The better the predictor did, the closer the step may go to the boundary.
     const V fraction = 0.995 - 0.03 * smaller(shrink, broadcast<V>(1));
@@ -104,6 +104,14 @@ class InteriorPoint {
   static constexpr int kStepTrials = 4;
   static constexpr double kLeastShareOfD = 0.25;  // that one step leaves
   static constexpr double kOutOfTheWay = 1e60;
+  // Extra precision is for problems on which haste has already failed.
+  static constexpr bool kPatient = kPrecision<V> < kEpsilon;
+
+  static V largest_size(const V* x, Index count) {
+    V size{};
+    for (Index k = 0; k < count; ++k) size = larger(size, magnitude(x[k]));
+    return size;
+  }
 
   // Over the blocks whose level is being minimised.
   V objective_trace(LaneView<V> a) const {
@@ -205,7 +213,7 @@ class InteriorPoint {
     // The problem is only quasiconvex, and its optimum may lie at infinity: damping that vanishes
     // with the gap and the dual residual keeps steps where the linearisation holds.
     const V mu = gap / static_cast<double>(q_);
-    for (Index a = 0; a < n_; ++a) schur_(a, a) *= 1 + 4e-15;
+    for (Index a = 0; a < n_; ++a) schur_(a, a) += 18 * kPrecision<V> * schur_(a, a);
     for (Index a = 0; a < d_size; ++a)
       schur_(a, a) += 0.3 * magnitude(dual_residual_[a]) + 1.5 * mu;
     for_each_g([&](const Block& b, Index a, V size) {
@@ -279,6 +287,23 @@ class InteriorPoint {
            gap;
   }
 
+  // The gap to aim at, once step_ holds the predictor.
+  V next_gap(V gap, V shrink) const {
+    // The barrier on D scales with this. Without it, the D of a repeated real block can turn
+    // singular in a wrong direction, at a point that looks optimal and is not.
+    V move{};
+    for (const Block& b : structure_.blocks) {
+      if (!b.is_real() || b.rows == 1) continue;
+      move = larger(move, largest_size(&step_[b.d_offset], b.rows * b.rows));
+    }
+    move = smaller(move, broadcast<V>(1));
+    const V aim = larger(shrink * shrink, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
+    if (!kPatient) return aim;
+    // A gap that runs far ahead of the dual residual leaves no room to move.
+    const V residual = largest_size(dual_residual_.data(), structure_.d_size);
+    return larger(aim, smaller(0.03 * residual, 2.0 * gap));
+  }
+
   // The step that aims at Z·S = target·I, allowing for the predictor's second-order term.
   void correct(V target) {
     const LaneView<V> x = x_.block(0, 0, q_, q_);
@@ -326,7 +351,7 @@ class InteriorPoint {
   // How much lower α could be: the gap ⟨Z, S⟩, and what the dual residual leaves open. A block on
   // which Z is small counts for more than its share, because its D could grow by any factor.
   V possible_gain() const {
-    V gap{}, growth{}, rest{};
+    V gap{}, growth{};
     for (const Block& b : structure_.blocks) {
       for (Index i = 0, n = b.order(); i < n; ++i) {
         V weight = z_(b.col + i, b.col + i).re + 0.01;
@@ -338,13 +363,13 @@ class InteriorPoint {
           gap += (i == j ? 1 : 1 / kSqrtHalf) * g_[a] * dual_residual_[a];
         }
         growth = larger(growth, row[i] / weight);
-        for (Index j = 0; j < n; ++j) rest = larger(rest, magnitude(row[j]));
       }
     }
     V g_rest{};
     for_each_g([&](const Block&, Index a, V size) {
       g_rest = larger(g_rest, magnitude(dual_residual_[a]) * size);
     });
+    const V rest = largest_size(dual_residual_.data(), structure_.d_size);
     return larger(gap, 0.25 * growth) + 0.15 * rest + 0.04 * g_rest;
   }
 

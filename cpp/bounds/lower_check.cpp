@@ -12,8 +12,6 @@ constexpr double kBackwardError = 4 * kEpsilon;
 // Rounding then moves the eigenvalue by about 1e-8 at most.
 constexpr double kLargestCondition = 2e7;
 
-double size_of(const LaneComplex<double>& z) { return std::abs(z.re) + std::abs(z.im); }
-
 }  // namespace
 
 void Candidate::Sum::add(Complex factor, const Sum& term) {

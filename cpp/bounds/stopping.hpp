@@ -46,14 +46,16 @@ class StoppingRule {
          (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise, tolerance_)))) {
       return converged_ = true;
     }
-    if (give_up_above_ && now.floor > stop_level_ && best < 1.1 * now.floor) return true;
-    if (!(best >= last_gain_at_ * (1 - tolerance_ / 8))) last_gain_at_ = best, idle_ = 0;
     // Once rounding outweighs the gap, further steps only make the scalings more extreme.
     const bool drowned = now.rounding > 8 * std::abs(now.level - now.floor);
-    return drowned || (std::isfinite(best) && ++idle_ > kMaxIdle) || iterations_ >= kMaxIterations;
+    futile_ = drowned || (give_up_above_ && now.floor > stop_level_ && best < 1.1 * now.floor);
+    if (!(best >= last_gain_at_ * (1 - tolerance_ / 8))) last_gain_at_ = best, idle_ = 0;
+    return futile_ || (std::isfinite(best) && ++idle_ > kMaxIdle) || iterations_ >= kMaxIterations;
   }
 
   bool converged() const { return converged_; }
+  // It broke down or made no headway, although more was wanted and doubles could hold it.
+  bool stalled() const { return !converged_ && !futile_; }
   int iterations() const { return iterations_; }
 
  private:
@@ -91,7 +93,7 @@ class StoppingRule {
   double low_ = 0, high_ = kInfinity;  // the bracket of the bisection
   double floor_ = 0, last_gain_at_ = kInfinity;
   int iterations_ = 0, idle_ = 0;
-  bool converged_ = false;
+  bool converged_ = false, futile_ = false;
 };
 
 }  // namespace mukit

@@ -27,7 +27,7 @@ struct Subproblem {
   double stop_below = 0;
   double upper = 0;
   std::vector<double> scalings;
-  bool converged = false;
+  bool converged = false, stalled = false;
   int iterations = 0;
   // If asked for: m and the dual Z in the coordinates where D = I.
   std::vector<Complex> scaled_m, dual;

@@ -6,6 +6,7 @@
 
 #include "bounds/interior_point.hpp"
 #include "bounds/stopping.hpp"
+#include "linalg/double_double.hpp"
 
 namespace mukit {
 namespace {
@@ -80,6 +81,7 @@ class LaneQueue {
     Subproblem& problem = *std::exchange(lanes_[l].problem, nullptr);
     const double level = lane_of(best_level_, l);
     problem.converged = lanes_[l].rule.converged();
+    problem.stalled = lanes_[l].rule.stalled();
     problem.iterations = lanes_[l].rule.iterations();
     if (std::isnan(level)) return leave_unscaled(problem, kInfinity);
     problem.upper = std::sqrt(std::max(level, 0.0));
@@ -136,6 +138,7 @@ void leave_unscaled(Subproblem& problem, double upper) {
 struct UpperBoundSolver::Queues {
   std::optional<LaneQueue<Lanes>> wide;
   std::optional<LaneQueue<double>> single;
+  std::optional<LaneQueue<DoubleDouble>> precise;
 };
 
 UpperBoundSolver::UpperBoundSolver(const Structure& structure)
@@ -151,10 +154,27 @@ void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const Bou
   };
   if (structure_.rows == 1 && structure_.cols == 1) {
     for (Subproblem* problem : problems) solve_scalar(*problem, options.m_error);
-  } else if (suits_lanes(structure_, problems.size())) {
+    return;
+  }
+  if (suits_lanes(structure_, problems.size())) {
     run(queues_->wide);
   } else {
     run(queues_->single);
+  }
+  for (Subproblem* problem : problems) {
+    if (problem->stalled && is_small(structure_)) solve_precisely(*problem, options, keep_dual);
+  }
+}
+
+// As D nears a singular matrix, M grows in the coordinates where D = I, and the Newton system
+// cancels with its fourth power. That stalls the search long before doubles fail to hold D and G.
+void UpperBoundSolver::solve_precisely(Subproblem& problem, const BoundOptions& options,
+                                       bool keep_dual) {
+  if (!queues_->precise) queues_->precise.emplace(structure_);
+  Subproblem second = problem;
+  queues_->precise->solve({&second}, options, keep_dual);
+  if (second.upper <= problem.upper * (second.converged ? 1 + options.tolerance : 1)) {
+    problem = std::move(second);
   }
 }
 

@@ -9,9 +9,13 @@
 
 namespace mukit {
 
+inline bool is_small(const Structure& structure) {
+  return structure.rows + structure.cols <= 96 && structure.scalings_size <= 256;
+}
+
 // Lanes pay while the workspace of all of them stays in cache.
 inline bool suits_lanes(const Structure& structure, Index count) {
-  return count > 1 && structure.rows + structure.cols <= 96 && structure.scalings_size <= 256;
+  return count > 1 && is_small(structure);
 }
 
 // Gives a subproblem D = I, G = 0 and this bound.
@@ -27,6 +31,8 @@ class UpperBoundSolver {
   void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options, bool keep_dual);
 
  private:
+  void solve_precisely(Subproblem& problem, const BoundOptions& options, bool keep_dual);
+
   struct Queues;
   const Structure& structure_;
   std::unique_ptr<Queues> queues_;

@@ -10,9 +10,6 @@ namespace mukit {
 
 using LaneEntry = LaneComplex<Lanes>;
 
-// |re| + |im|, which is near the modulus and cannot overflow or vanish as a square does.
-MUKIT_INLINE Lanes size_of(const LaneEntry& z) { return magnitude(z.re) + magnitude(z.im); }
-
 // Column-major: x[j][i] is row i of column j.
 class LaneColumns {
  public:

@@ -31,6 +31,10 @@ using Lanes = double __attribute__((vector_size(kLanes * sizeof(double))));
 template <class V>
 inline constexpr int kWidth = sizeof(V) / sizeof(double);
 
+// The relative error of an operation.
+template <class V>
+inline constexpr double kPrecision = kEpsilon;
+
 // What a comparison gives. Select with `mask ? a : b`; combine with &&, || and !.
 template <class V>
 using Mask = decltype(V{} < V{});
@@ -148,6 +152,8 @@ struct LaneComplex {
   friend MUKIT_INLINE LaneComplex times_j(const LaneComplex& a) { return {-a.im, a.re}; }
   // |a|²
   friend MUKIT_INLINE V norm(const LaneComplex& a) { return mul_add(a.im, a.im, a.re * a.re); }
+  // Near |a|, and cannot overflow or vanish as a square does.
+  friend MUKIT_INLINE V size_of(const LaneComplex& a) { return magnitude(a.re) + magnitude(a.im); }
   // Re(conj(a) * b)
   friend MUKIT_INLINE V dot(const LaneComplex& a, const LaneComplex& b) {
     return mul_add(a.im, b.im, a.re * b.re);

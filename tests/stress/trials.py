@@ -7,6 +7,7 @@ import numpy as np
 
 import mukit
 from evidence import check_upper_exactly
+from mukit import Full
 from problems import spans
 
 from .draws import draw_matrices, draw_system
@@ -48,7 +49,10 @@ def _false_bounds(m, result):
 
 
 def _equivalent(m, blocks, rng):
-    """Conjugated, scaled so as to commute with Δ, and with the blocks in another order."""
+    """Conjugated, perhaps transposed, scaled so as to commute with Δ, and in another order."""
+    if rng.random() < 0.5:
+        m = m.swapaxes(1, 2)
+        blocks = [Full(b.cols, b.rows) if isinstance(b, Full) else b for b in blocks]
     m, placed = m.conj(), list(spans(blocks))
     for _, rows, cols in placed:
         factor = 10 ** rng.uniform(-3, 3)
