@@ -22,6 +22,8 @@ def main() -> None:
     print(f"Peak of mu over {result.omega.size} frequencies, at {peak.omega:.4f} rad/s:")
     print(f"  upper bound {peak.upper:.5f}")
     print(f"  lower bound {peak.lower:.5f}")
+    everywhere = mukit.peak_mu(system, blocks, lower=False)
+    print(f"Over all frequencies, mu is proved to be at most {everywhere.upper:.5f}.")
     if peak.lower > 1:
         print("No: the lower bound is over 1, and its perturbation breaks the limit.")
 

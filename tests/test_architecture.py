@@ -69,6 +69,11 @@ def test_the_public_names(module):
     assert set(importlib.import_module(module).__all__) == set(PUBLIC[module].split())
 
 
+def test_the_version_is_that_of_the_installed_package(monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", {"mukit": "1.2.3"}.get)
+    assert mukit.__version__ == "1.2.3"
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_results_stored_in_format_1_open_and_still_hold():
     stored = pickle.loads((Path(__file__).parent / "stored" / "format-1.pickle").read_bytes())

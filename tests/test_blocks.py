@@ -41,6 +41,11 @@ def test_a_malformed_block_is_named(block):
         mukit.mu(np.eye(2), [Real(), block])
 
 
+def test_a_class_is_not_a_block():
+    with pytest.raises(mukit.MukitError, match="add the parentheses"):
+        mukit.mu([[1]], [Real])
+
+
 @pytest.mark.parametrize("blocks", [[], None, 3, "[1 1]", {Real()}, np.array(2)])
 def test_what_is_no_list_of_blocks(blocks):
     with pytest.raises(mukit.MukitError, match=r"Real\(n\)"):

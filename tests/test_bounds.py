@@ -137,7 +137,7 @@ def test_bad_matrices(m, message):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *(("tol", value) for value in (0, 1, np.nan, "small")),
+        *(("tol", value) for value in (0, 1, 10**400, np.nan, "small")),
         *(("threads", value) for value in (0, 1.5, 10**9)),
         ("method", "newton"),
     ],

@@ -192,7 +192,7 @@ def test_the_plot_shows_the_cover_under_the_peak():
         (control.tf([1, 0], 1), {}, "improper"),
         (control.tf(1, [1, 0, 4]), {}, r"pole at s = 0 ± 2j lies on the imaginary axis"),
         (control.tf(1, [1, -1], 0.1), {}, "z = 1 lies on the unit circle"),
-        (dense_system(2, 2, 3), {}, "1 outputs and 1 inputs, but it has 2 and 3"),
+        (dense_system(2, 2, 3), {}, r"need a 1×1 system .* is 2×3.* add Full\(2, 1\)"),
         ((-1, 1, 1, 0), {"band": (2, 1)}, "band must be"),
         ((-1, 1, 1, 0), {"band": (np.nan, 1)}, "band must be"),
         ((0.5, 1, 1, 0, 1), {"band": (4, 5)}, "Nyquist"),

@@ -145,7 +145,7 @@ def test_bad_grids_are_refused(omega, message):
 
 
 def test_a_system_that_does_not_fit_is_refused():
-    with pytest.raises(mukit.MukitError, match="4 outputs and 3 inputs, but it has 1 and 1"):
+    with pytest.raises(mukit.MukitError, match=r"need a 4×3 system .* but it is 1×1"):
         mu_response(LAG, BLOCKS)
 
 

@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import uncertain
+from . import _build_info, uncertain
 from ._base._blocks import Complex, Full, Real
 from ._base._errors import ConvergenceWarning, MukitError
 from ._build_info import build_info
@@ -89,6 +89,8 @@ _LAZY = ("examples", "lmi", "matlab")
 def __getattr__(name: str) -> _typing.Any:
     if name in _LAZY:
         return _importlib.import_module(f"{__name__}.{name}")
+    if name == "__version__":
+        return _build_info.version()
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

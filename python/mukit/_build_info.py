@@ -6,6 +6,16 @@ from . import _core, _variants
 from ._base._options import thread_count
 
 
+def version() -> str:
+    """That of the installed package, whose metadata are slow to load."""
+    from importlib import metadata
+
+    try:
+        return metadata.version("mukit")
+    except metadata.PackageNotFoundError:
+        return "0+unknown"
+
+
 def build_info() -> dict[str, Any]:
     """Describe the compiled core in use.
 

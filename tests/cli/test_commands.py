@@ -87,6 +87,7 @@ def test_a_band_and_an_unstable_system(tmp_path):
     path = save(tmp_path, "json", {"A": 1, "B": 1, "C": 5, "blk": [1, 0]})
     lines = succeeds("peak", path, "--band", "0.75,inf").splitlines()
     assert lines[2].split()[:2] == ["0.75", "4"] and "not stable" in lines[-1]
+    assert "not stable" in succeeds("sweep", path).splitlines()[-1]
     assert "band must be" in fails("peak", path, "--band", "2,1")
     assert "two frequencies" in fails("peak", path, "--band", "1:2")
 
@@ -112,7 +113,7 @@ def test_plots(lag, tmp_path):
     ("words", "message"),
     [
         (["--blocks", "[1 0; 2]"], "row 2 is [2]"),
-        (["--blocks", "[2 2]"], "2 outputs and 2 inputs"),
+        (["--blocks", "[2 2]"], "need a 2×2 system"),
         (["--omega", "1:10"], "logspace(-2, 2, 200)"),
         (["--omega", "logspace(0, 1, 1e12)"], "at most"),
         (["--tol", "2"], "tol must be"),

@@ -176,10 +176,14 @@ def check_fit(shape: tuple[int, ...], structure: Structure) -> None:
     """Refuse a system whose outputs and inputs are not those that the blocks need."""
     if shape != structure.shape:
         p, q = structure.shape
-        hint = "; Full(rows, cols) has a row for each input" if shape == (q, p) else ""
+        hint = ""
+        if shape == (q, p):
+            hint = "; Full(rows, cols) has a row for each input"
+        elif shape[0] > p and shape[1] > q:
+            hint = f"; if the rest are performance, add Full({shape[1] - q}, {shape[0] - p})"
         raise InputError(
-            f"the blocks need a system with {p} outputs and {q} inputs, but it has "
-            f"{shape[0]} and {shape[1]}{hint}"
+            f"the blocks need a {p}×{q} system (outputs × inputs), but it is "
+            f"{shape[0]}×{shape[1]}{hint}"
         )
 
 
@@ -193,7 +197,8 @@ def _as_block(index: int, item: Any) -> Block:
         if first > 0 and second >= 0:
             return Full(first, second) if second else Complex(first)
     shown = list(item) if isinstance(item, tuple) else item
-    raise InputError(f"blocks[{index}] is {shown!r:.60}, but each block must be {_NOTATION}")
+    hint = "; add the parentheses" if isinstance(item, type) and issubclass(item, Block) else ""
+    raise InputError(f"blocks[{index}] is {shown!r:.60}, but each block must be {_NOTATION}{hint}")
 
 
 def _parse(items: tuple[Any, ...]) -> Structure:

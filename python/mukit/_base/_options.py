@@ -1,5 +1,6 @@
 """Checks of the arguments that many functions share."""
 
+import math
 import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -27,10 +28,20 @@ def thread_count(threads: Any) -> int:
     return int(threads)
 
 
+def as_float(value: Any) -> float:
+    """A real number as a float, and anything else as NaN, which lies in no range."""
+    try:
+        return float(value) if isinstance(value, _REAL) else math.nan
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
 def checked_tolerance(tol: Any, name: str = "tol", least: float = 1e-12) -> float:
     """A relative tolerance."""
-    if not isinstance(tol, _REAL) or not least <= float(tol) < 1:
-        raise InputError(f"{name} must be a number from {least:g} up to, but not, 1; got {tol!r}")
+    if not least <= as_float(tol) < 1:
+        raise InputError(
+            f"{name} must be a number from {least:g} up to, but not, 1; got {tol!r:.40}"
+        )
     return float(tol)
 
 

@@ -13,6 +13,7 @@ from .._base._errors import InputError
 from .._base._notation import structure_from
 from .._base._options import checked_tolerance, thread_count
 from .._base._packed import Floats
+from .._build_info import version
 from .._dynamics._grid import checked_grid
 from . import _commands, _compare
 
@@ -34,12 +35,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import PackageNotFoundError, version
-
-        try:
-            print("mukit", version("mukit"))
-        except PackageNotFoundError:
-            print("mukit, not installed")
+        print("mukit", version())
         parser.exit()
 
 

@@ -10,6 +10,7 @@ from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._notation import format_blocks, rows_of
 from .._dynamics._grid import checked_grid
+from .._dynamics._stability import growth
 from .._dynamics._systems import System
 from .._frequency._peak import peak_mu
 from .._frequency._plotting import plot_bounds
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _USUAL_BATCH_AXES = {".mat": "last", ".npz": "first", ".npy": "first"}
 _SCALINGS = ("d_left", "d_right", "g")
+_UNSTABLE = "the system is not stable, so this says nothing about robust stability"
 
 
 def _keywords(args: Namespace) -> dict[str, Any]:
@@ -99,6 +101,7 @@ def _stored_grid(variables: Variables, near: str, keys: tuple[str, ...]) -> Any:
 def sweep(args: Namespace, variables: Variables) -> Report:
     """Bounds over frequency, for a system or for its response M at the frequencies omega."""
     result: MuResult
+    remarks = []
     has_grid = args.omega is not None or any(key_of(name) in FREQUENCIES for name in variables)
     has_data = any(np.ndim(value) == 3 or key_of(n) == "m" for n, value in variables.items())
     if has_grid and has_data and not has_system(variables, args.variable):
@@ -117,11 +120,14 @@ def sweep(args: Namespace, variables: Variables) -> Report:
         omega = _stored_grid(variables, name, ("omega",)) if args.omega is None else args.omega
         result = response = mu_response(system, structure.blocks, omega, **_keywords(args))
         omega = response.omega
+        if (growth(system) >= 0).any():
+            remarks.append(_UNSTABLE)
     top = result.upper.argmax()
+    largest = f"largest upper bound on this grid: {result.upper[top]:.7g} at {omega[top]:.7g} rad/s"
     return Report(
         _title(subject, structure),
         {"omega": omega} | _bounds_of(result),
-        [f"largest upper bound on this grid: {result.upper[top]:.7g} at {omega[top]:.7g} rad/s"],
+        [largest, *remarks],
         _document(args, structure, result) | {"omega": omega},
         partial(plot_bounds, omega, result.lower, result.upper),
     )
@@ -137,7 +143,7 @@ def peak(args: Namespace, variables: Variables) -> Report:
     low, high = result.band
     remarks = [f"the upper bound holds at every frequency from {low:.7g} to {high:.7g} rad/s"]
     if not result.stable:
-        remarks.append("the system is not stable, so this says nothing about robust stability")
+        remarks.append(_UNSTABLE)
     document = {"command": "peak", "blocks": rows_of(structure), **columns, "band": result.band}
     if args.evidence:
         document |= {"delta": result.delta, "cover": [piece._asdict() for piece in result.cover]}

@@ -1,7 +1,6 @@
 """Linear systems as users give them, checked and brought to one form."""
 
 import math
-import numbers
 import sys as _interpreter
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base._errors import InputError, InputTypeError
+from .._base._options import as_float
 from .._base._packed import Complexes, Floats
 from .._base._result import Result, read_only
 from ._conditioning import Realisation, conditioned
@@ -143,7 +143,7 @@ def checked_period(dt: Any) -> float:
         return 0.0
     if isinstance(dt, np.ndarray | np.generic) and dt.size == 1:
         dt = dt.item()
-    if not isinstance(dt, numbers.Real) or not 0 <= float(dt) < math.inf:
+    if not 0 <= as_float(dt) < math.inf:
         raise InputError(
             "dt must be 0 or None for continuous time, the sampling period in seconds, or True "
             f"for a period of 1; got {dt!r:.40}"
