@@ -171,6 +171,12 @@ def test_a_repeated_real_block_does_not_converge_to_a_false_optimum(blocks):
 
 
 @pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
+def test_a_g_that_has_no_effect_stays_small():
+    blocks = [Real(2), Real()]
+    assert mukit.mu(matrices(blocks, 500, "rank one"), blocks, lower=False).converged.mean() > 0.98
+
+
+@pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
 def test_extra_precision_finishes_what_doubles_cannot():
     # In doubles alone, one of these in 40 stalls.
     blocks = [Real(2), Real(2), Complex()]

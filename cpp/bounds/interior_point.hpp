@@ -217,7 +217,8 @@ class InteriorPoint {
     for (Index a = 0; a < d_size; ++a)
       schur_(a, a) += 0.3 * magnitude(dual_residual_[a]) + 1.5 * mu;
     for_each_g([&](const Block& b, Index a, V size) {
-      schur_(a, a) += 0.3 * magnitude(dual_residual_[a]) / size;
+      // If M lacks rank, some G have no effect, and rounding alone would send them far away.
+      schur_(a, a) += (0.3 * magnitude(dual_residual_[a]) + 1e-7 * mu / size) / size;
       // In the first phase nothing depends on the G of the blocks that scale.
       if (!b.fixed) schur_(a, a) += levels_.share[1];
     });
