@@ -120,7 +120,16 @@ def test_models():
         assert mukit.verify(function(model), model)
 
 
+def test_a_model_with_no_uncertainty():
+    model = mukit.UncertainModel(control.tf(2, [1, 1, 1]))
+    for function in (mukit.hinf_norm, mukit.disk_margin):
+        assert mukit.verify(function(model), model)
+
+
 def test_what_cannot_be_verified():
+    model = 1 / (1 + mukit.RealParameter("k", 2, percent=50))
+    with pytest.raises(mukit.MukitError, match="takes a result"):
+        mukit.verify(mukit.lmi.moment_bounds(model), model)
     with pytest.raises(mukit.MukitError, match="takes a result"):
         mukit.verify(np.eye(2), np.eye(2))
     with pytest.raises(mukit.MukitError, match="batch of shape"):

@@ -38,7 +38,8 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
     Parameters
     ----------
     result : result of an analysis
-        From `mu`, `mu_response`, `hinf_norm`, `peak_mu`, a margin, or `refine_mu`.
+        From `mu`, `mu_response`, `hinf_norm`, `peak_mu`, a margin, `refine_mu`, or
+        `lmi.bisection`.
     problem : matrices, system or UncertainModel
         What the analysis was given.
     blocks : sequence, optional
@@ -63,7 +64,13 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
     >>> bool(mukit.verify(margin, (-1.9, 1, 1, 0)))
     False
     """
-    if isinstance(problem, UncertainModel):
+    if faults.dispatch(type(result)) is faults.dispatch(object):
+        raise InputTypeError(
+            "verify takes a result of mu, mu_response, hinf_norm, peak_mu, a margin, refine_mu or "
+            f"lmi.bisection first, and then its problem; got {result!r:.40}"
+        )
+    # These two take a model only as a plain system.
+    if isinstance(problem, UncertainModel) and not isinstance(result, NormResult | DiskMargin):
         problem, blocks = _pulled_apart(result, problem, blocks)
     structure = None if blocks is None else as_structure(blocks)
     try:
@@ -91,9 +98,7 @@ def _given(sys: Any, blocks: Any = None) -> tuple[Any, Any]:
 @singledispatch
 def faults(result: Any, problem: Any, structure: Structure | None) -> Iterator[str]:
     """What is wrong with a result. `structure` is the user's, if given."""
-    raise InputTypeError(
-        f"verify takes a result of an analysis first, and then its problem; got {result!r:.40}"
-    )
+    raise NotImplementedError
 
 
 def _each_matrix(result: MuResult, m: Complexes, structure: Structure) -> Iterator[str]:
