@@ -2,6 +2,8 @@
 // diagonal matrix that dominates this error and that of the factorisation is subtracted.
 #include "refine/box_proof.hpp"
 
+#include <algorithm>
+
 #include "bounds/packed.hpp"
 
 namespace mukit {

@@ -47,7 +47,7 @@ class BoxSolver {
   double level_ = 0;
 
   std::vector<BoxClaim> open_, hopeful_;
-  std::vector<Complex> shifted_, mz_;
+  std::vector<Complex> shifted_;
   std::vector<const Complex*> matrices_;
   std::vector<Bounds> bounds_;
   Box suspect_;

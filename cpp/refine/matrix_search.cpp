@@ -1,6 +1,7 @@
 // Each level starts from the boxes of the last, whose scalings often still hold.
 #include "refine/matrix_search.hpp"
 
+#include <algorithm>
 #include <memory>
 #include <queue>
 

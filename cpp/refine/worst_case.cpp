@@ -1,5 +1,6 @@
 #include "refine/worst_case.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 #include "bounds/balancer.hpp"
