@@ -33,7 +33,7 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
     Scalings must commute with the blocks and satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ upper²·D``, for a
     peak on intervals that leave no hole. A perturbation must have the structure and the stated
     size, and make ``I − M·delta`` singular. The recheck allows a relative error of 1e-7 for its own
-    rounding, and 1e-6 in the eigenvalue.
+    rounding, and 1e-6 in the eigenvalue. Evidence that rounding leaves undecided is refused.
 
     Parameters
     ----------
