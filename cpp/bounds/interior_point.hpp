@@ -313,7 +313,7 @@ class InteriorPoint {
     pencil_.traces(
         [&](Index v, Index u) {
           Entry sum = target * extended_w_(v, u);
-          for (Index k = 0; k < q_; ++k) sum.add_product(-x_(v, k), conj(extended_w_(u, k)));
+          for (Index k = 0; k < q_; ++k) sum.subtract_conj_product(extended_w_(u, k), x_(v, k));
           return sum;
         },
         step_.data());

@@ -43,6 +43,7 @@ class Pencil {
     for (const Block& b : structure.blocks) {
       for (Index i = b.col; i < b.col + b.cols; ++i) add(size_ - 1, i, i, 1, kShare + b.fixed);
     }
+    first_term_.push_back(terms_.size());
     weight_.resize(terms_.size());
   }
 
@@ -98,19 +99,14 @@ class Pencil {
 
   // The lower triangle of out(a, b) = Re trace(Fₐ·Z·F_b·W), from the extended Z and W.
   void schur_complement(LaneView<V> z, LaneView<V> w, View<V> out) const {
-    for (Index a = 0; a < size_; ++a) std::fill(&out(a, 0), &out(a, a) + 1, V{});
-    for (std::size_t s = 0; s < terms_.size(); ++s) {
+    for (Index a = 0; a < size_; ++a) {
       checkpoint_if_large<V>(size_);
-      const Term first = terms_[s];
-      const LaneComplex<V>*z_row = &z(first.v, 0), *w_row = &w(first.u, 0);
-      V* row = &out(first.variable, 0);
-      const V weight = weight_[s], sign = first.imaginary ? -weight : weight;
-      for (std::size_t t = 0; t < terms_.size() && terms_[t].variable <= first.variable; ++t) {
-        const Term second = terms_[t];
-        const LaneComplex<V> product = z_row[second.u] * conj(w_row[second.v]);
-        const V value =
-            first.imaginary == second.imaginary ? sign * product.re : -weight * product.im;
-        row[second.variable] = mul_add(weight_[t], value, row[second.variable]);
+      // Most coordinates have just two terms, which are therefore taken together.
+      Index s = first_term_[a];
+      const Index odd = (first_term_[a + 1] - s) % 2;
+      if (odd) add_to_row<1>(s, z, w, &out(a, 0), false);
+      for (s += odd; s < first_term_[a + 1]; s += 2) {
+        add_to_row<2>(s, z, w, &out(a, 0), s > first_term_[a]);
       }
     }
   }
@@ -127,7 +123,38 @@ class Pencil {
     double constant;
   };
 
+  // What `Count` terms of one coordinate, from term s on, give to its row of the Schur complement.
+  template <int Count>
+  MUKIT_INLINE void add_to_row(Index s, LaneView<V> z, LaneView<V> w, V* row, bool begun) const {
+    const Term* own = &terms_[s];
+    const LaneComplex<V>*z_rows[Count], *w_rows[Count];
+    for (int k = 0; k < Count; ++k) z_rows[k] = &z(own[k].v, 0), w_rows[k] = &w(own[k].u, 0);
+    for (Index b = 0; b <= own->variable; ++b) {
+      V sums[Count]{};
+      const auto add_terms = [&](auto part) {
+        for (Index t = first_term_[b]; t < first_term_[b + 1]; ++t) {
+#pragma GCC unroll 2
+          for (int k = 0; k < Count; ++k) {
+            const V value = part(w_rows[k][terms_[t].v], z_rows[k][terms_[t].u]);
+            sums[k] = mul_add(weight_[t], value, sums[k]);
+          }
+        }
+      };
+      const bool imaginary = terms_[first_term_[b]].imaginary;
+      if (imaginary == own->imaginary) {
+        add_terms([](const auto& x, const auto& y) { return dot(x, y); });
+      } else {
+        add_terms([](const auto& x, const auto& y) { return cross(x, y); });
+      }
+      V sum = weight_[s] * sums[0];
+      if constexpr (Count == 2) sum = mul_add(weight_[s + 1], sums[1], sum);
+      if (imaginary || own->imaginary) sum = -sum;
+      row[b] = begun ? row[b] + sum : sum;
+    }
+  }
+
   void add(Index variable, Index u, Index v, Complex c, int factor = kOne) {
+    if (variable == Index(first_term_.size())) first_term_.push_back(terms_.size());
     terms_.push_back({static_cast<int>(variable), static_cast<int>(u), static_cast<int>(v),
                       static_cast<short>(factor), c.imag() != 0, c.real() + c.imag()});
   }
@@ -168,6 +195,7 @@ class Pencil {
 
   Index q_, size_;
   std::vector<Term> terms_;  // in the order of their variables
+  std::vector<Index> first_term_;
   std::vector<V> weight_;
   LaneMatrix<V> left_;
 };

@@ -40,6 +40,9 @@ class DoubleDouble {
 
   friend DoubleDouble operator-(DoubleDouble a, DoubleDouble b) { return a + -b; }
   friend DoubleDouble mul_add(DoubleDouble a, DoubleDouble b, DoubleDouble c) { return a * b + c; }
+  friend DoubleDouble mul_subtract(DoubleDouble a, DoubleDouble b, DoubleDouble c) {
+    return c - a * b;
+  }
   void operator+=(DoubleDouble b) { *this = *this + b; }
   void operator-=(DoubleDouble b) { *this = *this - b; }
   void operator*=(DoubleDouble b) { *this = *this * b; }

@@ -33,15 +33,15 @@ class HermitianFactor {
       for (; i + 2 <= n; i += 2) {
         LaneComplex<V> first = entry(i, j), second = entry(i + 1, j);
         for (Index k = 0; k < j; ++k) {
-          first.add_product(scaled(i, k), -conj(unit(j, k)));
-          second.add_product(scaled(i + 1, k), -conj(unit(j, k)));
+          first.subtract_conj_product(unit(j, k), scaled(i, k));
+          second.subtract_conj_product(unit(j, k), scaled(i + 1, k));
         }
         store(i, first);
         store(i + 1, second);
       }
       if (i < n) {
         LaneComplex<V> last = entry(i, j);
-        for (Index k = 0; k < j; ++k) last.add_product(scaled(i, k), -conj(unit(j, k)));
+        for (Index k = 0; k < j; ++k) last.subtract_conj_product(unit(j, k), scaled(i, k));
         store(i, last);
       }
     }
@@ -56,7 +56,7 @@ class HermitianFactor {
     }
     set_hermitian(inverse, [&](Index i, Index j) {
       LaneComplex<V> sum = weighted(j, i);
-      for (Index k = i + 1; k < n_; ++k) sum.add_product(conj(x(i, k)), weighted(j, k));
+      for (Index k = i + 1; k < n_; ++k) sum.add_conj_product(x(i, k), weighted(j, k));
       return sum;
     });
   }
@@ -109,7 +109,7 @@ void factor_symmetric(View<V> a, V* scratch) {
     V pivot = a(j, j);
     for (Index k = 0; k < j; ++k) {
       scratch[k] = a(j, k) * a(k, k);
-      pivot = mul_add(-scratch[k], a(j, k), pivot);
+      pivot = mul_subtract(scratch[k], a(j, k), pivot);
       a(j, k) = scratch[k];
     }
     a(j, j) = pivot > 0.0 ? 1.0 / pivot : V{};
@@ -118,14 +118,14 @@ void factor_symmetric(View<V> a, V* scratch) {
       V sum[4] = {a(i, j), a(i + 1, j), a(i + 2, j), a(i + 3, j)};
       for (Index k = 0; k < j; ++k) {
 #pragma GCC unroll 4
-        for (int r = 0; r < 4; ++r) sum[r] = mul_add(-scratch[k], a(i + r, k), sum[r]);
+        for (int r = 0; r < 4; ++r) sum[r] = mul_subtract(scratch[k], a(i + r, k), sum[r]);
       }
 #pragma GCC unroll 4
       for (int r = 0; r < 4; ++r) a(i + r, j) = sum[r];
     }
     for (; i < n; ++i) {
       V sum = a(i, j);
-      for (Index k = 0; k < j; ++k) sum = mul_add(-scratch[k], a(i, k), sum);
+      for (Index k = 0; k < j; ++k) sum = mul_subtract(scratch[k], a(i, k), sum);
       a(i, j) = sum;
     }
   }
@@ -137,13 +137,13 @@ void solve_symmetric(View<V> a, V* x) {
   const Index n = a.rows;
   for (Index i = 0; i < n; ++i) {
     V sum = x[i];
-    for (Index k = 0; k < i; ++k) sum = mul_add(-a(i, k), x[k], sum);
+    for (Index k = 0; k < i; ++k) sum = mul_subtract(a(i, k), x[k], sum);
     x[i] = sum;
   }
   for (Index i = 0; i < n; ++i) x[i] *= a(i, i);
   for (Index i = n - 1; i > 0; --i) {
     const V known = x[i];
-    for (Index k = 0; k < i; ++k) x[k] = mul_add(-a(i, k), known, x[k]);
+    for (Index k = 0; k < i; ++k) x[k] = mul_subtract(a(i, k), known, x[k]);
   }
 }
 

@@ -41,17 +41,13 @@ using LaneMatrix = Matrix<LaneComplex<V>>;
 // The conjugate transpose of a view, for reading.
 template <class V>
 struct Adjoint {
-  LaneComplex<V>* data;
-  Index rows, cols, stride;
-
-  MUKIT_INLINE LaneComplex<V> operator()(Index i, Index j) const {
-    return conj(data[j * stride + i]);
-  }
+  LaneView<V> of;
+  Index rows, cols;
 };
 
 template <class V>
 MUKIT_INLINE Adjoint<V> adjoint(const LaneView<V>& a) {
-  return {a.data, a.cols, a.rows, a.stride};
+  return {a, a.cols, a.rows};
 }
 
 template <class T, class Action>
@@ -95,6 +91,18 @@ MUKIT_INLINE void checkpoint_if_large(Index size) {
 
 namespace detail {
 
+// sum += a(i, k)·b(k, j)
+template <class V, class A, class B>
+MUKIT_INLINE void add_term(LaneComplex<V>& sum, const A& a, const B& b, Index i, Index k, Index j) {
+  if constexpr (std::is_same_v<A, Adjoint<V>>) {
+    sum.add_conj_product(a.of(k, i), b(k, j));
+  } else if constexpr (std::is_same_v<B, Adjoint<V>>) {
+    sum.add_conj_product(b.of(j, k), a(i, k));
+  } else {
+    sum.add_product(a(i, k), b(k, j));
+  }
+}
+
 // Height×Width entries of a·b, summed in registers.
 template <int Height, int Width, class V, class A, class B>
 MUKIT_INLINE void product_tile(const LaneView<V>& c, const A& a, const B& b, Index i, Index j) {
@@ -103,7 +111,7 @@ MUKIT_INLINE void product_tile(const LaneView<V>& c, const A& a, const B& b, Ind
 #pragma GCC unroll 4
     for (int r = 0; r < Height; ++r) {
 #pragma GCC unroll 4
-      for (int s = 0; s < Width; ++s) sum[r][s].add_product(a(i + r, k), b(k, j + s));
+      for (int s = 0; s < Width; ++s) add_term(sum[r][s], a, b, i + r, k, j + s);
     }
   }
 #pragma GCC unroll 4
@@ -142,7 +150,7 @@ MUKIT_INLINE Adjoint<V> operand(const Adjoint<V>& a) {
 
 }  // namespace detail
 
-// c = a·b. Each factor is a view or an adjoint, and neither overlaps c.
+// c = a·b. One factor may be an adjoint, and neither overlaps c.
 template <class V, class A, class B>
 void multiply(LaneView<V> c, const A& a, const B& b) {
   detail::product(c, detail::operand(a), detail::operand(b), false);

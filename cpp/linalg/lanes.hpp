@@ -54,7 +54,10 @@ MUKIT_INLINE auto lane_of(const V& x, [[maybe_unused]] int lane) {
 }
 
 MUKIT_INLINE void set_lane(double& x, int, double value) { x = value; }
-MUKIT_INLINE void set_lane(Lanes& x, int lane, double value) { x[lane] = value; }
+// `x[lane] = value` would load, blend and store the whole register.
+MUKIT_INLINE void set_lane(Lanes& x, int lane, double value) {
+  reinterpret_cast<double*>(&x)[lane] = value;
+}
 
 MUKIT_INLINE bool any(bool mask) { return mask; }
 MUKIT_INLINE bool any(Mask<Lanes> mask) {
@@ -79,6 +82,19 @@ MUKIT_INLINE Lanes mul_add(Lanes a, Lanes b, Lanes c) {
   return _mm256_fmadd_pd(a, b, c);
 #else
   return a * b + c;
+#endif
+}
+
+// c − a * b. Compilers would spend an instruction on the sign in mul_add(-a, b, c).
+MUKIT_INLINE double mul_subtract(double a, double b, double c) { return mul_add(-a, b, c); }
+
+MUKIT_INLINE Lanes mul_subtract(Lanes a, Lanes b, Lanes c) {
+#if defined(__AVX512F__)
+  return _mm512_fnmadd_pd(a, b, c);
+#elif defined(__AVX2__)
+  return _mm256_fnmadd_pd(a, b, c);
+#else
+  return c - a * b;
 #endif
 }
 
@@ -122,8 +138,20 @@ struct LaneComplex {
 
   // *this += a * b
   MUKIT_INLINE void add_product(const LaneComplex& a, const LaneComplex& b) {
-    re = mul_add(-a.im, b.im, mul_add(a.re, b.re, re));
+    re = mul_subtract(a.im, b.im, mul_add(a.re, b.re, re));
     im = mul_add(a.im, b.re, mul_add(a.re, b.im, im));
+  }
+
+  // *this += conj(a) * b
+  MUKIT_INLINE void add_conj_product(const LaneComplex& a, const LaneComplex& b) {
+    re = mul_add(a.im, b.im, mul_add(a.re, b.re, re));
+    im = mul_subtract(a.im, b.re, mul_add(a.re, b.im, im));
+  }
+
+  // *this -= conj(a) * b
+  MUKIT_INLINE void subtract_conj_product(const LaneComplex& a, const LaneComplex& b) {
+    re = mul_subtract(a.im, b.im, mul_subtract(a.re, b.re, re));
+    im = mul_add(a.im, b.re, mul_subtract(a.re, b.im, im));
   }
 
   // *this += a * b
@@ -143,7 +171,7 @@ struct LaneComplex {
   }
   friend MUKIT_INLINE LaneComplex operator-(const LaneComplex& a) { return {-a.re, -a.im}; }
   friend MUKIT_INLINE LaneComplex operator*(const LaneComplex& a, const LaneComplex& b) {
-    return {mul_add(-a.im, b.im, a.re * b.re), mul_add(a.im, b.re, a.re * b.im)};
+    return {mul_subtract(a.im, b.im, a.re * b.re), mul_add(a.im, b.re, a.re * b.im)};
   }
   friend MUKIT_INLINE LaneComplex operator*(V a, const LaneComplex& b) {
     return {a * b.re, a * b.im};
@@ -157,6 +185,10 @@ struct LaneComplex {
   // Re(conj(a) * b)
   friend MUKIT_INLINE V dot(const LaneComplex& a, const LaneComplex& b) {
     return mul_add(a.im, b.im, a.re * b.re);
+  }
+  // Im(conj(a) * b)
+  friend MUKIT_INLINE V cross(const LaneComplex& a, const LaneComplex& b) {
+    return mul_subtract(a.im, b.re, a.re * b.im);
   }
   friend MUKIT_INLINE LaneComplex select(Mask<V> mask, const LaneComplex& a, const LaneComplex& b) {
     return {mask ? a.re : b.re, mask ? a.im : b.im};
