@@ -203,3 +203,16 @@ def test_the_plot_shows_the_cover_under_the_peak():
 def test_bad_input(system, options, message):
     with pytest.raises(mukit.MukitError, match=message):
         mukit.peak_mu(system, [Complex()], **options)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_spike_at_a_sharp_resonance_in_skewed_coordinates(seed):
+    """Here the response has an error over 1e-9, and the crossings are misplaced."""
+    rng = np.random.default_rng(seed)
+    poles = 10 ** rng.uniform(-1.5, 1.5, 3) * (1j - 10 ** rng.uniform(-8, -6, 3))
+    a = np.kron(np.diag(poles.real), np.eye(2)) + np.kron(np.diag(poles.imag), [[0, 1], [-1, 0]])
+    b, c = np.repeat(poles.real, 2) * rng.normal(size=6), rng.normal(size=6)
+    first, second = np.linalg.qr(rng.normal(size=(2, 6, 6)))[0]
+    t = first * 10 ** rng.uniform(-1, 1, 6) @ second
+    system = np.linalg.solve(t, a @ t), np.linalg.solve(t, b), c @ t, 0
+    assert mukit.verify(mukit.peak_mu(system, [Real()], tol=1e-3, lower=False), system)

@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mukit
 from models import dense_system, exact_response, resonant_system, response
 from mukit._dynamics._systems import as_system
+from mukit._verify._response import response as dense_response
 from problems import random
+from stress.draws import SYSTEM_KINDS, draw_system
 
 OMEGA = np.geomspace(1e-2, 30, 19)
 
@@ -138,3 +140,14 @@ def test_each_instruction_set(variant, tmp_path):
     environment = os.environ | {"MUKIT_ISA": variant}
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True)
     assert_allclose(np.load(tmp_path / "out.npy"), response(system, omega), rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("kind", ["skewed spikes", "companion spikes"])
+def test_a_sharp_resonance_in_bad_coordinates_keeps_its_digits(kind, seed):
+    a, b, c, d, _ = draw_system(seed * len(SYSTEM_KINDS) + SYSTEM_KINDS.index(kind))[2]
+    system = as_system((a, b, c, d))
+    omega = system.poles.imag[system.poles.imag > 0]
+    assert_exact_to(2e-9, (a, b, c, d, 0), omega)
+    for w in omega:
+        assert_allclose(dense_response(system, w), exact_response((a, b, c, d, 0), w), rtol=1e-10)

@@ -75,6 +75,21 @@ std::vector<Eigen::MatrixXcd> Axis::at(const std::vector<double>& omega) {
   return result;
 }
 
+double Axis::noise(double omega) {
+  if (omega == 0 || omega == top_) return 0;
+  std::vector<double> points;
+  for (int k = 0; k < 8; ++k) points.push_back(omega * (1 - 5 * k * kEpsilon));
+  const std::vector<Eigen::MatrixXcd> m = at(points);
+  double size = 0, spread = 0;
+  for (const Eigen::MatrixXcd& other : m) {
+    for (Index a = 0; a < other.size(); ++a) {
+      size = std::max(size, std::abs(other.data()[a]));
+      spread = std::max(spread, std::abs(other.data()[a] - m[0].data()[a]));
+    }
+  }
+  return size > 0 ? spread / size : 0;
+}
+
 std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> Axis::with_derivative(double omega) {
   if (std::isinf(omega)) {
     return {at(omega), Eigen::MatrixXcd::Zero(system_.outputs(), system_.inputs())};

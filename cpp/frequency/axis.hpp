@@ -35,6 +35,8 @@ class Axis {
 
   std::vector<Eigen::MatrixXcd> at(const std::vector<double>& omega);
   Eigen::MatrixXcd at(double omega) { return at(std::vector{omega})[0]; }
+  // How far M differs, relatively, among the nearest doubles to this frequency.
+  double noise(double omega);
   // M and dM/dω.
   std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> with_derivative(double omega);
 

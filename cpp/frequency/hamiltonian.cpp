@@ -14,6 +14,9 @@ using Eigen::MatrixXcd;
 // Eigenvalues under this share of the largest have too few digits to be placed on the axis.
 constexpr double kResolvedShare = 1e-9;
 constexpr double kErrorMargin = 5, kPlacedShare = 1e-4;
+// A misplaced pair can be nearly symmetric by chance, so only a far smaller error puts it off the
+// axis. No error is taken as less than a share of the largest eigenvalue.
+constexpr double kOffAxisMargin = 1e3, kLeastErrorShare = 1e-11;
 constexpr double kRoughShare = 1e-5;
 // Under this many states the eigenproblem is not most of the time.
 constexpr Index kLeastRoughOrder = 16;
@@ -92,7 +95,7 @@ double mirror_miss(const Eigen::VectorXcd& values, Index k) {
 // The exact spectrum is its own mirror image, so asymmetry measures an eigenvalue's error. One that
 // may lie on the axis, and is not placed well within the features of the response, ends the trust.
 void limit_trust(const Axis& axis, double anchor, Complex lambda, double error, Zeros& found) {
-  if (std::abs(lambda.real()) > kErrorMargin * error) return;
+  if (std::abs(lambda.real()) > kOffAxisMargin * error) return;
   const Complex s = in_s_plane(lambda, anchor, axis.system().dt);
   const double reach =
       std::abs(in_s_plane(lambda + kErrorMargin * error, anchor, axis.system().dt) - s);
@@ -123,12 +126,13 @@ Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly)
   if (values.size() == 0) return {{}, anchor, anchor};
 
   const double dt = axis.system().dt;
-  double largest = 0, least = kInfinity;
+  const double largest = values.cwiseAbs().maxCoeff();
+  double least = kInfinity;
   for (Index k = 0; k < values.size(); ++k) {
-    largest = std::max(largest, std::abs(values[k]));
     least = std::min(least, std::abs(values[k]));
     const double off_axis = std::abs(values[k].real()), miss = mirror_miss(values, k);
-    limit_trust(axis, anchor, values[k], std::min(miss, 2 * off_axis), found);
+    const double error = std::min(miss, 2 * off_axis) + kLeastErrorShare * largest;
+    limit_trust(axis, anchor, values[k], error, found);
     const Complex s = in_s_plane(values[k], anchor, dt);
     if (!(s.imag() > 0 && s.imag() < axis.top())) continue;
     found.zeros.push_back({s.imag(), std::abs(s.real()), miss >= off_axis});

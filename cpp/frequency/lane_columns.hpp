@@ -43,9 +43,9 @@ class SparseRows {
     }
   }
 
-  // Row i times the vector x.
-  MUKIT_INLINE LaneEntry row_times(Index i, const LaneEntry* x) const {
-    LaneEntry sum;
+  // `sum` plus row i times the vector x.
+  template <class Sum = LaneEntry>
+  MUKIT_INLINE Sum row_times(Index i, const LaneEntry* x, Sum sum = {}) const {
     for (Index k = starts_[i]; k < starts_[i + 1]; ++k) {
       sum.add_scaled(broadcast<Lanes>(entries_[k].value), x[entries_[k].column]);
     }

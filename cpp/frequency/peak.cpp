@@ -115,13 +115,15 @@ class PeakSearch {
   }
 
   // Sets scalings_, and perhaps gradient_.
-  Bounds find_scalings(const Eigen::MatrixXcd& m, double stop_below, bool with_gradient) {
+  Bounds find_scalings(double omega, const Eigen::MatrixXcd& m, double stop_below,
+                       bool with_gradient) {
     BoundOptions options;
     options.tolerance = std::max(options_.tolerance / 30, 1e-12);
     options.lower = false;
     options.gradient = with_gradient;
     options.stop_below = stop_below;
-    options.m_error = std::min(kResponseError, options_.tolerance / 1000);
+    options.m_error =
+        std::max(std::min(kResponseError, options_.tolerance / 1000), axis_.noise(omega));
     Bounds bounds{scalings_.data(), nullptr, gradient_.data()};
     const Eigen::MatrixXcd transposed = m.transpose();
     const Complex* rows = transposed.data();
@@ -131,7 +133,7 @@ class PeakSearch {
 
   Sample solve(double omega, double stop_below) {
     const auto [m, derivative] = axis_.with_derivative(omega);
-    const Bounds bounds = find_scalings(m, stop_below, true);
+    const Bounds bounds = find_scalings(omega, m, stop_below, true);
     if (bounds.converged) highest_tight_ = std::max(highest_tight_, bounds.upper);
     Sample sample{omega, bounds.upper, 0};
     for (Index k = 0; k < m.size(); ++k) {
@@ -187,7 +189,7 @@ class PeakSearch {
     // The best scalings are often extreme. Ones that use up part of the slack hold further.
     const double upper = omega == best_.omega ? best_.upper : last_.upper;
     if (last_.omega != omega || upper > kComfortable * base()) {
-      find_scalings(m, upper + 0.3 * (level - upper), false);
+      find_scalings(omega, m, upper + 0.3 * (level - upper), false);
     }
     const LevelForm form(structure_, scalings_.data(), level);
     const LevelForm claimed(structure_, scalings_.data(), claimed_level());

@@ -5,6 +5,7 @@
 #include <memory>
 #include <utility>
 
+#include "linalg/compensated.hpp"
 #include "runtime/parallel.hpp"
 
 namespace mukit {
@@ -37,8 +38,8 @@ FrequencyResponse::FrequencyResponse(StateSpace system) : reduced_(std::move(sys
   const Index n = reduced_.states();
   const std::vector<Index> blocks = sort_into_blocks(reduced_);
   balance(reduced_, blocks);
-  for (Index i = 0; i < n && reduced_.dt != 0; ++i) reduced_.a(i, i) -= 1;
   a_ = SparseRows(reduced_.a);
+  for (Index i = 0; i < n && reduced_.dt != 0; ++i) reduced_.a(i, i) -= 1;
   b_ = reduced_.b;
   c_ = SparseRows(reduced_.c);
 
@@ -155,28 +156,41 @@ Lanes FrequencyResponse::Evaluator::relative_size_of_step() const {
   return sum / static_cast<double>(q_);
 }
 
-// Iterative refinement of the active lanes. It ends with the exact response of a system whose
-// entries each differ by a few roundings. Returns the lanes in which it broke down.
+// step_ ← B − (s·I − A)·x_
+void FrequencyResponse::Evaluator::find_residual() {
+  for (Index j = 0; j < q_; ++j) {
+    for (Index i = 0; i < n_; ++i) {
+      CompensatedSum sum =
+          system_.a_.row_times(i, x_[j], CompensatedSum(broadcast<Lanes>(system_.b_(i, j))));
+      sum.add_scaled(-s_.im, times_j(x_[j][i]));
+      if (system_.reduced_.dt != 0) {
+        sum.add_scaled(-s_.re, x_[j][i]);
+        sum.add_scaled(broadcast<Lanes>(-1), x_[j][i]);
+      }
+      step_[j][i] = sum.value();
+    }
+  }
+}
+
+// Iterative refinement of the active lanes, with sums of twice the precision. It ends with the
+// response of the very matrices that were given. Returns the lanes in which it broke down.
 Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
   for (Index j = 0; j < q_; ++j) system_.q_.multiply(reduced_x_[j], x_[j]);
   Lanes last_step{}, last_change = broadcast<Lanes>(kInfinity);
   for (int round = 0; round < kMaxRefinements && any(active); ++round) {
-    for (Index j = 0; j < q_; ++j) {
-      for (Index i = 0; i < n_; ++i) {
-        step_[j][i] =
-            system_.a_.row_times(i, x_[j]) - s_ * x_[j][i] + in_every_lane(system_.b_(i, j));
-      }
-    }
+    find_residual();
     solve_unreduced();
     Lanes change{};
     for (Index j = 0; j < q_; ++j) {
-      for (Index i = 0; i < n_; ++i) x_[j][i] = select(active, x_[j][i] + step_[j][i], x_[j][i]);
       for (Index i = 0; i < p_; ++i) {
+        // The step holds digits that the states have no room for.
+        const CompensatedSum d(broadcast<Lanes>(system_.reduced_.d(i, j)));
         const LaneEntry entry =
-            system_.c_.row_times(i, x_[j]) + in_every_lane(system_.reduced_.d(i, j));
+            system_.c_.row_times(i, x_[j], d).value() + system_.c_.row_times(i, step_[j]);
         change = larger(size_of(entry - m_[j][i]) / size_of(entry), change);
         m_[j][i] = select(active, entry, m_[j][i]);
       }
+      for (Index i = 0; i < n_; ++i) x_[j][i] = select(active, x_[j][i] + step_[j][i], x_[j][i]);
     }
     const Lanes step = relative_size_of_step();
     Mask<Lanes> improving = change < last_change / 2 || step < last_step / 2;
@@ -191,7 +205,7 @@ Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
 
 // The share by which the refined states move if s and each entry of A change by a rounding.
 Lanes FrequencyResponse::Evaluator::sensitivity() {
-  const Lanes shift = size_of(s_) + (system_.reduced_.dt != 0 ? 1.0 : 0.0);
+  const Lanes shift = size_of(s_);
   for (Index j = 0; j < q_; ++j) {
     for (Index i = 0; i < n_; ++i) {
       const Lanes terms = system_.a_.row_times_in_size(i, x_[j]) + shift * size_of(x_[j][i]);

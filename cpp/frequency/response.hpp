@@ -28,7 +28,7 @@ class FrequencyResponse {
   void sweep(const double* omega, Index count, int threads, Complex* m) const;
 
  private:
-  // In discrete time these hold A − I, and s − 1 goes with it: fast sampling puts all the
+  // In discrete time this holds A − I, and s − 1 goes with it: fast sampling puts all the
   // information into the difference.
   StateSpace reduced_;
   SparseRows reduced_c_, a_, c_, q_, q_transposed_;
@@ -51,6 +51,7 @@ class FrequencyResponse::Evaluator {
   void evaluate_lanes();
   void solve_reduced();
   void solve_unreduced();
+  void find_residual();
   Lanes relative_size_of_step() const;
   Mask<Lanes> refine(Mask<Lanes> active);
   Lanes sensitivity();

@@ -5,7 +5,7 @@
 
 #include <cmath>
 
-#include "linalg/lanes.hpp"
+#include "linalg/compensated.hpp"
 
 namespace mukit {
 
@@ -18,13 +18,12 @@ class DoubleDouble {
 
   // The error is relative to the terms, as that of the terms themselves is.
   friend DoubleDouble operator+(DoubleDouble a, DoubleDouble b) {
-    const double sum = a.high_ + b.high_, b_part = sum - a.high_;
-    const double error = (a.high_ - (sum - b_part)) + (b.high_ - b_part);
+    const double sum = a.high_ + b.high_, error = sum_error(a.high_, b.high_, sum);
     return corrected(sum, error + (a.low_ + b.low_));
   }
 
   friend DoubleDouble operator*(DoubleDouble a, DoubleDouble b) {
-    const double product = a.high_ * b.high_, error = std::fma(a.high_, b.high_, -product);
+    const double product = a.high_ * b.high_, error = product_error(a.high_, b.high_, product);
     return corrected(product, error + (a.high_ * b.low_ + a.low_ * b.high_));
   }
 

@@ -26,6 +26,9 @@ inline constexpr int kLanes = 4;
 inline constexpr int kLanes = 2;
 #endif
 
+// The wider builds have the instruction.
+inline constexpr bool kFusesMultiplyAdd = kLanes > 2;
+
 using Lanes = double __attribute__((vector_size(kLanes * sizeof(double))));
 
 template <class V>
@@ -68,11 +71,7 @@ MUKIT_INLINE bool any(Mask<Lanes> mask) {
 
 // a * b + c, fused where the instruction set can.
 MUKIT_INLINE double mul_add(double a, double b, double c) {
-#if defined(__AVX2__)
-  return std::fma(a, b, c);
-#else
-  return a * b + c;
-#endif
+  return kFusesMultiplyAdd ? std::fma(a, b, c) : a * b + c;
 }
 
 MUKIT_INLINE Lanes mul_add(Lanes a, Lanes b, Lanes c) {

@@ -137,8 +137,9 @@ class SystemSearch : Descent {
     }
     // Near instability a gain moves far more than the bound of the shifted matrix does.
     const double tolerance = std::max(options_.gap / (structure_.is_skewed() ? 4096 : 64), 1e-10);
-    solver_.solve(claims,
-                  {level_, tolerance, kSlackShare, std::min(kErrorOfResponse, tolerance / 100)});
+    double error = std::min(kErrorOfResponse, tolerance / 100);
+    for (const double at : omega) error = std::max(error, axis_.noise(at));
+    solver_.solve(claims, {level_, tolerance, kSlackShare, error});
   }
 
   void look_for_worst_case() {

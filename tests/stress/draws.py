@@ -17,6 +17,8 @@ SYSTEM_KINDS = [
     "triangular",
     "thin",
     "spikes",
+    "skewed spikes",
+    "companion spikes",
 ]
 
 
@@ -53,6 +55,8 @@ def _dynamics(rng, kind, modes):
     """A, and the size of B's rows that makes the modes about equally high."""
     speed = 10 ** rng.uniform(*((-4, 4) if kind == "stiff" else (-1, 1.5)), modes)
     damping = 10 ** rng.uniform(-7 if kind in ("resonant", "spikes") else -2, 0, modes)
+    if kind in ("skewed spikes", "companion spikes"):
+        damping = 10 ** rng.uniform(-9, -1, modes)
     if kind == "repeated poles":
         speed[:], damping[:] = speed[0], max(damping[0], 0.05)
     a = block_diag(
@@ -66,7 +70,8 @@ def _dynamics(rng, kind, modes):
 def draw_system(seed):
     rng = np.random.default_rng([2, seed])
     blocks, kind = draw_blocks(rng, 4), SYSTEM_KINDS[seed % len(SYSTEM_KINDS)]
-    blocks = [Real(1 + seed // 8 % 2)] if kind == "spikes" else blocks
+    if "spikes" in kind:
+        blocks = [[Real()], [Real(2)], [Real(), Real()]][rng.integers(3)]
     (p, q), n = shape_of(blocks), 2 * int(rng.integers(1, 5))
     a, height = _dynamics(rng, kind, n // 2)
     b, c = height * rng.normal(size=(n, q)), rng.normal(size=(p, n))
@@ -86,7 +91,15 @@ def draw_system(seed):
         case "dense" | "resonant" | "spikes":
             turn = np.linalg.qr(rng.normal(size=(n, n)))[0]
             a, b, c = turn.T @ a @ turn, turn.T @ b, c @ turn
-    if kind in ("stiff", "companion") or rng.random() < 0.75:
+        case "skewed spikes":
+            first, second = np.linalg.qr(rng.normal(size=(2, n, n)))[0]
+            t = first * 10 ** rng.uniform(-1, 1, n) @ second
+            a, b, c = np.linalg.solve(t, a @ t), np.linalg.solve(t, b), c @ t
+        case "companion spikes":
+            t = np.array([np.linalg.matrix_power(a, k).sum(axis=0) for k in range(n)])
+            a = np.vstack([np.eye(n)[1:], -np.poly(a)[:0:-1]])
+            b, c = t @ b, np.linalg.solve(t.T, c.T).T
+    if kind in ("stiff", "companion", "companion spikes") or rng.random() < 0.75:
         return kind, blocks, (a, b, c, d, 0.0)
     dt = 10 ** rng.uniform(-2, -0.5)
     return kind, blocks, (expm(a * dt), b * dt, c, d, dt)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base._packed import Complexes, Floats
+from ._accurate import accurate_product
 
 # Under this condition number, ε‖A‖ is small beside the slow poles.
 _STIFF = 1e9
@@ -99,7 +100,7 @@ def _in_schur_coordinates(system: Realisation, states: NDArray[np.intp]) -> Real
     a, b, c = a * _ratios(scale), b / scale[:, None], c * scale
     basis[block] = _schur_basis(a[block])
     b = _divided(basis, b, np.eye(b.shape[1]))
-    return Realisation(_divided(basis, a, basis), b, _product(c, basis), d)
+    return Realisation(_divided(basis, a, basis), b, accurate_product(c, basis), d)
 
 
 def _schur_basis(a: Floats) -> Floats:
@@ -120,7 +121,7 @@ def _schur_basis(a: Floats) -> Floats:
 def _divided(basis: Floats, left: Floats, right: Floats) -> Floats:
     """basis⁻¹·left·right, refined once with an accurate residual."""
     rough = np.linalg.solve(basis, left @ right)
-    residual = _product(np.hstack([left, -basis]), np.vstack([right, rough]))
+    residual = accurate_product(np.hstack([left, -basis]), np.vstack([right, rough]))
     return rough + np.linalg.solve(basis, residual)
 
 
@@ -132,28 +133,3 @@ def _balancing(a: Floats) -> Floats:
 
 def _ratios(scale: Floats) -> Floats:
     return scale / scale[:, None]
-
-
-def _product(left: Floats, right: Floats) -> Floats:
-    """A product with twice the digits, from slices whose products are exact, rounded once."""
-    bits = (52 - len(right).bit_length()) // 2
-    lefts, rights = _slices(left, bits), _slices(right.T, bits)
-    total = np.zeros((len(left), right.shape[1]))
-    error = np.zeros_like(total)
-    for x in lefts:
-        for y in rights:
-            term, before = x @ y.T, total
-            total = before + term
-            taken = total - before
-            error += (before - (total - taken)) + (term - taken)
-    return total + error
-
-
-def _slices(m: Floats, bits: int) -> list[Floats]:
-    """Terms that add up to m. All but the last have so few bits in each row that sums are exact."""
-    terms = []
-    for _ in range(3):
-        unit = np.frexp(abs(m).max(axis=1, keepdims=True))[1] - bits
-        terms.append(np.ldexp(np.round(np.ldexp(m, -unit)), unit))
-        m = m - terms[-1]
-    return [*terms, m]

@@ -26,14 +26,20 @@ _CUT = 0.47
 _MOST_EIGENPROBLEMS = 5000
 
 
+def split_point(system: System, omega: float) -> tuple[float, complex]:
+    """The point s or z of a finite frequency, as the sum of a whole number and the rest."""
+    angle = omega * system.dt
+    if not system.dt:
+        return 0, 1j * omega
+    if angle < np.pi / 2:  # Fast sampling leaves all the digits in z − 1.
+        return 1, np.expm1(1j * angle)
+    return 0, -1 + 0j if abs(angle - np.pi) < 4e-15 else np.exp(1j * angle)
+
+
 def characteristic_matrix(system: System, omega: float) -> Complexes:
     """s·I − A or z·I − A, at a finite frequency."""
-    eye, angle = np.eye(system.states), omega * system.dt
-    if not system.dt:
-        return 1j * omega * eye - system.a
-    if angle < np.pi / 2:  # Fast sampling leaves all the digits in z − 1.
-        return np.expm1(1j * angle) * eye - (system.a - eye)
-    return (-1 + 0j if abs(angle - np.pi) < 4e-15 else np.exp(1j * angle)) * eye - system.a
+    eye, (whole, rest) = np.eye(system.states), split_point(system, omega)
+    return np.asarray(rest * eye - (system.a - whole * eye), complex)
 
 
 def deciding_frequencies(system: System, weight: Any, low: float, high: float) -> Floats:

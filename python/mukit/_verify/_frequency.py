@@ -6,20 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import Structure
-from .._base._packed import Complexes, Floats
-from .._dynamics._crossings import characteristic_matrix, deciding_frequencies
+from .._base._packed import Floats
+from .._dynamics._crossings import deciding_frequencies
 from .._dynamics._systems import System
 from ._matrix import Inequality, adjoint, structure_of_scalings
-
-
-def response(system: System, omega: float) -> Complexes:
-    """M by a dense solve, with one step of refinement for stiff systems."""
-    if np.isinf(omega) or not system.states:
-        return system.d.astype(complex)
-    shifted = characteristic_matrix(system, omega)
-    x: Any = np.linalg.solve(shifted, system.b)
-    x += np.linalg.solve(shifted, system.b - shifted @ x)
-    return system.c @ x + system.d
+from ._response import response
 
 
 def stability(system: System) -> Iterator[str]:

@@ -24,6 +24,7 @@ from .._matrix._refine_result import RefinedMu
 from .._uncertain import UncertainModel, accepts_model
 from . import _boxes, _frequency, _matrix
 from ._matrix import ALLOWANCE
+from ._response import response
 from ._verdict import Verdict
 
 
@@ -127,7 +128,7 @@ def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator
     if is_instance(problem, "control", "FrequencyResponseData"):
         m = np.array([problem.frdata[..., abs(problem.omega - w).argmin()] for w in omega])
     elif isinstance(model := as_model(problem), System):
-        m = np.array([_frequency.response(model, w) for w in omega])
+        m = np.array([response(model, w) for w in omega])
     else:
         m = model.evaluate(omega, 1)
     check_fit(m.shape[1:], structure)
@@ -159,7 +160,7 @@ def _peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> 
     if peak.lower:
         if not band[0] <= peak.omega <= band[1]:
             yield "the critical frequency is outside the band"
-        m = _frequency.response(system, peak.omega)
+        m = response(system, peak.omega)
         yield from _matrix.lower_bound(m, structure, peak.lower, peak.delta)
 
 
@@ -182,7 +183,7 @@ def _(result: NormResult, problem: Any, structure: Structure | None) -> Iterator
         return
     yield from unstable
     (p, q), top = system.shape, top_frequency(system)
-    gain = np.linalg.norm(_frequency.response(system, result.omega), 2)
+    gain = np.linalg.norm(response(system, result.omega), 2)
     if not abs(gain - result.value) <= ALLOWANCE * result.value:
         yield f"the gain at {result.omega:.6g} rad/s is {gain:.10g}, not {result.value:.10g}"
     piece = Piece(
@@ -229,7 +230,7 @@ def _(result: DiskMargin, problem: Any, structure: Structure | None) -> Iterator
 def attained_gain(result: WorstCaseGain, system: System, uncertainty: Structure) -> Iterator[str]:
     """The perturbation is allowed, and gives the lower bound."""
     (p, q), delta = uncertainty.shape, result.delta
-    sizes, m = _matrix.block_sizes(uncertainty, delta), _frequency.response(system, result.omega)
+    sizes, m = _matrix.block_sizes(uncertainty, delta), response(system, result.omega)
     if sizes is None or sizes.max() > 1 + ALLOWANCE:
         yield "delta does not have the structure of the blocks, or a norm of at most 1"
     elif np.isinf(result.lower):
