@@ -78,7 +78,7 @@ std::vector<Eigen::MatrixXcd> Axis::at(const std::vector<double>& omega) {
 double Axis::noise(double omega) {
   if (omega == 0 || omega == top_) return 0;
   std::vector<double> points;
-  for (int k = 0; k < 8; ++k) points.push_back(omega * (1 - 5 * k * kEpsilon));
+  for (int k = 0; k < 8; ++k) points.push_back(omega * (1 - k * kEpsilon));
   const std::vector<Eigen::MatrixXcd> m = at(points);
   double size = 0, spread = 0;
   for (const Eigen::MatrixXcd& other : m) {

@@ -78,6 +78,7 @@ FrequencyResponse::Evaluator::Evaluator(const FrequencyResponse& response)
       solver_(response.reduced_.a),
       reduced_x_(n_, q_ + 1),
       x_(n_, q_),
+      tail_(n_, q_),
       step_(n_, q_),
       m_(p_, q_) {}
 
@@ -156,18 +157,32 @@ Lanes FrequencyResponse::Evaluator::relative_size_of_step() const {
   return sum / static_cast<double>(q_);
 }
 
-// step_ ← B − (s·I − A)·x_
+// step_ ← B − (s·I − A)·(x_ + tail_)
 void FrequencyResponse::Evaluator::find_residual() {
+  const auto less_product = [&](auto sum, Index i, const LaneEntry* x) {
+    sum = system_.a_.row_times(i, x, sum);
+    sum.add_scaled(-s_.im, times_j(x[i]));
+    if (system_.reduced_.dt != 0) {
+      sum.add_scaled(-s_.re, x[i]);
+      sum.add_scaled(broadcast<Lanes>(-1), x[i]);
+    }
+    return sum;
+  };
   for (Index j = 0; j < q_; ++j) {
     for (Index i = 0; i < n_; ++i) {
-      CompensatedSum sum =
-          system_.a_.row_times(i, x_[j], CompensatedSum(broadcast<Lanes>(system_.b_(i, j))));
-      sum.add_scaled(-s_.im, times_j(x_[j][i]));
-      if (system_.reduced_.dt != 0) {
-        sum.add_scaled(-s_.re, x_[j][i]);
-        sum.add_scaled(broadcast<Lanes>(-1), x_[j][i]);
-      }
-      step_[j][i] = sum.value();
+      const CompensatedSum b(broadcast<Lanes>(system_.b_(i, j)));
+      step_[j][i] = less_product(less_product(b, i, x_[j]).value(), i, tail_[j]);
+    }
+  }
+}
+
+// Adds step_ to the states of the active lanes, and loses none of its digits.
+void FrequencyResponse::Evaluator::take_step(Mask<Lanes> active) {
+  for (Index j = 0; j < q_; ++j) {
+    for (Index i = 0; i < n_; ++i) {
+      const LaneEntry x = x_[j][i], rest = tail_[j][i] + step_[j][i], sum = x + rest;
+      tail_[j][i] = sum_error(x, rest, sum);
+      x_[j][i] = select(active, sum, x);
     }
   }
 }
@@ -175,22 +190,24 @@ void FrequencyResponse::Evaluator::find_residual() {
 // Iterative refinement of the active lanes, with sums of twice the precision. It ends with the
 // response of the very matrices that were given. Returns the lanes in which it broke down.
 Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
-  for (Index j = 0; j < q_; ++j) system_.q_.multiply(reduced_x_[j], x_[j]);
+  for (Index j = 0; j < q_; ++j) {
+    system_.q_.multiply(reduced_x_[j], x_[j]);
+    std::fill_n(tail_[j], n_, LaneEntry{});
+  }
   Lanes last_step{}, last_change = broadcast<Lanes>(kInfinity);
   for (int round = 0; round < kMaxRefinements && any(active); ++round) {
     find_residual();
     solve_unreduced();
+    take_step(active);
     Lanes change{};
     for (Index j = 0; j < q_; ++j) {
       for (Index i = 0; i < p_; ++i) {
-        // The step holds digits that the states have no room for.
         const CompensatedSum d(broadcast<Lanes>(system_.reduced_.d(i, j)));
         const LaneEntry entry =
-            system_.c_.row_times(i, x_[j], d).value() + system_.c_.row_times(i, step_[j]);
+            system_.c_.row_times(i, x_[j], d).value() + system_.c_.row_times(i, tail_[j]);
         change = larger(size_of(entry - m_[j][i]) / size_of(entry), change);
         m_[j][i] = select(active, entry, m_[j][i]);
       }
-      for (Index i = 0; i < n_; ++i) x_[j][i] = select(active, x_[j][i] + step_[j][i], x_[j][i]);
     }
     const Lanes step = relative_size_of_step();
     Mask<Lanes> improving = change < last_change / 2 || step < last_step / 2;

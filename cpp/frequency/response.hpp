@@ -52,6 +52,7 @@ class FrequencyResponse::Evaluator {
   void solve_reduced();
   void solve_unreduced();
   void find_residual();
+  void take_step(Mask<Lanes> active);
   Lanes relative_size_of_step() const;
   Mask<Lanes> refine(Mask<Lanes> active);
   Lanes sensitivity();
@@ -60,8 +61,9 @@ class FrequencyResponse::Evaluator {
   const Index n_, p_, q_;
   ShiftedSolver solver_;
   LaneEntry s_;
-  // The states in the reduced and in the balanced coordinates, a change of the latter, and M.
-  LaneColumns reduced_x_, x_, step_, m_;
+  // The states in the reduced and in the balanced coordinates, the digits that the latter have no
+  // room for, a change of them, and M.
+  LaneColumns reduced_x_, x_, tail_, step_, m_;
   Mask<Lanes> failed_{};
 };
 
