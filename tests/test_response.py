@@ -13,7 +13,7 @@ from models import dense_system, exact_response, resonant_system, response
 from mukit._dynamics._systems import as_system
 from mukit._verify._response import response as dense_response
 from problems import random
-from stress.draws import SYSTEM_KINDS, draw_system
+from stress.draws import ILL_CONDITIONED, SYSTEM_KINDS, draw_system
 
 OMEGA = np.geomspace(1e-2, 30, 19)
 
@@ -143,7 +143,7 @@ def test_each_instruction_set(variant, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("kind", ["skewed spikes", "companion spikes"])
+@pytest.mark.parametrize("kind", ILL_CONDITIONED)
 def test_a_sharp_resonance_in_bad_coordinates_keeps_its_digits(kind, seed):
     a, b, c, d, _ = draw_system(seed * len(SYSTEM_KINDS) + SYSTEM_KINDS.index(kind))[2]
     system = as_system((a, b, c, d))

@@ -8,6 +8,7 @@
 
 #include "bounds/packed.hpp"
 #include "bounds/upper_bound.hpp"
+#include "linalg/error_bounds.hpp"
 #include "linalg/factorisation.hpp"
 #include "linalg/powers_of_two.hpp"
 
@@ -20,14 +21,6 @@ constexpr double kUnderflow = 1e-280;
 constexpr double kLargestEntry = 1e20;
 // Each raise doubles the last, from a rounding error of the bound to far above the norm of M.
 constexpr int kMaxRaises = 240;
-
-// Bounds the relative error of a complex sum of n products, and of a few operations after it, when
-// sizes are measured as |re| + |im|. Such a sum takes 2n roundings of kEpsilon / 2 each.
-constexpr double error_of_sum(Index n) { return (n + 6) * kEpsilon; }
-
-// A factorisation with positive pivots is exact for a matrix that differs in entry (i, j) by at
-// most error_of_sum(n)·√2·√(aᵢᵢ·aⱼⱼ), and n times the diagonal dominates such a difference.
-constexpr double factorisation_error(Index n) { return 1.5 * n * error_of_sum(n); }
 
 template <class V>
 class Check {

@@ -1,4 +1,5 @@
-// Proves upper bounds. The soundness of every reported bound rests on this file's pair alone.
+// Proves upper bounds. The soundness of every reported bound rests on this file's pair, and on
+// the constants of error_bounds.hpp.
 //
 // A claim passes only if D ≻ 0 and β²·D − MᴴDM − j(GM − MᴴGᴴ) ⪰ 0 hold in exact arithmetic for the
 // doubles given. On fixed blocks 1 takes the place of β².

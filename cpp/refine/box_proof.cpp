@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "bounds/packed.hpp"
+#include "linalg/error_bounds.hpp"
 
 namespace mukit {
 namespace {
@@ -13,14 +14,8 @@ namespace {
 constexpr double kLargestOfM = 1e30, kLargestScaling = 1e80;
 constexpr double kUnderflowOfSlack = 1e-160;
 
-// Bounds the relative error of a complex sum of n products, and of a few operations around it, when
-// sizes are measured as |re| + |im|.
-constexpr double sum_error(Index n) { return (n + 8) * kEpsilon; }
-
-// The share of the diagonal that dominates the backward error of a factorisation.
-constexpr double pivot_error(Index n) { return 1.5 * n * sum_error(n); }
-
-Lanes entry_size(const LaneComplex<Lanes>& z) { return magnitude(z.re) + magnitude(z.im); }
+// The sides of the slack take two more operations than a plain sum allows for.
+constexpr double error_of_side(Index n) { return error_of_sum(n + 2); }
 
 }  // namespace
 
@@ -84,7 +79,8 @@ Mask<Lanes> BoxProver::d_is_definite() {
     const Index n = b.order();
     const LaneView<Lanes> d = block_.block(0, 0, n, n);
     unpack_hermitian(&scalings_[b.d_offset], d);
-    for (Index i = 0; i < n; ++i) d(i, i).re -= pivot_error(n) * d(i, i).re + kUnderflowOfSlack;
+    for (Index i = 0; i < n; ++i)
+      d(i, i).re -= factorisation_error(n) * d(i, i).re + kUnderflowOfSlack;
     definite = definite && factor_.compute(n, [&](Index i, Index j) { return d(i, j); });
   }
   return definite;
@@ -92,7 +88,7 @@ Mask<Lanes> BoxProver::d_is_definite() {
 
 // The input β·I − C·M and the output R·M of the shifted loop.
 void BoxProver::form_sides(double level) {
-  for_each_entry(m_.size, [&](Index i, Index j) { m_.size(i, j) = entry_size(m_.value(i, j)); });
+  for_each_entry(m_.size, [&](Index i, Index j) { m_.size(i, j) = size_of(m_.value(i, j)); });
   for (std::size_t k = 0; k < centre_.size(); ++k) {
     const Block& b = structure_.blocks[k];
     for (Index i = b.row; i < b.row + b.rows; ++i) {
@@ -126,7 +122,7 @@ void BoxProver::multiply_block(const Block& b, Index offset, const Tracked& x, I
       Lanes size{};
       for (Index k = 0; k < n; ++k) {
         sum.add_product(scaling(row, k), x.value(from + k, j));
-        size = mul_add(entry_size(scaling(row, k)), x.size(from + k, j), size);
+        size = mul_add(size_of(scaling(row, k)), x.size(from + k, j), size);
       }
       product_.value(first + i, j) = sum;
       product_.size(first + i, j) = size;
@@ -169,7 +165,7 @@ void BoxProver::subtract_g_term() {
 // A Hermitian E with |E| ≤ B lies under diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w.
 Mask<Lanes> BoxProver::slack_is_definite() {
   for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(slack_.size(i, i) + kUnderflowOfSlack);
-  const double error = 1.01 * sum_error(std::max(p_, q_) + structure_.largest_order());
+  const double error = 1.01 * error_of_side(std::max(p_, q_) + structure_.largest_order());
   for (Index i = 0; i < q_; ++i) {
     Lanes sum{};
     for (Index j = 0; j < q_; ++j) {
@@ -180,7 +176,7 @@ Mask<Lanes> BoxProver::slack_is_definite() {
   }
   return factor_.compute(q_, [&](Index i, Index j) {
     LaneComplex<Lanes> s = slack_.value(i, j);
-    if (i == j) s.re -= error_[i] + pivot_error(q_) * magnitude(s.re);
+    if (i == j) s.re -= error_[i] + factorisation_error(q_) * magnitude(s.re);
     return s;
   });
 }

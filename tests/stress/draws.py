@@ -8,6 +8,7 @@ from mukit import Complex, Full, Real
 from problems import KINDS, gaussian, matrices, shape_of, spans
 
 MATRIX_KINDS = [*KINDS, "low rank", "near-zero blocks", "near-zero entries", "integer", "wild"]
+ILL_CONDITIONED = ["skewed spikes", "companion spikes"]
 SYSTEM_KINDS = [
     "dense",
     "resonant",
@@ -17,8 +18,7 @@ SYSTEM_KINDS = [
     "triangular",
     "thin",
     "spikes",
-    "skewed spikes",
-    "companion spikes",
+    *ILL_CONDITIONED,
 ]
 
 
@@ -55,7 +55,7 @@ def _dynamics(rng, kind, modes):
     """A, and the size of B's rows that makes the modes about equally high."""
     speed = 10 ** rng.uniform(*((-4, 4) if kind == "stiff" else (-1, 1.5)), modes)
     damping = 10 ** rng.uniform(-7 if kind in ("resonant", "spikes") else -2, 0, modes)
-    if kind in ("skewed spikes", "companion spikes"):
+    if kind in ILL_CONDITIONED:
         damping = 10 ** rng.uniform(-9, -1, modes)
     if kind == "repeated poles":
         speed[:], damping[:] = speed[0], max(damping[0], 0.05)

@@ -10,7 +10,7 @@ from evidence import check_upper_exactly
 from mukit import Full
 from problems import spans
 
-from .draws import draw_matrices, draw_system
+from .draws import ILL_CONDITIONED, draw_matrices, draw_system
 
 BATCH = 100
 
@@ -94,13 +94,16 @@ def try_system(seed):
         a, b, c, d, dt = system
         order = np.random.default_rng(seed).permutation(len(a))
         scale = 10 ** np.random.default_rng(seed).uniform(-3, 3, len(a))
+        if kind in ILL_CONDITIONED:  # Rounding their entries can change μ by percents.
+            scale = np.exp2(np.log2(scale).round())
         a, b, c = (
             a[order][:, order] * scale / scale[:, None],
             b[order] / scale[:, None],
             c[:, order],
         )
-        other = quietly(mukit.peak_mu, (a, b, c * scale, d, dt), blocks, tol=1e-3, lower=False)
-        counts["false"] += other.upper * (1 + 1e-6) < peak.lower
+        moved = a, b, c * scale, d, dt
+        other = quietly(mukit.peak_mu, moved, blocks, tol=1e-3, lower=False)
+        counts["false"] += other.upper * (1 + 1e-6) < peak.lower or not mukit.verify(other, moved)
         differ = abs(other.upper - peak.upper) > 2e-3 * peak.upper + 1e-6 * norm.value
         counts["variant"] = int(differ and peak.converged and other.converged)
     return kind, counts

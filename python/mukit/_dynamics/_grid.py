@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
+from ._stability import in_s_plane
 from ._systems import System, real_array
 from ._transfer import TransferMatrix
 
@@ -41,10 +42,10 @@ def checked_grid(omega: Any, dt: float) -> Floats:
 
 def default_grid(model: System | TransferMatrix, threads: int) -> Floats:
     """0, logarithmic points a decade past the dynamics, and more across each resonance."""
-    poles = _in_s_plane(model.poles, model.dt)
+    poles = in_s_plane(model.poles, model.dt)
     corners = abs(poles)
     if isinstance(model, TransferMatrix):
-        corners = np.append(corners, abs(_in_s_plane(model.zeros, model.dt)))
+        corners = np.append(corners, abs(in_s_plane(model.zeros, model.dt)))
     # Anything slower is an integrator that rounding has moved.
     corners = corners[corners > 1e-15 * corners.max(initial=1 / model.dt if model.dt else 0)]
     if model.dt:
@@ -67,10 +68,6 @@ def default_grid(model: System | TransferMatrix, threads: int) -> Floats:
 def _is_pole(model: System | TransferMatrix, omega: Floats, threads: int) -> NDArray[np.bool_]:
     pieces = np.array_split(omega, len(omega) * math.prod(model.shape) // _PIECE_ENTRIES + 1)
     return np.concatenate([np.isnan(model.evaluate(piece, threads)[:, 0, 0]) for piece in pieces])
-
-
-def _in_s_plane(roots: Complexes, dt: float) -> Complexes:
-    return np.log(roots[roots != 0]) / dt if dt else roots
 
 
 def _resonances(poles: Complexes, on_axis: NDArray[np.bool_]) -> list[Floats]:

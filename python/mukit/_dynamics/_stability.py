@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base._errors import InputError
-from .._base._packed import Floats
+from .._base._packed import Complexes, Floats
 from ._systems import System
 
 _ROUNDING = 64 * np.finfo(float).eps
@@ -19,6 +19,11 @@ def top_frequency(system: System) -> float:
 def axis_point(system: System, omega: Any) -> Any:
     """jω, or exp(jω·dt)."""
     return np.exp(1j * omega * system.dt) if system.dt else 1j * omega
+
+
+def in_s_plane(roots: Complexes, dt: float) -> Complexes:
+    """Poles or zeros; for a sampled system their logarithms over dt, without those at z = 0."""
+    return np.log(roots[roots != 0]) / dt if dt else roots
 
 
 def pole_frequencies(system: System) -> Floats:

@@ -1,13 +1,12 @@
 """From the user's system and blocks to the μ problem behind each margin."""
 
-import math
-import numbers
 from typing import Any
 
 import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Structure
 from .._base._errors import InputError
+from .._base._options import as_float
 from .._dynamics._systems import System
 
 
@@ -53,8 +52,7 @@ def split_performance(system: System, structure: Structure) -> tuple[Structure, 
 
 def checked_limit(value: Any, name: str) -> float:
     """A limit on a gain or a peak, whose square neither overflows nor vanishes."""
-    is_number = isinstance(value, numbers.Real)
-    if not (is_number and value > 0 and -150 < math.log10(value) < 150):
+    if not 1e-150 < as_float(value) < 1e150:
         raise InputError(
             f"{name} must be a positive number from 1e-150 to 1e150; got {value!r:.40}"
         )
@@ -70,7 +68,7 @@ def with_limit(system: System, uncertainty: Structure, gamma: Any) -> System:
 
 def disk_problem(loop: System, skew: Any) -> tuple[System, Structure]:
     """S + (skew − 1)/2·I, with a complex scalar for each channel."""
-    if not isinstance(skew, numbers.Real) or not abs(float(skew)) < 1e6:
+    if not abs(as_float(skew)) < 1e6:
         raise InputError(f"skew must be a real number, usually from -1 to 1; got {skew!r:.40}")
     p, q = loop.shape
     if p != q:

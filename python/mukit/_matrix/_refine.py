@@ -1,6 +1,5 @@
 """Closes the gap between the bounds on μ of a matrix, by branch and bound."""
 
-import numbers
 import time
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base._blocks import BlocksLike, Real, Structure, as_structure
 from .._base._errors import InputError
-from .._base._options import checked_tolerance, progress_bar, thread_count
+from .._base._options import as_float, checked_tolerance, progress_bar, thread_count
 from .._base._packed import expand_delta
 from .._uncertain import accepts_model
 from ._batch import Matrices, Settings, solve_slab
@@ -23,11 +22,11 @@ _MOST_BYTES = 2**28
 
 def checked_limits(gap: Any, time_limit: Any) -> tuple[float, float]:
     """The gap, and the time limit in seconds."""
-    if not isinstance(time_limit, numbers.Real) or not float(time_limit) >= 0:
+    if not as_float(time_limit) >= 0:
         raise InputError(
             f"time_limit must be a number of seconds from 0 up, or math.inf; got {time_limit!r}"
         )
-    return checked_tolerance(gap, "gap", LEAST_GAP), float(time_limit)
+    return checked_tolerance(gap, "gap", LEAST_GAP), as_float(time_limit)
 
 
 def has_real(structure: Structure) -> bool:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._packed import Complexes, Floats
 from ._algebra import block_diagonal
 from ._filters import Band, as_rows
-from ._scalings import Key, Scalings, Values, adjoint
+from ._scalings import Key, Scalings, Values
 
 # A blunt part of the cost keeps the rest of the axis low too, which leaves the next step room.
 _BLUNT_PORTION, _BLUNT_SHARPNESS = 0.1, 3.0

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
+from .._dynamics._stability import in_s_plane
 from .._dynamics._systems import System
 from ._algebra import equilibrate
 
@@ -12,14 +13,9 @@ ROUNDING = 1e-13
 _LARGEST_ENTRY = 1e75
 
 
-def poles_in_s(g: System) -> Complexes:
-    """The poles, or for a sampled system their logarithms over dt, without those at z = 0."""
-    return np.log(g.poles[g.poles != 0]) / g.dt if g.dt else g.poles
-
-
 def corner_frequencies(*systems: System) -> Floats:
     """The sizes of the poles in rad/s, without the integrators. There is always at least one."""
-    sizes, dt = abs(np.concatenate([poles_in_s(g) for g in systems])), systems[0].dt
+    sizes, dt = abs(np.concatenate([in_s_plane(g.poles, g.dt) for g in systems])), systems[0].dt
     sizes = sizes[sizes > 1e-12 * sizes.max(initial=1 / dt if dt else 0)]
     return sizes if sizes.size else np.array([0.1 / dt if dt else 1.0])
 

@@ -8,12 +8,13 @@ import dataclasses
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._packed import Floats, expand_d
 from .._matrix._batch import Settings, solve_slab
 from ._cost import Coordinates, Cost, Samples, curvature, descend, evaluate_cost, spectrum
 from ._filters import Band, Filter, best_section
 from ._fitting import fit_magnitude
-from ._scalings import Key, Scalings, Values, adjoint, reference_block
+from ._scalings import Key, Scalings, Values, reference_block
 
 _FIRST_ORDER = 4
 _MOST_ORDER = {"diagonal": 10, "upper": 4, "lower": 4, "g": 6}

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Full, Placed, Real, Structure, shape_in_m
 from .._base._packed import Complexes, Floats
 from .._dynamics._systems import System
@@ -29,11 +30,6 @@ class Key(NamedTuple):
 
 
 Values = Mapping[Key, Complexes]
-
-
-def adjoint(m: np.ndarray) -> np.ndarray:
-    """The conjugate transpose of each matrix."""
-    return m.conj().swapaxes(-1, -2)
 
 
 def reference_block(structure: Structure) -> int:

@@ -4,13 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._packed import Complexes, Floats
 from .._dynamics._systems import System
 from . import _algebra as algebra
 from ._cost import Coordinates, curvature, descend, evaluate_cost, spectrum, whitening
 from ._loop import Loop, Problem
 from ._scaling_step import ScalingStep, fit_scalings
-from ._scalings import Scalings, Values, adjoint
+from ._scalings import Scalings, Values
 
 _SHARPNESS = (60.0, 200.0, 500.0)
 _STEPS = 80

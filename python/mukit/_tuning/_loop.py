@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from .._base._packed import Floats
-from .._dynamics._stability import growth
+from .._dynamics._stability import growth, in_s_plane
 from .._dynamics._systems import System
 from .._frequency._maxima import Maxima, find_maxima
 from .._frequency._peak import checked_band
 from .._margins._loops import with_performance
-from .._synthesis._modes import corner_frequencies, poles_in_s, require_stabilisable
+from .._synthesis._modes import corner_frequencies, require_stabilisable
 from ._forms import Form, check_period
 from ._goal import Goal
 
@@ -93,7 +93,7 @@ class Loop:
 
     def maxima(self, tol: float) -> Maxima:
         """Of the bound between the frequencies of the working set."""
-        poles = poles_in_s(self.system)
+        poles = in_s_plane(self.system.poles, self.system.dt)
         light = poles[(poles.imag > 0) & (-poles.real < _LIGHT_DAMPING * abs(poles))]
         hints = (light.imag[:, None] + light.real[:, None] * _WIDTHS).ravel()
         own = self.channel

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._errors import InputError, InputTypeError, warn_unconverged
-from .._base._options import checked_count, checked_tolerance, progress_bar
+from .._base._options import as_float, checked_count, checked_tolerance, progress_bar
 from .._base._packed import Floats
 from .._base._result import read_only
 from .._dynamics._systems import System, finite_array
@@ -101,7 +101,7 @@ def tune(
     problem = _checked_problem(controller, cost, constraints, checked_tolerance(tol, least=1e-6))
     iterations = checked_count(iterations, "iterations", 1)
     seconds = math.inf if time_limit is None else time_limit
-    if not isinstance(seconds, numbers.Real) or not seconds > 0:
+    if not as_float(seconds) > 0:
         raise InputError(f"time_limit must be seconds over 0, or None; got {time_limit!r:.40}")
 
     runs, cut_short = [], False

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._dynamics._realise import realise
+from .._dynamics._stability import in_s_plane
 from .._dynamics._systems import System, as_model
 from .._dynamics._transfer import TransferMatrix
 from ._cancellation import Array, plus, times
@@ -104,7 +105,7 @@ def _markov(a: Array, b: Array, c: Array, count: int) -> Array:
 def natural_frequencies(model: Lft, dt: Timebase) -> Array:
     """The sizes in rad/s of the nominal poles that have one; at least one number."""
     poles = np.linalg.eigvals(model.table[0, : model.states, : model.states]) + 0j
-    sizes = abs(np.log(poles[poles != 0]) / dt if dt else poles)
+    sizes = abs(in_s_plane(poles, dt or 0))
     sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
     return sizes if sizes.size else np.array([1 / (dt or 1)])
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Real
 from .._base._errors import InputError, InputTypeError
+from .._base._options import as_float
 from ._cancellation import Array
 from ._lft import Channel, Lft, appended, constant, state_space, summed
 from ._loops import series
@@ -20,7 +21,7 @@ def checked_number(value: Any, what: str, positive: bool = False) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputTypeError(f"{what} must be a real number, not {value!r:.40}")
-    if not (0 if positive else -math.inf) < float(value) < math.inf:
+    if not (0 if positive else -math.inf) < as_float(value) < math.inf:
         raise InputError(f"{what} must be finite{' and over 0' * positive}, not {value!r}")
     return float(value)
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Structure
 from .._base._packed import Floats
 from .._dynamics._crossings import deciding_frequencies
 from .._dynamics._systems import System
-from ._matrix import Inequality, adjoint, structure_of_scalings
+from ._matrix import Inequality, structure_of_scalings
 from ._response import response
 
 

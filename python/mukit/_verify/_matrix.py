@@ -5,16 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Full, Real, Structure
 from .._base._packed import Complexes, Floats
 
 # The relative error that the recheck's own arithmetic is allowed.
 ALLOWANCE = 1e-7
-
-
-def adjoint(a: Complexes) -> Complexes:
-    """Of each matrix in a batch."""
-    return a.conj().swapaxes(-1, -2)
 
 
 def structure_of_scalings(structure: Structure, scalings: Any) -> Iterator[str]:

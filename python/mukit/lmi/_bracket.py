@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._base._adjoint import adjoint
 from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from ._balancing import balancing_exponents, shifted, size_exponent
 from ._formulations import Formulations, Frame, Scalings
-from ._sdp import NEGLIGIBLE, adjoint
+from ._sdp import NEGLIGIBLE
 
 _MAX_STEPS = 100
 _MAX_UNDECIDED = 4

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Full, Real, Structure
 from .._base._packed import Complexes, Floats
-from ._sdp import adjoint
 
 _NEWTON_STEPS = 12
 # An eigenvalue more sensitive than this could not be confirmed by another eigenvalue solver.

@@ -6,10 +6,11 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Real, Structure
 from .._base._packed import Complexes, Floats, expand_d, expand_g
 from . import _sdp
-from ._sdp import adjoint, as_real
+from ._sdp import as_real
 
 # A term under this is rounding, as is that of G where M is real.
 _LEAST_TERM = 1e-8

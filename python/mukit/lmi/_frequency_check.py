@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._packed import Complexes, Floats
 from .._dynamics._crossings import deciding_frequencies
 from .._dynamics._systems import System
 from ._multipliers import Family
-from ._sdp import adjoint
 
 _MAX_ROUNDS = 30
 _ROUNDING = 64 * np.finfo(float).eps

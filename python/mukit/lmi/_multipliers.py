@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Full, Real, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
@@ -17,7 +18,6 @@ from .._dynamics._grid import checked_grid
 from .._dynamics._stability import growth
 from .._dynamics._state_space import static, to_continuous, to_discrete
 from .._dynamics._systems import System, as_system, real_array
-from ._sdp import adjoint
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -1,13 +1,14 @@
 """Calls an SDP solver through cvxpy. What it answers is a claim, which the caller must check."""
 
-import numbers
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._errors import InputError
+from .._base._options import as_float
 from .._base._packed import Complexes, Floats
 
 MEMORY_LIMIT = 2e9
@@ -69,7 +70,7 @@ def check_memory(
     solver: str, variables: int, orders: Iterable[int], entries: int, limit: Any, what: str
 ) -> None:
     """Refuse a problem from its sizes: its cones' orders, and its number of coefficients."""
-    if not isinstance(limit, numbers.Real) or not float(limit) > 0:
+    if not as_float(limit) > 0:
         raise InputError(f"memory_limit must be a positive number of bytes; got {limit!r:.40}")
     orders = list(orders)
     needed = 200 * entries + 12 * variables**2
@@ -126,11 +127,6 @@ def as_complex(dual: Floats) -> Complexes:
     """The Hermitian Z with ⟨Z, A⟩ = ⟨dual, as_real(A)⟩."""
     n = len(dual) // 2
     return dual[:n, :n] + dual[n:, n:] + 1j * (dual[n:, :n] - dual[:n, n:])
-
-
-def adjoint(a: Any) -> Any:
-    """The conjugate transpose of a matrix, or of each in a batch."""
-    return a.conj().swapaxes(-1, -2)
 
 
 def definite_part(a: Any, floor: float = 0.0) -> Any:

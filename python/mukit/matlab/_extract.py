@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Full, Real
 from .._base._errors import InputTypeError
 from .._base._packed import Complexes, Floats
@@ -89,7 +90,7 @@ def mussvextract(info: MussvInfo) -> tuple[Complexes, BalancedForm, LmiForm]:
             f"info must be the second output of mukit.matlab.mussv; got a {type(info).__name__}"
         )
     result = info.result
-    lmi = (result.d_left, result.d_right, _adjoint(result.g), result.g)
+    lmi = (result.d_left, result.d_right, adjoint(result.g), result.g)
     return (
         _batch_last(result.delta),
         BalancedForm(*map(_batch_last, _balanced(result))),
@@ -101,16 +102,12 @@ def _batch_last(matrices: Any) -> Any:
     return np.moveaxis(matrices, (-2, -1), (0, 1)).copy()
 
 
-def _adjoint(matrices: Complexes) -> Complexes:
-    return matrices.conj().swapaxes(-1, -2)
-
-
 def _root(d: Complexes) -> tuple[Complexes, Complexes]:
     """R and its inverse, with RᴴR = d. Unlike Cholesky, this cannot fail on a nearly singular d."""
     scale = np.sqrt(d.diagonal(0, -2, -1).real)[..., None, :]
-    values, vectors = np.linalg.eigh(d / scale / _adjoint(scale))
+    values, vectors = np.linalg.eigh(d / scale / adjoint(scale))
     roots = np.sqrt(np.maximum(values, np.finfo(float).eps))[..., None, :]
-    return _adjoint(vectors * roots) * scale, vectors / roots / _adjoint(scale)
+    return adjoint(vectors * roots) * scale, vectors / roots / adjoint(scale)
 
 
 def _balanced(result: MuResult) -> tuple[Any, ...]:
@@ -130,9 +127,9 @@ def _balanced(result: MuResult) -> tuple[Any, ...]:
             continue
         root, inverse = _root(result.d_left[..., rows, rows])
         if isinstance(block, Real):
-            values, turn = np.linalg.eigh(_adjoint(inverse) @ result.g[..., cols, rows] @ inverse)
+            values, turn = np.linalg.eigh(adjoint(inverse) @ result.g[..., cols, rows] @ inverse)
             skew = (values / beta)[..., None]
-            root = np.sqrt(np.hypot(1, skew)) * (_adjoint(turn) @ root)
+            root = np.sqrt(np.hypot(1, skew)) * (adjoint(turn) @ root)
             diagonal = skew * np.eye(block.n)
             g_left[..., rows, rows] = g_right[..., cols, cols] = diagonal
             g_middle[..., rows, cols] = diagonal
