@@ -100,13 +100,14 @@ def tune(
     """
     problem = _checked_problem(controller, cost, constraints, checked_tolerance(tol, least=1e-6))
     iterations = checked_count(iterations, "iterations", 1)
-    seconds = math.inf if time_limit is None else time_limit
-    if not as_float(seconds) > 0:
+    seconds = math.inf if time_limit is None else as_float(time_limit)
+    if not seconds > 0:
         raise InputError(f"time_limit must be seconds over 0, or None; got {time_limit!r:.40}")
 
-    runs, cut_short = [], False
+    runs: list[tuple[Certified, bool]] = []
+    cut_short = False
     with progress_bar(progress, None, "iterations") as advance:
-        budget = Budget(float(seconds), advance)
+        budget = Budget(seconds, advance)
         for x in _starts(problem.form, starts, seed):
             if cut_short := bool(runs) and budget.is_late:
                 break

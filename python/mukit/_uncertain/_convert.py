@@ -104,7 +104,7 @@ def _markov(a: Array, b: Array, c: Array, count: int) -> Array:
 
 def natural_frequencies(model: Lft, dt: Timebase) -> Array:
     """The sizes in rad/s of the nominal poles that have one; at least one number."""
-    poles = np.linalg.eigvals(model.table[0, : model.states, : model.states]) + 0j
+    poles = np.linalg.eigvals(model.table[0, : model.states, : model.states]).astype(complex)
     sizes = abs(in_s_plane(poles, dt or 0))
     sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
     return sizes if sizes.size else np.array([1 / (dt or 1)])
