@@ -27,14 +27,14 @@ class LaneQueue {
     auto next = problems.begin();
     lanes_ = {};
     // Ends because every stopping rule has an iteration limit.
-    for (int round = 1;; ++round) {
+    while (true) {
       V moving{};
       for (int l = 0; l < kWidth<V>; ++l) {
         if (!lanes_[l].problem && next != problems.end()) load(l, **next++, options);
         set_lane(moving, l, lanes_[l].problem != nullptr);
       }
       if (!any(moving > 0.0)) return;
-      if (structure_.cols > 16 || round % 32 == 0) checkpoint();
+      checkpoint();
 
       const Standing<V> now = method_.step(moving > 0.0, options.m_error);
       keep_if_best(now, keep_dual);
