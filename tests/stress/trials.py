@@ -87,7 +87,13 @@ def try_matrices(seed):
 
 def try_system(seed):
     kind, blocks, system = draw_system(seed)
-    peak, norm = quietly(mukit.peak_mu, system, blocks, tol=1e-3), mukit.hinf_norm(system)
+    try:
+        peak, norm = quietly(mukit.peak_mu, system, blocks, tol=1e-3), mukit.hinf_norm(system)
+    except mukit.MukitError as error:
+        # These kinds reach the stated limit for poles. No answer counts as one that fell short.
+        if kind in ILL_CONDITIONED and "to working precision" in str(error):
+            return kind, Counter(problems=1, unconverged=1)
+        raise
     counts = Counter(problems=1, unconverged=int(not peak.converged))
     counts["false"] = (not mukit.verify(peak, system)) + (not mukit.verify(norm, system))
     if seed % 3 == 0:
