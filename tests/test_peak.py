@@ -13,6 +13,7 @@ from mukit._base._blocks import as_structure
 from mukit._dynamics._systems import as_system
 from mukit._frequency._worst_frequency import PerturbationSearch
 from problems import STRUCTURES, shape_of
+from stress.draws import draw_system
 
 MIXED = STRUCTURES["mixed"]
 MODES = [0.2, 1.0, 1.1, 30.0]
@@ -167,6 +168,23 @@ def test_the_level_is_raised_until_the_cover_is_finished():
         peak = mukit.peak_mu(system, [Complex(), Complex()], lower=False)
     assert not peak.converged and 1 < peak.upper < 1.5
     assert mukit.verify(peak, system)
+
+
+def check_tight_and_quick(seed):
+    _, blocks, system = draw_system(seed)
+    peak = mukit.peak_mu(system, blocks, tol=1e-3)
+    assert peak.upper <= 1.001 * peak.lower and len(peak.history) < 200
+    assert mukit.verify(peak, system)
+
+
+@pytest.mark.parametrize("seed", [294, 5058, 7716, 8234])
+def test_a_high_spike_is_found_before_the_axis_is_covered_at_a_low_level(seed):
+    check_tight_and_quick(seed)
+
+
+@pytest.mark.parametrize("seed", [1029, 2809, 5709])
+def test_a_companion_form_with_fast_and_slow_modes(seed):
+    check_tight_and_quick(seed)
 
 
 def test_progress_and_pickling(capsys):

@@ -26,14 +26,22 @@ inline void load_lapack() {
   loaded = true;
 }
 
+inline StateSpace realisation_of(const py::object& system, const char* which) {
+  const py::object realisation = system.attr(which);
+  const auto matrix = [&](const char* name) { return realisation.attr(name).cast<Columns>(); };
+  return to_state_space(matrix("a"), matrix("b"), matrix("c"), matrix("d"),
+                        system.attr("dt").cast<double>());
+}
+
 // Runs search(axis) without the GIL and converts its result, or gives the frequency of a pole.
 template <class Search, class Convert>
 py::object on_axis(const py::object& system, Search search, Convert convert) {
   load_lapack();
-  const py::object working = system.attr("working");
-  const auto matrix = [&](const char* name) { return working.attr(name).cast<Columns>(); };
-  const StateSpace matrices = to_state_space(matrix("a"), matrix("b"), matrix("c"), matrix("d"),
-                                             system.attr("dt").cast<double>());
+  const StateSpace matrices = realisation_of(system, "working");
+  const auto separated = [&] {
+    const py::gil_scoped_acquire gil;
+    return realisation_of(system, "separated");
+  };
   const py::object core = system.attr("core");
   const auto& response = core.cast<const FrequencyResponse&>();
   const auto given = system.attr("poles").cast<Array<Complex>>();
@@ -41,7 +49,7 @@ py::object on_axis(const py::object& system, Search search, Convert convert) {
   try {
     return convert([&] {
       const Interruptible scope;
-      Axis axis(matrices, response, poles);
+      Axis axis(matrices, response, poles, separated);
       return search(axis);
     }());
   } catch (const PoleOnAxis& pole) {

@@ -2,14 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "runtime/parallel.hpp"
 
 namespace mukit {
 
 Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
-           const std::vector<Complex>& poles)
-    : system_(system), evaluator_(response), top_(system.dt == 0 ? kInfinity : kPi / system.dt) {
+           const std::vector<Complex>& poles, std::function<StateSpace()> separated)
+    : system_(system),
+      separated_(std::move(separated)),
+      evaluator_(response),
+      top_(system.dt == 0 ? kInfinity : kPi / system.dt) {
   balance(system_, sort_into_blocks(system_));
   for (Complex pole : poles) {
     if (pole.imag() < 0) continue;
@@ -24,6 +28,11 @@ Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
   if (fastest_ == 0) fastest_ = 1;
   std::sort(resonances_.begin(), resonances_.end());
   resonances_.erase(std::unique(resonances_.begin(), resonances_.end()), resonances_.end());
+}
+
+void Axis::separate_modes() {
+  system_ = separated_();
+  balance(system_, sort_into_blocks(system_));
 }
 
 double Axis::smoothness(double omega) const {

@@ -1,6 +1,7 @@
 // A system along its frequency axis, as the searches for a peak see it.
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "frequency/response.hpp"
@@ -14,11 +15,15 @@ struct PoleOnAxis {
 
 class Axis {
  public:
+  // `separated` gives the same system with its fast and slow modes apart.
   Axis(const StateSpace& system, const FrequencyResponse& response,
-       const std::vector<Complex>& poles);
+       const std::vector<Complex>& poles, std::function<StateSpace()> separated);
 
   // Balanced.
   const StateSpace& system() const { return system_; }
+  // Changes the states of system() to ones in which eigenproblems are more accurate. That costs too
+  // much to do for every search.
+  void separate_modes();
   // Infinity, or the Nyquist frequency.
   double top() const { return top_; }
   // Where the poles suggest a peak, rising.
@@ -42,6 +47,7 @@ class Axis {
 
  private:
   StateSpace system_;
+  std::function<StateSpace()> separated_;
   FrequencyResponse::Evaluator evaluator_;
   double top_, fastest_ = 0;
   std::vector<Complex> poles_;  // in the upper half of the s-plane

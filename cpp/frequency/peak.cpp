@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "bounds/bound_solver.hpp"
 #include "bounds/packed.hpp"
@@ -13,6 +14,11 @@ constexpr int kMaxClimbSteps = 16;
 // Eigenproblems before the level is first raised, and between later raises.
 constexpr int kPatience = 1500, kLaterPatience = 500;
 constexpr int kMaxRaises = 80;
+// Eigenproblems after which a search counts as slow, and looks for the cause.
+constexpr int kSlowAfter = 60;
+// The ratio of one level of the scouts to the next.
+constexpr double kScoutStep = 4;
+constexpr int kMaxScouts = 12;
 // Scalings must bear this relative error of the response. It bounds G near a spike of real μ.
 constexpr double kResponseError = 1e-9;
 // A bound this far under the level is not worth improving.
@@ -40,10 +46,11 @@ double rough_size(const Structure& structure, const Eigen::MatrixXcd& m) {
 
 class PeakSearch {
  public:
-  PeakSearch(Axis& axis, const Structure& structure, const PeakOptions& options)
+  PeakSearch(Axis& axis, const Structure& structure, const PeakOptions& options, bool is_scout)
       : axis_(axis),
         structure_(structure),
         options_(options),
+        is_scout_(is_scout),
         solver_(structure),
         cover_(options.low, options.high),
         margin_(options.tolerance),
@@ -61,13 +68,19 @@ class PeakSearch {
     if (!seeds_.empty()) explore(take_seed());
 
     double trial = best_.omega;
-    for (int raises = 0, patience = kPatience; std::isfinite(best_.upper);) {
+    for (int count = 1, raises = 0, patience = kPatience; std::isfinite(best_.upper); ++count) {
       if (!strike_out_around(trial) || --patience == 0) {
         if (++raises > kMaxRaises) break;
         margin_ *= 4, patience = kLaterPatience;
       }
       if (cover_.is_complete()) return finish();
-      trial = explore(next_trial());
+      if (count == kSlowAfter && is_scout_) break;
+      if (count == kSlowAfter) axis_.separate_modes();
+      const std::optional<double> higher = count == kSlowAfter ? scout() : std::nullopt;
+      const double claimed = claimed_level();
+      trial = explore(higher ? *higher : next_trial());
+      // A new high above a raised level makes the raise harmless.
+      if (best_.upper > claimed) margin_ = options_.tolerance;
     }
     peak_.upper = kInfinity;
     peak_.omega = best_.omega;
@@ -97,6 +110,7 @@ class PeakSearch {
       if (k >= 2) seeds_.emplace_back(rough_size(structure_, m[k]), omega[k]);
     }
     std::sort(seeds_.begin(), seeds_.end());
+    rough_peak_ = seeds_.back().first;
   }
 
   double take_seed() {
@@ -112,6 +126,21 @@ class PeakSearch {
       if (cover_.gap_at(omega)) return omega;
     }
     return cover_.next_frequency(axis_);
+  }
+
+  // Pieces are narrow while the level is far under the peak, so a spike can stay hidden among many
+  // gaps. Searches at higher levels, whose covers are thrown away, close in on it quickly.
+  std::optional<double> scout() {
+    if (std::isinf(rough_peak_)) return std::nullopt;
+    PeakOptions options = options_;
+    options.hints.clear();
+    options.least_level = rough_peak_;
+    for (int k = 0; k < kMaxScouts && (options.least_level /= kScoutStep) > 2 * base(); ++k) {
+      PeakSearch search(axis_, structure_, options, true);
+      search.run();
+      if (search.best_.upper > 2 * base()) return search.best_.omega;
+    }
+    return std::nullopt;
   }
 
   // Sets scalings_, and perhaps gradient_.
@@ -225,6 +254,7 @@ class PeakSearch {
   Axis& axis_;
   const Structure& structure_;
   const PeakOptions& options_;
+  const bool is_scout_;
   BoundSolver solver_;
   Cover cover_;
   Peak peak_;
@@ -232,6 +262,7 @@ class PeakSearch {
   double margin_;                                 // of the level over the best bound
   double highest_tight_ = 0;                      // of the bounds that met their tolerance
   double scale_ = 0;                              // the largest entry of M at the seeds
+  double rough_peak_ = 0;                         // the largest rough size at the seeds
   std::vector<std::pair<double, double>> seeds_;  // rough sizes and frequencies, largest last
   std::vector<Complex> gradient_;
   std::vector<double> scalings_;
@@ -240,7 +271,7 @@ class PeakSearch {
 }  // namespace
 
 Peak find_peak(Axis& axis, const Structure& structure, const PeakOptions& options) {
-  return PeakSearch(axis, structure, options).run();
+  return PeakSearch(axis, structure, options, false).run();
 }
 
 }  // namespace mukit

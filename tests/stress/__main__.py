@@ -47,7 +47,7 @@ def report(title, table):
     for kind, counts in [*table.items(), ("all", total)]:
         print(f"{kind:18}", *(f"{counts[column]:11}" for column in COLUMNS), flush=True)
     faults = total["false"] + total["crashes"] + total["hangs"]
-    return not faults and total["unconverged"] <= total["problems"] / 1000
+    return not faults and total["unconverged"] < max(total["problems"] / 1000, 1)
 
 
 if __name__ == "__main__":

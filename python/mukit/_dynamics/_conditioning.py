@@ -6,6 +6,7 @@ coordinates, reached with products of twice the precision, the small entries kee
 SciPy is imported on first use.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ _STIFF = 1e9
 _LARGEST_BLOCK = 500
 # Poles whose sizes differ by this factor belong to different groups.
 _GAP = 30
+# Up to this condition number, one refinement restores all the digits that a basis costs.
+_WORST_BASIS = 1e8
 # Errors are those of det(s·I − A) on the axis, relatively. This one needs no cure.
 _HARMLESS = 1e-6
 # If changing A's entries by _JITTER causes an error of _LOOSE, a pole is on the axis to working
@@ -40,6 +43,19 @@ def conditioned(given: Realisation, discrete: bool) -> Realisation:
     """The same system, with new states in each irreducible block of A that needs them."""
     if not _is_stiff(given.a, discrete):
         return given
+    return _with_new_states(given, lambda a: _needs_new_states(a, discrete))
+
+
+def separated(given: Realisation) -> Realisation:
+    """The same system, with fast and slow modes in states of their own.
+
+    Where they share states, as in a companion form, B and C can be decades larger than the response
+    that they make, and a Hamiltonian matrix holds their squares.
+    """
+    return _with_new_states(given, lambda _: True)
+
+
+def _with_new_states(given: Realisation, wanted: Callable[[Floats], bool]) -> Realisation:
     from scipy.sparse.csgraph import connected_components
 
     _, labels = connected_components(given.a != 0, connection="strong")
@@ -49,7 +65,7 @@ def conditioned(given: Realisation, discrete: bool) -> Realisation:
         states = np.flatnonzero(labels == label)
         try:
             with np.errstate(all="raise", under="ignore"):
-                if _needs_new_states(given.a[np.ix_(states, states)], discrete):
+                if wanted(given.a[np.ix_(states, states)]):
                     given = _in_schur_coordinates(given, states)
         except (FloatingPointError, np.linalg.LinAlgError):
             continue
@@ -113,9 +129,10 @@ def _schur_basis(a: Floats) -> Floats:
         schur(a, sort=lambda re, im, ends=ends: ends[0] <= np.hypot(re, im) < ends[1])
         for ends in pairwise([0, *cuts, np.inf])
     ]
-    if sum(count for _, _, count in groups) != len(a):
+    basis = np.hstack([vectors[:, :count] for _, vectors, count in groups])
+    if basis.shape != a.shape or np.linalg.cond(basis) > _WORST_BASIS:
         return np.asarray(schur(a)[1])
-    return np.hstack([vectors[:, :count] for _, vectors, count in groups])
+    return basis
 
 
 def _divided(basis: Floats, left: Floats, right: Floats) -> Floats:

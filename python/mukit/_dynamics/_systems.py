@@ -14,7 +14,7 @@ from .._base._errors import InputError, InputTypeError
 from .._base._options import as_float
 from .._base._packed import Complexes, Floats
 from .._base._result import Result, read_only
-from ._conditioning import Realisation, conditioned
+from ._conditioning import Realisation, conditioned, separated
 from ._realise import realise, realise_factors
 from ._transfer import TransferMatrix
 
@@ -50,6 +50,11 @@ class System(Result):
     def working(self) -> Realisation:
         """The realisation from which poles and responses are computed. Mostly it is this one."""
         return conditioned(Realisation(self.a, self.b, self.c, self.d), bool(self.dt))
+
+    @property
+    def separated(self) -> Realisation:
+        """The realisation to which the core turns when a search for the peak is slow."""
+        return separated(self.working)
 
     @cached_property
     def poles(self) -> Complexes:
