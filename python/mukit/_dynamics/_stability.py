@@ -44,6 +44,20 @@ def smoothness(system: System, omega: Any) -> Any:
     return distances.min(axis=-1, initial=1e300)
 
 
+def just_inside(poles: Complexes, dt: float) -> tuple[float, float]:
+    """Frequencies where the response differs by about a millionth from that at each end.
+
+    Real systems are real at the ends of the axis, so complex values are met there instead. A pole
+    on an end is passed over.
+    """
+    if dt:
+        distances = abs(poles - np.array([[1], [-1]]))
+        low, high = 1e-6 * distances.min(axis=1, initial=np.pi, where=distances > _ROUNDING)
+        return low / dt, (np.pi - high) / dt
+    sizes = abs(poles)[abs(poles) > _ROUNDING * abs(poles).max(initial=0)]
+    return 1e-6 * sizes.min(initial=1), 1e6 * sizes.max(initial=1)
+
+
 def describe_pole(system: System, index: int) -> str:
     """As in "s = 1 ± 2j"."""
     pole = system.poles[index]

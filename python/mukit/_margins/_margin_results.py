@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base._packed import Complexes, Floats
 from .._base._result import WithWorstCase
-from .._dynamics._stability import smoothness, top_frequency
+from .._dynamics._stability import just_inside, top_frequency
 from .._frequency._peak import PeakResult
 from .._uncertain import real_system
 
@@ -34,11 +34,8 @@ class _FromPeak(WithWorstCase):
         inside it, where M differs by about a millionth.
         """
         system, top = self.peak._system, top_frequency(self.peak._system)
-        inside = 1e-6 * min(smoothness(system, 0), top)
-        outside = 1e6 * abs(system.poles).max(initial=1)
-        if system.dt:
-            outside = top - 1e-6 * min(smoothness(system, top), top)
-        omega = {0: inside, top: outside}.get(self.omega, self.omega)
+        low, high = just_inside(system.poles, system.dt)
+        omega = {0: low, top: high}.get(self.omega, self.omega)
         parts = [self.delta[cols, rows] for _, rows, cols in self.peak._structure]
         return real_system(parts[: len(self.sensitivity)], omega, system.dt)
 

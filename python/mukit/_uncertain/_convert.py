@@ -102,10 +102,14 @@ def _markov(a: Array, b: Array, c: Array, count: int) -> Array:
     return found
 
 
+def nominal_poles(model: Lft) -> Array:
+    """The poles with Δ = 0."""
+    return np.linalg.eigvals(model.table[0, : model.states, : model.states]).astype(complex)
+
+
 def natural_frequencies(model: Lft, dt: Timebase) -> Array:
     """The sizes in rad/s of the nominal poles that have one; at least one number."""
-    poles = np.linalg.eigvals(model.table[0, : model.states, : model.states]).astype(complex)
-    sizes = abs(in_s_plane(poles, dt or 0))
+    sizes = abs(in_s_plane(nominal_poles(model), dt or 0))
     sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
     return sizes if sizes.size else np.array([1 / (dt or 1)])
 

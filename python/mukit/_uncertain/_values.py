@@ -8,9 +8,10 @@ import numpy as np
 
 from .._base._blocks import Block
 from .._base._errors import InputError
+from .._dynamics._stability import just_inside
 from . import _algebra
 from ._cancellation import Array
-from ._convert import Timebase, balanced, made_proper, natural_frequencies, to_system
+from ._convert import Timebase, balanced, made_proper, natural_frequencies, nominal_poles, to_system
 from ._elements import Dynamics, Element, Parameter, interpolant, random_dynamics
 from ._expression import Expression, joined
 from ._lft import Lft, appended, constant
@@ -83,8 +84,7 @@ class Legend:
 
     counts: tuple[tuple[Element, int], ...]
     dt: Timebase
-    # Real systems are real at the ends of the axis, so complex values there are met just inside.
-    inside: tuple[float, float]
+    inside: tuple[float, float]  # from `just_inside`
 
     @property
     def blocks(self) -> list[Block]:
@@ -129,8 +129,6 @@ def separated(model: Expression, own: bool) -> tuple[Lft, Legend]:
         lft = replace(lft, table=lft.table[:, : lft.inner[0], : lft.inner[1]])
     counts = Counter(channel.name for channel in lft.channels)
     elements = tuple((model.elements[name], counts[name]) for name in sorted(model.elements))
-    sizes = natural_frequencies(lft, model.dt)
-    top = (1 - 1e-6) * np.pi / model.dt if model.dt else 1e6 * sizes.max()
-    legend = Legend(elements, model.dt, (1e-6 * min(sizes.min(), top), top))
+    legend = Legend(elements, model.dt, just_inside(nominal_poles(lft), model.dt or 0))
     real = {name for name, element in model.elements.items() if isinstance(element, Parameter)}
     return balanced(made_proper(lft, model.dt), real), legend
