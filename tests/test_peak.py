@@ -187,6 +187,10 @@ def test_a_companion_form_with_fast_and_slow_modes(seed):
     check_tight_and_quick(seed)
 
 
+def test_a_companion_form_in_which_plain_arithmetic_has_no_digit_at_a_resonance():
+    check_tight_and_quick(14069)
+
+
 def test_progress_and_pickling(capsys):
     peak = mukit.peak_mu(dense_system(4, 5, 5), MIXED, progress=True)
     assert "eigenproblems" in capsys.readouterr().err

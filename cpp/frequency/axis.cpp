@@ -7,6 +7,12 @@
 #include "runtime/parallel.hpp"
 
 namespace mukit {
+namespace {
+
+// If plain arithmetic errs by this share at a resonance, so would a Hamiltonian matrix.
+constexpr double kPlainError = 1e-6;
+
+}  // namespace
 
 Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
            const std::vector<Complex>& poles, std::function<StateSpace()> separated)
@@ -28,10 +34,18 @@ Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
   if (fastest_ == 0) fastest_ = 1;
   std::sort(resonances_.begin(), resonances_.end());
   resonances_.erase(std::unique(resonances_.begin(), resonances_.end()), resonances_.end());
+
+  std::vector<Complex> unused(kLanes * system.outputs() * system.inputs());
+  for (Index k = 0, count = resonances_.size(); k < count; k += kLanes) {
+    checkpoint();
+    evaluator_.evaluate(&resonances_[k], std::min<Index>(kLanes, count - k), unused.data());
+  }
+  if (evaluator_.has_corrected_by(kPlainError)) separate_modes();
 }
 
 void Axis::separate_modes() {
-  system_ = separated_();
+  if (!separated_) return;
+  system_ = std::exchange(separated_, nullptr)();
   balance(system_, sort_into_blocks(system_));
 }
 

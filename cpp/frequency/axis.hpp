@@ -22,7 +22,7 @@ class Axis {
   // Balanced.
   const StateSpace& system() const { return system_; }
   // Changes the states of system() to ones in which eigenproblems are more accurate. That costs too
-  // much to do for every search.
+  // much for every search, and is done unasked only where the given states lose many digits.
   void separate_modes();
   // Infinity, or the Nyquist frequency.
   double top() const { return top_; }
@@ -47,7 +47,7 @@ class Axis {
 
  private:
   StateSpace system_;
-  std::function<StateSpace()> separated_;
+  std::function<StateSpace()> separated_;  // empty once used
   FrequencyResponse::Evaluator evaluator_;
   double top_, fastest_ = 0;
   std::vector<Complex> poles_;  // in the upper half of the s-plane

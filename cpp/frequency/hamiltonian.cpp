@@ -17,18 +17,20 @@ constexpr double kErrorMargin = 5, kPlacedShare = 1e-4;
 // A misplaced pair can be nearly symmetric by chance, so only a far smaller error puts it off the
 // axis. No error is taken as less than a share of the largest eigenvalue.
 constexpr double kOffAxisMargin = 1e3, kLeastErrorShare = 1e-11;
+constexpr double kAnchorError = 1e-4;
 constexpr double kRoughShare = 1e-5;
 // Under this many states the eigenproblem is not most of the time.
 constexpr Index kLeastRoughOrder = 16;
 
-// M − M(anchor) = c·(λ·I − a)⁻¹·b
+// M = d + c·(λ·I − a)⁻¹·b
 struct Anchored {
-  MatrixXcd a, b, c;
+  MatrixXcd a, b, c, d;
 };
 
 Anchored anchor_at(const Axis& axis, double anchor) {
   const StateSpace& system = axis.system();
-  Anchored s{system.a.cast<Complex>(), system.b.cast<Complex>(), system.c.cast<Complex>()};
+  Anchored s{system.a.cast<Complex>(), system.b.cast<Complex>(), system.c.cast<Complex>(),
+             system.d.cast<Complex>()};
   if (std::isinf(anchor)) return s;
   const Complex point = system.dt == 0         ? Complex(0, anchor)
                         : anchor == axis.top() ? -1
@@ -36,10 +38,16 @@ Anchored anchor_at(const Axis& axis, double anchor) {
   const MatrixXcd identity = MatrixXcd::Identity(system.states(), system.states());
   const MatrixXcd resolvent = lapack::solve(point * identity - s.a, identity);
   s.b = times(resolvent, s.b);
+  s.d += times(s.c, s.b);
   s.a = (system.dt == 0 ? Complex(-1) : -2.0 * point) * resolvent;
   s.c = times(s.c, s.a);
   if (system.dt != 0) s.a += identity;
   return s;
+}
+
+// Rounding can make it a realisation of another system, and no asymmetry would show that.
+bool is_faithful(const Anchored& s, const LevelForm& form, const MatrixXcd& m) {
+  return form.scaled(s.d - m).norm() <= kAnchorError * (1 + form.scaled(m).norm());
 }
 
 MatrixXcd hamiltonian(const Anchored& s, const LevelForm& form, const MatrixXcd& m) {
@@ -114,7 +122,14 @@ void limit_trust(const Axis& axis, double anchor, Complex lambda, double error, 
 Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly) {
   Zeros found{{}, 0, axis.top()};
   if (axis.system().states() == 0) return found;
-  MatrixXcd h = hamiltonian(anchor_at(axis, anchor), form, axis.at(anchor));
+  const MatrixXcd m = axis.at(anchor);
+  Anchored anchored = anchor_at(axis, anchor);
+  if (!is_faithful(anchored, form, m)) {
+    axis.separate_modes();
+    anchored = anchor_at(axis, anchor);
+    if (!is_faithful(anchored, form, m)) return {{}, anchor, anchor};
+  }
+  MatrixXcd h = hamiltonian(anchored, form, m);
   Eigen::VectorXcd values;
   if (h.imag().isZero(0)) {
     Eigen::MatrixXd real = h.real();

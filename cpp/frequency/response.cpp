@@ -209,6 +209,7 @@ Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
         m_[j][i] = select(active, entry, m_[j][i]);
       }
     }
+    correction_ = active ? larger(change, correction_) : correction_;
     const Lanes step = relative_size_of_step();
     Mask<Lanes> improving = change < last_change / 2 || step < last_step / 2;
     // An entry far under its first error shows no progress until it gains its first digit.

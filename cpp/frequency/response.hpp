@@ -46,6 +46,8 @@ class FrequencyResponse::Evaluator {
   // Writes a row-major M for each frequency. An infinite frequency gives D. M is exactly real at 0
   // and at the Nyquist frequency, and is all NaN where s is a pole to working precision.
   void evaluate(const double* omega, Index count, Complex* m);
+  // Whether refinement has ever changed an entry of M by more than this share.
+  bool has_corrected_by(double share) const { return any(correction_ > share); }
 
  private:
   void evaluate_lanes();
@@ -65,6 +67,7 @@ class FrequencyResponse::Evaluator {
   // room for, a change of them, and M.
   LaneColumns reduced_x_, x_, tail_, step_, m_;
   Mask<Lanes> failed_{};
+  Lanes correction_{};
 };
 
 }  // namespace mukit

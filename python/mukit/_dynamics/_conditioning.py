@@ -6,7 +6,8 @@ coordinates, reached with products of twice the precision, the small entries kee
 SciPy is imported on first use.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -50,9 +51,10 @@ def separated(given: Realisation) -> Realisation:
     """The same system, with fast and slow modes in states of their own.
 
     Where they share states, as in a companion form, B and C can be decades larger than the response
-    that they make, and a Hamiltonian matrix holds their squares.
+    that they make, and a Hamiltonian matrix holds their squares. A pair of complex poles is one
+    mode already.
     """
-    return _with_new_states(given, lambda _: True)
+    return _with_new_states(given, lambda a: len(a) > 2 or np.isrealobj(np.linalg.eigvals(a)))
 
 
 def _with_new_states(given: Realisation, wanted: Callable[[Floats], bool]) -> Realisation:
@@ -61,15 +63,24 @@ def _with_new_states(given: Realisation, wanted: Callable[[Floats], bool]) -> Re
     _, labels = connected_components(given.a != 0, connection="strong")
     sizes = np.bincount(labels)
     # Blocks are not mixed, so an input that cannot reach an output still gives exactly zero.
+    blocks = []
     for label in np.flatnonzero((sizes > 1) & (sizes <= _LARGEST_BLOCK)):
         states = np.flatnonzero(labels == label)
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                if wanted(given.a[np.ix_(states, states)]):
-                    given = _in_schur_coordinates(given, states)
-        except (FloatingPointError, np.linalg.LinAlgError):
-            continue
+        with _unless_it_breaks_down():
+            if wanted(given.a[np.ix_(states, states)]):
+                blocks.append(states)
+    with _unless_it_breaks_down():
+        given = _in_schur_coordinates(given, blocks) if blocks else given
     return given
+
+
+@contextmanager
+def _unless_it_breaks_down() -> Iterator[None]:
+    with (
+        suppress(FloatingPointError, np.linalg.LinAlgError),
+        np.errstate(all="raise", under="ignore"),
+    ):
+        yield
 
 
 def _is_stiff(a: Floats, discrete: bool) -> bool:
@@ -106,15 +117,17 @@ def _needs_new_states(a: Floats, discrete: bool) -> bool:
 
 def _accurate_poles(a: Floats) -> Complexes:
     alone = Realisation(a, a[:, :0], a[:0], a[:0, :0])
-    return np.linalg.eigvals(_in_schur_coordinates(alone, np.arange(len(a))).a) + 0j
+    return np.linalg.eigvals(_in_schur_coordinates(alone, [np.arange(len(a))]).a) + 0j
 
 
-def _in_schur_coordinates(system: Realisation, states: NDArray[np.intp]) -> Realisation:
-    (a, b, c, d), block = system, np.ix_(states, states)
+def _in_schur_coordinates(system: Realisation, blocks: list[NDArray[np.intp]]) -> Realisation:
+    a, b, c, d = system
     scale, basis = np.ones(len(a)), np.eye(len(a))
-    scale[states] = _balancing(a[block])
+    for states in blocks:
+        block = np.ix_(states, states)
+        scale[states] = _balancing(a[block])
+        basis[block] = _schur_basis(a[block] * _ratios(scale[states]))
     a, b, c = a * _ratios(scale), b / scale[:, None], c * scale
-    basis[block] = _schur_basis(a[block])
     b = _divided(basis, b, np.eye(b.shape[1]))
     return Realisation(_divided(basis, a, basis), b, accurate_product(c, basis), d)
 

@@ -51,9 +51,9 @@ class System(Result):
         """The realisation from which poles and responses are computed. Mostly it is this one."""
         return conditioned(Realisation(self.a, self.b, self.c, self.d), bool(self.dt))
 
-    @property
+    @cached_property
     def separated(self) -> Realisation:
-        """The realisation to which the core turns when a search for the peak is slow."""
+        """The realisation to which the core turns if its eigenproblems need better states."""
         return separated(self.working)
 
     @cached_property
