@@ -10,6 +10,8 @@ from scipy.linalg import block_diag
 import mukit
 from models import dense_system, resonant_system
 from mukit import Complex, Real
+from mukit._verify._frequency import interval
+from mukit._verify._matrix import Inequality
 from problems import KINDS, STRUCTURES, matrices, random
 from stress.draws import draw_system
 
@@ -140,3 +142,11 @@ def test_a_sharp_resonance_that_is_sampled_fast():
     system = draw_system(2791)[2]
     assert 1 - abs(np.linalg.eigvals(system[0])).max() < 1e-8
     assert mukit.verify(mukit.hinf_norm(system), system)
+
+
+def test_no_scalings_pass_under_the_lower_bound_in_a_companion_form():
+    _, blocks, system = draw_system(18349)
+    peak = mukit.peak_mu(system, blocks, tol=1e-3)
+    for piece in peak.cover:
+        claim = Inequality(peak._structure, piece, 0.995 * peak.lower)
+        assert list(interval(peak._system, claim, 0.999 * peak.omega, 1.0013 * peak.omega))

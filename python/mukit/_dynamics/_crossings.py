@@ -45,7 +45,8 @@ def characteristic_matrix(system: System, omega: float) -> Complexes:
 def deciding_frequencies(system: System, weight: Any, low: float, high: float) -> Floats:
     """The ends, every frequency at which the form may be singular, and points between them.
 
-    Raises LinAlgError where double precision cannot find them.
+    The system should have its modes apart, as in `System.separated`. Raises LinAlgError where
+    double precision cannot find them.
     """
     if not system.states or not low < high:
         return np.array([low, high])

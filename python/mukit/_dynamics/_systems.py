@@ -53,7 +53,7 @@ class System(Result):
 
     @cached_property
     def separated(self) -> Realisation:
-        """The realisation to which the core turns if its eigenproblems need better states."""
+        """A realisation that is costly to find, and makes Hamiltonian matrices more accurate."""
         return separated(self.working)
 
     @cached_property

@@ -24,12 +24,14 @@ def stability(system: System) -> Iterator[str]:
 def _test_points(system: System, inequality: Inequality, low: float, high: float) -> Floats:
     """Those of the slack, as a form in the rescaled M over I."""
     rows, cols, g = inequality.rows, inequality.cols, 1j * inequality.g
-    c = np.vstack([rows * system.c, np.zeros((len(cols), system.states))])
-    d = np.vstack([rows * system.d * cols, np.eye(len(cols))])
+    # In the given states, even the rounding of these products could move the crossings.
+    a, b, c, d = system.separated
+    c = np.vstack([rows * c, np.zeros((len(cols), system.states))])
+    d = np.vstack([rows * d * cols, np.eye(len(cols))])
     # With twice the allowance, the form is regular wherever the inequality holds.
     constant = (1 + 2 * inequality.allowance) * inequality.constant
     weight = np.block([[-inequality.d, -adjoint(g)], [-g, constant]])
-    graph = System(system.a, system.b * cols, c, d, system.dt)
+    graph = System(a, b * cols, c, d, system.dt)
     return deciding_frequencies(graph, weight, low, high)
 
 

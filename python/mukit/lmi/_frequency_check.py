@@ -31,6 +31,7 @@ class FrequencyCheck:
 
     def __init__(self, family: Family, signals: System) -> None:
         self._family, self._signals = family, signals
+        self._separated = System(*signals.separated, signals.dt)
         self._grid = coarse_grid(signals)
 
     def holds(self, x: Floats, level: float) -> bool:
@@ -74,7 +75,7 @@ class FrequencyCheck:
         """The largest κ that is needed at the test points of a level, and its frequency."""
         weights = np.where(np.arange(len(r)) < self._family.split, 1 / level, 1)
         with np.errstate(all="ignore"):  # An overflow ends in LinAlgError.
-            omega = deciding_frequencies(self._signals, r * weights * weights[:, None], 0, np.inf)
+            omega = deciding_frequencies(self._separated, r * weights * weights[:, None], 0, np.inf)
         levels = self._levels(r, omega)
         return levels.max(), omega[levels.argmax()]
 
