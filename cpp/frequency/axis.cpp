@@ -43,10 +43,11 @@ Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
   if (evaluator_.has_corrected_by(kPlainError)) separate_modes();
 }
 
-void Axis::separate_modes() {
-  if (!separated_) return;
+bool Axis::separate_modes() {
+  if (!separated_) return false;
   system_ = std::exchange(separated_, nullptr)();
   balance(system_, sort_into_blocks(system_));
+  return true;
 }
 
 double Axis::smoothness(double omega) const {

@@ -23,7 +23,8 @@ class Axis {
   const StateSpace& system() const { return system_; }
   // Changes the states of system() to ones in which eigenproblems are more accurate. That costs too
   // much for every search, and is done unasked only where the given states lose many digits.
-  void separate_modes();
+  // False if it has been done before.
+  bool separate_modes();
   // Infinity, or the Nyquist frequency.
   double top() const { return top_; }
   // Where the poles suggest a peak, rising.

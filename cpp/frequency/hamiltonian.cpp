@@ -17,6 +17,7 @@ constexpr double kErrorMargin = 5, kPlacedShare = 1e-4;
 // A misplaced pair can be nearly symmetric by chance, so only a far smaller error puts it off the
 // axis. No error is taken as less than a share of the largest eigenvalue.
 constexpr double kOffAxisMargin = 1e3, kLeastErrorShare = 1e-11;
+// How far the realisation may miss the response at its anchor, beside that and the level.
 constexpr double kAnchorError = 1e-4;
 constexpr double kRoughShare = 1e-5;
 // Under this many states the eigenproblem is not most of the time.
@@ -124,11 +125,8 @@ Zeros find_zeros(Axis& axis, const LevelForm& form, double anchor, bool roughly)
   if (axis.system().states() == 0) return found;
   const MatrixXcd m = axis.at(anchor);
   Anchored anchored = anchor_at(axis, anchor);
-  if (!is_faithful(anchored, form, m)) {
-    axis.separate_modes();
-    anchored = anchor_at(axis, anchor);
-    if (!is_faithful(anchored, form, m)) return {{}, anchor, anchor};
-  }
+  if (!is_faithful(anchored, form, m) && axis.separate_modes()) anchored = anchor_at(axis, anchor);
+  if (!is_faithful(anchored, form, m)) return {{}, anchor, anchor};
   MatrixXcd h = hamiltonian(anchored, form, m);
   Eigen::VectorXcd values;
   if (h.imag().isZero(0)) {

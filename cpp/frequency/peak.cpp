@@ -74,9 +74,12 @@ class PeakSearch {
         margin_ *= 4, patience = kLaterPatience;
       }
       if (cover_.is_complete()) return finish();
-      if (count == kSlowAfter && is_scout_) break;
-      if (count == kSlowAfter) axis_.separate_modes();
-      const std::optional<double> higher = count == kSlowAfter ? scout() : std::nullopt;
+      std::optional<double> higher;
+      if (count == kSlowAfter) {
+        if (is_scout_) break;
+        axis_.separate_modes();
+        higher = scout();
+      }
       const double claimed = claimed_level();
       trial = explore(higher ? *higher : next_trial());
       // A new high above a raised level makes the raise harmless.
