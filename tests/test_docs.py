@@ -1,7 +1,7 @@
 """The examples in the docstrings, the README, the manual and examples/ run as written."""
 
 import doctest
-import importlib
+import importlib.util
 import pkgutil
 import re
 import runpy
@@ -20,8 +20,11 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 def docstring_examples():
+    left_out = ("mukit._core", "mukit._cpu_probe", "mukit.__main__")
+    if not importlib.util.find_spec("h5py"):
+        left_out += ("mukit._cli._mat73",)
     for found in pkgutil.walk_packages(mukit.__path__, "mukit."):
-        if not found.name.startswith(("mukit._core", "mukit._cpu_probe", "mukit.__main__")):
+        if not found.name.startswith(left_out):
             module = importlib.import_module(found.name)
             tests = doctest.DocTestFinder().find(module, globs={"mukit": mukit, "np": np})
             yield from (pytest.param(test, id=test.name) for test in tests if test.examples)
