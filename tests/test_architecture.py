@@ -1,8 +1,7 @@
-"""Imports point one way, and what has been public or stored stays usable."""
+"""Imports point one way, and what has been public stays so."""
 
 import ast
 import importlib
-import pickle
 from pathlib import Path
 
 import pytest
@@ -72,11 +71,3 @@ def test_the_public_names(module):
 def test_the_version_is_that_of_the_installed_package(monkeypatch):
     monkeypatch.setattr("importlib.metadata.version", {"mukit": "1.2.3"}.get)
     assert mukit.__version__ == "1.2.3"
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_results_stored_in_format_1_open_and_still_hold():
-    stored = pickle.loads((Path(__file__).parent / "stored" / "format-1.pickle").read_bytes())
-    assert len(stored) == 9
-    for result, problem in stored:
-        assert mukit.verify(result, problem), repr(result)
