@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mukit
-from mukit._dynamics._systems import as_system
+from mukit._lti._input import as_system
 from workloads import STRUCTURES, ab13md, random_matrices, sizes, vibrating_structure
 
 each_structure = pytest.mark.parametrize("name", STRUCTURES)

@@ -7,7 +7,7 @@ import pytest
 import slycot
 
 import mukit
-from mukit._dynamics._systems import as_system
+from mukit._lti._input import as_system
 from workloads import STRUCTURES, ab13md, sizes, vibrating_structure
 
 

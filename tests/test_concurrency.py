@@ -14,7 +14,7 @@ import mukit
 from models import dense_system
 from mukit import Complex, _core
 from mukit._base._blocks import as_structure
-from mukit._dynamics._systems import as_system
+from mukit._lti._input import as_system
 from problems import STRUCTURES, matrices
 
 MIXED, REAL = STRUCTURES["mixed"], STRUCTURES["real"]

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 import mukit
 from models import dense_system, exact_response
-from mukit._dynamics._systems import as_system
+from mukit._lti._input import as_system
 from stress.draws import draw_system
 
 SLOW = np.array([[-1, 3, 0, 1], [0, -2, 5, 0], [0, -5, -2, 1], [0, 0, 0, -32]]) / 32
@@ -75,13 +75,14 @@ def test_other_systems_keep_their_states():
     companion[0] = -np.poly([-1e-6, -1, -1, -1, -1e6])[1:]
     for given in (dense_system(6, 2, 2), (companion, np.eye(5, 1), np.eye(5)[-1], 0)):
         system = as_system(given)
-        assert system.working.a is system.a
+        assert system.working is system
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_separated_modes_keep_the_response(seed):
     *_, given = draw_system(seed)
-    moved = (*as_system(given).separated, given[4])
+    apart = as_system(given).separated
+    moved = apart.a, apart.b, apart.c, apart.d, given[4]
     for omega in (0, 0.3, 7):
         expected = exact_response(given, omega)
         assert_allclose(exact_response(moved, omega), expected, atol=1e-9 * abs(expected).max())

@@ -10,8 +10,8 @@ from cover_evidence import check_peak
 from models import dense_system, resonant_system
 from mukit import Complex, Full, Real
 from mukit._base._blocks import as_structure
-from mukit._dynamics._systems import as_system
 from mukit._frequency._worst_frequency import PerturbationSearch
+from mukit._lti._input import as_system
 from problems import STRUCTURES, shape_of
 from stress.draws import draw_system
 

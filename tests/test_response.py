@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mukit
 from models import dense_system, exact_response, resonant_system, response
-from mukit._dynamics._systems import as_system
+from mukit._lti._input import as_system
 from mukit._verify._response import response as dense_response
 from problems import random
 from stress.draws import ILL_CONDITIONED, SYSTEM_KINDS, draw_system
@@ -133,7 +133,7 @@ def test_each_instruction_set(variant, tmp_path):
     omega = np.append(OMEGA, [0.1, 1, 30])
     np.savez(tmp_path / "in.npz", *system, omega)
     code = (
-        "import numpy as np; from mukit._dynamics._systems import as_system;"
+        "import numpy as np; from mukit._lti._input import as_system;"
         "*system, omega = np.load('in.npz').values();"
         "np.save('out.npy', as_system(system).response(omega))"
     )

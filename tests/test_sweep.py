@@ -16,7 +16,7 @@ import mukit
 from evidence import check_bounds
 from models import dense_system, resonant_system, response
 from mukit import Complex, Full, Real, mu_response
-from mukit._dynamics._systems import as_system
+from mukit._lti._input import as_system
 
 BLOCKS = [Real(), Full(1, 2), Complex()]
 OMEGA = np.geomspace(0.01, 30, 21)

@@ -12,7 +12,8 @@ from scipy import signal, sparse
 
 import mukit
 from models import dense_system, response
-from mukit._dynamics._systems import MAX_STATES, as_system
+from mukit._lti._input import as_analysed, as_system
+from mukit._lti._system import MAX_STATES
 from problems import random
 
 OMEGA = np.geomspace(1e-2, 20, 12)
@@ -111,7 +112,7 @@ def test_zeros_and_poles_are_not_multiplied_out():
 )
 def test_poles_that_are_not_stable_appear_once(rows, unstable):
     transfer = control.combine_tf(rows)
-    system = as_system(transfer)
+    system = as_analysed(transfer)
     assert np.count_nonzero(system.poles.real > -1e-6) == unstable
     assert_allclose(system.response(OMEGA), values(transfer), rtol=1e-8, atol=0)
 
@@ -130,7 +131,7 @@ def test_round_trip_of_an_unstable_system(seed, dt):
     a[3:, 3:] = dense_system(3, 1, 1, dt, seed)[0]
     basis, _ = np.linalg.qr(rng.normal(size=(6, 6)))
     original = basis.T @ a @ basis, b, c, d, dt
-    system = as_system(as_transfer_function(*original))
+    system = as_analysed(as_transfer_function(*original))
     growth = abs(system.poles) - 1 if dt else system.poles.real
     assert np.count_nonzero(growth > -1e-4) == 3
     assert_allclose(system.response(OMEGA), response(original, OMEGA), rtol=1e-6)

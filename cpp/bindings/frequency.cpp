@@ -2,6 +2,7 @@
 
 #include "bindings/systems.hpp"
 #include "frequency/response.hpp"
+#include "linalg/balancing.hpp"
 
 namespace mukit::bindings {
 namespace {
@@ -25,9 +26,21 @@ Array<Complex> sweep(const FrequencyResponse& response, const Array<double>& ome
   return m;
 }
 
+Array<int> balancing(const Columns& sizes, Index movable, int sweeps) {
+  const Index n = sizes.shape(0);
+  require(movable <= n, "too many nodes to move");
+  Eigen::MatrixXd matrix = to_matrix(sizes, n, n);
+  const std::vector<int> exponents = [&] {
+    const Interruptible scope;
+    return balancing_exponents(std::move(matrix), movable, sweeps);
+  }();
+  return Array<int>(n, exponents.data());
+}
+
 }  // namespace
 
 void bind_frequency(py::module_& module) {
+  module.def("balancing", &balancing, py::arg("sizes"), py::arg("movable"), py::arg("sweeps"));
   py::class_<FrequencyResponse>(module, "FrequencyResponse", py::module_local())
       .def(py::init(&prepare), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
            py::arg("dt"))

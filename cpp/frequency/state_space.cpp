@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
+#include "linalg/balancing.hpp"
 #include "linalg/powers_of_two.hpp"
 #include "linalg/triangular_order.hpp"
 #include "runtime/parallel.hpp"
@@ -15,34 +17,28 @@ using Eigen::VectorXd;
 
 constexpr int kMaxBalancingSweeps = 100;
 
-// Osborne's iteration on states [first, last), with or without the weight of B and C.
+// Balances states [first, last), with or without the weight of B and C.
 void balance_range(StateSpace& s, Index first, Index last, bool with_channels) {
-  bool changed = true;
-  for (int sweep = 0; changed && sweep < kMaxBalancingSweeps; ++sweep) {
-    checkpoint();
-    changed = false;
-    for (Index k = first; k < last; ++k) {
-      double row = 0, column = 0;
-      for (Index i = first; i < last; ++i) {
-        if (i == k) continue;
-        row += std::abs(s.a(k, i));
-        column += std::abs(s.a(i, k));
-      }
-      if (with_channels) {
-        for (Index j = 0; j < s.inputs(); ++j) row += std::abs(s.b(k, j));
-        for (Index i = 0; i < s.outputs(); ++i) column += std::abs(s.c(i, k));
-      }
-      if (row == 0 || column == 0) continue;
-      const double factor = shifted(1.0, (exponent_of(row) - exponent_of(column)) / 2);
-      if (!(column * factor + row / factor < 0.95 * (column + row))) continue;
-      const double diagonal = s.a(k, k);
-      s.a.row(k) /= factor;
-      s.b.row(k) /= factor;
-      s.a.col(k) *= factor;
-      s.c.col(k) *= factor;
-      s.a(k, k) = diagonal;
-      changed = true;
+  const Index n = last - first;
+  if (n == 1 && !with_channels) return;
+  MatrixXd sizes = MatrixXd::Zero(n + 1, n + 1);
+  for (Index k = 0; k < n; ++k) {
+    for (Index i = 0; i < n; ++i) sizes(i, k) = i == k ? 0 : std::abs(s.a(first + i, first + k));
+    if (!with_channels) continue;
+    for (Index j = 0; j < s.inputs(); ++j) sizes(k, n) += std::abs(s.b(first + k, j));
+    for (Index i = 0; i < s.outputs(); ++i) sizes(n, k) += std::abs(s.c(i, first + k));
+  }
+  const std::vector<int> exponents = balancing_exponents(std::move(sizes), n, kMaxBalancingSweeps);
+  for (Index k = first; k < last; ++k) {
+    const int exponent = exponents[k - first];
+    if (exponent == 0) continue;
+    for (Index i = 0; i < s.states(); ++i) {
+      if (i == k) continue;
+      s.a(k, i) = shifted(s.a(k, i), -exponent);
+      s.a(i, k) = shifted(s.a(i, k), exponent);
     }
+    for (Index j = 0; j < s.inputs(); ++j) s.b(k, j) = shifted(s.b(k, j), -exponent);
+    for (Index i = 0; i < s.outputs(); ++i) s.c(i, k) = shifted(s.c(i, k), exponent);
   }
 }
 

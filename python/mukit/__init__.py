@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _build_info, uncertain
+from . import _stored as _stored
 from ._base._blocks import Complex, Full, Real
 from ._base._errors import ConvergenceWarning, MukitError
 from ._build_info import build_info

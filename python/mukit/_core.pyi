@@ -60,6 +60,7 @@ def refine_matrix(
 def prove_scalings(
     m: NDArray[np.complex128], table: NDArray[np.intp], scalings: NDArray[np.float64], bound: float
 ) -> float: ...
+def balancing(sizes: NDArray[np.float64], movable: int, sweeps: int) -> NDArray[np.intc]: ...
 
 class FrequencyResponse:
     def __init__(

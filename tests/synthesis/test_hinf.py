@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import mukit
 from designs import closed_loop, least_level_by_lmi, random_plant
 from models import dense_system, response
-from mukit._synthesis import _algebra, _search
+from mukit._synthesis import _search
 
 # x' = x + w₁ + u, z = (x, u), y = x + w₂. The optimum is 1 + √3.
 LAG = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
@@ -129,7 +129,7 @@ def test_plants_without_feedthrough_meet_their_level(seed, sizes):
 def test_a_controller_that_misses_its_level_is_reported(monkeypatch):
     def spoilt(j, nmeas, ncon):
         k = central(j, nmeas, ncon)
-        return _algebra.system(k.a, k.b, 0.8 * k.c, k.d)
+        return k.with_matrices(k.a, k.b, 0.8 * k.c)
 
     central = _search.central
     monkeypatch.setattr(_search, "central", spoilt)

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from designs import random_plant
 from mukit import Complex, Full, Real
 from mukit._base._blocks import Structure
-from mukit._synthesis import _algebra as algebra
+from mukit._lti._connect import inverted
+from mukit._lti._stability import is_stable
+from mukit._lti._system import system
 from mukit._synthesis._cost import Coordinates, Samples, evaluate_cost, spectrum
 from mukit._synthesis._filters import Band
 from mukit._synthesis._fitting import fit_magnitude
@@ -48,7 +50,7 @@ def test_the_fit_finds_the_order_and_is_minimum_phase(order, function):
     realised = found.realise()
     assert realised.states == order
     assert_allclose(abs(realised.response(OMEGA)[:, 0, 0]), magnitude, rtol=0.01)
-    assert algebra.is_stable(realised) and algebra.is_stable(algebra.inverse(realised))
+    assert is_stable(realised) and is_stable(inverted(realised))
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -67,7 +69,7 @@ def test_the_fit_ignores_what_has_no_weight():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_scaled_plant_tests_the_inequality_of_the_upper_bound(seed):
     scalings, (p, q), level = random_scalings(seed), STRUCTURE.shape, 7.0
-    plant, omega = algebra.system(*random_plant(3, (p, q), 1, 1, seed=seed)), OMEGA[::12]
+    plant, omega = system(*random_plant(3, (p, q), 1, 1, seed=seed)), OMEGA[::12]
     values, m = scalings.values(omega), plant.response(omega)[:, :p, :q]
     n, g, _ = scalings.apply(values, m / level)
     left, right = (scalings.matrices(values, len(omega), side) for side in ("left", "right"))
@@ -76,7 +78,7 @@ def test_the_scaled_plant_tests_the_inequality_of_the_upper_bound(seed):
     scaled, slope = scalings.scaled_plant(plant, 1, 1)
     assert np.count_nonzero(scaled.poles.real > 0) == np.count_nonzero(plant.poles.real > 0)
     c, d = np.hsplit(level * slope, [scaled.states])
-    t = algebra.system(scaled.a, scaled.b, scaled.c + c, scaled.d + d).response(omega)[:, :p, :q]
+    t = system(scaled.a, scaled.b, scaled.c + c, scaled.d + d).response(omega)[:, :p, :q]
     sizes, vectors = np.linalg.eigh(np.eye(q) + g.conj().swapaxes(1, 2) @ g)
     expected = np.linalg.svd((n - g) @ (vectors / np.sqrt(sizes)[:, None]), compute_uv=False)
     assert_allclose(np.linalg.svd(t / level, compute_uv=False), expected, atol=1e-5)

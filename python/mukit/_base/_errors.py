@@ -3,6 +3,8 @@
 import inspect
 import warnings
 
+from numpy.linalg import LinAlgError
+
 
 class MukitError(Exception):
     """The base of every error that mukit raises."""
@@ -16,13 +18,22 @@ class InputTypeError(MukitError, TypeError):
     """An argument is not of a kind that mukit takes."""
 
 
+class BreakdownError(InputError, LinAlgError):
+    """A system overflows or is not well posed: bad input to an analysis, a bad step in a search."""
+
+
 class ConvergenceWarning(RuntimeWarning):
     """A solver stopped early. Its bounds hold, but may be looser than asked."""
 
 
-def warn_unconverged(message: str) -> None:
-    """Issue a ConvergenceWarning at the line where the user called mukit."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning at the line where the user called mukit."""
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mukit":
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_unconverged(message: str) -> None:
+    """Say that a solver stopped early."""
+    warn(message, ConvergenceWarning)

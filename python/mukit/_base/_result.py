@@ -1,14 +1,19 @@
 """What all results share: they are frozen, and their pickles carry a format version."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ._errors import InputError
 
-_FORMAT = 1
+_FORMAT = 2
 T = TypeVar("T")
+Fields = dict[str, Any]
+
+# By format and name of the class, what brings the fields to the next format. `_stored.py` fills it.
+MIGRATIONS: dict[tuple[int, str], Callable[[Fields], Fields]] = {}
 
 
 def read_only(value: T) -> T:
@@ -19,25 +24,34 @@ def read_only(value: T) -> T:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """The base of result dataclasses. Only fields are pickled, not what is cached from them."""
+class Stored:
+    """The base of dataclasses that users may pickle. Only fields are kept, not what is cached."""
+
+    def __getstate__(self) -> Fields:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {"format": _FORMAT, "fields": fields}
+
+    def __setstate__(self, state: Fields) -> None:
+        # In format 1, the parts of a model were bare fields.
+        version, fields = state.get("format", 1), state.get("fields", state)
+        if version > _FORMAT:
+            raise InputError(
+                f"this result was stored in format {version}, and this mukit reads up to "
+                f"format {_FORMAT}; upgrade mukit"
+            )
+        for step in range(version, _FORMAT):
+            fields = MIGRATIONS.get((step, type(self).__name__), dict)(fields)
+        self.__dict__.update({name: read_only(value) for name, value in fields.items()})
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Result(Stored):
+    """The base of result dataclasses, whose arrays cannot be written to."""
 
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {"format": _FORMAT, "fields": fields}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
-            raise InputError(
-                f"this result was stored in format {state['format']}, and this mukit reads up to "
-                f"format {_FORMAT}; upgrade mukit"
-            )
-        self.__dict__.update({name: read_only(value) for name, value in state["fields"].items()})
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

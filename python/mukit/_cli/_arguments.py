@@ -14,7 +14,7 @@ from .._base._notation import structure_from
 from .._base._options import checked_tolerance, thread_count
 from .._base._packed import Floats
 from .._build_info import version
-from .._dynamics._grid import checked_grid
+from .._lti._grid import checked_grid
 from . import _commands, _compare
 
 _MOST_FREQUENCIES = 10**7

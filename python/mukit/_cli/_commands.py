@@ -9,12 +9,12 @@ import numpy as np
 from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._notation import format_blocks, rows_of
-from .._dynamics._grid import checked_grid
-from .._dynamics._stability import growth
-from .._dynamics._systems import System
 from .._frequency._peak import peak_mu
 from .._frequency._plotting import plot_bounds
 from .._frequency._sweep import mu_response
+from .._lti._grid import checked_grid
+from .._lti._stability import is_stable
+from .._lti._system import System
 from .._matrix._bounds import MuResult, mu
 from ._problem import (
     FREQUENCIES,
@@ -120,7 +120,7 @@ def sweep(args: Namespace, variables: Variables) -> Report:
         omega = _stored_grid(variables, name, ("omega",)) if args.omega is None else args.omega
         result = response = mu_response(system, structure.blocks, omega, **_keywords(args))
         omega = response.omega
-        if (growth(system) >= 0).any():
+        if not is_stable(system):
             remarks.append(_UNSTABLE)
     top = result.upper.argmax()
     largest = f"largest upper bound on this grid: {result.upper[top]:.7g} at {omega[top]:.7g} rad/s"

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base._arrays import real_array
 from .._base._errors import InputError, MukitError
 from .._base._packed import Floats
-from .._dynamics._systems import real_array
 from .._matrix._bounds import mu
 from ..matlab._letters import keywords_for
 from ._problem import batch_first, find_blocks

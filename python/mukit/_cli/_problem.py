@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from .._base._blocks import MAX_SIZE, Structure
 from .._base._errors import InputError
 from .._base._notation import structure_from
-from .._dynamics._systems import System, as_system
+from .._lti._input import as_system
+from .._lti._system import System
 from ._variables import Unreadable, Variables, join, key_of, listed, numbers, scope_of
 
 BLOCKS = ("blocks", "blk", "blockstructure")

@@ -11,8 +11,8 @@ import numpy as np
 from .. import _core
 from .._base._blocks import Real, Structure
 from .._base._packed import Complexes, Floats
-from .._dynamics._stability import smoothness, top_frequency
-from .._dynamics._systems import System
+from .._lti._stability import smoothness, top_frequency
+from .._lti._system import System
 
 # The relative error of a response that scalings must bear, as in the search for the peak.
 _RESPONSE_ERROR = 1e-9

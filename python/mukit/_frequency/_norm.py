@@ -8,8 +8,8 @@ import numpy as np
 from .. import _core
 from .._base._options import checked_tolerance
 from .._base._result import Result
-from .._dynamics._stability import growth, pole_frequencies
-from .._dynamics._systems import as_system
+from .._lti._input import as_analysed
+from .._lti._stability import growth, pole_frequencies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +56,8 @@ def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
     -------
     NormResult
         The `value` and its frequency `omega`. The value is infinite if any eigenvalue of A is on or
-        beyond the stability boundary, even one that the inputs and outputs do not show.
+        beyond the stability boundary, even one that the inputs and outputs do not show. A transfer
+        function has only the poles that no zero cancels.
 
     Raises
     ------
@@ -68,7 +69,7 @@ def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
     >>> mukit.hinf_norm(([[0, 1], [-1, -1.2]], [0, 1], [1, 0], 0)).value
     1.04166666...
     """
-    system, tol = as_system(sys), checked_tolerance(tol, least=1e-14)
+    system, tol = as_analysed(sys), checked_tolerance(tol, least=1e-14)
     distance = growth(system)
     if (distance >= 0).any():
         return NormResult(np.inf, float(pole_frequencies(system)[distance.argmax()]), tol)

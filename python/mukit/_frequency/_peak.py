@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._base._arrays import real_array
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError, warn_unconverged
 from .._base._options import checked_tolerance, progress_bar
 from .._base._packed import Complexes, Floats, expand_d, expand_g
 from .._base._result import WithWorstCase, read_only
-from .._dynamics._stability import boundary_error, growth, pole_frequencies, top_frequency
-from .._dynamics._systems import System, as_system, real_array
+from .._lti._input import as_analysed
+from .._lti._stability import boundary_error, growth, is_stable, pole_frequencies, top_frequency
+from .._lti._system import System
 from .._uncertain import accepts_model
 from ._worst_frequency import Perturbation, find_attained
 
@@ -193,7 +195,7 @@ def peak_mu(
     >>> print(f"{peak.lower:.3f} {peak.upper:.3f} at {peak.omega:.3f} rad/s")
     2.000 2.000 at 1.000 rad/s
     """
-    structure, system = as_structure(blocks), as_system(sys)
+    structure, system = as_structure(blocks), as_analysed(sys, for_stability=True)
     check_fit(system.shape, structure)
     if start is not None and not isinstance(start, PeakResult):
         raise InputError(f"start must be an earlier result of peak_mu, not {start!r:.40}")
@@ -249,7 +251,7 @@ def solve_peak(
         upper_omega=top,
         band=(low, high),
         converged=converged or upper <= attained.lower * (1 + tol),
-        stable=bool((distance < 0).all()),
+        stable=is_stable(system),
         _system=system,
         _structure=structure,
         _ends=ends,

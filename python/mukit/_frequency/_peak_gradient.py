@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._base._arrays import is_instance
 from .._base._blocks import BlocksLike, as_structure
 from .._base._errors import InputTypeError
 from .._base._packed import Floats
 from .._base._result import Result
-from .._dynamics._stability import axis_point, boundary_error, smoothness
-from .._dynamics._systems import System, as_system, is_instance
+from .._lti._input import as_system
+from .._lti._stability import boundary_error, smoothness
+from .._lti._system import System, axis_point
 from ._maxima import find_maxima
 from ._peak import PeakResult, peak_mu
 

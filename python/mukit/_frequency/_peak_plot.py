@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
-from .._dynamics._grid import default_grid
+from .._lti._grid import default_grid
 from .._matrix._batch import Settings, solve_slab
 from ._plotting import plot_bounds, plot_cover
 

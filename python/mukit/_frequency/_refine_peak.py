@@ -11,8 +11,8 @@ from .. import _core
 from .._base._blocks import Structure, shape_in_m
 from .._base._options import checked_tolerance, progress_bar
 from .._base._packed import Complexes, expand_delta
-from .._dynamics._stability import boundary_error
-from .._dynamics._systems import System
+from .._lti._stability import boundary_error
+from .._lti._system import System
 from .._matrix._refine import LEAST_GAP, checked_limits, has_real, most_boxes
 from .._matrix._refine_result import STATUSES, Boxes, warn_if_open
 from ._peak import PeakResult, solve_peak, warned
@@ -111,9 +111,9 @@ class PeakSolver:
 def _with_last_block_first(system: System, structure: Structure) -> tuple[System, Structure]:
     *rest, last = structure.blocks
     rows, cols = shape_in_m(last)
-    b, c = np.roll(system.b, cols, 1), np.roll(system.c, rows, 0)
-    d = np.roll(system.d, (rows, cols), (0, 1))
-    return System(system.a, b, c, d, system.dt), Structure((last, *rest), frozenset({0}))
+    p, q = system.shape
+    rolled = system.picked(np.arange(p) - rows, np.arange(q) - cols)
+    return rolled, Structure((last, *rest), frozenset({0}))
 
 
 def _branch_and_bound(

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base._arrays import is_instance
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError
 from .._base._packed import Floats
-from .._dynamics._grid import checked_grid, default_grid
-from .._dynamics._systems import as_model, finite_response, is_instance
+from .._lti._grid import checked_grid, default_grid
+from .._lti._input import as_analysed
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
@@ -150,10 +151,10 @@ def sample(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples
 
 
 def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
-    model = as_model(sys)
+    model = as_analysed(sys, improper=True)
     check_fit(model.shape, structure)
     grid = default_grid(model, threads) if omega is None else checked_grid(omega, model.dt)
-    return grid, lambda start, stop: partial(finite_response, model, grid[start:stop], threads)
+    return grid, lambda start, stop: partial(model.response, grid[start:stop], threads)
 
 
 def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:

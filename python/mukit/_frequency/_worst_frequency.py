@@ -8,8 +8,8 @@ import numpy as np
 from .._base._blocks import Complex, Real, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats, expand_delta
-from .._dynamics._stability import smoothness
-from .._dynamics._systems import System
+from .._lti._stability import smoothness
+from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
 
 _CANDIDATES = 12

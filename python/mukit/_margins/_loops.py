@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Structure
-from .._base._errors import InputError
+from .._base._errors import BreakdownError, InputError
 from .._base._options import as_float
-from .._dynamics._systems import System
+from .._lti._connect import close
+from .._lti._system import System, static
 
 
 def uncertain_part(system: System, structure: Structure) -> System:
@@ -20,7 +21,7 @@ def uncertain_part(system: System, structure: Structure) -> System:
         )
     if (p, q) == system.shape:
         return system
-    return System(system.a, system.b[:, :q], system.c[:p], system.d[:p, :q], system.dt)
+    return system.picked(slice(p), slice(q))
 
 
 def with_performance(
@@ -62,8 +63,8 @@ def checked_limit(value: Any, name: str) -> float:
 def with_limit(system: System, uncertainty: Structure, gamma: Any) -> System:
     """With the performance inputs divided by gamma."""
     gamma = checked_limit(gamma, "gamma")
-    scale = np.where(np.arange(system.shape[1]) < uncertainty.shape[1], 1, 1 / gamma)
-    return System(system.a, system.b * scale, system.c, system.d * scale, system.dt)
+    scale = np.eye(system.shape[1] - uncertainty.shape[1]) / gamma
+    return system.wired(right=scale)
 
 
 def disk_problem(loop: System, skew: Any) -> tuple[System, Structure]:
@@ -73,14 +74,12 @@ def disk_problem(loop: System, skew: Any) -> tuple[System, Structure]:
     p, q = loop.shape
     if p != q:
         raise InputError(f"a loop needs as many outputs as inputs, but this has {p} and {q}")
-    closing = np.eye(p) + loop.d
-    if np.linalg.svd(closing)[1][-1] <= 1e-14 * (1 + abs(loop.d).max()):
-        raise InputError("the loop is not well posed, and so not stable: I + D is singular")
-    d = np.linalg.inv(closing)
-    with np.errstate(all="ignore"):
-        b, c = loop.b @ d, -d @ loop.c
-        a = loop.a - b @ loop.c
-    if not all(np.isfinite(m).all() for m in (a, b, c)):
-        raise InputError("the closed loop overflows; lower the gain of the loop, or rescale time")
-    shifted = d + (float(skew) - 1) / 2 * np.eye(p)
-    return System(a, b, c, shifted, loop.dt), Structure((Complex(),) * p)
+    # From (r, y) to (e + shift·r, e), where e = r − y.
+    wiring = np.kron([[(1 + float(skew)) / 2, -1], [1, -1]], np.eye(p))
+    try:
+        return close(static(wiring), loop), Structure((Complex(),) * p)
+    except BreakdownError:
+        raise InputError(
+            "the loop is not well posed, and so not stable: I + D is singular, or the closed loop "
+            "overflows; change the gain of the loop, or rescale time"
+        ) from None

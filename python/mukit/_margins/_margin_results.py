@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base._packed import Complexes, Floats
 from .._base._result import WithWorstCase
-from .._dynamics._stability import just_inside, top_frequency
 from .._frequency._peak import PeakResult
+from .._lti._stability import just_inside, top_frequency
 from .._uncertain import real_system
 
 if TYPE_CHECKING:
@@ -34,10 +34,10 @@ class _FromPeak(WithWorstCase):
         inside it, where M differs by about a millionth.
         """
         system, top = self.peak._system, top_frequency(self.peak._system)
-        low, high = just_inside(system.poles, system.dt)
+        low, high = just_inside(system)
         omega = {0: low, top: high}.get(self.omega, self.omega)
         parts = [self.delta[cols, rows] for _, rows, cols in self.peak._structure]
-        return real_system(parts[: len(self.sensitivity)], omega, system.dt)
+        return real_system(parts[: len(self.sensitivity)], omega, system.timebase)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the peak of μ behind this result, as `PeakResult.plot` does."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._packed import Complexes
-from .._dynamics._stability import require_stable
-from .._dynamics._systems import System, as_system
 from .._frequency._peak import PeakResult, solve_peak, warned
 from .._frequency._refine_peak import PeakSolver
+from .._lti._input import as_analysed, as_system
+from .._lti._stability import require_stable
+from .._lti._system import System
 from .._uncertain import accepts_model
 from ._loops import disk_problem, split_performance, uncertain_part, with_limit
 from ._margin_results import DiskMargin, Margin, WorstCaseGain
@@ -84,7 +85,7 @@ def robust_stability(
     Sensitivity: block 0 100%
     """
     structure = as_structure(blocks)
-    system = uncertain_part(as_system(sys), structure)
+    system = uncertain_part(as_analysed(sys, for_stability=True), structure)
     require_stable(system, _NOMINAL)
     peak = PeakSolver(tol, gap, time_limit, progress).peak(system, structure)
     return Margin(**_margin_fields(peak, structure), gamma=None)
@@ -140,7 +141,7 @@ def robust_performance(
     >>> print(f"{mukit.robust_performance(loop, [mukit.Real()], gamma=2).lower:.3f}")
     1.500
     """
-    system = as_system(sys)
+    system = as_analysed(sys, for_stability=True)
     uncertainty, performance = split_performance(system, as_structure(blocks))
     require_stable(system, _NOMINAL)
     structure = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
@@ -191,7 +192,7 @@ def worst_case_gain(
     >>> print(f"{worst.lower:.3f} {worst.upper:.3f} {worst.delta[0, 0].real:.3f}")
     1.000 1.000 1.000
     """
-    system = as_system(sys)
+    system = as_analysed(sys, for_stability=True)
     uncertainty, performance = split_performance(system, as_structure(blocks))
     require_stable(system, _NOMINAL)
     inner = uncertain_part(system, uncertainty)

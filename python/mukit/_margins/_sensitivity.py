@@ -4,8 +4,8 @@ import numpy as np
 
 from .._base._blocks import Real, Structure
 from .._base._packed import Complexes, Floats
-from .._dynamics._stability import smoothness, top_frequency
-from .._dynamics._systems import System
+from .._lti._stability import smoothness, top_frequency
+from .._lti._system import System
 
 
 def block_shares(system: System, structure: Structure, omega: float, delta: Complexes) -> Floats:

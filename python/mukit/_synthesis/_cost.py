@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base._adjoint import adjoint
 from .._base._packed import Complexes, Floats
-from ._algebra import block_diagonal
+from .._lti._connect import diagonal
+from .._lti._system import static
 from ._filters import Band, as_rows
 from ._scalings import Key, Scalings, Values
 
@@ -89,7 +90,7 @@ class Coordinates:
                 -1, len(f.x)
             )
             bases.append(whitening(rows.T @ rows, 1e-4))
-        self._basis = block_diagonal(bases)
+        self._basis = diagonal([static(np.zeros((0, 0))), *map(static, bases)]).d
         self._start = np.concatenate([[], *(f.x for f in filters.values())])
         self._limits = np.hstack([np.zeros((2, 0)), *(f.limits(band) for f in filters.values())])
         self._cuts = np.cumsum([len(f.x) for f in filters.values()], dtype=int)

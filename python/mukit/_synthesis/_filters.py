@@ -6,8 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._base._packed import Complexes, Floats
-from .._dynamics._systems import System
-from . import _algebra as algebra
+from .._lti._balance import balanced
+from .._lti._connect import diagonal, product
+from .._lti._gramians import minimal
+from .._lti._system import System, static, system
 
 _MOST_DAMPING = 30.0
 _MOST_COEFFICIENT = 1e4
@@ -85,15 +87,15 @@ class Magnitude:
     def realise(self) -> System:
         """A chain of sections, in which the slowest zeros go with the slowest poles."""
         zeros, poles = (np.exp(r[r[:, 0].argsort()]) for r in (self.sections[k::2] for k in (0, 1)))
-        parts = [algebra.static([[np.exp(self.x[0])]])]
+        parts = [static([[np.exp(self.x[0])]])]
         for (zero, zero_damping), (pole, damping) in zip(zeros, poles, strict=True):
             high = (pole / zero) ** 2
             c = [[1 - high, 2 * (zero_damping * pole / zero - damping * high)]]
-            parts.append(algebra.system(*_oscillator(pole, damping), c, [[high]]))
+            parts.append(system(*_oscillator(pole, damping), c, [[high]]))
         if self.order % 2:
             zero, pole = np.exp(self.x[-2:])
-            parts.append(algebra.system([[-pole]], [[pole]], [[1 - pole / zero]], [[pole / zero]]))
-        return algebra.equilibrate(algebra.product(*parts))
+            parts.append(system([[-pole]], [[pole]], [[1 - pole / zero]], [[pole / zero]]))
+        return balanced(product(*parts))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -166,13 +168,11 @@ class Expansion:
             a, b = _oscillator(frequency, damping)
             first, second = self.as_matrices(row[2:].reshape(2, -1))
             c = np.hstack([second, 2 * damping * first])
-            parts.append(algebra.system(np.kron(a, eye), np.kron(b, eye), c, 0 * eye))
-        parts.append(algebra.static(self.as_matrices(self.x[None, : self._entries])[0]))
+            parts.append(system(np.kron(a, eye), np.kron(b, eye), c, 0 * eye))
+        parts.append(static(self.as_matrices(self.x[None, : self._entries])[0]))
         copies = np.tile(eye, len(parts))
-        whole = algebra.product(
-            algebra.static(copies), algebra.diagonal(parts), algebra.static(copies.T)
-        )
-        return algebra.minimal(whole)
+        whole = product(static(copies), diagonal(parts), static(copies.T))
+        return minimal(whole)
 
 
 Filter = Magnitude | Expansion

@@ -4,10 +4,10 @@ from typing import Any
 
 from .._base._errors import InputError, MukitError, warn_unconverged
 from .._base._options import checked_tolerance
-from .._dynamics._systems import System
 from .._frequency._norm import hinf_norm
+from .._lti._connect import close
+from .._lti._system import System
 from .._margins._loops import checked_limit
-from . import _algebra as algebra
 from ._plant import Plant
 from ._results import HinfResult
 from ._search import Design, Search
@@ -75,7 +75,7 @@ def hinf_synthesis(
     p = Plant(plant, nmeas, ncon)
 
     def norm(controller: System) -> float:
-        return hinf_norm(algebra.close(p.given, p.to_user(controller)), tol=1e-8).value
+        return hinf_norm(close(p.given, p.to_user(controller)), tol=1e-8).value
 
     search = Search(p.model, p, norm)
     design = None if gamma is None else search.at_level(gamma)
@@ -97,7 +97,7 @@ def hinf_synthesis(
     controller = p.to_user(design.controller)
     return HinfResult(
         controller,
-        algebra.close(p.given, controller),
+        close(p.given, controller),
         float(design.achieved),
         float(design.level),
         design.amount,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._packed import Floats
-from .._dynamics._systems import System
+from .._lti._system import System
 from ._cost import Samples
 from ._filters import Band, Magnitude
 from ._fitting import fit_magnitude

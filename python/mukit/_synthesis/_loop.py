@@ -8,14 +8,15 @@ import numpy as np
 from .._base._blocks import BlocksLike, Complex, Real, Structure, as_structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
-from .._dynamics._systems import System
 from .._frequency._peak import PeakResult, solve_peak
+from .._lti._connect import close
+from .._lti._grid import across_resonances, corner_frequencies, logarithmic
+from .._lti._stability import is_stable
+from .._lti._system import System
 from .._margins._loops import with_performance
 from .._matrix._batch import Settings, solve_slab
-from . import _algebra as algebra
 from ._cost import Samples
 from ._filters import Band
-from ._modes import corner_frequencies
 from ._plant import Plant
 
 _POINTS_PER_DECADE = 16
@@ -43,7 +44,7 @@ def certify(
 ) -> Certified | None:
     """The evidence for a controller of the user's plant, or None if the loop is not stable."""
     try:
-        loop = algebra.close(problem.plant.given, controller)
+        loop = close(problem.plant.given, controller)
         peak = solve_peak(loop, problem.structure, tol=tol, hints=(hint,))
     except (np.linalg.LinAlgError, InputError):  # a pole on the boundary, to rounding
         return None
@@ -85,8 +86,8 @@ class Loop:
 
     def __init__(self, problem: Problem, controller: System) -> None:
         self.problem, self.controller = problem, controller
-        self.system = algebra.close(problem.plant.model, controller)
-        if not algebra.is_stable(self.system):
+        self.system = close(problem.plant.model, controller)
+        if not is_stable(self.system):
             raise np.linalg.LinAlgError("the controller does not stabilise the plant")
         self.band = problem.band(self.system)
 
@@ -101,13 +102,12 @@ class Loop:
     def _grid(self) -> Floats:
         """Dense over the band and across resonances, and sparse out to where M is constant."""
         low, high, _ = self.band
-        corners, poles = corner_frequencies(self.system), self.system.poles
-        light = poles[(-poles.real < _LIGHT_DAMPING * abs(poles)) & (poles.imag > 0)]
+        corners = corner_frequencies(self.system)
         parts = [
-            _logarithmic(min(low / 100, corners.min() / 10), low, 4),
-            _logarithmic(low, high, _POINTS_PER_DECADE),
-            _logarithmic(high, max(high * 100, corners.max() * 10), 4),
-            (light.imag[:, None] + light.real[:, None] * _OFFSETS).ravel().clip(0),
+            logarithmic(min(low / 100, corners.min() / 10), low, 4),
+            logarithmic(low, high, _POINTS_PER_DECADE),
+            logarithmic(high, max(high * 100, corners.max() * 10), 4),
+            across_resonances(self.system, _LIGHT_DAMPING, _OFFSETS),
         ]
         return np.unique(np.concatenate([[0], *parts]))
 
@@ -194,7 +194,3 @@ class Loop:
 def _signs(m: Complexes) -> Floats:
     """How many eigenvalues of each matrix lie above the real axis."""
     return (np.linalg.eigvals(m).imag > 0).sum(axis=1)
-
-
-def _logarithmic(low: float, high: float, density: int) -> Floats:
-    return np.geomspace(low, high, 2 + int(density * np.log10(high / low)))

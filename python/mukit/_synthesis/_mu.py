@@ -14,9 +14,9 @@ from .._base._options import (
     thread_count,
 )
 from .._base._packed import Floats
-from .._dynamics._grid import checked_grid
-from .._dynamics._stability import top_frequency
-from .._dynamics._systems import as_system
+from .._lti._grid import checked_grid
+from .._lti._input import as_system
+from .._lti._stability import top_frequency
 from .._uncertain import accepts_model
 from ._hinf import NO_CONTROLLER
 from ._iteration import Iterate, Iteration, Options
@@ -28,7 +28,7 @@ from ._selection import best_certified
 _MOST_ORDER = 20
 
 
-@accepts_model("performance")
+@accepts_model("design")
 def mu_synthesis(
     plant: Any,
     blocks: BlocksLike,

@@ -1,5 +1,6 @@
 """The generalised plant: checked, and brought to continuous time, where all design is done."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from .._base._errors import InputError
 from .._base._options import checked_count
 from .._base._packed import Floats
-from .._dynamics._stability import describe_pole, growth
-from .._dynamics._systems import System, as_system
-from . import _algebra as algebra
+from .._lti._balance import balanced
+from .._lti._connect import close, star, tapped
+from .._lti._input import as_system
+from .._lti._stability import is_stable, worst_pole
+from .._lti._system import System, in_timebase, system
+from .._lti._tustin import to_continuous, to_discrete
 from ._modes import ROUNDING, require_stabilisable
 
 
@@ -28,9 +32,9 @@ class Plant:
             )
         self.shape = p - self.nmeas, q - self.ncon
         require_stabilisable(given, self.nmeas, self.ncon)
-        model = algebra.equilibrate(given)
+        model = balanced(given)
         self._shift = np.zeros((self.ncon, self.nmeas))
-        self.model = algebra.equilibrate(self._from_discrete(model)) if given.dt else model
+        self.model = balanced(self._from_discrete(model)) if given.dt else model
 
     def _from_discrete(self, g: System) -> System:
         """Tustin's map sends z = −1 to infinity, so a static gain first moves any pole there."""
@@ -41,17 +45,16 @@ class Plant:
             if clearance > 1e-3 or not size:
                 break
             gain = rng.uniform(-0.5, 0.5, self._shift.shape) / size / np.sqrt(self._shift.size)
-            adder = np.block([[gain, np.eye(self.ncon)], [np.eye(self.nmeas), 0 * gain.T]])
-            moved = algebra.star(g, algebra.static(adder), self.nmeas, self.ncon)
+            moved = star(g, tapped(gain), self.nmeas, self.ncon)
             if (distance := abs(moved.poles + 1).min()) > 2 * clearance:
                 best, clearance, self._shift = moved, distance, gain
-        return algebra.to_continuous(best)
+        return to_continuous(best)
 
     def to_user(self, k: System) -> System:
         """A controller of the model, or a parameterisation of them, as one of the given plant."""
         if self.given.dt:
-            k = self._shifted(algebra.to_discrete(k, self.given.dt), 1)
-        return algebra.equilibrate(k)
+            k = self._shifted(to_discrete(k, self.given.dt), 1)
+        return replace(balanced(k), timebase=self.given.timebase)
 
     def from_user(self, k: System) -> System:
         """A stabilising controller of the given plant, as one of the model."""
@@ -60,29 +63,27 @@ class Plant:
                 f"the controller must have nmeas={self.nmeas} inputs and ncon={self.ncon} outputs, "
                 f"but has {k.shape[1]} and {k.shape[0]}"
             )
-        dt = self.given.dt
-        if k.states and not np.isclose(k.dt, dt, rtol=1e-9, atol=0):
-            raise InputError(f"the controller has dt={k.dt:g}, but the plant has dt={dt:g}")
+        dt, k = self.given.dt, in_timebase(k, self.given.timebase, "the controller")
         try:
-            loop = algebra.close(self.given, k)
+            loop = close(self.given, k)
         except np.linalg.LinAlgError:
             raise InputError("the loop is not well posed: I − D22·K(∞) is singular") from None
-        if not algebra.is_stable(loop):
+        if not is_stable(loop):
             raise InputError(
                 f"the controller does not stabilise the plant: the loop has a pole at "
-                f"{describe_pole(loop, int(growth(loop).argmax()))}. The convention is u = K·y, "
+                f"{worst_pole(loop)}. The convention is u = K·y, "
                 "with no minus sign"
             )
         if dt:
             if abs(k.poles + 1).min(initial=1) < ROUNDING:
                 raise InputError("the controller has a pole at z = -1; move it inside the circle")
-            k = algebra.to_continuous(self._shifted(algebra.system(k.a, k.b, k.c, k.d, dt), -1))
-        return algebra.equilibrate(algebra.system(k.a, k.b, k.c, k.d))
+            k = to_continuous(self._shifted(replace(k, timebase=dt), -1))
+        return balanced(replace(k, timebase=0.0))
 
     def _shifted(self, k: System, sign: int) -> System:
         d = k.d.copy()
         d[: self.ncon, : self.nmeas] += sign * self._shift
-        return algebra.system(k.a, k.b, k.c, d, k.dt)
+        return system(k.a, k.b, k.c, d, k.dt)
 
     def user_frequencies(self, omega: Floats) -> Floats:
         """Frequencies of the model as those of the given plant."""

@@ -8,10 +8,10 @@ import numpy as np
 from .._base._blocks import BlocksLike
 from .._base._errors import InputError, MukitError
 from .._base._options import checked_count, checked_tolerance, progress_bar, thread_count
-from .._dynamics._systems import as_system
 from .._frequency._peak import warned
+from .._lti._input import as_system
+from .._lti._system import in_timebase
 from .._uncertain import accepts_model
-from . import _algebra as algebra
 from ._loop import CERTIFICATE_TOLERANCE, MARGINAL, Certified, Loop, Problem, certify
 from ._plant import Plant
 from ._results import ReductionResult
@@ -27,7 +27,7 @@ from ._truncation import (
 _MOST_STAGES = 4
 
 
-@accepts_model("performance")
+@accepts_model("design")
 def reduce_controller(
     plant: Any,
     controller: Any,
@@ -101,7 +101,7 @@ def reduce_controller(
                 found = descent.within(tol) if order is None else descent.to_order(order)
     except np.linalg.LinAlgError as error:
         raise MukitError(f"{MARGINAL} ({error})") from None
-    same = algebra.system(given.a, given.b, given.c, given.d, p.given.dt)
+    same = in_timebase(given, p.given.timebase, "the controller")
     found = found or certify(problem, same, full.worst_frequency)
     if found is None:
         raise MukitError(MARGINAL)

@@ -9,10 +9,9 @@ import numpy as np
 
 from .._base._packed import Floats
 from .._base._result import Result
-from .._dynamics._systems import System
 from .._frequency._peak import PeakResult
 from .._frequency._plotting import _axes
-from ._algebra import as_control
+from .._lti._system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,12 +25,12 @@ class _Design(Result):
     @cached_property
     def controller(self) -> Any:
         """K, as a `control.StateSpace`, for u = K·y."""
-        return as_control(self._controller)
+        return self._controller.to_control()
 
     @cached_property
     def closed_loop(self) -> Any:
         """The plant closed by K, as a `control.StateSpace`."""
-        return as_control(self._closed_loop)
+        return self._closed_loop.to_control()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +66,7 @@ class HinfResult(_Design):
     @cached_property
     def parameterisation(self) -> Any:
         """J, as a `control.StateSpace`."""
-        return as_control(self._family)
+        return self._family.to_control()
 
     def __repr__(self) -> str:
         note = ""

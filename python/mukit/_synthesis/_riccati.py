@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._packed import Complexes, Floats
-from .._dynamics._systems import System
-from . import _algebra as algebra
+from .._lti._balance import balanced, balancing
+from .._lti._connect import star
+from .._lti._system import System, static, system
 
 _CLEAN = 1e-3
 _STIFF = 1e-6
@@ -32,7 +33,7 @@ def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
     h = np.block([[a, r], [-q, -a.T]])
     if not np.isfinite(h).all():
         return None
-    t = algebra.balancing_scales(h)
+    t = balancing(h)
     h = h * t / t[:, None]
     values, vectors, error = _ordered_schur(h)
     sizes = abs(values)
@@ -97,14 +98,14 @@ def _normalise_controls(g: System, nmeas: int, ncon: int) -> tuple[System, Float
     b, c, d = g.b.copy(), g.c.copy(), g.d.copy()
     c[:p], d[:p] = rotation @ c[:p], rotation @ d[:p]
     b[:, q:], d[:, q:] = b[:, q:] @ scale, d[:, q:] @ scale
-    return algebra.system(g.a, b, c, d), scale
+    return system(g.a, b, c, d), scale
 
 
 def _normalise(g: System, nmeas: int, ncon: int) -> tuple[System, Floats, Floats]:
     """The plant with D12 = [0; I] and D21 = [0, I], and the scalings of u and of y."""
     g, controls = _normalise_controls(g, nmeas, ncon)
-    dual, measurements = _normalise_controls(algebra.transpose(g), ncon, nmeas)
-    return algebra.equilibrate(algebra.transpose(dual)), controls, measurements.T
+    dual, measurements = _normalise_controls(g.transposed(), ncon, nmeas)
+    return balanced(dual.transposed()), controls, measurements.T
 
 
 def all_controllers(
@@ -124,22 +125,22 @@ def all_controllers(
             if dt:
                 j = _centred_at(2 / dt, j, g, nmeas, ncon, level)
             j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
-            left = algebra.block_diagonal([controls, np.eye(nmeas)])
-            right = algebra.block_diagonal([measurements, np.eye(ncon)])
-            return algebra.system(j.a, j.b @ right, left @ j.c, left @ j.d @ right)
+            left, right = np.eye(ncon + nmeas), np.eye(nmeas + ncon)
+            left[:ncon, :ncon], right[:nmeas, :nmeas] = controls, measurements
+            return j.wired(left, right)
     except np.linalg.LinAlgError:  # as from a level that D11 alone exceeds
         return None
 
 
 def central(j: System, nmeas: int, ncon: int) -> System:
     """The controller for Q = 0."""
-    return algebra.equilibrate(algebra.select(j, slice(ncon), slice(nmeas)))
+    return balanced(j.picked(slice(ncon), slice(nmeas)))
 
 
 def _without_feedthrough(g: System, nmeas: int, ncon: int, level: float) -> System | None:
     """J for a normalised plant, as if D22 were zero."""
     primal = _full_information(g, nmeas, ncon, level)
-    dual = primal and _full_information(algebra.transpose(g), ncon, nmeas, level)
+    dual = primal and _full_information(g.transposed(), ncon, nmeas, level)
     if not primal or not dual:
         return None
     coupling = dual.x @ primal.x / level**2
@@ -159,7 +160,7 @@ def _without_feedthrough(g: System, nmeas: int, ncon: int, level: float) -> Syst
     gains = np.linalg.solve(np.eye(g.states) - coupling, injection)
     entry = gains[:, :ncon] @ direct - gains[:, ncon:]
     predicted = g.c[p:] + primal.disturbance[k:]
-    return algebra.system(
+    return system(
         g.a + g.b @ np.vstack([primal.disturbance, primal.control]) - entry @ predicted,
         np.hstack([entry, gains[:, :ncon] @ to_control]),
         np.vstack([primal.control - direct @ predicted, -from_innovation @ predicted]),
@@ -183,7 +184,7 @@ def _with_feedthrough(j: System, d22: Floats, level: float) -> System:
         tries = rng.standard_normal((4, ncon, nmeas))
         j = max((_recentred(j, e / np.linalg.norm(2 * e, 2), level) for e in tries), key=posedness)
     shift = np.block([[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), -d22]])
-    return algebra.star(algebra.static(shift), j, nmeas, ncon)
+    return star(static(shift), j, nmeas, ncon)
 
 
 def _centred_at(point: float, j: System, g: System, nmeas: int, ncon: int, level: float) -> System:
@@ -192,8 +193,8 @@ def _centred_at(point: float, j: System, g: System, nmeas: int, ncon: int, level
     Theorem 2.6 takes s = ∞, which Tustin's map sends to z = −1: near the optimum, that controller
     rings at the Nyquist frequency. The central one of discrete time takes z = ∞.
     """
-    p22 = algebra.system(g.a, g.b[:, -ncon:], g.c[-nmeas:], np.zeros((nmeas, ncon)))
-    loop = algebra.star(p22, j, nmeas, ncon)
+    p22 = system(g.a, g.b[:, -ncon:], g.c[-nmeas:], np.zeros((nmeas, ncon)))
+    loop = star(p22, j, nmeas, ncon)
     e = level * (loop.c @ np.linalg.solve(point * np.eye(loop.states) - loop.a, loop.b) + loop.d).T
     # Rounding may put it on the edge of the ball.
     return _recentred(j, e / max(np.linalg.norm(e, 2) * (1 + 1e-6), 1), level)
@@ -205,5 +206,5 @@ def _recentred(j: System, e: Floats, level: float) -> System:
     left = np.linalg.cholesky(np.eye(ncon) - e @ e.T)
     right = np.linalg.cholesky(np.eye(nmeas) - e.T @ e).T
     back = -np.linalg.solve(right.T, e.T @ left)
-    mixer = algebra.static(np.block([[level * e, left], [right, back / level]]))
-    return algebra.star(j, mixer, nmeas, ncon)
+    mixer = static(np.block([[level * e, left], [right, back / level]]))
+    return star(j, mixer, nmeas, ncon)

@@ -15,8 +15,8 @@ import numpy as np
 from .._base._adjoint import adjoint
 from .._base._blocks import Full, Placed, Real, Structure, shape_in_m
 from .._base._packed import Complexes, Floats
-from .._dynamics._systems import System
-from . import _algebra as algebra
+from .._lti._connect import diagonal, inverted, product
+from .._lti._system import System, static, system
 from ._filters import Expansion, Filter, Magnitude
 from ._riccati import stabilising_solution
 
@@ -173,10 +173,10 @@ class Scalings:
         entries = [self.filters.get(Key(k, "diagonal", i), one) for i in range(placed.order)]
         parts = [entry.realise() for entry in entries]
         if placed.order == 1:
-            return algebra.diagonal(parts * size)
+            return diagonal(parts * size)
         triangles = [self.filters[key].realise() for key in (Key(k, "upper"), Key(k, "lower"))]
-        triangles = [algebra.system(t.a, t.b, t.c, t.d + np.eye(size)) for t in triangles]
-        return algebra.product(algebra.diagonal(parts), *triangles)
+        triangles = [system(t.a, t.b, t.c, t.d + np.eye(size)) for t in triangles]
+        return product(diagonal(parts), *triangles)
 
     def scaled_plant(
         self, plant: System, nmeas: int, ncon: int, weight: Magnitude | None = None
@@ -190,28 +190,28 @@ class Scalings:
         for k, placed in enumerate(self.structure):
             p, q = shape_in_m(placed.block)
             left.append(self._realise_d(k, placed, p))
-            right.append(algebra.inverse(self._realise_d(k, placed, q)))
+            right.append(inverted(self._realise_d(k, placed, q)))
             h = self.filters.get(Key(k, "g"))
             x, y = _coprime_factors(h.realise()) if h else _no_g(p, q)
             factors.append(x)
             g_rows.append(y)
-        outputs, inputs = algebra.static(np.eye(nmeas)), algebra.static(np.eye(ncon))
-        chain = [algebra.diagonal([*left, outputs]), plant, algebra.diagonal([*right, inputs])]
+        outputs, inputs = static(np.eye(nmeas)), static(np.eye(ncon))
+        chain = [diagonal([*left, outputs]), plant, diagonal([*right, inputs])]
         if weight:
             p, q = self.structure.shape
             copies = [weight.realise()] * min(p, q)
             if p <= q:
-                chain.insert(0, algebra.diagonal([*copies, outputs]))
+                chain.insert(0, diagonal([*copies, outputs]))
             else:
-                chain.append(algebra.diagonal([*copies, inputs]))
-        scaled = algebra.product(*chain, algebra.diagonal([*factors, inputs]))
-        y = algebra.diagonal([*g_rows, algebra.static(np.zeros((nmeas, ncon)))])
+                chain.append(diagonal([*copies, inputs]))
+        scaled = product(*chain, diagonal([*factors, inputs]))
+        y = diagonal([*g_rows, static(np.zeros((nmeas, ncon)))])
         slope = -np.hstack([np.zeros((len(y.c), scaled.states - y.states)), y.c, y.d])
         return scaled, slope if slope.any() else None
 
 
 def _no_g(p: int, q: int) -> tuple[System, System]:
-    return algebra.static(np.eye(q)), algebra.static(np.zeros((p, q)))
+    return static(np.eye(q)), static(np.zeros((p, q)))
 
 
 def _coprime_factors(h: System) -> tuple[System, System]:
@@ -226,4 +226,4 @@ def _coprime_factors(h: System) -> tuple[System, System]:
         raise np.linalg.LinAlgError("the G scaling has no coprime factors")
     gain = -root @ (cross + drive.T @ x)
     a = a + b @ gain
-    return algebra.system(a, drive, gain, root), algebra.system(a, drive, c + d @ gain, d @ root)
+    return system(a, drive, gain, root), system(a, drive, c + d @ gain, d @ root)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._packed import Floats
-from .._dynamics._systems import System
-from . import _algebra as algebra
-from ._modes import corner_frequencies, hidden_modes
+from .._lti._balance import balancing
+from .._lti._grid import corner_frequencies
+from .._lti._system import System, system
+from ._modes import hidden_modes
 from ._plant import Plant
 from ._riccati import all_controllers, central
 
@@ -52,7 +53,7 @@ def _typical_gains(g: System, omega: Floats) -> Floats:
 
 def _examine(g: System, nmeas: int, ncon: int, omega: Floats) -> _Side:
     p, q = g.shape[0] - nmeas, g.shape[1] - ncon
-    effect = algebra.select(g, slice(p), slice(q, None))
+    effect = g.picked(slice(p), slice(q, None))
     # Near-integrators inflate the typical gain, so D12 is judged against the highest frequency.
     fastest = _typical_gains(effect, omega[-1:])
     gains = np.minimum(_typical_gains(effect, omega), 1e3 * fastest)
@@ -60,13 +61,13 @@ def _examine(g: System, nmeas: int, ncon: int, omega: Floats) -> _Side:
     deficient = p < ncon or np.linalg.svd(effect.d / fastest)[1][-1] < _RANK_TOLERANCE
     if not g.states:
         return _Side(gains, 0.0, deficient, False)
-    states = algebra.system(a, b, np.eye(g.states), np.zeros(b.shape))
+    states = system(a, b, np.eye(g.states), np.zeros(b.shape))
     if not deficient:
         # The zeros are the modes that stay hidden when u cancels what it can of z.
         basis, triangle = np.linalg.qr(d, mode="complete")
         a = a - b @ np.linalg.solve(triangle[:ncon], basis[:, :ncon].T @ c)
         c = basis[:, ncon:].T @ c
-    t = algebra.balancing_scales(a)
+    t = balancing(a)
     a, c = a * t / t[:, None], c * t
     size = float(max(np.linalg.norm(a, 1), np.linalg.norm(g.a, 1)))
     zeros = hidden_modes(a.T, c.T, size)
@@ -84,7 +85,7 @@ def _with_errors(g: System, nmeas: int, side: _Side, amount: float) -> System:
         rows.append(np.eye(n, n + q) * side.state_gain)
     outputs = np.hstack([g.c, g.d])
     outputs = np.vstack([outputs[:-nmeas], amount * np.vstack(rows), outputs[-nmeas:]])
-    return algebra.system(g.a, g.b, outputs[:, :n], outputs[:, n:])
+    return system(g.a, g.b, outputs[:, :n], outputs[:, n:])
 
 
 class Search:
@@ -108,7 +109,7 @@ class Search:
         # An irrational factor keeps these frequencies off undamped poles.
         self._omega = np.geomspace(corners.min() / np.e, corners.max() * np.pi, 15)
         self._control = _examine(plant, nmeas, ncon, self._omega)
-        self._estimation = _examine(algebra.transpose(plant), ncon, nmeas, self._omega)
+        self._estimation = _examine(plant.transposed(), ncon, nmeas, self._omega)
         self.faults = [
             fault
             for found, fault in (
@@ -123,7 +124,7 @@ class Search:
     def first_guess(self) -> float:
         """The size of the open loop; if that is zero, of the path through a loop gain of 1."""
         p11, p12, p21, p22 = (
-            _column_gains(algebra.select(self._plant, outputs, inputs), self._omega).max()
+            _column_gains(self._plant.picked(outputs, inputs), self._omega).max()
             for outputs in (slice(-self._nmeas), slice(-self._nmeas, None))
             for inputs in (slice(-self._ncon), slice(-self._ncon, None))
         )
@@ -133,11 +134,11 @@ class Search:
         g = self._plant
         if self._slope is not None:
             c, d = np.hsplit(level * self._slope, [g.states])
-            g = algebra.system(g.a, g.b, g.c + c, g.d + d)
+            g = system(g.a, g.b, g.c + c, g.d + d)
         if amount:
             g = _with_errors(g, self._nmeas, self._control, amount)
-            g = _with_errors(algebra.transpose(g), self._ncon, self._estimation, amount)
-            g = algebra.transpose(g)
+            g = _with_errors(g.transposed(), self._ncon, self._estimation, amount)
+            g = g.transposed()
         return all_controllers(g, self._nmeas, self._ncon, level, self._dt)
 
     def _design(self, level: float, least: float, amount: float) -> Design | None:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from . import _algebra as algebra
+from .._lti._system import system
 from ._iteration import Iterate
 from ._loop import Certified, Loop
 from ._truncation import balanced_controllers, shortest_truncation
@@ -59,7 +59,7 @@ def _detuned(loop: Loop, rise: float) -> Loop:
     k, change, tilted = loop.controller, rise, loop
     for _ in range(5):
         gain = 1 - change
-        trial = Loop(loop.problem, algebra.system(k.a, k.b, gain * k.c, gain * k.d))
+        trial = Loop(loop.problem, system(k.a, k.b, gain * k.c, gain * k.d))
         excess = (trial.mu - loop.mu) / (rise * loop.mu or 1)
         if excess <= 1.2:
             tilted = trial

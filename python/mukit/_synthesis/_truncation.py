@@ -6,8 +6,10 @@ import numpy as np
 
 from .._base._adjoint import adjoint
 from .._base._packed import Complexes, Floats
-from .._dynamics._systems import System
-from . import _algebra as algebra
+from .._lti._connect import diagonal, star, tapped
+from .._lti._gramians import by_gramians
+from .._lti._stability import is_stable
+from .._lti._system import System, system
 from ._cost import Coordinates, curvature, descend, evaluate_cost, spectrum, whitening
 from ._loop import Loop, Problem
 from ._scaling_step import ScalingStep, fit_scalings
@@ -40,7 +42,7 @@ def _as_gain(k: System) -> Floats:
 
 def _from_gain(gain: Floats, ncon: int, nmeas: int) -> System:
     top, bottom = gain[:ncon], gain[ncon:]
-    return algebra.system(bottom[:, nmeas:], bottom[:, :nmeas], top[:, nmeas:], top[:, :nmeas])
+    return system(bottom[:, nmeas:], bottom[:, :nmeas], top[:, nmeas:], top[:, :nmeas])
 
 
 class _Ports:
@@ -51,15 +53,14 @@ class _Ports:
 
     def __init__(self, problem: Problem, order: int) -> None:
         g, (p, q), eye = problem.plant.model, problem.plant.shape, np.eye(order)
-        self._open = algebra.diagonal([g, algebra.system(0 * eye, eye, eye, 0 * eye)])
+        self._open = diagonal([g, system(0 * eye, eye, eye, 0 * eye)])
         self._p, self._q = p, q
 
     def responses(self, gain: Floats, omega: Floats) -> tuple[Complexes, Complexes, Complexes]:
         """M, after and before. An unstable loop is a LinAlgError."""
         rows, cols = gain.shape
-        taps = np.block([[gain, np.eye(rows)], [np.eye(cols), np.zeros((cols, rows))]])
-        loop = algebra.star(self._open, algebra.static(taps), cols, rows)
-        if not algebra.is_stable(loop):
+        loop = star(self._open, tapped(gain), cols, rows)
+        if not is_stable(loop):
             raise np.linalg.LinAlgError("the controller does not stabilise the plant")
         t, p, q = loop.evaluate(omega), self._p, self._q
         return t[:, :p, :q], t[:, :p, q:], t[:, p:, :q]
@@ -90,7 +91,7 @@ def balanced_controllers(loop: Loop, scalings: Scalings) -> list[System]:
         cross = (n - g) @ right
         left = np.linalg.cholesky(np.eye(len(n[0])) + cross @ adjoint(cross))
         reach, sight = root(before @ right), root(adjoint(after) @ left)
-        balanced.append(algebra.balance(k, reach, sight, 1e-14)[0])
+        balanced.append(by_gramians(k, reach, sight, 1e-14))
     return balanced
 
 

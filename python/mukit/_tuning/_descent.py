@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base._packed import Floats
-from .._synthesis._modes import corner_frequencies
+from .._lti._grid import corner_frequencies
 from ._problem import Budget, Point, Problem
 
 # What the line search is told where there is no value, so that it steps back.

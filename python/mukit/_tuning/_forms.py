@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base._arrays import finite_array, is_instance
 from .._base._errors import InputError
 from .._base._packed import Floats
-from .._dynamics._systems import as_system, finite_array, is_instance
+from .._lti._connect import parallel
+from .._lti._input import as_system, checked_entries, checked_timebase
+from .._lti._realise import columns
+from .._lti._system import System, in_timebase
 
 Mask = NDArray[np.bool_]
 
@@ -144,16 +148,12 @@ class Custom(Form):
         given = self._function(x.copy())
         if isinstance(given, np.ndarray | numbers.Real):
             given = [], [], [], given
-        if is_instance(given, "control", "TransferFunction"):
-            period, parts = float(given.dt or 0), _companion(given)
-        else:
-            system = as_system(given)
-            period, parts = system.dt, [system.a, system.b, system.c, system.d]
+        is_ratio = is_instance(given, "control", "TransferFunction")
+        k = _controller_form(given) if is_ratio else as_system(given)
         # A tuple with no period is in the plant's time base.
-        stated = not isinstance(given, tuple | list) or len(given) == 5
-        if stated and len(parts[0]):
-            check_period(period, self.dt, "the controller")
-        return (len(parts[2]), parts[1].shape[1]), _table(*parts)
+        if not isinstance(given, tuple | list) or len(given) == 5:
+            in_timebase(k, self.dt, "the controller")
+        return k.shape, k.table[0]
 
     def table(self, x: Floats) -> Floats:
         _, table = self._call(x)
@@ -187,38 +187,13 @@ class Custom(Form):
         return rows.astype(float)
 
 
-def check_period(dt: float, plant_dt: float, what: str) -> None:
-    """Refuse another time base than the plant's."""
-    if not np.isclose(dt, plant_dt, rtol=1e-9, atol=0):
-        raise InputError(f"{what} has dt={dt:g}, but the goals' time base is dt={plant_dt:g}")
-
-
-def _companion(transfer: Any) -> list[Floats]:
+def _controller_form(transfer: Any) -> System:
     """A realisation that is smooth in the coefficients, which a reduced or balanced one is not."""
-
-    def by_columns(nums: Any, dens: Any) -> list[Floats]:
-        from scipy.linalg import block_diag
-
-        p, q = nums.shape
-        a, b, c, d = [np.zeros((0, 0))], [np.zeros((0, q))], [np.zeros((p, 0))], np.zeros((p, q))
-        for j in range(q):
-            outputs: dict[tuple[float, ...], Floats] = {}
-            for i, (num, den) in enumerate(zip(nums[:, j], dens[:, j], strict=True)):
-                if len(num) > len(den):
-                    raise InputError("the controller is improper; add a filter to its derivative")
-                num, den = np.pad(num, (len(den) - len(num), 0)) / den[0], den / den[0]
-                d[i, j] = num[0]
-                part = outputs.setdefault(tuple(den[1:]), np.zeros((p, len(den) - 1)))
-                part[i] = num[1:] - num[0] * den[1:]
-            for tail, part in outputs.items():
-                if n := len(tail):
-                    a.append(np.vstack([np.negative(tail), np.eye(n - 1, n)]))
-                    b.append(np.outer(np.eye(n)[0], np.eye(q)[j]))
-                    c.append(part)
-        return [block_diag(*a), np.vstack(b), np.hstack(c), d]
-
-    columns = by_columns(transfer.num_array, transfer.den_array)
-    if transfer.issiso():
-        return columns
-    a, b, c, d = by_columns(transfer.num_array.T, transfer.den_array.T)
-    return [a.T, c.T, b.T, d.T] if len(a) < len(columns[0]) else columns
+    entries, timebase = checked_entries(transfer), checked_timebase(transfer.dt)
+    by_columns, by_rows = (
+        parallel([column.plain(timebase) for column in columns(table)])
+        for table in (entries, [list(column) for column in zip(*entries, strict=True)])
+    )
+    if by_columns.degree:
+        raise InputError("the controller is improper; add a filter to its derivative")
+    return by_rows.transposed() if by_rows.states < by_columns.states else by_columns

@@ -1,16 +1,17 @@
 """A peak that a controller is to keep small."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base._blocks import BlocksLike, as_structure
-from .._dynamics._systems import System, as_system
 from .._frequency._peak import checked_band
+from .._lti._input import as_system
+from .._lti._system import System
 from .._margins._loops import checked_limit
 from .._uncertain import UncertainModel
-from .._uncertain._convert import to_system
 from .._uncertain._values import separated
 
 
@@ -60,9 +61,9 @@ class Goal:
         self._legend = None
         if isinstance(plant, UncertainModel):
             m, self._legend = separated(plant._expression, own=True)
-            plant, self._blocks = to_system(m, plant.dt), (*self._legend.blocks, *self._blocks)
+            plant, self._blocks = m.timed(plant.dt), (*self._legend.blocks, *self._blocks)
         if isinstance(plant, np.ndarray):
-            plant = [], [], [], plant
+            plant = replace(as_system(([], [], [], plant)), timebase=None)
         self._plant: System = as_system(plant)
         self._limit, self._band = checked_limit(limit, "limit"), checked_band(band, self._plant)
         self._name = None if name is None else str(name)

@@ -1,18 +1,19 @@
 """One goal under a controller: its closed loop, its working set of frequencies, and gradients."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._base._packed import Floats
-from .._dynamics._stability import growth, in_s_plane
-from .._dynamics._systems import System
 from .._frequency._maxima import Maxima, find_maxima
 from .._frequency._peak import checked_band
+from .._lti._connect import diagonal, star, tapped
+from .._lti._grid import across_resonances, corner_frequencies, logarithmic
+from .._lti._stability import growth
+from .._lti._system import in_timebase, system
 from .._margins._loops import with_performance
-from .._synthesis._modes import corner_frequencies, require_stabilisable
-from ._forms import Form, check_period
+from .._synthesis._modes import require_stabilisable
+from ._forms import Form
 from ._goal import Goal
 
 _POINTS_PER_DECADE = 5
@@ -30,9 +31,7 @@ class Channel:
 
     def __init__(self, goal: Goal, name: str, form: Form, order: int) -> None:
         self.name, self.limit, self.legend = goal._name or name, goal._limit, goal._legend
-        if goal._plant.states or goal._plant.dt:
-            check_period(goal._plant.dt, form.dt, f"the plant of {self.name}")
-        self.plant = g = replace(goal._plant, dt=form.dt)
+        self.plant = g = in_timebase(goal._plant, form.dt, f"the plant of {self.name}")
         self.band = checked_band(goal._band, g)
         self.shape = p, q = g.shape[0] - form.shape[1], g.shape[1] - form.shape[0]
         self.structure = with_performance(
@@ -44,15 +43,11 @@ class Channel:
             "mukit.uncertain.mixed_sensitivity does",
         )
         require_stabilisable(g, *form.shape[::-1])
-        self.states = n = g.states + order
-        rows, cols = (
-            np.r_[: g.states, n : n + k, n + k + order : n + order + all_]
-            for k, all_ in zip(self.shape, g.shape, strict=True)
+        eye, ncon, nmeas = np.eye(order), *form.shape
+        wide = diagonal([g, system(0 * eye, eye, eye, 0 * eye, None)])
+        self.wide = wide.picked(
+            np.r_[:p, -order:0, p : p + nmeas], np.r_[:q, -order:0, q : q + ncon]
         )
-        self.table = np.zeros(np.add(g.shape, n + order))
-        self.table[np.ix_(rows, cols)] = np.block([[g.a, g.b], [g.c, g.d]])
-        self.table[g.states : n, n + q : n + q + order] = np.eye(order)
-        self.table[n + p : n + p + order, g.states : n] = np.eye(order)
         self.missed: list[float] = []
         self.edges = np.array(self.band)
 
@@ -61,8 +56,9 @@ class Channel:
         sizes, top = corner_frequencies(self.plant, loop.system), self.band[1]
         high = min(10 * sizes.max(), top)
         low = min(sizes.min(), high / 10) / 10
-        count = min(2 + int(_POINTS_PER_DECADE * np.log10(high / low)), _MOST_POINTS)
-        points = np.r_[np.geomspace(low, high, count), self.missed, self.band]
+        points = np.r_[
+            logarithmic(low, high, _POINTS_PER_DECADE, _MOST_POINTS), self.missed, self.band
+        ]
         self.edges = np.unique(points.clip(*self.band))
 
 
@@ -70,21 +66,12 @@ class Loop:
     """The closed loop of a channel. Raises LinAlgError if it is not well posed."""
 
     def __init__(self, channel: Channel, controller: Floats) -> None:
-        self.channel, t, n, dt = channel, channel.table, channel.states, channel.plant.dt
-        p, q = np.add(channel.shape, n)
-        with np.errstate(all="ignore"):
-            gain = np.linalg.solve(np.eye(len(controller)) - controller @ t[p:, q:], controller)
-            t = t + t[:, q:] @ gain @ t[p:]
-        if not abs(t).max() < 1e100:
-            raise np.linalg.LinAlgError("the closed loop overflows")
-
-        def part(rows: int | None, cols: int | None) -> System:
-            blocks = t[:n, :n], t[:n, n:cols], t[n:rows, :n], t[n:rows, n:cols]
-            a, b, c, d = map(np.array, blocks)
-            return System(a, b, c, d, dt)
-
         # The wide loop keeps the controller's inputs and outputs, through which a change acts.
-        self.system, self._wide = part(p, q), part(None, None)
+        self.channel = channel
+        self._wide = star(channel.wide, tapped(controller), *controller.shape[::-1])
+        if not abs(self._wide.table).max() < 1e100:
+            raise np.linalg.LinAlgError("the closed loop overflows")
+        self.system = self._wide.picked(*map(slice, channel.shape))
 
     @cached_property
     def growth(self) -> float:
@@ -93,10 +80,7 @@ class Loop:
 
     def maxima(self, tol: float) -> Maxima:
         """Of the bound between the frequencies of the working set."""
-        poles = in_s_plane(self.system.poles, self.system.dt)
-        light = poles[(poles.imag > 0) & (-poles.real < _LIGHT_DAMPING * abs(poles))]
-        hints = (light.imag[:, None] + light.real[:, None] * _WIDTHS).ravel()
-        own = self.channel
+        own, hints = self.channel, across_resonances(self.system, _LIGHT_DAMPING, _WIDTHS)
         return find_maxima(self.system, own.structure, own.edges, hints, tol, _CLIMBING_STEPS)
 
     def through_response(self, maxima: Maxima) -> Floats:

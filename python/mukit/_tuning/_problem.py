@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base._arrays import finite_array
 from .._base._errors import InputError
 from .._base._packed import Floats
-from .._dynamics._systems import finite_array
 from .._frequency._peak import PeakResult, solve_peak
 from ._forms import Form
 from ._loop import Channel, Loop

@@ -6,9 +6,8 @@ from typing import Any
 
 from .._base._packed import Floats
 from .._base._result import Result
-from .._dynamics._systems import System
 from .._frequency._peak import PeakResult
-from .._synthesis._algebra import as_control
+from .._lti._system import System
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,12 +61,12 @@ class TuneResult(Result):
     @cached_property
     def controller(self) -> Any:
         """The controller."""
-        return as_control(self._controller)
+        return self._controller.to_control()
 
     @cached_property
     def closed_loops(self) -> tuple[Any, ...]:
         """The closed loop of each goal, in the order of `peaks`."""
-        return tuple(as_control(peak._system) for peak in self.peaks)
+        return tuple(peak._system.to_control() for peak in self.peaks)
 
     def __repr__(self) -> str:
         if not self.stable:

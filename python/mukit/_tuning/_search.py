@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base._packed import Floats
-from .._synthesis._modes import corner_frequencies
+from .._lti._grid import corner_frequencies
 from ._descent import Descent, cost_unit, stabilise
 from ._problem import Budget, Certified, Point, Problem, Rank, certify
 

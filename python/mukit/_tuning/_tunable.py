@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base._arrays import finite_array, real_array
 from .._base._errors import InputError, InputTypeError
 from .._base._options import checked_count
 from .._base._packed import Floats
-from .._dynamics._systems import as_system, finite_array, real_array
-from ._forms import Custom, Form, Mask, Named, check_period, first_guess, pid_form, state_space_form
+from .._lti._input import as_system
+from .._lti._system import in_timebase
+from ._forms import Custom, Form, Mask, Named, first_guess, pid_form, state_space_form
 
 _MOST_PARAMETERS = 1000
 
@@ -189,9 +191,8 @@ class Tunable:
         def form(dt: float, corners: Floats) -> Form:
             if given is None:
                 return state_space_form(first_guess(order, p, q, corners, dt), strictly_proper, dt)
-            if order:
-                check_period(given.dt, dt, "the controller")
-            return state_space_form([given.a, given.b, given.c, given.d], strictly_proper, dt)
+            k = in_timebase(given, dt, "the controller")
+            return state_space_form([k.a, k.b, k.c, k.d], strictly_proper, dt)
 
         return cls._of(f"state space of order {order}", (p, q), form)
 

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base._arrays import finite_array
 from .._base._errors import InputError, InputTypeError, warn_unconverged
 from .._base._options import as_float, checked_count, checked_tolerance, progress_bar
 from .._base._packed import Floats
 from .._base._result import read_only
-from .._dynamics._systems import System, finite_array
 from .._frequency._peak import PeakResult
 from .._frequency._worst_frequency import find_attained
-from .._synthesis._modes import corner_frequencies
+from .._lti._grid import corner_frequencies
+from .._lti._system import System
 from ._forms import Form
 from ._goal import Goal
 from ._loop import Channel
@@ -149,7 +150,9 @@ def _checked_problem(controller: Any, cost: Any, constraints: Any, tol: float) -
     if not goals:
         raise InputError("there is no loop to close; give a Goal as the cost or as a constraint")
     plants = [goal._plant for goal in goals.values()]
-    dt = next((plant.dt for plant in plants if plant.states or plant.dt), 0.0)
+    stated = [plant.timebase for plant in plants if plant.states or plant.dt]
+    # A period wins over True, and anything over None. Each channel checks that its plant fits.
+    dt = min(stated, key=lambda dt: (dt is None, dt is True), default=0.0) or 0.0
     form = controller._form(dt, corner_frequencies(*plants))
     order = len(form.table(form.initial)) - form.shape[0]
     channels = [Channel(goal, name, form, order) for name, goal in goals.items()]
@@ -224,8 +227,6 @@ def _result(
         verdict = f"the cost is {best.rank.cost:.6g}" if problem.has_cost else "all limits are met"
 
     table = form.table(best.x)
-    n = len(table) - form.shape[0]
-    a, b, c, d = (part.copy() for rows in np.vsplit(table, [n]) for part in np.hsplit(rows, [n]))
     gains = {name: read_only(g) if g.ndim else float(g) for name, g in form.gains(best.x).items()}
     return TuneResult(
         parameters=best.x.copy(),
@@ -239,5 +240,5 @@ def _result(
         iterations=iterations,
         start_costs=start_costs,
         message="\n".join([verdict, *lines]),
-        _controller=System(a, b, c, d, form.dt),
+        _controller=System(table[None], len(table) - form.shape[0], form.dt),
     )

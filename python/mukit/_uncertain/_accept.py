@@ -9,24 +9,25 @@ from typing import Any, Literal, TypeVar
 from .._base._blocks import Block, as_structure
 from .._base._errors import InputError, InputTypeError
 from .._base._result import WithWorstCase
-from ._convert import to_system
+from ._elements import Parameter
 from ._model import UncertainModel
 from ._values import Legend, separated
 
 R = TypeVar("R")
-Use = Literal["matrix", "stability", "performance"]
+Use = Literal["matrix", "stability", "performance", "design"]
 
 _KEPT_POLES = (
-    "A model keeps every pole of its factors, even one that a zero cancels: write a closed loop "
-    "such as G * S or K * G / (1 + G * K) with feedback, as G.feedback(K) or (G * K).feedback()"
+    "If the model holds a system twice, as G * S and K * G / (1 + G * K) do, write it with "
+    "feedback, as G.feedback(K) or (G * K).feedback()"
 )
 
 
 def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Let the argument named M, sys or plant be a model, with `blocks` left out.
 
-    For "performance" the function gets the model's own channels after those of Δ. For "stability",
-    and for "matrix", which refuses dynamics, it gets them only if the user gives `blocks` for them.
+    For "performance" and "design" the function gets the model's own channels after those of Δ. For
+    "stability", and for "matrix", which refuses dynamics, it gets them only if the user gives
+    `blocks` for them. A design closes a loop round the model, so it gets every state.
     A result that derives from `WithWorstCase` learns the names, and so does its `peak`.
     """
 
@@ -57,12 +58,19 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
                 return _named(function(*given, **kwargs), legend)
             except InputError as error:
                 if "not stable" in str(error):
-                    error.args = (f"{error}. {_KEPT_POLES}",)
+                    error.args = (f"{error}. {_KEPT_POLES}{_moved_centres(legend)}",)
                 raise
 
         return wrapper
 
     return decorate
+
+
+def _moved_centres(legend: Legend) -> str:
+    """Where the loop that was judged is not quite the nominal one."""
+    moved = [e for e, _ in legend.counts if isinstance(e, Parameter) and e.centre != e.nominal]
+    values = " and ".join(f"{e.name} = {e.centre:.6g}" for e in moved)
+    return values and f". The loop was taken at {values}, just inside the range"
 
 
 def _named(result: Any, legend: Legend) -> Any:
@@ -83,15 +91,16 @@ def _problem(model: UncertainModel, blocks: Any, use: Use) -> tuple[Any, list[Bl
     extra = () if blocks is None else as_structure(blocks).blocks
     if not model._expression.lft.channels and not extra:
         raise InputError(f"{model!r} depends on no uncertainty, so there is nothing to analyse")
-    m, legend = separated(model._expression, own=use == "performance" or bool(extra))
-    if extra and use != "performance" and as_structure(extra).shape != model.shape:
+    own = use in ("performance", "design")
+    m, legend = separated(model._expression, own or bool(extra), complete=use != "design")
+    if extra and not own and as_structure(extra).shape != model.shape:
         p, q = model.shape
         raise InputError(
             "a model brings its own blocks, so leave them out; any that you give are for its "
             f"{p} outputs and {q} inputs, such as [Full({q}, {p})] for performance"
         )
     if use != "matrix":
-        return to_system(m, model.dt), [*legend.blocks, *extra], legend
+        return m.enclosed().timed(model.dt), [*legend.blocks, *extra], legend
     if not m.is_static:
         raise InputTypeError(
             f"{model!r} has dynamics, and a matrix is needed here; use mu_response, peak_mu or "

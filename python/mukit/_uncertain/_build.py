@@ -5,27 +5,27 @@ from typing import Any
 import numpy as np
 
 from .._base._errors import InputError
-from .._dynamics._systems import checked_period
+from .._lti._input import check_side, checked_timebase
+from .._lti._system import System, common_timebase
 from . import _expression as algebra
-from ._convert import Timebase, common_timebase
-from ._expression import Expression
+from ._algebra import as_part
+from ._expression import Expression, written
 from ._lft import Lft, polynomial
 from ._model import UncertainModel, expression, is_flat, wrapped
 
+# A polynomial with uncertain coefficients takes memory as the cube of its degree.
+_HIGHEST_DEGREE = 200
 
-def _timebase(dt: Any) -> Timebase:
-    return True if dt is True else checked_period(dt)
 
-
-def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float = 0) -> UncertainModel:
+def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = 0) -> UncertainModel:
     """The system ``ẋ = A·x + B·u, y = C·x + D·u`` with uncertain matrices.
 
     Parameters
     ----------
     A, B, C, D : array_like or model, of shapes (n, n), (n, q), (p, n) and (p, q)
         Entries may be uncertain. A vector is one input or one output, and D may be 0.
-    dt : float
-        The sampling period, or 0 for continuous time.
+    dt : float, True or None
+        The sampling period, or 0 for continuous time; as in python-control.
 
     Examples
     --------
@@ -55,19 +55,20 @@ def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float = 0) -> UncertainModel:
         np.r_[inner : inner + n, :inner, inner + n : inner + n + own]
         for inner, own in zip(whole.lft.inner, (p, q), strict=True)
     )
-    lft = Lft(whole.lft.table[:, rows][..., cols], n, whole.lft.channels)
-    return wrapped(Expression(lft, whole.elements, common_timebase(whole.dt, _timebase(dt))))
+    timebase = common_timebase(whole.dt, checked_timebase(dt))
+    lft = as_part(Lft(System(whole.lft.table[:, rows][..., cols], n), whole.lft.channels), timebase)
+    return wrapped(written(Expression(lft, whole.elements, timebase), "ss", [whole], n))
 
 
-def tf(num: Any, den: Any, dt: float = 0) -> UncertainModel:
+def tf(num: Any, den: Any, dt: float | None = 0) -> UncertainModel:
     """The scalar transfer function num(s)/den(s) with uncertain coefficients.
 
     Parameters
     ----------
     num, den : sequence of numbers or scalar models
         The coefficients, highest power first.
-    dt : float
-        The sampling period, or 0 for continuous time.
+    dt : float, True or None
+        The sampling period, or 0 for continuous time; as in python-control.
 
     Examples
     --------
@@ -76,19 +77,28 @@ def tf(num: Any, den: Any, dt: float = 0) -> UncertainModel:
     UncertainModel(1×1, 1 state, dt=0.1, pole)
     """
 
-    def in_powers(coefficients: Any, name: str) -> Expression:
+    def checked(coefficients: Any, name: str) -> list[Expression]:
         listed = coefficients if is_flat(coefficients) else [coefficients]
+        if len(listed) > _HIGHEST_DEGREE + 1:
+            raise InputError(
+                f"{name} has degree {len(listed) - 1}, and the limit is {_HIGHEST_DEGREE}; give "
+                "the factors that are certain as a python-control system"
+            )
         parts = [expression(coefficient) for coefficient in listed]
         if not parts or any(part.shape != (1, 1) for part in parts):
             raise InputError(
                 f"{name} must be a list of one or more scalars; for several inputs or outputs, "
                 "put scalar transfer functions in an UncertainModel"
             )
-        powers = (Expression(polynomial([0] * k + [1]), {}, period) for k in range(len(parts)))
-        return algebra.total(list(map(algebra.multiply, parts[::-1], powers)))
+        return parts
 
-    period = _timebase(dt)
-    return wrapped(algebra.divide(in_powers(num, "num"), in_powers(den, "den")))
+    def in_powers(parts: list[Expression]) -> Expression:
+        powers = (Expression(polynomial([0] * k + [1]), {}, timebase) for k in range(len(parts)))
+        return algebra.total(*map(algebra.multiply, parts[::-1], powers))
+
+    timebase, top, bottom = checked_timebase(dt), checked(num, "num"), checked(den, "den")
+    ratio = algebra.divide(in_powers(top), in_powers(bottom))
+    return wrapped(written(ratio, "tf", top + bottom, len(top)))
 
 
 def feedback(forward: Any, back: Any = 1, sign: float = -1) -> UncertainModel:
@@ -126,5 +136,6 @@ def append(*parts: Any) -> UncertainModel:
     >>> mukit.uncertain.append(mukit.RealParameter("k", 2, percent=10), np.eye(2))
     UncertainModel(3×3, k)
     """
+    check_side(len(parts))
     count = range(len(parts))
     return UncertainModel([[parts[i] if i == j else 0 for j in count] for i in count])

@@ -10,9 +10,15 @@ import numpy as np
 from .._base._blocks import Block, Complex, Full, Real
 from .._base._errors import InputError, InputTypeError
 from .._base._options import as_float
-from ._cancellation import Array
-from ._lft import Channel, Lft, appended, constant, state_space, summed
-from ._loops import series
+from .._base._result import Stored
+from .._lti._cancellation import Array
+from .._lti._connect import diagonal, parallel, product
+from .._lti._system import System, static
+from ._lft import Channel, Lft
+
+# δ = 0 lies no nearer than this share of the range to an end. The map from δ has a pole that would
+# otherwise close in on the other end.
+_LEAST_ROOM = 0.01
 
 
 def checked_number(value: Any, what: str, positive: bool = False) -> float:
@@ -27,18 +33,25 @@ def checked_number(value: Any, what: str, positive: bool = False) -> float:
 
 
 @dataclass(frozen=True)
-class Parameter:
-    """nominal + slope·δ/(1 − bend·δ), which is low, nominal and high at δ = −1, 0 and 1."""
+class Parameter(Stored):
+    """centre + slope·δ/(1 − bend·δ), which is low, centre and high at δ = −1, 0 and 1."""
 
     name: str
     nominal: float
     low: float
     high: float
+    centre: float
+
+    @classmethod
+    def about(cls, name: str, nominal: float, low: float, high: float) -> "Parameter":
+        """Centred on the nominal value, or as near as the range leaves room for."""
+        room = _LEAST_ROOM * high - _LEAST_ROOM * low
+        return cls(name, nominal, low, high, min(max(nominal, low + room), high - room))
 
     @property
     def curve(self) -> tuple[float, float]:
         """The slope and the bend. A range that is even but for rounding has no bend."""
-        down, up = self.nominal - self.low, self.high - self.nominal
+        down, up = self.centre - self.low, self.high - self.centre
         if abs(up - down) <= 4 * math.ulp(max(abs(self.low), abs(self.high))):
             return (up + down) / 2, 0.0
         return 2 * up * (down / (up + down)), (up - down) / (up + down)
@@ -46,7 +59,7 @@ class Parameter:
     def lft(self) -> Lft:
         """The parameter as a model."""
         slope, bend = self.curve
-        return Lft(np.array([[[bend, 1], [slope, self.nominal]]]), 0, (Channel(self.name),))
+        return Lft(static([[bend, 1], [slope, self.centre]]), (Channel(self.name),))
 
     def block(self, count: int) -> Block:
         """The block for so many occurrences."""
@@ -56,12 +69,12 @@ class Parameter:
         """The value at δ, which is infinite at the pole of an uneven range."""
         slope, bend = self.curve
         with np.errstate(divide="ignore"):
-            return self.nominal + slope * delta / (1 - bend * delta)
+            return self.centre + slope * delta / (1 - bend * delta)
 
     def normalised(self, value: float) -> float:
         """δ at a value. One value on the far side of an uneven range needs a huge δ."""
         slope, bend = self.curve
-        offset = value - self.nominal
+        offset = value - self.centre
         return offset / (slope + bend * offset or math.ulp(slope))
 
     def __repr__(self) -> str:
@@ -70,7 +83,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class Dynamics(Stored):
     """bound·Δ, for any stable Δ with a gain of at most 1."""
 
     name: str
@@ -83,7 +96,7 @@ class Dynamics:
         table = np.block(
             [[np.zeros((q, p)), self.bound * np.eye(q)], [np.eye(p), np.zeros((p, q))]]
         )
-        return Lft(table[None], 0, (Channel(self.name, q, p),))
+        return Lft(static(table), (Channel(self.name, q, p),))
 
     def block(self, count: int) -> Block:
         """The block for so many occurrences."""
@@ -104,14 +117,14 @@ class Dynamics:
 Element: TypeAlias = Parameter | Dynamics
 
 
-def _all_pass(corner: float, dt: float) -> Lft:
+def _all_pass(corner: float, dt: float) -> System:
     """(corner − s)/(corner + s); in discrete time, with (z − 1)/(z + 1) for s."""
     if dt:
         pole = (1 - corner) / (1 + corner)
         entries = pole, 1.0, 1 - pole**2, -pole
     else:
         entries = -corner, math.sqrt(2 * corner), math.sqrt(2 * corner), -1
-    return state_space(*(np.array([[entry]], float) for entry in entries))
+    return System(np.reshape(entries, (1, 2, 2)), 1)
 
 
 def _warped(omega: Any, dt: float) -> Any:
@@ -120,28 +133,28 @@ def _warped(omega: Any, dt: float) -> Any:
 
 def random_dynamics(
     element: Dynamics, band: tuple[float, float], dt: float, random: np.random.Generator
-) -> Lft:
+) -> System:
     """A gain within the bound, behind all-pass filters with corners in the band."""
     gain = random.standard_normal(element.shape)
     gain *= element.bound * math.sqrt(random.uniform()) / np.linalg.norm(gain, 2)
     low, high = np.log(band)
     corners = _warped(np.exp(random.uniform(low, high, element.shape[1])), dt)
-    return appended([_all_pass(corner, dt) for corner in corners]).wired(left=gain)
+    return diagonal([_all_pass(corner, dt) for corner in corners]).wired(left=gain)
 
 
-def interpolant(value: Array, omega: float, dt: float) -> Lft | None:
+def interpolant(value: Array, omega: float, dt: float) -> System | None:
     """A stable real system with this response at omega, and no higher gain if it has rank one.
 
     There is none for a complex value at a frequency where every real system is real.
     """
     if abs(value.imag).max() <= 1e-9 * abs(value).max():
-        return constant(value.real)
+        return static(value.real)
     if not 0 < omega < (math.pi / dt * (1 - 1e-12) if dt else math.inf):
         return None
 
-    def entry(number: complex) -> Lft:
+    def entry(number: complex) -> System:
         if abs(number.imag) <= 1e-12 * abs(number):
-            return constant(np.array([[number.real]]))
+            return static(np.array([[number.real]]))
         sign = -math.copysign(1, number.imag)
         corner = _warped(omega, dt) / math.tan(-np.angle(sign * number) / 2)
         return _all_pass(corner, dt).wired(left=np.array([[sign * abs(number)]]))
@@ -150,9 +163,9 @@ def interpolant(value: Array, omega: float, dt: float) -> Lft | None:
     dyads = []
     for k in np.flatnonzero(sizes > 1e-12 * sizes[0]):
         turn = np.exp(1j * np.angle(u[abs(u[:, k]).argmax(), k]))
-        column = appended([entry(x) for x in sizes[k] * u[:, k] / turn])
-        row = appended([entry(x) for x in vh[k] * turn])
+        column = diagonal([entry(x) for x in sizes[k] * u[:, k] / turn])
+        row = diagonal([entry(x) for x in vh[k] * turn])
         dyads.append(
-            series(column.wired(right=np.ones((len(u), 1))), row.wired(np.ones((1, vh.shape[1]))))
+            product(column.wired(right=np.ones((len(u), 1))), row.wired(np.ones((1, vh.shape[1]))))
         )
-    return summed(dyads)
+    return parallel(dyads)

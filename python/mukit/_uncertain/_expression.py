@@ -1,20 +1,22 @@
 """The arithmetic of models: shapes, names and timebases are checked here."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, reduce, wraps
 from typing import Any
 
 import numpy as np
 
 from .._base._errors import InputError
+from .._base._result import Stored
+from .._lti._cancellation import Array, times
+from .._lti._input import check_order, check_side
+from .._lti._system import Timebase, common_timebase
 from . import _algebra
-from ._cancellation import Array, times
-from ._convert import Timebase, common_timebase
 from ._elements import Element
-from ._lft import Lft
-from ._loops import closed
+from ._lft import Lft, check_occurrences, closed
+from ._recipe import Recipe
 from ._reduction import reduced
 from ._terms import MOST_FACTORS, Term, Terms, assembled, collected
 
@@ -23,12 +25,17 @@ _HIGHEST_POWER = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Expression:
+class Expression(Stored):
     """A model, as terms while their order is still open. Some elements may have cancelled."""
 
     form: Lft | Terms
     elements: dict[str, Element]
     dt: Timebase = None
+    recipe: Recipe | None = None  # none for a model that was stored in format 1
+
+    def __post_init__(self) -> None:
+        check_side(max(self.shape))
+        check_order(self.form.states if isinstance(self.form, Lft) else 0)
 
     @cached_property
     def lft(self) -> Lft:
@@ -65,7 +72,25 @@ def _as_terms(model: Lft) -> Terms:
 
 def fixed(gain: Array) -> Expression:
     """A constant matrix."""
-    return Expression((Term(gain),), {})
+    return Expression((Term(gain),), {}, None, Recipe("constant", (), (gain,)))
+
+
+def written(
+    result: Expression, operation: str, parts: Sequence[Expression], *data: Any
+) -> Expression:
+    """The result of an operation on these parts, with a record of that."""
+    known = tuple(part.recipe for part in parts if part.recipe)
+    recipe = Recipe(operation, known, data) if len(known) == len(parts) else None
+    return replace(result, recipe=recipe)
+
+
+def _recorded(operation: Callable[..., Expression]) -> Callable[..., Expression]:
+    @wraps(operation)
+    def recording(*args: Any) -> Expression:
+        parts = [x for x in args if isinstance(x, Expression)]
+        return written(operation(*args), operation.__name__, parts, *args[len(parts) :])
+
+    return recording
 
 
 def joined(parts: Sequence[Expression]) -> tuple[dict[str, Element], Timebase]:
@@ -88,6 +113,7 @@ def _from_terms(terms: Terms, parts: Sequence[Expression]) -> Expression:
     return Expression(terms, *joined(parts))
 
 
+@_recorded
 def wired(model: Expression, left: Array, right: Array) -> Expression:
     """``left @ model @ right``."""
     if isinstance(model.form, Lft) and not model.terms:
@@ -96,7 +122,8 @@ def wired(model: Expression, left: Array, right: Array) -> Expression:
     return _from_terms(terms, [model])
 
 
-def total(parts: Sequence[Expression]) -> Expression:
+@_recorded
+def total(*parts: Expression) -> Expression:
     """The sum of models of one shape."""
     elements, dt = joined(parts)
     forms = [part.lft for part in parts if not part.terms]
@@ -111,7 +138,7 @@ def total(parts: Sequence[Expression]) -> Expression:
 def add(first: Expression, second: Expression) -> Expression:
     """``first + second``."""
     if first.shape == second.shape:
-        return total([first, second])
+        return total(first, second)
     for zero, other in ((first, second), (second, first)):
         if zero.shape == (1, 1) and zero.gain is not None and not zero.gain.any():
             return other
@@ -126,6 +153,7 @@ def negate(model: Expression) -> Expression:
     return multiply(fixed(-np.ones((1, 1))), model)
 
 
+@_recorded
 def multiply(left: Expression, right: Expression, scalars: bool = True) -> Expression:
     """``left @ right``; with `scalars`, a 1×1 side multiplies each entry of the other."""
     parts = [left, right]
@@ -155,6 +183,7 @@ def _expandable(model: Expression, other: Expression) -> Terms:
     return model.terms if short else _as_terms(model.lft)
 
 
+@_recorded
 def invert(model: Expression) -> Expression:
     """The inverse."""
     _check_square(model, "inverted")
@@ -163,9 +192,10 @@ def invert(model: Expression) -> Expression:
         if gain.any() and all(factor.is_static for factor in factors):
             inverses = tuple(map(_algebra.invert, reversed(factors)))
             return replace(model, form=(Term(1 / gain, inverses),))
-    return replace(model, form=_algebra.invert(model.lft))
+    return replace(model, form=_algebra.invert(model.lft, bool(model.dt)))
 
 
+@_recorded
 def divide(top: Expression, bottom: Expression) -> Expression:
     """``top @ inverse(bottom)``."""
     _check_square(bottom, "a divisor")
@@ -187,10 +217,13 @@ def power(model: Expression, exponent: Any) -> Expression:
     _check_square(model, "raised to a power")
     count = round(float(exponent))
     if not count:
-        return replace(model, form=(Term(np.eye(model.shape[0])),))
+        return replace(fixed(np.eye(model.shape[0])), elements=model.elements, dt=model.dt)
+    check_occurrences(len(model.lft.channels) * abs(count))
+    check_order(max(model.lft.states, model.lft.degree) * abs(count))
     return reduce(multiply, [invert(model) if count < 0 else model] * abs(count))
 
 
+@_recorded
 def close(upper: Expression, lower: Expression) -> Expression:
     """The lower linear fractional transformation."""
     if not all(mine > its for mine, its in zip(upper.shape, lower.shape[::-1], strict=True)):
@@ -199,9 +232,11 @@ def close(upper: Expression, lower: Expression) -> Expression:
             "it must meet only the last ones"
         )
     elements, dt = joined([upper, lower])
-    return Expression(reduced(closed(upper.lft, lower.lft)), elements, dt)
+    loop = closed(upper.lft.enclosed(*lower.shape[::-1]), lower.lft.enclosed())
+    return Expression(reduced(loop), elements, dt)
 
 
+@_recorded
 def feedback(forward: Expression, back: Expression, sign: float) -> Expression:
     """``inverse(I − sign·forward·back) @ forward``, where a scalar stands for a multiple of I."""
     if forward.shape == (1, 1) and back.shape[0] == back.shape[1] > 1:
@@ -243,8 +278,9 @@ def block_matrix(rows: list[list[Expression]]) -> Expression:
                     f"have {sizes[at[side]]} {word}s"
                 )
         ends = np.cumsum([sizes.get(k, 1) for k in range(count)])
+        check_side(ends[-1])
         strips.append(np.split(np.eye(ends[-1]), ends[:-1]))
     left, right = strips
-    zero = Term(np.zeros((left[0].shape[1], right[0].shape[1])))
-    empty = Expression((zero,), *joined([entry for row in rows for entry in row]))
-    return total([empty, *(wired(entry, left[i].T, right[j]) for (i, j), entry in blocks.items())])
+    elements, dt = joined([entry for row in rows for entry in row])
+    zero = replace(fixed(np.zeros((left[0].shape[1], right[0].shape[1]))), elements=elements, dt=dt)
+    return total(zero, *(wired(entry, left[i].T, right[j]) for (i, j), entry in blocks.items()))

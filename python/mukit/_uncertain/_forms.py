@@ -8,7 +8,10 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._options import checked_choice
-from .._dynamics._systems import checked_period
+from .._lti._connect import product
+from .._lti._input import checked_timebase
+from .._lti._system import system
+from .._lti._tustin import to_discrete
 from ._build import append, feedback, ss
 from ._elements import checked_number
 from ._model import UncertainModel
@@ -155,11 +158,9 @@ def weight(low: float, crossover: float, high: float, *, order: int = 1, dt: flo
     >>> print(f"{abs(W(0)):.1f} {abs(W(2j)):.1f}")
     100.0 1.0
     """
-    import control
-
     low, high = checked_number(low, "low"), checked_number(high, "high")
     crossover = checked_number(crossover, "crossover", positive=True)
-    n, period = _checked_order(order), checked_period(dt)
+    n, period = _checked_order(order), checked_timebase(dt) or 0
     if not 0 <= min(low, high) < 1 < max(low, high):
         raise InputError(
             f"one of low and high must be from 0 to under 1, and the other over 1; got {low:g} "
@@ -169,11 +170,10 @@ def weight(low: float, crossover: float, high: float, *, order: int = 1, dt: flo
         raise InputError(f"crossover must be under π/dt = {math.pi / period:.6g} rad/s")
     low, high = low ** (1 / n), high ** (1 / n)
     pole = crossover * math.sqrt((high**2 - 1) / (1 - low**2))
-    section = control.ss(-pole, math.sqrt(pole), (low - high) * math.sqrt(pole), high)
+    section = system([[-pole]], math.sqrt(pole), (low - high) * math.sqrt(pole), [[high]])
     if period:
-        section = section.sample(period, "bilinear", prewarp_frequency=crossover)
-    whole = control.series(*[section] * n)
-    return control.ss(whole.A, whole.B, whole.C, whole.D, True if dt is True else period)
+        section = to_discrete(section, period, crossover / math.tan(crossover * period / 2))
+    return product(*[section] * n).to_control()
 
 
 def mixed_sensitivity(

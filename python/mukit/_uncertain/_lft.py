@@ -1,4 +1,4 @@
-"""The form in which models are held: a system M(s) with named channels for the uncertainty."""
+"""The form in which models are held: a system M with named channels for the uncertainty."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base._errors import InputError
-from ._cancellation import Array, times
+from .._base._result import Stored
+from .._lti import _connect
+from .._lti._cancellation import Array, paths
+from .._lti._system import System, Timebase, static
+
+MAX_OCCURRENCES = 1000
 
 
 class Channel(NamedTuple):
@@ -19,41 +24,57 @@ class Channel(NamedTuple):
     drives: int = 1
 
 
-@dataclass(frozen=True, eq=False)
-class Lft:
-    """M(s) = C·(sI − A)⁻¹·B + D₀ + D₁·s + D₂·s² + …, so that it may be improper.
+def check_occurrences(count: int) -> None:
+    """Refuse what would take too long to reduce."""
+    if count > MAX_OCCURRENCES:
+        raise InputError(
+            f"the model holds {count} occurrences of its uncertainty before any are merged, and "
+            f"the limit is {MAX_OCCURRENCES}; factor it, or use lower powers and smaller matrices"
+        )
 
-    ``table[0]`` is [[A, B], [C, D₀]] and ``table[k]`` is [[0, 0], [0, Dₖ]]. Rows and columns are
-    in the order: states, channels, the model's own signals. In discrete time, read z for s.
+
+@dataclass(frozen=True, eq=False)
+class Lft(Stored):
+    """The signals of `system` are those of the channels, and then the model's own.
+
+    The timebase is kept by the expression that holds the model.
     """
 
-    table: Array
-    states: int = 0
+    system: System
     channels: tuple[Channel, ...] = ()
 
     def __post_init__(self) -> None:
-        if not np.isfinite(self.table).all():
-            raise InputError("the model's coefficients overflow; choose other units")
-        used = np.flatnonzero(self.table.any(axis=(1, 2)))
-        object.__setattr__(self, "table", self.table[: used.max(initial=0) + 1])
-
-    @cached_property
-    def inner(self) -> tuple[int, int]:
-        """The rows and the columns that come before the model's own."""
-        return (
-            self.states + sum(channel.reads for channel in self.channels),
-            self.states + sum(channel.drives for channel in self.channels),
-        )
+        check_occurrences(len(self.channels))
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of the model's own outputs and inputs."""
-        return self.table.shape[1] - self.inner[0], self.table.shape[2] - self.inner[1]
+    def table(self) -> Array:
+        """Rows and columns are in the order: states, channels, the model's own signals."""
+        return self.system.table
+
+    @property
+    def states(self) -> int:
+        """The order of M."""
+        return self.system.states
 
     @property
     def degree(self) -> int:
         """The highest power of s, which is 0 if M is proper."""
-        return len(self.table) - 1
+        return self.system.degree
+
+    @cached_property
+    def width(self) -> tuple[int, int]:
+        """The outputs and the inputs of M that meet the uncertainty."""
+        return sum(c.reads for c in self.channels), sum(c.drives for c in self.channels)
+
+    @property
+    def inner(self) -> tuple[int, int]:
+        """The rows and the columns of the table that come before the model's own."""
+        return self.states + self.width[0], self.states + self.width[1]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of the model's own outputs and inputs."""
+        return self.system.shape[0] - self.width[0], self.system.shape[1] - self.width[1]
 
     @property
     def is_static(self) -> bool:
@@ -64,6 +85,14 @@ class Lft:
     def names(self) -> frozenset[str]:
         """The uncertainties that occur."""
         return frozenset(channel.name for channel in self.channels)
+
+    def timed(self, dt: Timebase) -> System:
+        """M in a timebase."""
+        return replace(self.system, timebase=dt)
+
+    def holding(self, m: System) -> "Lft":
+        """These channels on another M."""
+        return Lft(replace(m, timebase=None), self.channels)
 
     def places(self) -> list[tuple[range, range]]:
         """The rows and the columns of each channel."""
@@ -76,70 +105,91 @@ class Lft:
     def transposed(self) -> "Lft":
         """The dual, in which all signals flow the other way."""
         channels = tuple(Channel(name, drives, reads) for name, reads, drives in self.channels)
-        return Lft(self.table.transpose(0, 2, 1), self.states, channels)
+        return Lft(self.system.transposed(), channels)
 
     def wired(self, left: Array | None = None, right: Array | None = None) -> "Lft":
         """``left @ model @ right``."""
-        table, (rows, cols) = self.table, self.inner
-        if left is not None:
-            table = np.concatenate([table[:, :rows], times(left, table[:, rows:])], axis=1)
-        if right is not None:
-            table = np.concatenate([table[..., :cols], times(table[..., cols:], right)], axis=2)
-        return replace(self, table=table)
+        return Lft(self.system.wired(left, right), self.channels)
 
     def rearranged(self, kept: Sequence[int], opened: Sequence[int] = ()) -> "Lft":
         """With these channels in this order; the opened ones become its last own signals."""
-        places = self.places()
-        rows, cols = (
+        places, n = self.places(), self.states
+        outputs, inputs = (
             [
-                *range(self.states),
-                *(i for k in kept for i in places[k][side]),
-                *range(self.inner[side], self.table.shape[side + 1]),
-                *(i for k in opened for i in places[k][side]),
+                *(i - n for k in kept for i in places[k][side]),
+                *range(self.width[side], self.system.shape[side]),
+                *(i - n for k in opened for i in places[k][side]),
             ]
             for side in (0, 1)
         )
-        channels = tuple(self.channels[k] for k in kept)
-        return Lft(self.table[:, rows][..., cols], self.states, channels)
+        return Lft(self.system.picked(outputs, inputs), tuple(self.channels[k] for k in kept))
+
+    def enclosed(self, outputs: int | None = None, inputs: int | None = None) -> "Lft":
+        """About to have a loop closed round so many of its last signals, by default all.
+
+        Weights stay outside: states that only the other inputs reach, or only the other outputs
+        see. All the rest are in the loop, even those that a gain of zero cuts off.
+        """
+        beside = frozenset[int]()
+        if outputs and inputs and self.system.outside:
+            # The nodes: states, channels, other outputs, the loop's, other inputs, the loop's.
+            n, own = self.states, self.states + len(self.channels)
+            reads = [c.reads for c in self.channels] + [self.shape[0] - outputs, outputs, 0, 0]
+            drives = [c.drives for c in self.channels] + [0, 0, self.shape[1] - inputs, inputs]
+            rows, cols = (np.repeat(np.arange(own + 4), [1] * n + x) for x in (reads, drives))
+            links, (i, j) = np.zeros((own + 4,) * 2), np.nonzero(self.table.any(axis=0))
+            links[rows[i], cols[j]] = 1
+            reach = paths(links)
+            weights = (reach[own] & ~reach[own + 1]) | (reach[:, own + 2] & ~reach[:, own + 3])
+            beside = self.system.outside.intersection(np.flatnonzero(weights).tolist())
+        return Lft(replace(self.system, outside=beside), self.channels)
 
 
 def constant(matrix: Array) -> Lft:
     """A gain."""
-    return Lft(matrix[None])
+    return Lft(static(matrix))
 
 
-def state_space(a: Array, b: Array, c: Array, d: Array) -> Lft:
-    """A proper system with no uncertainty."""
-    return Lft(np.block([[a, b], [c, d]])[None], len(a))
+def certain(g: System) -> Lft:
+    """A system with no uncertainty."""
+    return Lft(g).holding(g)
 
 
 def polynomial(coefficients: Sequence[float]) -> Lft:
     """A scalar polynomial in s, lowest power first."""
-    return Lft(np.array(coefficients, float).reshape(-1, 1, 1))
+    return Lft(System(np.array(coefficients, float).reshape(-1, 1, 1)))
 
 
 def appended(parts: Sequence[Lft]) -> Lft:
     """The block-diagonal model."""
-    places, totals = [], []
-    for side in (0, 1):
-        sizes = np.array([(p.states, p.inner[side] - p.states, p.shape[side]) for p in parts])
-        ends = sizes.T.cumsum().reshape(3, -1).T
-        places.append(
-            [
-                np.concatenate([np.arange(end - n, end) for n, end in zip(*pair, strict=True)])
-                for pair in zip(sizes, ends, strict=True)
-            ]
-        )
-        totals.append(ends[-1, -1])
-    kind = np.result_type(*{part.table.dtype for part in parts})
-    table = np.zeros((max(part.degree for part in parts) + 1, *totals), kind)
-    for part, rows, cols in zip(parts, *places, strict=True):
-        table[: part.degree + 1, rows[:, None], cols] = part.table
     channels = tuple(channel for part in parts for channel in part.channels)
-    return Lft(table, sum(part.states for part in parts), channels)
+    check_occurrences(len(channels))
+    is_own = (
+        np.repeat([0, 1] * len(parts), [n for p in parts for n in (p.width[side], p.shape[side])])
+        for side in (0, 1)
+    )
+    whole = _connect.diagonal([part.system for part in parts])
+    return Lft(whole.picked(*(np.argsort(flags, kind="stable") for flags in is_own)), channels)
 
 
 def summed(parts: Sequence[Lft]) -> Lft:
     """The parallel connection, with nothing merged."""
     p, q = parts[0].shape
     return appended(parts).wired(np.tile(np.eye(p), len(parts)), np.tile(np.eye(q), len(parts)).T)
+
+
+def series(second: Lft, first: Lft) -> Lft:
+    """``second @ first``."""
+    if first.is_static and not first.channels:
+        return second.wired(right=first.table[0])
+    if second.is_static and not second.channels:
+        return first.wired(left=second.table[0])
+    both, (k, q) = appended([second, first]), first.shape
+    return Lft(_connect.tied(both.system, np.arange(-k, 0), np.arange(-k, 0) - q), both.channels)
+
+
+def closed(upper: Lft, lower: Lft) -> Lft:
+    """The last outputs of `upper` drive `lower`, which drives its last inputs."""
+    both, (drives, reads) = appended([upper, lower]), lower.shape
+    last = np.arange(-drives - reads, 0)
+    return Lft(_connect.tied(both.system, np.roll(last, drives), last), both.channels)

@@ -3,19 +3,23 @@
 import numbers
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._base._arrays import is_instance, real_array
 from .._base._blocks import Block
 from .._base._errors import InputError, InputTypeError
 from .._base._options import checked_count
-from .._dynamics._systems import is_instance, real_array
+from .._lti._cancellation import Array
+from .._lti._input import check_side
+from .._lti._system import System, Timebase
 from . import _expression as algebra
-from ._cancellation import Array
-from ._convert import Timebase, from_system, let_transfer_functions_defer, to_system
+from ._convert import from_system, let_transfer_functions_defer
 from ._elements import Dynamics, Parameter
 from ._expression import Expression
+from ._recipe import from_steps
 from ._values import plain, random_values, separated, substituted
 
 _SYSTEMS = (
@@ -59,8 +63,7 @@ def expression(value: Any, column: bool = False) -> Expression:
     if isinstance(value, UncertainModel):
         return value._expression
     if _is_system(value):
-        lft, dt = from_system(value)
-        return Expression(lft, {}, dt)
+        return from_system(value)
     if not _is_operand(value):
         raise InputTypeError(
             "a model is made of numbers, arrays, uncertain models, and python-control StateSpace "
@@ -71,10 +74,14 @@ def expression(value: Any, column: bool = False) -> Expression:
             f"a tuple of {len(value)} could be a vector or a system (A, B, C, D); write a list for "
             "the first, and mukit.uncertain.ss(A, B, C, D) for the second"
         )
+    check_side(
+        len(value) if isinstance(value, list) else max(getattr(value, "shape", ()), default=0)
+    )
     if isinstance(value, np.ndarray) and value.dtype == object:
         return expression(value.tolist(), column)
     if isinstance(value, list | tuple):
         rows = value if value and all(map(_is_row, value)) else [value]
+        check_side(max(map(len, rows)))
         if column and is_flat(value):
             rows = [[entry] for entry in value]
         if not all(isinstance(entry, numbers.Number) for row in rows for entry in row):
@@ -215,6 +222,11 @@ class UncertainModel:
     @property
     def nominal(self) -> Any:
         """The model at its nominal values, as from `at`."""
+        if any(
+            isinstance(e, Parameter) and e.centre != e.nominal
+            for e in self._expression.elements.values()
+        ):
+            return self.at()
         return plain(self._expression.lft.rearranged([]), self.dt)
 
     def at(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
@@ -263,9 +275,13 @@ class UncertainModel:
         >>> (a * b).substitute(a=3)
         UncertainModel(1×1, b)
         """
-        result = substituted(self._expression, self._checked(values, named))
+        given = self._checked(values, named)
+        result, recipe = substituted(self._expression, given), self._expression.recipe
         if np.iscomplexobj(result.lft.table):
             raise InputError("a model is real, so only `at` takes complex values")
+        known = {name: value.recipe for name, value in given.items() if value.recipe}
+        if recipe and len(known) == len(given):
+            result = replace(result, recipe=from_steps(recipe.steps(), known))
         return wrapped(result)
 
     def _checked(self, values: Any, named: dict[str, Any]) -> dict[str, Expression]:
@@ -330,7 +346,7 @@ class UncertainModel:
         m, legend = separated(self._expression, own=True)
         if m.is_static and self.dt is None:
             return m.table[0], legend.blocks
-        return to_system(m, self.dt), legend.blocks
+        return m.timed(self.dt).to_control(), legend.blocks
 
     def feedback(self, other: Any = 1, sign: float = -1) -> "UncertainModel":
         """The loop ``(I − sign·G·other)⁻¹·G`` around this model G; see `uncertain.feedback`."""
@@ -359,14 +375,14 @@ class UncertainModel:
         if names:
             raise InputError("the signals of an uncertain model have no names; use their indices")
 
-    def _as_certain(self) -> Any:
+    def _as_certain(self) -> System:
         """The system, for a function that has no use for uncertainty."""
         if self._expression.lft.channels:
             raise InputTypeError(
                 f"a system with no uncertainty is needed here, not {self!r}; take its .nominal "
                 "or .at(values)"
             )
-        return to_system(self._expression.lft, self.dt)
+        return self._expression.lft.timed(self.dt)
 
     def __repr__(self) -> str:
         states = self._expression.lft.states

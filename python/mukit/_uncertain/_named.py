@@ -6,9 +6,11 @@ import numpy as np
 
 from .._base._blocks import Full
 from .._base._errors import InputError, InputTypeError
+from .._lti._input import check_side
 from ._elements import Dynamics, Element, Parameter, checked_number
 from ._expression import Expression
 from ._model import UncertainModel
+from ._recipe import Recipe
 
 
 class _Named(UncertainModel):
@@ -20,7 +22,8 @@ class _Named(UncertainModel):
                 f"name must be a string that is not empty; got {element.name!r:.40}"
             )
         self._element = element
-        self._expression = Expression(element.lft(), {element.name: element})
+        recipe = Recipe("element", (), (element.name, element.lft().shape))
+        self._expression = Expression(element.lft(), {element.name: element}, None, recipe)
 
     @property
     def name(self) -> str:
@@ -42,14 +45,15 @@ class RealParameter(_Named):
     """A real constant that is known only to lie in a range.
 
     The normalised δ is −1, 0 and 1 at the low end, the nominal value and the high end. The value is
-    ``nominal + slope·δ/(1 − bend·δ)``, with a bend of 0 if the range is even.
+    ``nominal + slope·δ/(1 − bend·δ)``, with a bend of 0 if the range is even. For a nominal value
+    within 1 % of the range from an end, δ = 0 lies that far inside instead.
 
     Parameters
     ----------
     name : str
         Parameters of one name are one parameter.
     nominal : float
-        The nominal value, strictly inside the range.
+        The nominal value, inside the range or at one of its ends.
     range : (float, float), optional
         The low and the high end. Give this or one of the next two.
     plus_minus : float or (float, float), optional
@@ -86,12 +90,13 @@ class RealParameter(_Named):
                 raise InputError(f"{name!r} is nominally 0, so give plus_minus or range for it")
             unit = abs(nominal) / 100 if plus_minus is None else 1
             low, high = nominal - abs(down) * unit, nominal + up * unit
-        if not low < nominal < high:
+        element = Parameter.about(name, nominal, low, high)
+        if not (low <= nominal <= high and low < element.centre < high):
             raise InputError(
-                f"the nominal value {nominal:g} of {name!r} must lie strictly inside its range "
-                f"({low:g}, {high:g}); widen the range, or move the nominal value into it"
+                f"the range ({low:g}, {high:g}) of {name!r} must have some width, and hold the "
+                f"nominal value {nominal:g}; widen the range, or move the nominal value into it"
             )
-        self._define(Parameter(name, nominal, low, high))
+        self._define(element)
 
     @property
     def range(self) -> tuple[float, float]:
@@ -127,6 +132,7 @@ class UncertainDynamics(_Named):
                 f"the shape of {name!r} must be a whole number from 1 up, or a pair of them; "
                 f"got {shape!r:.40}"
             ) from None
+        check_side(max(block.rows, block.cols))
         bound = checked_number(bound, f"the bound of {name!r}", positive=True)
         self._define(Dynamics(name, (block.rows, block.cols), bound))
 
@@ -138,6 +144,7 @@ class UncertainDynamics(_Named):
 
 def from_element(element: Element) -> UncertainModel:
     """The object that defines an element."""
-    if isinstance(element, Parameter):
-        return RealParameter(element.name, element.nominal, range=(element.low, element.high))
-    return UncertainDynamics(element.name, element.shape, bound=element.bound)
+    kind = RealParameter if isinstance(element, Parameter) else UncertainDynamics
+    named = kind.__new__(kind)
+    named._define(element)
+    return named

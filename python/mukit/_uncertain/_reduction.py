@@ -7,7 +7,8 @@ singular values, so that the occurrences that stay are the user's own and no ran
 
 import numpy as np
 
-from ._cancellation import NEGLIGIBLE, Array, chopped, equilibrate, plus
+from .._lti._cancellation import NEGLIGIBLE, Array, chopped, equilibrate, plus
+from .._lti._system import System
 from ._lft import Lft
 
 
@@ -109,4 +110,9 @@ def _restricted(model: Lft, state_span: list[_Span], spans: list[_Span]) -> Lft:
         return model
     kept = sorted(k for span in spans for k in span.members[span.pivots])
     states = int(keep_rows[: model.states].sum())
-    return Lft(table[:, keep_rows], states, tuple(model.channels[k] for k in kept))
+    # A state that now also stands for one in a loop is in that loop.
+    inside = np.ones(model.states, bool)
+    inside[list(model.system.outside)] = False
+    outside = np.flatnonzero(~right[: model.states, :states][inside].any(axis=0))
+    m = System(table[:, keep_rows], states, None, frozenset(outside.tolist()))
+    return Lft(m, tuple(model.channels[k] for k in kept))

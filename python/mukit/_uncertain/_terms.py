@@ -11,10 +11,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._lti._cancellation import Array, plus
 from ._algebra import scaled
-from ._cancellation import Array, plus
-from ._lft import Lft, constant, summed
-from ._loops import series
+from ._lft import Lft, constant, series, summed
 from ._reduction import reduced
 
 MOST_FACTORS = 300

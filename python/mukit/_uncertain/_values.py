@@ -8,15 +8,19 @@ import numpy as np
 
 from .._base._blocks import Block
 from .._base._errors import InputError
-from .._dynamics._stability import just_inside
+from .._base._result import Stored
+from .._lti._balance import balanced
+from .._lti._cancellation import Array
+from .._lti._connect import diagonal
+from .._lti._grid import corner_frequencies
+from .._lti._stability import just_inside
+from .._lti._system import System, Timebase
 from . import _algebra
-from ._cancellation import Array
-from ._convert import Timebase, balanced, made_proper, natural_frequencies, nominal_poles, to_system
 from ._elements import Dynamics, Element, Parameter, interpolant, random_dynamics
 from ._expression import Expression, joined
-from ._lft import Lft, appended, constant
-from ._loops import closed
+from ._lft import Lft, closed, constant
 from ._reduction import reduced
+from ._scaling import made_proper, without_hidden_modes
 
 
 def substituted(model: Expression, values: dict[str, Expression]) -> Expression:
@@ -39,9 +43,9 @@ def _normalised(element: Element, value: Expression) -> Lft:
         return value.lft.wired(left=np.eye(shape[0]) / element.bound)
     if value.gain is not None:
         return constant(np.array([[element.normalised(value.gain.item())]]))
-    # δ = (value − nominal)·(1 − bend·δ)/slope
+    # δ = (value − centre)·(1 − bend·δ)/slope
     slope, bend = element.curve
-    offset = _algebra.add(value.lft, constant(np.array([[-element.nominal]])), False)
+    offset = _algebra.add(value.lft, constant(np.array([[-element.centre]])), False)
     return closed(constant(np.array([[0, 1], [1 / slope, -bend / slope]])), offset)
 
 
@@ -53,33 +57,37 @@ def plain(model: Lft, dt: Timebase) -> Any:
         raise InputError(
             "a complex value fits only a model with no dynamics; give a real system for it"
         )
-    return to_system(balanced(model, set()), dt)
+    return balanced(model.timed(dt), ()).to_control()
+
+
+def _as_control(g: System, dt: Timebase) -> Any:
+    return replace(g, timebase=dt or 0).to_control()
 
 
 def random_values(
     model: Expression, count: int, random: np.random.Generator
 ) -> list[dict[str, Any]]:
     """Values for all elements, `count` times over."""
-    dt, sizes = float(model.dt or 0), natural_frequencies(model.lft, model.dt)
+    dt, sizes = float(model.dt or 0), corner_frequencies(model.lft.timed(model.dt))
     high = min(10 * sizes.max(), 3 / dt if dt else np.inf)
     band = min(sizes.min(), high) / 10, high
 
     def draw(element: Element) -> Any:
         if isinstance(element, Parameter):
             return random.uniform(element.low, element.high)
-        return to_system(random_dynamics(element, band, dt, random), model.dt or 0)
+        return _as_control(random_dynamics(element, band, dt, random), model.dt)
 
     return [{n: draw(model.elements[n]) for n in sorted(model.elements)} for _ in range(count)]
 
 
-def real_system(blocks: list[Array], omega: float, dt: float) -> Any:
+def real_system(blocks: list[Array], omega: float, dt: Timebase) -> Any:
     """A stable, block-diagonal StateSpace with these values at a frequency inside the axis."""
-    parts = [interpolant(block, omega, dt) for block in blocks]
-    return to_system(appended([part for part in parts if part is not None]), dt)
+    parts = [interpolant(block, omega, float(dt or 0)) for block in blocks]
+    return _as_control(diagonal([part for part in parts if part is not None]), dt)
 
 
 @dataclass(frozen=True)
-class Legend:
+class Legend(Stored):
     """The elements behind the blocks of Δ, in order, and how often each occurs."""
 
     counts: tuple[tuple[Element, int], ...]
@@ -100,6 +108,7 @@ class Legend:
             row, col = row + count * p, col + count * q
             if isinstance(element, Parameter):
                 value = element.physical(part[..., 0, 0].real)
+                value = value if count else np.full(batch, element.nominal)
                 found[element.name] = value if batch else float(value)
                 continue
             found[element.name] = value = element.bound * part
@@ -108,7 +117,7 @@ class Legend:
                 system = interpolant(value, float(omega), dt)
                 system = system or interpolant(value, self.inside[bool(omega)], dt)
                 if system:
-                    found[element.name] = to_system(system, self.dt or 0)
+                    found[element.name] = _as_control(system, self.dt)
         return found
 
     def describe(self, delta: Array) -> str:
@@ -121,14 +130,23 @@ class Legend:
         )
 
 
-def separated(model: Expression, own: bool) -> tuple[Lft, Legend]:
-    """M with the channels in the order of their names; if `own`, the model's signals follow."""
-    lft = model.lft
+def separated(model: Expression, own: bool, complete: bool = False) -> tuple[Lft, Legend]:
+    """M with the channels in the order of their names; if `own`, the model's signals follow.
+
+    If the model is `complete`, with no loop yet to be closed, its hidden outside modes go.
+    """
+    lft, dt = model.lft, model.dt
     lft = lft.rearranged(sorted(range(len(lft.channels)), key=lambda k: lft.channels[k].name))
+    if complete:
+        lft = without_hidden_modes(lft, dt)
     if not own:
-        lft = replace(lft, table=lft.table[:, : lft.inner[0], : lft.inner[1]])
+        lft = lft.holding(lft.system.picked(*map(slice, lft.width)))
     counts = Counter(channel.name for channel in lft.channels)
     elements = tuple((model.elements[name], counts[name]) for name in sorted(model.elements))
-    legend = Legend(elements, model.dt, just_inside(nominal_poles(lft), model.dt or 0))
-    real = {name for name, element in model.elements.items() if isinstance(element, Parameter)}
-    return balanced(made_proper(lft, model.dt), real), legend
+    legend, lft = Legend(elements, dt, just_inside(lft.timed(dt))), made_proper(lft, dt)
+    real = [
+        (rows[0], cols[0])
+        for channel, (rows, cols) in zip(lft.channels, lft.places(), strict=True)
+        if isinstance(model.elements[channel.name], Parameter)
+    ]
+    return lft.holding(balanced(lft.system, real)), legend

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base._blocks import Real, Structure
 from .._base._packed import Complexes, Floats
-from .._dynamics._systems import System
+from .._lti._system import System
 from .._matrix._refine_result import Boxes
 from ._frequency import interval
 from ._matrix import Inequality, structure_of_scalings

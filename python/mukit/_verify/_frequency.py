@@ -8,15 +8,17 @@ import numpy as np
 from .._base._adjoint import adjoint
 from .._base._blocks import Structure
 from .._base._packed import Floats
-from .._dynamics._crossings import deciding_frequencies
-from .._dynamics._systems import System
+from .._lti._crossings import deciding_frequencies
+from .._lti._system import System
+from .._lti._system import system as from_matrices
 from ._matrix import Inequality, structure_of_scalings
 from ._response import response
 
 
 def stability(system: System) -> Iterator[str]:
     """All poles are inside the boundary."""
-    poles = np.linalg.eigvals(system.a)
+    centre = float(bool(system.dt))
+    poles = np.linalg.eigvals(system.a - centre * np.eye(system.states)) + centre
     if (abs(poles) >= 1 if system.dt else poles.real >= 0).any():
         yield "the system is not stable"
 
@@ -25,13 +27,13 @@ def _test_points(system: System, inequality: Inequality, low: float, high: float
     """Those of the slack, as a form in the rescaled M over I."""
     rows, cols, g = inequality.rows, inequality.cols, 1j * inequality.g
     # In the given states, even the rounding of these products could move the crossings.
-    a, b, c, d = system.separated
-    c = np.vstack([rows * c, np.zeros((len(cols), system.states))])
-    d = np.vstack([rows * d * cols, np.eye(len(cols))])
+    apart = system.separated
+    c = np.vstack([rows * apart.c, np.zeros((len(cols), system.states))])
+    d = np.vstack([rows * apart.d * cols, np.eye(len(cols))])
     # With twice the allowance, the form is regular wherever the inequality holds.
     constant = (1 + 2 * inequality.allowance) * inequality.constant
     weight = np.block([[-inequality.d, -adjoint(g)], [-g, constant]])
-    graph = System(a, b * cols, c, d, system.dt)
+    graph = from_matrices(apart.a, apart.b * cols, c, d, system.dt)
     return deciding_frequencies(graph, weight, low, high)
 
 

@@ -1,37 +1,52 @@
 """The frequency response, by another route than the core's."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._base._accurate import accurate_product
 from .._base._packed import Complexes, Floats
-from .._dynamics._accurate import accurate_product
-from .._dynamics._crossings import characteristic_matrix, split_point
-from .._dynamics._systems import System
+from .._lti._crossings import split_point
+from .._lti._system import System
 
+# A value of s or z, as the sum of a whole number and the rest.
+Point: TypeAlias = tuple[float, complex]
+
+_EPS = np.finfo(float).eps
 _ROUNDS = 12
 _SETTLED = 1e-11
 
 
 def response(system: System, omega: float) -> Complexes:
-    """M by a dense solve, refined with accurate residuals if rounding shows in it."""
-    if np.isinf(omega) or not system.states:
+    """M at one frequency."""
+    if np.isinf(omega):
         return system.d.astype(complex)
-    shifted, b, c = characteristic_matrix(system, omega), system.b + 0j, system.c
+    point, n = split_point(system, omega), system.states
+    powers = np.polyval(system.table[:0:-1, n:, n:], sum(point)) * sum(point)
+    return solved(system.a, system.b, system.c, system.d, point) + powers
+
+
+def solved(a: Floats, b: Any, c: Floats, d: Floats, point: Point) -> Complexes:
+    """By a dense solve, refined with accurate residuals if rounding shows in it."""
+    if not len(a):
+        return d.astype(complex)
+    (whole, rest), eye, b = point, np.eye(len(a)), b + 0j
+    shifted = rest * eye - (a - whole * eye) + 0j
     x: Any = np.linalg.solve(shifted, b)
     step = np.linalg.solve(shifted, b - shifted @ x)
-    m: Complexes = c @ (x + step) + system.d
-    change = abs(c @ step) + np.finfo(float).eps * abs(c) @ abs(x)
-    whole, rest = split_point(system, omega)
+    m: Complexes = c @ (x + step) + d
+    rounding = _EPS * abs(c) @ abs(x)
+    change = abs(c @ step) + rounding
     for _ in range(_ROUNDS):
         if not (change > _SETTLED * abs(m)).any():
             break
-        eye, x = np.eye(system.states), x + step
-        factors = [system.a, eye, -whole * eye, -rest.real * eye, -rest.imag * eye]
+        x = x + step
+        factors = [a, eye, -whole * eye, -rest.real * eye, -rest.imag * eye]
         step = np.linalg.solve(shifted, _sum_of_products(factors, [x, b, x, x, 1j * x]))
-        last, m = m, _sum_of_products([c, system.d], [x, np.eye(b.shape[1])]) + c @ step
+        last, m = m, _sum_of_products([c, d], [x, np.eye(b.shape[1])]) + c @ step
         change = abs(m - last)
-    return m
+    # Twice the precision resolves no more than this, so a zero of the system is 0.
+    return np.where(abs(m) < 4 * _EPS * rounding, 0, m)
 
 
 def _sum_of_products(lefts: list[Floats], rights: list[Any]) -> Complexes:

@@ -2,27 +2,29 @@
 
 from collections.abc import Iterator
 from functools import singledispatch
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from .._base._arrays import is_instance
 from .._base._blocks import BlocksLike, Full, Structure, as_structure, check_fit
 from .._base._errors import InputError, InputTypeError
 from .._base._packed import Complexes
-from .._dynamics._stability import top_frequency
-from .._dynamics._systems import System, as_model, as_system, is_instance
 from .._frequency._norm import NormResult
 from .._frequency._peak import PeakResult, Piece
 from .._frequency._refine_peak import RefinedPeak
 from .._frequency._sweep import MuResponse
+from .._lti._input import as_analysed, as_system
+from .._lti._stability import top_frequency
+from .._lti._system import System
 from .._margins._loops import disk_problem, split_performance, uncertain_part, with_limit
 from .._margins._margin_results import DiskMargin, Margin, WorstCaseGain
 from .._matrix._batch import Matrices
 from .._matrix._bounds import MuResult
 from .._matrix._refine_result import RefinedMu
 from .._uncertain import UncertainModel, accepts_model
-from . import _boxes, _frequency, _matrix
+from . import _boxes, _faithful, _frequency, _matrix
 from ._matrix import ALLOWANCE
 from ._response import response
 from ._verdict import Verdict
@@ -33,8 +35,10 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
 
     Scalings must commute with the blocks and satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ upper²·D``, for a
     peak on intervals that leave no hole. A perturbation must have the structure and the stated
-    size, and make ``I − M·delta`` singular. The recheck allows a relative error of 1e-7 for its own
-    rounding, and 1e-6 in the eigenvalue. Evidence that rounding leaves undecided is refused.
+    size, and make ``I − M·delta`` singular. The analysed system must have the response of the
+    transfer function or the model as it was written, to 1e-5 of its peak. The recheck allows a
+    relative error of 1e-7 for its own rounding, and 1e-6 in the eigenvalue. Evidence that rounding
+    leaves undecided is refused.
 
     Parameters
     ----------
@@ -70,13 +74,18 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
             "verify takes a result of mu, mu_response, hinf_norm, peak_mu, a margin, refine_mu or "
             f"lmi.bisection first, and then its problem; got {result!r:.40}"
         )
-    # These two take a model only as a plain system.
-    if isinstance(problem, UncertainModel) and not isinstance(result, NormResult | DiskMargin):
-        problem, blocks = _pulled_apart(result, problem, blocks)
+    as_written: Iterator[str] = iter(())
+    if isinstance(problem, UncertainModel):
+        peak = float(np.max(getattr(getattr(result, "peak", result), "upper", 1), initial=0))
+        as_written = _faithful.of_model(problem, getattr(result, "omega", ()), 1 / (peak or 1))
+        # These two take a model only as a plain system.
+        if not isinstance(result, NormResult | DiskMargin):
+            problem, blocks = _pulled_apart(result, problem, blocks)
     structure = None if blocks is None else as_structure(blocks)
     try:
         with np.errstate(all="ignore"):
-            return Verdict(tuple(islice(faults(result, problem, structure), 10)))
+            found = chain(faults(result, problem, structure), as_written)
+            return Verdict(tuple(islice(found, 10)))
     except np.linalg.LinAlgError:
         return Verdict(("the evidence, or the response at one of its frequencies, is not finite",))
 
@@ -127,12 +136,12 @@ def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator
     structure, omega = structure or result._structure, np.ravel(result.omega)
     if is_instance(problem, "control", "FrequencyResponseData"):
         m = np.array([problem.frdata[..., abs(problem.omega - w).argmin()] for w in omega])
-    elif isinstance(model := as_model(problem), System):
-        m = np.array([response(model, w) for w in omega])
     else:
-        m = model.evaluate(omega, 1)
+        system = as_analysed(problem, improper=True, quiet=True)
+        yield from _faithful.of_system(problem, system, omega)
+        m = np.array([response(system, w) for w in omega])
     check_fit(m.shape[1:], structure)
-    return _each_matrix(result, m.reshape(np.shape(result.omega) + structure.shape), structure)
+    yield from _each_matrix(result, m.reshape(np.shape(result.omega) + structure.shape), structure)
 
 
 @faults.register
@@ -166,7 +175,8 @@ def _peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> 
 
 @faults.register
 def _(result: PeakResult, problem: Any, structure: Structure | None) -> Iterator[str]:
-    system = as_system(problem)
+    system = as_analysed(problem, quiet=True)
+    yield from _faithful.of_system(problem, system, result.omega)
     if result.stable:
         yield from _frequency.stability(system)
     yield from _peak(result, system, structure or result._structure, result.band)
@@ -174,10 +184,11 @@ def _(result: PeakResult, problem: Any, structure: Structure | None) -> Iterator
 
 @faults.register
 def _(result: NormResult, problem: Any, structure: Structure | None) -> Iterator[str]:
-    system = as_system(problem)
+    system = as_analysed(problem, quiet=True)
+    yield from _faithful.of_system(problem, system, result.omega)
     unstable = list(_frequency.stability(system))
     if np.isinf(result.value):
-        nearly = System(_nudged(system), system.b, system.c, system.d, system.dt)
+        nearly = system.with_matrices(_nudged(system), system.b, system.c)
         if not any(_frequency.stability(nearly)):
             yield "the norm is given as infinite, but the system is stable"
         return
@@ -214,17 +225,23 @@ def _margin(result: Margin | DiskMargin, system: System, structure: Structure) -
 
 @faults.register
 def _(result: Margin, problem: Any, structure: Structure | None) -> Iterator[str]:
-    system, structure = as_system(problem), structure or Structure(result.peak._structure.blocks)
+    system = as_analysed(problem, quiet=True)
+    yield from _faithful.of_system(problem, system, result.omega)
+    structure = structure or Structure(result.peak._structure.blocks)
     if result.gamma is None:
-        return _margin(result, uncertain_part(system, structure), structure)
+        yield from _margin(result, uncertain_part(system, structure), structure)
+        return
     uncertainty, performance = split_performance(system, structure)
     whole = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
-    return _margin(result, with_limit(system, uncertainty, result.gamma), whole)
+    yield from _margin(result, with_limit(system, uncertainty, result.gamma), whole)
 
 
 @faults.register
 def _(result: DiskMargin, problem: Any, structure: Structure | None) -> Iterator[str]:
-    return _margin(result, *disk_problem(as_system(problem), result.skew))
+    loop = as_system(problem, quiet=True)
+    system, structure = disk_problem(loop, result.skew)
+    yield from _faithful.of_loop(problem, loop, system, result.skew, result.omega)
+    yield from _margin(result, system, structure)
 
 
 def attained_gain(result: WorstCaseGain, system: System, uncertainty: Structure) -> Iterator[str]:
@@ -244,7 +261,8 @@ def attained_gain(result: WorstCaseGain, system: System, uncertainty: Structure)
 
 @faults.register
 def _(result: WorstCaseGain, problem: Any, structure: Structure | None) -> Iterator[str]:
-    system = as_system(problem)
+    system = as_analysed(problem, quiet=True)
+    yield from _faithful.of_system(problem, system, result.omega)
     structure = structure or Structure(result.peak._structure.blocks)
     uncertainty, performance = split_performance(system, structure)
     whole = Structure((*uncertainty.blocks, performance), frozenset(range(len(uncertainty.blocks))))

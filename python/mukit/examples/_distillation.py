@@ -58,7 +58,7 @@ def distillation_column(
 
     checked_choice(performance, "performance", tuple(_LIMITS))
     checked_choice(delay, "delay", ("proper", "improper"))
-    s = control.tf("s")
+    s = control.tf([1, 0], 1, 0)
 
     def actuator(k: int) -> Any:
         gain = RealParameter(f"gain{k}", 1, plus_minus=_GAIN_RANGE)

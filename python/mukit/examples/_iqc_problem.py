@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._base._blocks import Block, Real
+from .._lti._system import system
 
 
 def balakrishnan_wang() -> tuple[Any, list[Block]]:
@@ -30,8 +33,6 @@ def balakrishnan_wang() -> tuple[Any, list[Block]]:
     >>> print(f"{1 / mukit.lmi.iqc_margin(sys, 'popov', blocks).margin:.1f}")
     75.0
     """
-    import control
-
     a = [[0, 0.2, 0.35], [-3.5, -0.1, 1.75], [0, 0, -0.3]]
     b = [[0, 0, -1], [1, -7.5, 10], [0, 0, -2]]
-    return control.ss(a, b, [[1, 0, 0], [0, 1, 0], [0, 0, 1]], 0), [Real()] * 3
+    return system(a, b, np.eye(3), np.zeros((3, 3))).to_control(), [Real()] * 3

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Real
 from .._base._packed import Complexes
+from .._lti._system import system
 
 
 def piga_matrix() -> tuple[Complexes, list[Block]]:
@@ -59,7 +60,6 @@ def mass_damper_spring() -> tuple[Any, list[Block]]:
     >>> print(f"{mukit.mu_response(*mass_damper_spring(), [0.8182]).upper[0]:.5f}")
     1.11779
     """
-    import control
     from scipy.signal import tf2ss
 
     numerator = -9.0229 * np.polymul([1, -141.4], [1, 0.3333, 0.6667])
@@ -67,7 +67,7 @@ def mass_damper_spring() -> tuple[Any, list[Block]]:
     characteristic = np.polyadd(np.polymul([3, 1, 2], denominator), numerator)
     outputs = [np.convolve(row, denominator) for row in -np.diag([1.8, 0.3, 0.9])]
     a, b, c, d = tf2ss(outputs, characteristic)
-    return control.ss(a, np.tile(b, 3), c, np.tile(d, 3)), [Real()] * 3
+    return system(a, np.tile(b, 3), c, np.tile(d, 3)).to_control(), [Real()] * 3
 
 
 def packard_doyle_matrix() -> tuple[Complexes, list[Block]]:

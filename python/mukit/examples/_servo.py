@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import Block, Full, Real
+from .._lti._system import System
 
 _NOMINAL_GAIN, _GAIN_RANGE = 5.05, 4.95
 
@@ -35,8 +36,6 @@ def cd_servo() -> tuple[Any, list[Block], int, int]:
     >>> plant.nstates, blocks
     (6, [Real(n=1), Full(rows=2, cols=2)])
     """
-    import control
-
     # Each signal is the row that gives it from the states and the inputs.
     x, speed, disturbance, error, slow_x, slow_n, w, d, n, u = np.eye(10)
     v = u + disturbance
@@ -52,12 +51,6 @@ def cd_servo() -> tuple[Any, list[Block], int, int]:
     )
     # Wu = 5 − 4.999·5/(s + 5)
     outputs = np.array([v, error, 5 * x - 4.999 * slow_x, -(x + 5 * n - 4.999 * slow_n)])
-    plant = control.ss(
-        rates[:, :6],
-        rates[:, 6:],
-        outputs[:, :6],
-        outputs[:, 6:],
-        inputs=["w", "d", "n", "u"],
-        outputs=["z", "e1", "e2", "y"],
-    )
+    labels = ["z", "e1", "e2", "y"], ["w", "d", "n", "u"]
+    plant = System(np.vstack([rates, outputs])[None], len(rates), 0.0, labels=labels).to_control()
     return plant, [Real(), Full(2)], 1, 1

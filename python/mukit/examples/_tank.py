@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Real
+from .._lti._system import System
 
 _AREA_DENSITY = np.pi * 0.1**2 * 1000
 _OUTFLOW, _LEVEL = 0.3, 0.4
@@ -41,8 +42,6 @@ def water_tank() -> tuple[Any, list[Block], int, int]:
     >>> plant.noutputs, len(blocks)
     (10, 7)
     """
-    import control
-
     # Each signal is the row that gives it from the states and the inputs.
     rows = np.eye(_STATES + _INPUTS)
     states, inputs, rates = iter(rows[:_STATES]), rows[_STATES:], []
@@ -79,6 +78,5 @@ def water_tank() -> tuple[Any, list[Block], int, int]:
             lag(temperature, _TEMPERATURE_SENSOR_LAG),
         ]
     )
-    top, n = np.array(rates), _STATES
-    plant = control.ss(top[:, :n], top[:, n:], outputs[:, :n], outputs[:, n:])
+    plant = System(np.vstack([*rates, outputs])[None], _STATES, 0.0).to_control()
     return plant, [*[Real()] * 4, Complex(), Complex(), Full(2)], 2, 2

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgebal
 
 from .._base._blocks import Full, Structure
 from .._base._packed import Complexes
+from .._lti._balance import balancing
 
 Integers = NDArray[np.intp]
 
@@ -32,7 +32,7 @@ def balancing_exponents(m: Any, structure: Structure) -> tuple[Integers, Integer
     rows, cols = channel_groups(structure)
     sizes = np.zeros((rows[-1] + 1,) * 2)
     np.maximum.at(sizes, np.ix_(rows, cols), abs(m))
-    exponents = -np.log2(dgebal(sizes, scale=1, permute=0)[3]).round().astype(np.intp)
+    exponents = -np.log2(balancing(sizes, diagonal=True)).round().astype(np.intp)
     exponents -= (exponents.max() + exponents.min()) // 2
     return exponents[rows], exponents[cols]
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._base._adjoint import adjoint
 from .._base._packed import Complexes, Floats
-from .._dynamics._crossings import deciding_frequencies
-from .._dynamics._systems import System
+from .._lti._crossings import deciding_frequencies
+from .._lti._grid import corner_frequencies
+from .._lti._system import System
 from ._multipliers import Family
 
 _MAX_ROUNDS = 30
@@ -21,7 +22,7 @@ def form(response: Complexes, r: Floats) -> Complexes:
 
 def coarse_grid(system: System) -> Floats:
     """0, ∞, the poles' frequencies, and a few more across them."""
-    corners = np.unique(abs(system.poles)) if system.states else np.ones(1)
+    corners = np.unique(corner_frequencies(system, slowest=0))
     spread = np.geomspace(corners[0] / 5, corners[-1] * 5, 8)
     return np.concatenate([[0, np.inf], corners, spread])
 
@@ -31,7 +32,7 @@ class FrequencyCheck:
 
     def __init__(self, family: Family, signals: System) -> None:
         self._family, self._signals = family, signals
-        self._separated = System(*signals.separated, signals.dt)
+        self._separated = signals.separated
         self._grid = coarse_grid(signals)
 
     def holds(self, x: Floats, level: float) -> bool:

@@ -12,8 +12,10 @@ from .._base._errors import InputError, MukitError, warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar
 from .._base._packed import Floats
 from .._base._result import Result
-from .._dynamics._stability import require_stable
-from .._dynamics._systems import System, as_system
+from .._lti._input import as_analysed
+from .._lti._stability import require_stable
+from .._lti._system import System, system
+from .._lti._tustin import to_continuous
 from .._margins._loops import uncertain_part
 from .._uncertain import accepts_model
 from . import _multipliers, _sdp
@@ -128,7 +130,7 @@ def iqc_margin(
     nonlinear 0.87
     parametric 1.00
     """
-    system = as_system(sys)
+    system = as_analysed(sys, for_stability=True)
     checked_choice(method, "method", ("gevp", "bisection"))
     tol, solver = checked_tolerance(tol, least=1e-6), _sdp.checked_solver(solver)
     require_stable(system, "the system")
@@ -138,7 +140,7 @@ def iqc_margin(
                 "a MultiplierClass holds its own structure, so leave blocks out, and give a "
                 "system rather than an uncertain model"
             )
-        family, h = _multipliers.own_family(kind, system), _multipliers.continuous(system)
+        family, h = _multipliers.own_family(kind, system), to_continuous(system)
         start, scales = None, np.ones(sum(h.shape))
         order = h.states + 2 * family.left.states + h.shape[1]
         solver = _checked_size(order, len(family.basis), 2 * family.split, solver, memory_limit)
@@ -161,7 +163,7 @@ def iqc_margin(
             f"{solver} stopped short of tol={tol:g}. The margin holds, but may be too small: try "
             "another solver, other poles or a larger tol"
         )
-    multiplier = family.multiplier(search.best, system.dt, scales)
+    multiplier = family.multiplier(search.best, system.timebase or 0, scales)
     return IqcMargin(search.margin, multiplier, converged, search.steps)
 
 
@@ -187,15 +189,14 @@ def _checked_loop(system: System, kind: str, blocks: Any) -> tuple[System, Struc
                 "the Popov multiplier is for scalar nonlinearities; for full blocks use "
                 "kind='nonlinear'"
             )
-    return _multipliers.continuous(h), structure
+    return to_continuous(h), structure
 
 
 def _balanced(h: System, structure: Structure) -> tuple[System, Floats]:
     """H with channels of like gain, and the powers of two that multiply z and then w."""
     gains = abs(h.response(coarse_grid(h))).max(axis=0)
     left, right = (np.ldexp(1.0, e) for e in balancing_exponents(gains, structure))
-    rows = left[:, None]
-    return System(h.a, h.b / right, rows * h.c, rows * h.d / right, 0.0), np.append(left, right)
+    return h.wired(np.diag(left), np.diag(1 / right)), np.append(left, right)
 
 
 def _checked_size(order: int, count: int, weighed: int, solver: str | None, limit: float) -> str:
@@ -217,7 +218,7 @@ class _Search:
         # B and C come out of like size, as those of the filters are.
         of_b = (exponent + size_exponent(h.b) - size_exponent(h.c)) // 2
         b, c = np.ldexp(h.b, -of_b), np.ldexp(h.c, of_b - exponent)
-        h, self._exponent = System(h.a, b, c, np.ldexp(h.d, -exponent), 0.0), exponent
+        h, self._exponent = system(h.a, b, c, np.ldexp(h.d, -exponent)), exponent
         signals, self._tol, self._accuracy = family.signals(h), tol, min(tol / 100, 1e-6)
         self._check = FrequencyCheck(family, signals)
         self._problem = MultiplierProblem(family, signals, solver, self._accuracy)

@@ -4,10 +4,11 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.linalg import matrix_balance, schur, solve_continuous_lyapunov
+from scipy.linalg import schur, solve_continuous_lyapunov
 
 from .._base._packed import Floats
-from .._dynamics._systems import System
+from .._lti._balance import balancing
+from .._lti._system import System
 from . import _sdp
 from ._frequency_check import coarse_grid, form
 from ._multipliers import Family
@@ -21,8 +22,8 @@ _EVEN_SHARE = 0.01
 
 def _whitened(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
     """States that are uncorrelated under white input, and that each have a gain near 1."""
-    a, (units, _) = matrix_balance(a, permute=False, separate=True)
-    b, c = b / units[:, None], c * units
+    units = balancing(a, diagonal=True)
+    a, b, c = a * units / units[:, None], b / units[:, None], c * units
     # The shift keeps the equation regular where a pole is on the axis to rounding.
     rate = abs(a).max()
     gramian = solve_continuous_lyapunov(a / rate - 1e-14 * np.eye(len(a)), -b @ b.T / rate)

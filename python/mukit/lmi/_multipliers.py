@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from .._base._adjoint import adjoint
+from .._base._arrays import real_array
 from .._base._blocks import Full, Real, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._base._result import Result
-from .._dynamics._grid import checked_grid
-from .._dynamics._stability import growth
-from .._dynamics._state_space import static, to_continuous, to_discrete
-from .._dynamics._systems import System, as_system, real_array
+from .._lti._connect import diagonal, product
+from .._lti._grid import checked_grid
+from .._lti._input import as_system
+from .._lti._stability import is_stable
+from .._lti._system import System, in_timebase, static, system
+from .._lti._tustin import to_continuous, to_discrete
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -60,15 +63,15 @@ class MultiplierClass(Result):
             raise InputError("basis has NaN or infinity; every entry must be finite")
         if abs(matrices - adjoint(matrices)).max() > 1e-12 * abs(matrices).max():
             raise InputError("every matrix of the basis must be symmetric")
-        system = static(np.eye(shape[1] // 2)) if filter is None else as_system(filter)
-        if 2 * system.shape[0] != shape[1]:
+        w = static(np.eye(shape[1] // 2)) if filter is None else as_system(filter)
+        if 2 * w.shape[0] != shape[1]:
             raise InputError(
-                f"the filter has {system.shape[0]} outputs, so the basis needs matrices of order "
-                f"{2 * system.shape[0]}, not {shape[1]}"
+                f"the filter has {w.shape[0]} outputs, so the basis needs matrices of order "
+                f"{2 * w.shape[0]}, not {shape[1]}"
             )
-        if (growth(system) >= 0).any():
+        if not is_stable(w):
             raise InputError("the filter is not stable; mirror its poles to get a stable one")
-        self.__dict__.update(basis=(matrices + adjoint(matrices)) / 2, _filter=system)
+        self.__dict__.update(basis=(matrices + adjoint(matrices)) / 2, _filter=w)
         self.__post_init__()
 
     def __repr__(self) -> str:
@@ -96,10 +99,7 @@ class Multiplier(Result):
     @property
     def filter(self) -> Any:
         """W."""
-        import control
-
-        w = self._filter
-        return control.ss(w.a, w.b, w.c, w.d, w.dt)
+        return self._filter.to_control()
 
     def __call__(self, omega: ArrayLike) -> Complexes:
         """Π at a frequency in rad/s, or at each of a vector: shape (..., p + q, p + q)."""
@@ -141,15 +141,10 @@ class Family(NamedTuple):
 
     def signals(self, h: System) -> System:
         """Ψ, which takes w to the signals that R weighs."""
-        left, right = self.left, self.right
-        a = block_diag(h.a, left.a, right.a)
-        a[h.states : h.states + left.states, : h.states] = left.b @ h.c
-        c = block_diag(np.hstack([left.d @ h.c, left.c]), right.c)
-        d = np.vstack([left.d @ h.d, right.d])
+        z = product(self.left, h)
         if self.popov:
-            rates = slice(self.split // 2, self.split)
-            c[rates], d[rates] = h.c @ h.a, h.c @ h.b
-        return System(a, np.vstack([h.b, left.b @ h.d, right.b]), c, d, 0.0)
+            z = system(h.a, h.b, np.vstack([h.c, h.c @ h.a]), np.vstack([h.d, h.c @ h.b]))
+        return diagonal([z, self.right]).wired(right=np.vstack([np.eye(h.shape[1])] * 2))
 
     def multiplier(self, x: Floats, dt: float, scales: Floats) -> Multiplier:
         """The member with these coordinates, for z and w that are first multiplied by `scales`."""
@@ -158,14 +153,8 @@ class Family(NamedTuple):
         if self.popov:
             kept, gamma = np.r_[:p, 2 * p : 3 * p], r[p : 2 * p, 2 * p :] * scales[:p] ** 2
             return Multiplier(r[np.ix_(kept, kept)], gamma, static(np.diag(scales)))
-        a, b, c, d = (block_diag(getattr(left, name), getattr(right, name)) for name in "abcd")
-        w = System(a, b * scales, c, d * scales, 0.0)
+        w = diagonal([left, right]).wired(right=np.diag(scales))
         return Multiplier(r, np.zeros((p, q)), to_discrete(w, dt) if dt else w)
-
-
-def continuous(system: System) -> System:
-    """The system, or its image under Tustin's map if it is in discrete time."""
-    return to_continuous(system) if system.dt else system
 
 
 def checked_poles(poles: Any) -> Complexes:
@@ -197,7 +186,7 @@ def _orthogonal_filter(poles: Complexes, channels: int) -> System:
     gains = np.sqrt(np.repeat(abs(poles.real), 1 + (poles.imag > 0)))
     c, d = np.eye(n + 1, n) * gains, np.eye(n + 1, 1, -n)
     a, b, c, d = (np.kron(part, np.eye(channels)) for part in (a, b, c, d))
-    return System(a, b, c, d, 0.0)
+    return system(a, b, c, d)
 
 
 def _members(kind: str, structure: Structure, terms: int) -> Iterator[tuple[Any, ...]]:
@@ -259,9 +248,7 @@ def own_family(given: MultiplierClass, h: System) -> Family:
             f"the multiplier class is for {w.shape[1]} outputs and as many inputs, but the system "
             f"has {h.shape[0]} and {h.shape[1]}"
         )
-    if w.states and w.dt != h.dt:
-        raise InputError(f"the filter has dt = {w.dt:g}, but the system has dt = {h.dt:g}")
-    w, k = continuous(w), w.shape[0]
+    w, k = to_continuous(in_timebase(w, h.timebase, "the filter")), w.shape[0]
     # Only the span matters, so a power of two brings each matrix near size 1.
     basis = np.ldexp(given.basis, -np.frexp(abs(given.basis).max(axis=(1, 2), keepdims=True))[1])
     return Family(w, w, basis, np.array_equal(basis[:, :k, :k], -basis[:, k:, k:]))

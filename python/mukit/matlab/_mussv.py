@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._base._arrays import is_instance
 from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._notation import rows_of, structure_from
 from .._base._packed import Floats
 from .._base._result import Result
-from .._dynamics._systems import is_instance
 from .._frequency._sweep import mu_response
 from .._matrix._batch import as_numbers
 from .._matrix._bounds import MuResult, mu

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base._packed import Floats
+from ._packed import Floats
 
 
 def accurate_product(left: Floats, right: Floats) -> Floats:

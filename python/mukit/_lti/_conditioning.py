@@ -9,13 +9,17 @@ SciPy is imported on first use.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base._accurate import accurate_product
 from .._base._packed import Complexes, Floats
-from ._accurate import accurate_product
+from ._balance import balancing
+
+if TYPE_CHECKING:
+    from ._system import System
 
 # Under this condition number, ε‖A‖ is small beside the slow poles.
 _STIFF = 1e9
@@ -31,24 +35,16 @@ _HARMLESS = 1e-6
 _JITTER, _LOOSE = 10 * np.finfo(float).eps, 0.1
 
 
-class Realisation(NamedTuple):
-    """The matrices of a system, without its time base."""
-
-    a: Floats
-    b: Floats
-    c: Floats
-    d: Floats
-
-
-def conditioned(given: Realisation, discrete: bool) -> Realisation:
-    """The same system, with new states in each irreducible block of A that needs them."""
+def conditioned(given: "System") -> "System | None":
+    """The same system, with new states in each irreducible block of A that needs them, if any."""
+    discrete = bool(given.dt)
     if not _is_stiff(given.a, discrete):
-        return given
+        return None
     return _with_new_states(given, lambda a: _needs_new_states(a, discrete))
 
 
-def separated(given: Realisation) -> Realisation:
-    """The same system, with fast and slow modes in states of their own.
+def separated(given: "System") -> "System | None":
+    """The same system, with fast and slow modes in states of their own; None if they are already.
 
     Where they share states, as in a companion form, B and C can be decades larger than the response
     that they make, and a Hamiltonian matrix holds their squares. A pair of complex poles is one
@@ -57,21 +53,25 @@ def separated(given: Realisation) -> Realisation:
     return _with_new_states(given, lambda a: len(a) > 2 or np.isrealobj(np.linalg.eigvals(a)))
 
 
-def _with_new_states(given: Realisation, wanted: Callable[[Floats], bool]) -> Realisation:
+def irreducible_blocks(a: Floats) -> list[NDArray[np.intp]]:
+    """The groups of states that all reach each other. The poles of A are those of these blocks."""
     from scipy.sparse.csgraph import connected_components
 
-    _, labels = connected_components(given.a != 0, connection="strong")
-    sizes = np.bincount(labels)
+    count, labels = connected_components(a != 0, connection="strong")
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def _with_new_states(given: "System", wanted: Callable[[Floats], bool]) -> "System | None":
     # Blocks are not mixed, so an input that cannot reach an output still gives exactly zero.
     blocks = []
-    for label in np.flatnonzero((sizes > 1) & (sizes <= _LARGEST_BLOCK)):
-        states = np.flatnonzero(labels == label)
+    for states in irreducible_blocks(given.a):
         with _unless_it_breaks_down():
-            if wanted(given.a[np.ix_(states, states)]):
+            if 1 < len(states) <= _LARGEST_BLOCK and wanted(given.a[np.ix_(states, states)]):
                 blocks.append(states)
     with _unless_it_breaks_down():
-        given = _in_schur_coordinates(given, blocks) if blocks else given
-    return given
+        if blocks:
+            return given.with_matrices(*_in_schur_coordinates(given.a, given.b, given.c, blocks))
+    return None
 
 
 @contextmanager
@@ -100,7 +100,7 @@ def _signs(count: int) -> Floats:
 
 def _needs_new_states(a: Floats, discrete: bool) -> bool:
     """Whether the entries fix the poles, and a plain eigenvalue routine misplaces them."""
-    if not _is_stiff(a * _ratios(_balancing(a)), discrete):
+    if not _is_stiff(a * _ratios(balancing(a, diagonal=True)), discrete):
         return False
     poles = _accurate_poles(a)
     points = (np.exp(1j * np.angle(poles)) if discrete else 1j * poles.imag)[:, None]
@@ -116,20 +116,21 @@ def _needs_new_states(a: Floats, discrete: bool) -> bool:
 
 
 def _accurate_poles(a: Floats) -> Complexes:
-    alone = Realisation(a, a[:, :0], a[:0], a[:0, :0])
-    return np.linalg.eigvals(_in_schur_coordinates(alone, [np.arange(len(a))]).a) + 0j
+    moved, _, _ = _in_schur_coordinates(a, a[:, :0], a[:0], [np.arange(len(a))])
+    return np.linalg.eigvals(moved) + 0j
 
 
-def _in_schur_coordinates(system: Realisation, blocks: list[NDArray[np.intp]]) -> Realisation:
-    a, b, c, d = system
+def _in_schur_coordinates(
+    a: Floats, b: Floats, c: Floats, blocks: list[NDArray[np.intp]]
+) -> tuple[Floats, Floats, Floats]:
     scale, basis = np.ones(len(a)), np.eye(len(a))
     for states in blocks:
         block = np.ix_(states, states)
-        scale[states] = _balancing(a[block])
+        scale[states] = balancing(a[block], diagonal=True)
         basis[block] = _schur_basis(a[block] * _ratios(scale[states]))
     a, b, c = a * _ratios(scale), b / scale[:, None], c * scale
     b = _divided(basis, b, np.eye(b.shape[1]))
-    return Realisation(_divided(basis, a, basis), b, accurate_product(c, basis), d)
+    return _divided(basis, a, basis), b, accurate_product(c, basis)
 
 
 def _schur_basis(a: Floats) -> Floats:
@@ -153,12 +154,6 @@ def _divided(basis: Floats, left: Floats, right: Floats) -> Floats:
     rough = np.linalg.solve(basis, left @ right)
     residual = accurate_product(np.hstack([left, -basis]), np.vstack([right, rough]))
     return rough + np.linalg.solve(basis, residual)
-
-
-def _balancing(a: Floats) -> Floats:
-    from scipy.linalg.lapack import dgebal
-
-    return np.asarray(dgebal(a, scale=True)[3])
 
 
 def _ratios(scale: Floats) -> Floats:

@@ -6,9 +6,12 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
-from ._systems import System
+from ._cancellation import inverse
+from ._system import System, axis_point
 
 _ROUNDING = 64 * np.finfo(float).eps
+# An eigenvalue routine may misplace a pole by this share of the largest.
+_SUSPECT = 1e-12
 
 
 def top_frequency(system: System) -> float:
@@ -16,14 +19,9 @@ def top_frequency(system: System) -> float:
     return np.pi / system.dt if system.dt else np.inf
 
 
-def axis_point(system: System, omega: Any) -> Any:
-    """jω, or exp(jω·dt)."""
-    return np.exp(1j * omega * system.dt) if system.dt else 1j * omega
-
-
 def in_s_plane(roots: Complexes, dt: float) -> Complexes:
     """Poles or zeros; for a sampled system their logarithms over dt, without those at z = 0."""
-    return np.log(roots[roots != 0]) / dt if dt else roots
+    return np.log(roots[abs(roots) > _ROUNDING]) / complex(dt) if dt else roots
 
 
 def pole_frequencies(system: System) -> Floats:
@@ -31,11 +29,28 @@ def pole_frequencies(system: System) -> Floats:
     return abs(np.angle(system.poles)) / system.dt if system.dt else abs(system.poles.imag)
 
 
+def excess(poles: Any, dt: Any) -> Any:
+    """How far points lie beyond the stability boundary: negative inside it."""
+    return abs(poles) - 1 if dt else np.real(poles)
+
+
 def growth(system: System) -> Floats:
-    """How far each pole lies beyond the boundary: negative if stable, 0 if on it to rounding."""
+    """The `excess` of each pole, and 0 for one that rounding the entries of A can put there."""
     poles = system.poles
-    distance = abs(poles) - 1 if system.dt else poles.real
-    return np.where(abs(distance) <= _ROUNDING * abs(poles), 0, distance)
+    distance = excess(poles, system.dt)
+    distance = np.where(abs(distance) <= _ROUNDING * abs(poles), 0, distance)
+    suspect = (distance < 0) & (distance >= -_SUSPECT * abs(poles).max(initial=0))
+    if suspect.any():
+        omega, eye = pole_frequencies(system), np.eye(system.states)
+        for w in np.unique(omega[suspect]):
+            if inverse(system.a - axis_point(system, w) * eye) is None:
+                distance[suspect & (omega == w)] = 0
+    return distance
+
+
+def is_stable(system: System) -> bool:
+    """Whether all poles are strictly stable."""
+    return bool((growth(system) < 0).all())
 
 
 def smoothness(system: System, omega: Any) -> Any:
@@ -44,12 +59,13 @@ def smoothness(system: System, omega: Any) -> Any:
     return distances.min(axis=-1, initial=1e300)
 
 
-def just_inside(poles: Complexes, dt: float) -> tuple[float, float]:
+def just_inside(system: System) -> tuple[float, float]:
     """Frequencies where the response differs by about a millionth from that at each end.
 
     Real systems are real at the ends of the axis, so complex values are met there instead. A pole
     on an end is passed over.
     """
+    poles, dt = system.poles, system.dt
     if dt:
         distances = abs(poles - np.array([[1], [-1]]))
         low, high = 1e-6 * distances.min(axis=1, initial=np.pi, where=distances > _ROUNDING)
@@ -58,20 +74,26 @@ def just_inside(poles: Complexes, dt: float) -> tuple[float, float]:
     return 1e-6 * sizes.min(initial=1), 1e6 * sizes.max(initial=1)
 
 
-def describe_pole(system: System, index: int) -> str:
-    """As in "s = 1 ± 2j"."""
-    pole = system.poles[index]
-    imaginary = f" ± {abs(pole.imag):.6g}j" if pole.imag else ""
-    return f"{'z' if system.dt else 's'} = {pole.real + 0:.6g}{imaginary}"
+def describe_pole(pole: complex, dt: Any, noise: float = 0.0) -> str:
+    """As in "s = 1 ± 2j", without a part that is only noise."""
+    real = pole.real if abs(pole.real) > noise else 0.0
+    imaginary = f" ± {abs(pole.imag):.6g}j" if abs(pole.imag) > noise else ""
+    # Fast sampling puts every pole next to 1.
+    return f"z = {real:.10g}{imaginary}" if dt else f"s = {real:.6g}{imaginary}"
+
+
+def worst_pole(system: System) -> str:
+    """The least stable pole, in words."""
+    return describe_pole(system.poles[growth(system).argmax()], system.dt)
 
 
 def boundary_error(system: System, omega: float) -> InputError:
     """For a pole at this frequency."""
     if not system.states or np.isinf(omega):
         return InputError("the response of the system overflows; rescale its inputs or outputs")
-    nearest = int(abs(system.poles - axis_point(system, omega)).argmin())
+    nearest = system.poles[abs(system.poles - axis_point(system, omega)).argmin()]
     return InputError(
-        f"the pole at {describe_pole(system, nearest)} lies on the "
+        f"the pole at {describe_pole(nearest, system.dt)} lies on the "
         f"{'unit circle' if system.dt else 'imaginary axis'} to working precision, so the system "
         f"is not stable and has no finite response at {omega:.6g} rad/s; give it some damping, or "
         "close the loop around it"
@@ -80,10 +102,9 @@ def boundary_error(system: System, omega: float) -> InputError:
 
 def require_stable(system: System, what: str) -> None:
     """Refuse a system with a pole on or beyond the boundary."""
-    distance = growth(system)
-    if (distance >= 0).any():
-        pole = describe_pole(system, int(distance.argmax()))
+    if not is_stable(system):
         raise InputError(
-            f"{what} is not stable: it has a pole at {pole}, so there is no margin to measure; "
-            "check the controller and the sign of the feedback"
+            f"{what} is not stable: it has a pole at {worst_pole(system)}, so there is no margin "
+            "to measure; check the controller and the sign of the feedback. A pole inside a loop "
+            "counts even if a zero cancels it"
         )

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base._packed import Complexes, Floats
+from .._base._packed import Floats
 from ._stability import pole_frequencies, smoothness
-from ._systems import System
+from ._system import System
 
 # The least error of an eigenvalue, relative to the largest. Those of a sharp resonance come in
 # nearly defective pairs, and lose far more than a rounding error.
@@ -34,12 +34,6 @@ def split_point(system: System, omega: float) -> tuple[float, complex]:
     if angle < np.pi / 2:  # Fast sampling leaves all the digits in z − 1.
         return 1, np.expm1(1j * angle)
     return 0, -1 + 0j if abs(angle - np.pi) < 4e-15 else np.exp(1j * angle)
-
-
-def characteristic_matrix(system: System, omega: float) -> Complexes:
-    """s·I − A or z·I − A, at a finite frequency."""
-    eye, (whole, rest) = np.eye(system.states), split_point(system, omega)
-    return np.asarray(rest * eye - (system.a - whole * eye), complex)
 
 
 def deciding_frequencies(system: System, weight: Any, low: float, high: float) -> Floats:
@@ -91,9 +85,10 @@ def _anchored(system: System, anchor: float) -> tuple[Any, Any, Any, Any]:
     """A realisation in λ. In discrete time λ = (z + z₀)/(z − z₀), and with no anchor λ = s."""
     if anchor == np.inf:
         return system.a, system.b, system.c, system.d
-    resolvent = np.linalg.inv(characteristic_matrix(system, anchor))
+    eye, (whole, rest) = np.eye(system.states), split_point(system, anchor)
+    resolvent = np.linalg.inv(rest * eye - (system.a - whole * eye) + 0j)
     a = resolvent * (-2 * np.exp(1j * anchor * system.dt) if system.dt else -1)
-    b, shift = resolvent @ system.b, np.eye(system.states) if system.dt else 0
+    b, shift = resolvent @ system.b, eye if system.dt else 0
     return a + shift, b, system.c @ a, system.d + system.c @ b
 
 

@@ -1,77 +1,42 @@
-"""Connections that need equations solved: series, feedback and division.
+"""Connections whose equations hold derivatives, or cannot be solved all at once.
 
-The equations make a descriptor system, which Gaussian elimination brings back to the form of `Lft`
+They make a descriptor system, which Gaussian elimination brings back to the form of `System`
 (Luenberger's shuffle). The determinant is kept, so no pole is gained or lost.
 """
 
 import numpy as np
 
-from .._base._errors import InputError
+from .._base._errors import BreakdownError
 from ._cancellation import Array, best_pivot, plus, times
-from ._lft import Lft, appended, constant
+from ._system import System
 
 
-class SingularError(InputError):
-    """The equations of a connection do not determine its signals."""
-
-
-def series(second: Lft, first: Lft) -> Lft:
-    """``second @ first``."""
-    if first.is_static and not first.channels:
-        return second.wired(right=first.table[0])
-    if second.is_static and not second.channels:
-        return first.wired(left=second.table[0])
-    k, q = first.shape
-    both = appended([second, first]).wired(right=np.roll(np.eye(k + q), k, axis=0))
-    return _tied(both, k)
-
-
-def closed(upper: Lft, lower: Lft) -> Lft:
-    """The last outputs of `upper` drive `lower`, which drives its last inputs."""
-    p, (drives, reads) = upper.shape[0], lower.shape
-    order = np.r_[: p - reads, p : p + drives, p - reads : p]
-    return _tied(appended([upper, lower]).wired(left=np.eye(p + drives)[order]), drives + reads)
-
-
-def quotient(stack: Lft) -> Lft:
-    """N·D⁻¹ from the stack [N; D], in which D is square."""
-    p, k = stack.shape
-    left = np.hstack([np.eye(p), -np.eye(p, k, k - p)])
-    return _solved(appended([stack, constant(np.eye(k))]).wired(left, _swap(k)), k)
-
-
-def _swap(k: int) -> Array:
-    return np.roll(np.eye(2 * k), k, axis=0)
-
-
-def _tied(model: Lft, k: int) -> Lft:
-    """Each of the last k inputs equals the output in the same place among the last k."""
-    table = model.table.copy()
-    table[0, -k:, -k:] = plus(table[0, -k:, -k:], -np.eye(k))
-    return _solved(Lft(table, model.states, model.channels), k)
-
-
-def _solved(model: Lft, k: int) -> Lft:
+def eliminated(g: System, k: int) -> System:
     """The last k inputs take the values that make the last k outputs zero."""
-    table, size = _descriptor(model, k)
-    is_state = np.arange(size) < model.states
+    table, size = _descriptor(g, k)
+    unknowns = np.arange(size)
     for _ in range(size):
         if table[1, :size, :size].any(axis=1).all():
             _reduce_derivatives(table, size)
         algebraic = np.flatnonzero(~table[1, :size, :size].any(axis=1))
         if not algebraic.size:
             break
-        row, col = _choose_unknown(table, algebraic, is_state)
-        table, size, is_state = _substituted(table, row, col), size - 1, np.delete(is_state, col)
-    return Lft(_explicit(table, size), size, model.channels)
+        row, col = _choose_unknown(table, algebraic, unknowns < g.states)
+        table, size, unknowns = _substituted(table, row, col), size - 1, np.delete(unknowns, col)
+    # A new state is in a loop only if it may stand for one that was.
+    inside = set(range(g.states)) - g.outside
+    if inside - set(unknowns.tolist()):
+        inside.update(unknowns[unknowns >= g.states].tolist())
+    outside = frozenset(i for i, unknown in enumerate(unknowns.tolist()) if unknown not in inside)
+    return System(_explicit(table, size), size, g.timebase, outside)
 
 
-def _descriptor(model: Lft, k: int) -> tuple[Array, int]:
+def _descriptor(g: System, k: int) -> tuple[Array, int]:
     """[[A − sE, B(s)], [C, D(s)]] and the order of A.
 
     Its unknowns are the states, and the last k inputs with those of their derivatives that occur.
     """
-    old, n = model.table, model.states
+    old, n = g.table, g.states
     _, rows, cols = old.shape
     degrees = [np.flatnonzero(old[..., j].any(axis=1)).max(initial=0) for j in range(-k, 0)]
     links = int(sum(degrees))
@@ -113,7 +78,7 @@ def _choose_unknown(table: Array, algebraic: Array, is_state: Array) -> tuple[in
     size = len(is_state)
     equations = table[0, algebraic, :size]
     if not equations.any(axis=1).all():
-        raise SingularError(
+        raise BreakdownError(
             "the model divides by zero, inverts a singular matrix or closes an ill-posed loop; "
             "every divisor must be invertible at the nominal values, and at any that you substitute"
         )

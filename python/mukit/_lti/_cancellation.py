@@ -14,9 +14,9 @@ Array: TypeAlias = NDArray[Any]
 NEGLIGIBLE = 1e-13
 
 
-def chopped(value: Array, terms: Array) -> Array:
+def chopped(value: Array, terms: Array, share: float = NEGLIGIBLE) -> Array:
     """The value, with zeros where only rounding is left of terms of the given size."""
-    return np.where(abs(value) < NEGLIGIBLE * terms, 0.0, value)
+    return np.where(abs(value) < share * terms, 0.0, value)
 
 
 def plus(first: Array, second: Array) -> Array:
@@ -27,6 +27,34 @@ def plus(first: Array, second: Array) -> Array:
 def times(left: Array, right: Array, offset: Any = 0.0) -> Array:
     """``left @ right + offset``."""
     return chopped(left @ right + offset, abs(left) @ abs(right) + abs(offset))
+
+
+def paths(matrix: Array) -> Array:
+    """Whether a chain of entries that are not zero leads from each column to each row."""
+    reached = (matrix != 0) | np.eye(len(matrix), dtype=bool)
+    for _ in range(len(matrix).bit_length()):
+        links = reached.astype(np.float32)
+        before, reached = reached, links @ links > 0
+        if (reached == before).all():
+            break
+    return reached
+
+
+def inverse(matrix: Array) -> Array | None:
+    """The inverse, or None if what keeps the matrix from being singular has nearly cancelled."""
+    eye = np.eye(len(matrix))
+    rest = matrix + eye
+    if not (rest.any(axis=0) & rest.any(axis=1)).any():  # a series, or a loop with no direct path
+        return -(rest + eye)
+    with np.errstate(all="ignore"):
+        try:
+            # Pivoting leaves rounding where zeros belong, and errs by the size of the largest row.
+            found = np.linalg.inv(matrix) * paths(matrix)
+        except np.linalg.LinAlgError:
+            return None
+        found += found @ (eye - matrix @ found)
+        gains = abs(found) @ abs(matrix)
+        return chopped(found, gains @ abs(found)) if gains.trace() < 0.1 / NEGLIGIBLE else None
 
 
 def equilibrate(matrix: Array) -> tuple[Array, Array]:

@@ -1,0 +1,42 @@
+"""Arrays and objects of other libraries, as users give them."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ._errors import InputError, InputTypeError
+from ._packed import Floats
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """As isinstance, without importing the module: until someone has, there are no instances."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def real_array(value: Any, name: str) -> Floats:
+    """A copy as float64, which may hold NaN and infinity."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them")
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(complex)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers ({error})") from None
+    if array.dtype.kind not in "biufc":
+        raise InputTypeError(f"{name} must be an array of real numbers, not {value!r:.40}")
+    if array.dtype.kind == "c" and array.imag.any():
+        raise InputError(f"{name} has complex entries, but must be real")
+    return np.array(array.real, float, order="C")
+
+
+def finite_array(value: Any, name: str) -> Floats:
+    """A copy as float64."""
+    array = real_array(value, name)
+    if not np.isfinite(array).all():
+        array = np.atleast_1d(array)
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        what = "NaN" if np.isnan(array[tuple(index)]) else "infinity"
+        raise InputError(f"{name} has {what} at index {index}; every entry must be finite")
+    return array

@@ -1,1 +1,0 @@
-"""Linear systems: their forms, poles and grids of frequencies."""

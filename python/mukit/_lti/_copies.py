@@ -1,0 +1,107 @@
+"""Merges the copies of a pole that the entries of a transfer matrix share.
+
+Stable copies do no harm and stay. The others would be hidden modes that no feedback can move.
+SciPy is imported on first use.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base._packed import Complexes, Floats
+from ._cancellation import chopped, times
+from ._connect import parallel
+from ._stability import excess
+from ._system import System, system
+
+# Rounding splits a pole of multiplicity k by ε^(1/k), so poles this close are treated together.
+_CLUSTER = 1e-3
+_ROUNDING = 50 * np.finfo(float).eps
+
+
+def without_copies(
+    parts: list[System], entries: list[int], share: float
+) -> tuple[list[System], list[complex]] | None:
+    """Terms with the same sum, and the poles that some of the old terms cancelled on their own.
+
+    Each part realises so many `entries`. A direction counts as absent if it is under this `share`
+    of the terms that made it. None if there is nothing to merge.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    dt, before = parts[0].dt, sum(part.states for part in parts)
+    centre = float(bool(dt))
+    parts = [part.shifted(-centre) for part in parts]
+    poles = np.concatenate([np.linalg.eigvals(part.a) for part in parts])
+    poles = poles.real + 1j * abs(poles.imag)
+    reach = _CLUSTER * abs(poles)
+    _, labels = connected_components(abs(poles - poles[:, None]) <= reach, directed=False)
+    finished, cancelled = [], []
+    # Cluster by cluster, so that no rank is judged against poles of another size.
+    for label in np.unique(labels[excess(poles + centre, dt) >= -1e-4 * reach]):
+        inside = labels == label
+        taken, rest = zip(*(_split(part, poles, inside, share) for part in parts), strict=True)
+        holders = [k for k, term in enumerate(taken) if term.states]
+        if sum(entries[k] for k in holders) < 2:
+            continue
+        noise = _ROUNDING * max(abs(parts[k].a).max() for k in holders)
+        cluster = parallel(taken)
+        # A pole that no entry shows is no copy.
+        if 0 < (smaller := _minimal(cluster, noise, share)).states < cluster.states:
+            finished.append(smaller)
+            parts = list(rest)
+            if any(_minimal(taken[k], noise, share).states < taken[k].states for k in holders):
+                cancelled.append(centre + poles[inside].mean())
+    parts = [part.shifted(centre) for part in parts + finished]
+    return (parts, cancelled) if sum(part.states for part in parts) < before else None
+
+
+def _split(
+    part: System, poles: Complexes, inside: NDArray[np.bool_], share: float
+) -> tuple[System, System]:
+    """Partial fractions: the term with the poles that are marked inside, and the rest."""
+    from scipy.linalg import schur, solve_sylvester
+
+    def is_inside(re: float, im: float) -> bool:
+        return bool(inside[abs(poles - complex(re, abs(im))).argmin()])
+
+    a, b, c, zero = part.a, part.b, part.c, np.zeros(part.shape)
+    t, u, k = schur(a, sort=is_inside) if part.states else (a, a, 0)
+    if k in (0, part.states):
+        taken = system(a[:k, :k], b[:k], c[:, :k], zero, part.timebase)
+        return taken, part.with_matrices(a[k:, k:], b[k:], c[:, k:])
+    x = solve_sylvester(t[:k, :k], -t[k:, k:], -t[:k, k:])
+    first, second = u[:, :k], u[:, k:]
+    seen = chopped(c @ first, abs(c) @ abs(first), share)
+    taken = system(t[:k, :k], (first.T - x @ second.T) @ b, seen, zero, part.timebase)
+    return taken, part.with_matrices(t[k:, k:], second.T @ b, c @ (first @ x + second))
+
+
+def _minimal(part: System, noise: float, share: float) -> System:
+    """Keep what the outputs see and the inputs reach."""
+    for _ in range(2):
+        part = part.transposed()
+        basis = _reachable(part.a, part.b, noise, share)
+        if basis.shape[1] < part.states:
+            a, b, c = times(basis.T, part.a @ basis), times(basis.T, part.b), times(part.c, basis)
+            part = part.with_matrices(a, b, c)
+    return part
+
+
+def _reachable(a: Floats, b: Floats, noise: float, share: float) -> Floats:
+    """An orthonormal basis of the span of B, A·B, A²·B, …, by Gram-Schmidt with pivoting."""
+    n, lengths = len(a), np.linalg.norm(b, axis=0)
+    basis = np.zeros((n, 0))
+    candidates, floor = b[:, lengths > 0] / lengths[lengths > 0], share
+    for _ in range(n):
+        known = basis.shape[1]
+        for _ in range(min(candidates.shape[1], n - known)):
+            for _ in range(2):  # once leaves too much behind
+                candidates = candidates - basis @ (basis.T @ candidates)
+            lengths = np.linalg.norm(candidates, axis=0)
+            if lengths.max() <= floor:
+                break
+            basis = np.column_stack([basis, candidates[:, lengths.argmax()] / lengths.max()])
+        if basis.shape[1] == known:
+            break
+        candidates, floor = a @ basis[:, known:], share * abs(a).max() + noise
+    return basis

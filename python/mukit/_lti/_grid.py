@@ -1,0 +1,99 @@
+"""Grids of frequencies: the user's, checked, or a choice made from the dynamics."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base._arrays import real_array
+from .._base._errors import InputError
+from .._base._packed import Floats
+from ._stability import in_s_plane, top_frequency
+from ._system import System
+
+_POINTS_PER_DECADE = 40
+_PIECE_ENTRIES = 2**19
+# A resonance that is damped less than this is too narrow for the logarithmic points.
+_LIGHT_DAMPING = 0.3
+# Distances from a resonance, in half-widths. Its response runs round a circle, which the first
+# take in steps of 10° of phase; the others lead out to the logarithmic points.
+_DISTANCES = np.concatenate([np.tan(np.radians(np.arange(10, 81, 10))), 10 * 2.0 ** np.arange(40)])
+_OFFSETS = np.concatenate([-_DISTANCES, [0], _DISTANCES])
+
+
+def checked_grid(omega: Any, dt: float) -> Floats:
+    """A copy of the user's frequencies, in the order given."""
+    grid = np.atleast_1d(real_array(omega, "omega"))
+    if grid.ndim != 1 or not grid.size:
+        raise InputError(
+            f"omega must be a vector of one or more frequencies, but has shape {grid.shape}"
+        )
+    bad = np.flatnonzero(~(grid >= 0))
+    if bad.size:
+        raise InputError(f"omega[{bad[0]}] is {grid[bad[0]]}, but a frequency must be 0 or more")
+    if dt and np.isinf(grid).any():
+        raise InputError(
+            "omega holds inf, but the frequencies of a discrete-time system end at "
+            f"π/dt = {np.pi / dt:.6g} rad/s"
+        )
+    return grid
+
+
+def corner_frequencies(*systems: System, slowest: float = 1e-12) -> Floats:
+    """The sizes of the poles in rad/s. There is always at least one.
+
+    A pole under the share `slowest` of the fastest is an integrator that rounding has moved.
+    """
+    dt = systems[0].dt
+    sizes = abs(np.concatenate([in_s_plane(g.poles, g.dt) for g in systems]))
+    sizes = sizes[sizes > slowest * sizes.max(initial=1 / dt if dt else 0)]
+    return sizes if sizes.size else np.array([0.1 / dt if dt else 1.0])
+
+
+def logarithmic(low: float, high: float, per_decade: int, most: int = 100_000) -> Floats:
+    """Evenly spaced logarithms, with both ends."""
+    return np.geomspace(low, high, min(2 + int(per_decade * np.log10(high / low) - 1e-9), most))
+
+
+def across_resonances(g: System, damping: float, offsets: Floats, reach: float = np.inf) -> Floats:
+    """Points at these `offsets`, in half-widths, from each pole with less than this damping.
+
+    They go no further than two half-widths, or the share `reach` of the pole's frequency.
+    """
+    poles = in_s_plane(g.poles, g.dt)
+    light = poles[(abs(poles.real) < damping * abs(poles)) & (poles.imag > 0)]
+    light = light[np.argsort(light.imag)]
+    # Copies of a pole add nothing.
+    light = light[abs(np.diff(light, prepend=np.inf)) > 1e-3 * abs(light.real)][:, None]
+    # On the axis there is no peak to meet, only its flanks.
+    is_sharp = abs(light.real) < 1e-13 * light.imag
+    widths = np.where(is_sharp, 1e-4 * light.imag, abs(light.real))
+    wanted = abs(offsets) * widths <= np.maximum(reach * light.imag, 2 * widths)
+    points = (light.imag + widths * offsets)[wanted & (~is_sharp | (abs(offsets) > 0.9))]
+    return points[points > 0]
+
+
+def default_grid(g: System, threads: int) -> Floats:
+    """0, logarithmic points a decade past the dynamics, and more across each resonance."""
+    corners = corner_frequencies(g, slowest=1e-15)
+    if g.dt:
+        high = top_frequency(g)
+        low = min(corners.min(), high / 10) / 10
+    else:
+        # An improper system also turns where one power of s takes over from another.
+        sizes = abs(g.table[:, g.states :, g.states :]).max(axis=(1, 2))
+        powers = np.flatnonzero(sizes)
+        decades = np.append(np.log10(corners), -np.diff(np.log10(sizes[powers])) / np.diff(powers))
+        low, high = 10 ** np.floor(decades.min() - 1), 10 ** np.ceil(decades.max() + 1)
+    extra = across_resonances(g, _LIGHT_DAMPING, _OFFSETS, reach=0.1)
+    grid = np.unique(np.concatenate([[0], logarithmic(low, high, _POINTS_PER_DECADE), extra]))
+    grid = grid[grid <= high]
+    at_pole = _is_pole(g, grid, threads)
+    # If nothing would be left, the sweep's own error says why.
+    return grid if at_pole.all() else grid[~at_pole]
+
+
+def _is_pole(g: System, omega: Floats, threads: int) -> NDArray[np.bool_]:
+    pieces = np.array_split(omega, len(omega) * math.prod(g.shape) // _PIECE_ENTRIES + 1)
+    return np.concatenate([np.isnan(g.evaluate(piece, threads)[:, 0, 0]) for piece in pieces])

@@ -1,0 +1,244 @@
+"""The one type in which mukit holds a linear system."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base._errors import BreakdownError, InputError
+from .._base._packed import Complexes, Floats
+from .._base._result import Result, read_only
+from . import _conditioning
+from ._cancellation import Array, times
+
+MAX_STATES = 2000
+
+# As in python-control: 0 is continuous, True has an unknown period, and None fits anything.
+Timebase: TypeAlias = float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System(Result):
+    """G(s) = C·(sI − A)⁻¹·B + D₀ + D₁·s + D₂·s² + …, so that it may be improper.
+
+    ``table[0]`` is [[A, B], [C, D₀]] and ``table[k]`` is [[0, 0], [0, Dₖ]]. In discrete time, read
+    z for s. The states in `outside` are known to lie outside every loop; see `_hidden.py`.
+    `labels` are the names of the outputs and of the inputs, if they have any.
+    """
+
+    table: Array
+    states: int = 0
+    timebase: Timebase = None
+    outside: frozenset[int] = frozenset()
+    labels: tuple[Sequence[str], Sequence[str]] | None = None
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(self.table).all():
+            raise BreakdownError("the coefficients of a system overflow; choose other units")
+        if len(self.table) > 1:
+            used = np.flatnonzero(self.table.any(axis=(1, 2)))
+            object.__setattr__(self, "table", self.table[: used.max(initial=0) + 1])
+        self.table.setflags(write=False)
+
+    @property
+    def a(self) -> Floats:
+        """A."""
+        return self.table[0, : self.states, : self.states]
+
+    @property
+    def b(self) -> Floats:
+        """B."""
+        return self.table[0, : self.states, self.states :]
+
+    @property
+    def c(self) -> Floats:
+        """C."""
+        return self.table[0, self.states :, : self.states]
+
+    @property
+    def d(self) -> Floats:
+        """D₀."""
+        return self.table[0, self.states :, self.states :]
+
+    @property
+    def dt(self) -> float:
+        """The sampling period for frequencies: 0 in continuous time, and 1 if it is unknown."""
+        return float(self.timebase or 0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and of inputs."""
+        return self.table.shape[1] - self.states, self.table.shape[2] - self.states
+
+    @property
+    def degree(self) -> int:
+        """The highest power of s, which is 0 if the system is proper."""
+        return len(self.table) - 1
+
+    def with_matrices(self, a: Any, b: Any, c: Any) -> "System":
+        """The same system in other states, or with fewer."""
+        table = np.zeros((len(self.table), *np.add(self.shape, len(a))))
+        table[:, len(a) :, len(a) :] = self.table[:, self.states :, self.states :]
+        table[0, : len(a)], table[0, len(a) :, : len(a)] = np.hstack([a, b]), c
+        return replace(self, table=table, states=len(a), outside=frozenset())
+
+    def shifted(self, amount: float) -> "System":
+        """With A + amount·I. Fast sampling leaves all the digits of a system in A − I."""
+        if not amount:
+            return self
+        table, states = self.table.copy(), np.arange(self.states)
+        table[0, states, states] += amount
+        return replace(self, table=table)
+
+    def transposed(self) -> "System":
+        """The dual, in which all signals flow the other way."""
+        return System(self.table.transpose(0, 2, 1), self.states, self.timebase, self.outside)
+
+    def picked(self, outputs: Any, inputs: Any) -> "System":
+        """Some signals, by slices or indices, with all states."""
+        n, (_, p, q) = self.states, self.table.shape
+        rows = np.concatenate([np.arange(n), np.arange(n, p)[outputs]])
+        cols = np.concatenate([np.arange(n), np.arange(n, q)[inputs]])
+        return System(self.table[:, rows][..., cols], n, self.timebase, self.outside)
+
+    def wired(self, left: Array | None = None, right: Array | None = None) -> "System":
+        """``left @ G @ right``, where each matrix meets as many of the last signals as it fits."""
+        table = self.table
+        if left is not None:
+            k = table.shape[1] - left.shape[1]
+            table = np.concatenate([table[:, :k], times(left, table[:, k:])], axis=1)
+        if right is not None:
+            k = table.shape[2] - len(right)
+            table = np.concatenate([table[..., :k], times(table[..., k:], right)], axis=2)
+        return System(table, self.states, self.timebase, self.outside)
+
+    @cached_property
+    def _conditioned(self) -> "System | None":
+        return _conditioning.conditioned(self)
+
+    @property
+    def working(self) -> "System":
+        """The realisation from which poles and responses are computed. Mostly it is this one."""
+        return self._conditioned or self
+
+    @cached_property
+    def _separated(self) -> "System | None":
+        return _conditioning.separated(self.working)
+
+    @property
+    def separated(self) -> "System":
+        """A realisation that is costly to find, and makes Hamiltonian matrices more accurate."""
+        return self._separated or self.working
+
+    @cached_property
+    def poles(self) -> Complexes:
+        """The eigenvalues of A."""
+        centre = float(bool(self.dt))
+        return read_only(np.linalg.eigvals(self.working.shifted(-centre).a) + complex(centre))
+
+    @cached_property
+    def core(self) -> _core.FrequencyResponse:
+        """The proper part as the core holds it."""
+        g = self.working
+        return _core.FrequencyResponse(g.a, g.b, g.c, g.d, g.dt)
+
+    def evaluate(self, omega: Floats, threads: int = 1) -> Complexes:
+        """G at a vector of frequencies in rad/s, with NaN at a pole."""
+        m = self.core.sweep(omega, threads)
+        if self.degree:
+            n = self.states
+            with np.errstate(all="ignore"):
+                point = axis_point(self, omega)[:, None, None]
+                m += point * np.polyval(self.table[:0:-1, None, n:, n:], point)
+            m[~np.isfinite(m).all(axis=(1, 2))] = np.nan
+        return m
+
+    def response(self, omega: ArrayLike, threads: int = 1) -> Complexes:
+        """G at frequencies of any shape, which comes first. A pole among them is an error."""
+        points = np.asarray(omega, float)
+        m = self.evaluate(points.ravel(), threads)
+        missing = points.ravel()[np.isnan(m[:, 0, 0])]
+        if not missing.size:
+            return m.reshape(points.shape + self.shape)
+        if np.isinf(missing[0]):
+            raise InputError("the system is improper, so it has no response at omega = inf")
+        raise InputError(
+            f"the response is not finite at omega = {missing[0]:.10g} rad/s: to working precision "
+            f"the system has a pole there, on the {'unit circle' if self.dt else 'imaginary axis'}"
+            "; leave that frequency out, or omit omega for a grid that avoids such poles"
+        )
+
+    def markov_parameters(self, count: int, unit: float = 1) -> Array:
+        """C·B, C·(A/unit)·B, …, with exact zeros."""
+        found, a, b = np.zeros((count, *self.shape)), self.a / unit, self.b
+        for k in range(count):
+            found[k], b = times(self.c, b), times(a, b)
+        return found
+
+    def to_control(self) -> Any:
+        """A python-control StateSpace, or a TransferFunction if the system is improper.
+
+        Every option is spelt out, so that python-control's configuration changes nothing.
+        """
+        import control
+
+        names = dict(zip(("outputs", "inputs"), self.labels or (), strict=False))
+        if not self.degree:
+            matrices = (np.array(m) for m in (self.a, self.b, self.c, self.d))
+            return control.ss(*matrices, self.timebase, remove_useless_states=False, **names)
+        n, (p, q) = self.states, self.shape
+        den = np.atleast_1d(np.poly(np.linalg.eigvals(self.a))).real
+        # The strictly proper part's numerator is the denominator times the Markov parameters.
+        series = np.concatenate([self.table[::-1, n:, n:], self.markov_parameters(n)])
+        nums = [
+            [np.convolve(series[:, i, j], den)[: len(series)] for j in range(q)] for i in range(p)
+        ]
+        return control.tf(nums, [[den] * q] * p, self.timebase, **names)
+
+    def __repr__(self) -> str:
+        return f"System(shape={self.shape}, states={self.states}, dt={self.dt:g})"
+
+
+def system(a: Any, b: Any, c: Any, d: Any, timebase: Timebase = 0.0) -> System:
+    """A proper system from its matrices."""
+    n, (p, q) = len(a), np.shape(d)
+    table = np.empty((1, n + p, n + q))
+    table[0, :n, :n], table[0, :n, n:], table[0, n:, :n], table[0, n:, n:] = a, b, c, d
+    return System(table, n, timebase)
+
+
+def static(gain: Any) -> System:
+    """A constant matrix, which fits any timebase."""
+    return System(1.0 * np.asarray(gain)[None])
+
+
+def axis_point(g: System, omega: Any) -> Any:
+    """jω, or exp(jω·dt), which is exactly −1 at the Nyquist frequency."""
+    if not g.dt:
+        return 1j * omega
+    return np.where(abs(omega * g.dt - np.pi) < 4e-15, -1, np.exp(1j * omega * g.dt))
+
+
+def common_timebase(first: Timebase, second: Timebase) -> Timebase:
+    """The timebase of a connection."""
+    if first is None or (first is True and second):
+        return second
+    if second is None or (second is True and first) or abs(first - second) <= 1e-9 * second:
+        return first
+    raise InputError(
+        f"systems with dt = {first} and dt = {second} cannot be connected; bring them to one "
+        "timebase first (0 is continuous time)"
+    )
+
+
+def in_timebase(g: System, timebase: Timebase, what: str) -> System:
+    """The system in the timebase of what it joins. A constant matrix fits any."""
+    try:
+        common_timebase(g.timebase if g.states else None, timebase)
+    except InputError:
+        raise InputError(f"{what} has dt={g.timebase}, but must have dt={timebase}") from None
+    return replace(g, timebase=timebase)

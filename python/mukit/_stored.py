@@ -1,0 +1,58 @@
+"""Keeps the pickles of earlier releases opening: where their classes went, and how fields changed.
+
+A pickle names each class by its private module. When a module with a stored class goes, add it to
+`_MOVED`. When the fields of one change, raise the format in `_base/_result.py` and add a migration.
+"""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+from ._base._result import MIGRATIONS, Fields
+from ._lti._system import System, system
+
+# For each module that is gone, the modules that now have its classes.
+_MOVED = {
+    "mukit._dynamics": {},
+    "mukit._dynamics._systems": {"System": "mukit._lti._system"},
+}
+
+
+class _MovedModules:
+    """Lets the import system find the modules that are gone."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        loader: Any = self
+        return ModuleSpec(name, loader, is_package=True) if name in _MOVED else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for name, home in _MOVED[module.__name__].items():
+            setattr(module, name, getattr(importlib.import_module(home), name))
+
+
+def _system_from_matrices(old: Fields) -> Fields:
+    return system(*(old[name] for name in ("a", "b", "c", "d", "dt"))).__getstate__()["fields"]
+
+
+def _lft_from_table(old: Fields) -> Fields:
+    # No state is known to be outside every loop, so all count, as they did.
+    return {"system": System(old["table"], old["states"]), "channels": old["channels"]}
+
+
+def _parameter_centred_on_nominal(old: Fields) -> Fields:
+    return old | {"centre": old["nominal"]}
+
+
+MIGRATIONS.update(
+    {
+        (1, "System"): _system_from_matrices,
+        (1, "Lft"): _lft_from_table,
+        (1, "Parameter"): _parameter_centred_on_nominal,
+    }
+)
+sys.meta_path.append(_MovedModules())

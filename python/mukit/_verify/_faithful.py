@@ -1,0 +1,123 @@
+"""The system that was analysed has the response of the user's own object.
+
+Each check yields what is wrong. The two are compared on a grid over the dynamics, at the sharpest
+resonances, and at a result's critical frequencies.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base._packed import Complexes, Floats
+from .._lti._crossings import split_point
+from .._lti._grid import corner_frequencies, logarithmic
+from .._lti._stability import in_s_plane, top_frequency
+from .._lti._system import System
+from .._uncertain import UncertainModel
+from .._uncertain._elements import Parameter
+from .._uncertain._recipe import Recipe, recipe_of
+from .._uncertain._values import separated
+from ._response import response
+from ._written import evaluated
+
+# Of each entry's largest value: a tenth of the room that a default peak leaves.
+_ALLOWANCE = 1e-5
+_MOST_POINTS, _MOST_RESONANCES = 24, 8
+
+
+def of_system(given: Any, analysed: System, critical: Any) -> Iterator[str]:
+    """The user's M was realised faithfully. A model is checked by `of_model`."""
+    recipe = None if isinstance(given, UncertainModel) else _recipe(given, analysed)
+    if recipe and recipe.operation != "matrices":
+        yield from _compare(analysed, critical, lambda m, at: (m, evaluated(recipe, at, {})))
+
+
+def of_loop(
+    given: Any, loop: System, analysed: System, skew: float, critical: Any
+) -> Iterator[str]:
+    """The system behind a disk margin is S + (skew − 1)/2 for the user's open loop."""
+    recipe, eye = _recipe(given, loop), np.eye(loop.shape[0])
+    if recipe is None:
+        return
+
+    def pair(m: Complexes, points: Any) -> tuple[Complexes, Any]:
+        written = evaluated(recipe, points, _centres(given))
+        return m - (skew - 1) / 2 * eye, np.linalg.inv(eye + written)
+
+    yield from _compare(analysed, critical, pair)
+
+
+def of_model(model: UncertainModel, critical: Any, margin: float) -> Iterator[str]:
+    """M, closed by Δ, is the model as it was written: for Δ = 0, and two that are arbitrary."""
+    recipe = model._expression.recipe
+    if recipe is None:
+        return
+    lft, legend = separated(model._expression, own=True, complete=True)
+    (p, q), random = lft.width, np.random.default_rng(0)
+    sizes = np.reshape([0, 0.5, np.clip(margin / 2, 1e-3, 1e3)], (-1, 1, 1, 1))
+    delta, values, row, col = np.zeros((len(sizes), 1, q, p), complex), {}, 0, 0
+    for element, count in legend.counts:
+        rows, cols = shape = (1, 1) if isinstance(element, Parameter) else element.shape
+        part = sizes * random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape) / max(shape)
+        if isinstance(element, Parameter):
+            values[element.name] = element.physical(part)
+        else:
+            part = part * np.exp(1j)
+            values[element.name] = element.bound * part
+        for _ in range(count):
+            delta[..., row : (row := row + rows), col : (col := col + cols)] = part
+
+    def pair(m: Complexes, points: Any) -> tuple[Complexes, Complexes]:
+        inner = np.linalg.solve(np.eye(p) - m[:, :p, :q] @ delta, m[None, :, :p, q:])
+        return m[:, p:, q:] + m[:, p:, :q] @ delta @ inner, evaluated(recipe, points, values)
+
+    yield from _compare(lft.timed(model.dt), critical, pair)
+
+
+def _recipe(given: Any, read: System) -> Recipe | None:
+    if isinstance(given, UncertainModel):
+        return given._expression.recipe
+    if isinstance(given, tuple | list | System):
+        return Recipe("matrices", (), (read.a, read.b, read.c, read.d))
+    return recipe_of(given)
+
+
+def _centres(given: Any) -> dict[str, Any]:
+    """Values for uncertainties that have cancelled."""
+    elements = given._expression.elements if isinstance(given, UncertainModel) else {}
+    return {name: getattr(element, "centre", 0.0) for name, element in elements.items()}
+
+
+def _probes(g: System, critical: Any) -> Floats:
+    # Irrational factors keep the grid off the poles of a factor.
+    corners, top = corner_frequencies(g), top_frequency(g)
+    high = min(corners.max() * np.pi**2, top * np.e / 3)
+    poles = in_s_plane(g.poles, g.dt)
+    poles = poles[(poles.imag > -poles.real) & (poles.real < 0)]
+    sharpest = poles[np.argsort(-poles.real / abs(poles))[:_MOST_RESONANCES]]
+    critical = np.ravel(critical)[:: np.size(critical) // _MOST_POINTS + 1]
+    grid = logarithmic(min(corners.min(), high) / np.e**2, high, 2, _MOST_POINTS)
+    omega = np.concatenate([grid, sharpest.imag + sharpest.real / np.e, critical * (1 - 1e-12)])
+    return omega[(omega > 0) & (omega < top)] if g.states or g.degree else grid[:1]
+
+
+def _compare(
+    g: System, critical: Any, pair: Callable[[Complexes, Any], tuple[Complexes, Complexes]]
+) -> Iterator[str]:
+    omega = _probes(g, critical)
+    ours, theirs = pair(
+        np.array([response(g, w) for w in omega]), [split_point(g, w) for w in omega]
+    )
+    error, size = abs(ours - theirs), abs(np.where(np.isfinite(theirs), theirs, 0))
+    size = size.max(axis=-3, keepdims=True)
+    # An entry that has cancelled is judged by its row and its column.
+    size = size + 1e-6 * np.sqrt(size.max(-1, keepdims=True)) * np.sqrt(size.max(-2, keepdims=True))
+    wrong = np.isfinite(theirs) & ~(error <= _ALLOWANCE * size)
+    if wrong.any():
+        shares = np.where(wrong, error / size, 0)
+        where = omega[np.unravel_index(shares.argmax(), shares.shape)[-3]]
+        yield (
+            f"the system that was analysed differs from the one that was given, by "
+            f"{shares.max():.2g} of its size at {where:.6g} rad/s"
+        )
