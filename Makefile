@@ -3,7 +3,7 @@
 #   make demo    bounds on mu for a distillation column; saves distillation.png
 #   make test    the tests and the documentation's examples; ARGS goes to pytest
 #   make bench   speed as ratios to SLICOT, and memory; ARGS goes to pytest
-#   make stress  a million matrices and ten thousand systems, rechecked; ARGS goes to it
+#   make stress  a million matrices, and 10,000 each of systems and loops; ARGS goes to it
 #   make sanitize  the core's tests under AddressSanitizer and UBSan, and then ThreadSanitizer
 #   make lint    formatting, style and types
 
@@ -34,7 +34,7 @@ test: install $(VENV)/.needs-test
 bench: install $(VENV)/.needs-bench
 	$(RUN) python -m pytest bench --benchmark-columns=min,median,rounds $(ARGS)
 
-stress: install
+stress: install $(VENV)/.needs-test
 	cd tests && $(RUN) python -m stress $(ARGS)
 
 CORE_TESTS := upper_bound lower_bound skewed response norm peak refine concurrency stress_slice

@@ -5,9 +5,19 @@ import multiprocessing
 import sys
 from collections import Counter, defaultdict
 
+from .loops import judging
 from .trials import BATCH, try_matrices, try_system
 
 COLUMNS = ["problems", "false", "crashes", "hangs", "unconverged", "variant"]
+LOOP_COLUMNS = [
+    "problems",
+    "unstable",
+    "marginal",
+    "false",
+    "crashes",
+    "hangs",
+    *judging.SHORTFALLS,
+]
 PATIENCE = 120
 
 
@@ -40,28 +50,36 @@ def run(trial, seeds):
     return table
 
 
-def report(title, table):
+def report(title, table, columns):
     """Prints the table, and tells whether it meets the targets."""
     total = sum(table.values(), Counter())
-    print(f"{title:18}", *(f"{column:>11}" for column in COLUMNS))
-    for kind, counts in [*table.items(), ("all", total)]:
-        print(f"{kind:18}", *(f"{counts[column]:11}" for column in COLUMNS), flush=True)
+    print(f"{title:18}", *(f"{column:>11}" for column in columns))
+    for kind, counts in [*sorted(table.items()), ("all", total)]:
+        print(f"{kind:18}", *(f"{counts[column]:11}" for column in columns), flush=True)
     faults = total["false"] + total["crashes"] + total["hangs"]
-    return not faults and total["unconverged"] < max(total["problems"] / 1000, 1)
+    short = sum(total[column] for column in judging.SHORTFALLS)
+    allowed = total["problems"] / 1000
+    return not faults and total["unconverged"] < max(allowed, 1) and short <= allowed
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="stress", description=__doc__)
     parser.add_argument("--matrices", type=int, default=1_000_000)
     parser.add_argument("--systems", type=int, default=10_000)
+    parser.add_argument("--loops", type=int, default=10_000, help="each is written in several ways")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--replay-loop", type=int, metavar="SEED", help="only this loop, in detail")
     given = parser.parse_args()
+    if given.replay_loop is not None:
+        sys.exit(not judging.replay(given.replay_loop))
     jobs = [
-        ("matrices", try_matrices, given.matrices // BATCH),
-        ("systems", try_system, given.systems),
+        ("matrices", try_matrices, given.matrices // BATCH, COLUMNS),
+        ("systems", try_system, given.systems, COLUMNS),
+        ("spellings of loops", judging.try_loop, given.loops, LOOP_COLUMNS),
     ]
     met = [
-        report(title, run(trial, range(given.seed, given.seed + count)))
-        for title, trial, count in jobs
+        report(title, run(trial, range(given.seed, given.seed + count)), columns)
+        for title, trial, count, columns in jobs
+        if count
     ]
     sys.exit(not all(met))
