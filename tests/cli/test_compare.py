@@ -1,16 +1,20 @@
 """The export of the benchmark's problems, and the comparison with a recording of mussv."""
 
+import csv
 import json
 import os
 import shutil
 import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 import scipy.io
 
 import export_problems
+from mukit._cli._report import Report, write_outputs
 from mukit.matlab import mussv
 from saving import fails, save, succeeds
 
@@ -64,6 +68,48 @@ def test_recordings_that_do_not_fit(tmp_path):
         (recording(), "no bounds"),
     ]:
         assert message in fails("compare", save(tmp_path, "json", contents))
+
+
+def test_a_blank_recorder_is_unknown(tmp_path):
+    contents = recording(p={"M": 2, "blk": [1, 0], "bounds": [[2, 2]], "seconds": 1})
+    _, document = compared(save(tmp_path, "json", contents | {"recorder": " "}))
+    assert document["recorder"] == "an unknown program"
+
+
+def named(tmp_path, names):
+    problem = {"M": 2, "blk": [1, 0], "bounds": [[3, 1]], "seconds": 1}
+    return save(tmp_path, "json", recording(**dict.fromkeys(names, problem)))
+
+
+def read_csv(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))
+
+
+def test_names_in_csv_are_no_formulas(tmp_path):
+    names, out = ["=1+1", "@SUM(A1)", "a-b"], tmp_path / "out.csv"
+    succeeds("compare", named(tmp_path, names), "-o", out, "-o", out.with_suffix(".json"))
+    assert [row[0] for row in read_csv(out)] == ["problem", "'=1+1", "'@SUM(A1)", "a-b"]
+    document = json.loads(out.with_suffix(".json").read_text())
+    assert [row["problem"] for row in document["problems"]] == names
+
+
+def test_csv_marks_text_and_leaves_numbers(tmp_path):
+    marked = [space + start + "1" for space in ("", "  ", "\n") for start in "=+-@\t\r"]
+    cells = {text: "'" + text for text in marked} | {"a;=1": "a;'=1", " a=1": " a=1", "": ""}
+    columns = {"=name": list(cells), "real": [-1.5] * len(cells), "whole": [-2] * len(cells)}
+    write_outputs(Report("", columns, [], {}, print), [tmp_path / "out.csv"])
+    header, *rows = read_csv(tmp_path / "out.csv")
+    assert header == ["'=name", "real", "whole"]
+    assert rows == [[cell, "-1.5", "-2"] for cell in cells.values()]
+
+
+def test_names_are_drawn_as_written(tmp_path):
+    names, out = ["$x^2$", "x^2", r"$\nothing{$", r"5\$", r"C:\runs", "_first"], tmp_path / "o.svg"
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        succeeds("compare", named(tmp_path, names), "-o", out)
+    drawn = [text.text for text in ElementTree.parse(out).iterfind(".//{*}text")]
+    assert drawn[-len(names) :] == names
 
 
 STAND_IN = """function bounds = mussv(M, blk, options)

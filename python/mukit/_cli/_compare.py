@@ -57,8 +57,8 @@ def compare(args: Namespace, variables: Variables) -> Report:
     ] or ["No lower bound of one tool passes an upper bound of the other."]
     if len(crossings) > _MOST_SHOWN:
         remarks.append(f"... and {len(crossings) - _MOST_SHOWN} more; JSON output lists them all")
-    recorder = variables.get("recorder")
-    recorder = " ".join(recorder.split()) if isinstance(recorder, str) else "an unknown program"
+    stated = variables.get("recorder")
+    recorder = " ".join(stated.split() if isinstance(stated, str) else []) or "an unknown program"
     document = {"command": "compare", "recorder": recorder, "options": options, "problems": rows}
     return Report(
         f"mussv with options {options!r} under {recorder}; mukit with {threads=}",
@@ -137,7 +137,10 @@ def _compare_one(
 
 
 def _draw(rows: list[dict[str, Any]], ax: "Axes") -> None:
-    ax.barh([row["problem"].replace("$", "") for row in rows], [row["time"] for row in rows])
+    places, names = range(len(rows)), [row["problem"] for row in rows]
+    ax.barh(places, [row["time"] for row in rows])
+    # Otherwise Matplotlib reads dollars and backslashes in a name as mathematics or TeX.
+    ax.set_yticks(places, names, parse_math=False, usetex=False)
     ax.axvline(1, color="black")
     ax.set_xlabel("Time of mussv over time of mukit")
     ax.invert_yaxis()

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import re
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _FORMAT = 1
 _SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg")
+# Where a spreadsheet would start a formula. In many countries a semicolon starts a cell too.
+_FORMULA = re.compile(r"(?:^|(?<=;))(?=\s*[-=+@\t\r])")
 
 
 class Report(NamedTuple):
@@ -71,13 +74,18 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def _inert(value: Any) -> Any:
+    """An apostrophe makes a spreadsheet take what follows as text."""
+    return _FORMULA.sub("'", value) if isinstance(value, str) else value
+
+
 def _render(report: Report, suffix: str) -> bytes:
     if suffix == ".json":
         document = _plain({"format": _FORMAT, **report.document})
         return json.dumps(document, allow_nan=False).encode() + b"\n"
     if suffix == ".csv":
         text = io.StringIO()
-        csv.writer(text).writerows([report.columns, *_rows(report)])
+        csv.writer(text).writerows(map(_inert, row) for row in [report.columns, *_rows(report)])
         return text.getvalue().encode(errors="replace")
     from matplotlib.figure import Figure
 
