@@ -123,7 +123,7 @@ def test_spikes_of_a_real_scalar(seed):
     """μ is |G| where G is real, which is at the roots of a polynomial, and 0 elsewhere."""
     rng = random("spikes", seed)
     den = np.polymul(*([1, rng.uniform(0.05, 1) * w, w**2] for w in rng.uniform(0.2, 5, 2)))
-    num = rng.standard_normal(4) * [1, 1, 1, 1e-3]  # so that the peak is seldom at 0
+    num = rng.standard_normal(4) * [1, 1, 1, 0]  # so that the peak is seldom at 0
     n, d = (p * 1j ** np.arange(len(p))[::-1] for p in (num, den))
     roots = np.roots(np.polymul(n, d.conj()).imag)
     omega = roots[roots.imag == 0].real

@@ -26,13 +26,13 @@ Array<Complex> sweep(const FrequencyResponse& response, const Array<double>& ome
   return m;
 }
 
-Array<int> balancing(const Columns& sizes, Index movable, int sweeps) {
+Array<int> balancing(const Columns& sizes, Index movable, int sweeps, double slack) {
   const Index n = sizes.shape(0);
   require(movable <= n, "too many nodes to move");
   Eigen::MatrixXd matrix = to_matrix(sizes, n, n);
   const std::vector<int> exponents = [&] {
     const Interruptible scope;
-    return balancing_exponents(std::move(matrix), movable, sweeps);
+    return balancing_exponents(std::move(matrix), movable, {sweeps, slack});
   }();
   return Array<int>(n, exponents.data());
 }
@@ -40,7 +40,9 @@ Array<int> balancing(const Columns& sizes, Index movable, int sweeps) {
 }  // namespace
 
 void bind_frequency(py::module_& module) {
-  module.def("balancing", &balancing, py::arg("sizes"), py::arg("movable"), py::arg("sweeps"));
+  module.def("balancing", &balancing, py::arg("sizes"), py::arg("movable"),
+             py::arg("sweeps") = BalancingEffort{}.sweeps,
+             py::arg("slack") = BalancingEffort{}.slack);
   py::class_<FrequencyResponse>(module, "FrequencyResponse", py::module_local())
       .def(py::init(&prepare), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
            py::arg("dt"))

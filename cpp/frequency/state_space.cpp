@@ -15,8 +15,6 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-constexpr int kMaxBalancingSweeps = 100;
-
 // Balances states [first, last), with or without the weight of B and C.
 void balance_range(StateSpace& s, Index first, Index last, bool with_channels) {
   const Index n = last - first;
@@ -28,7 +26,7 @@ void balance_range(StateSpace& s, Index first, Index last, bool with_channels) {
     for (Index j = 0; j < s.inputs(); ++j) sizes(k, n) += std::abs(s.b(first + k, j));
     for (Index i = 0; i < s.outputs(); ++i) sizes(n, k) += std::abs(s.c(i, first + k));
   }
-  const std::vector<int> exponents = balancing_exponents(std::move(sizes), n, kMaxBalancingSweeps);
+  const std::vector<int> exponents = balancing_exponents(std::move(sizes), n);
   for (Index k = first; k < last; ++k) {
     const int exponent = exponents[k - first];
     if (exponent == 0) continue;

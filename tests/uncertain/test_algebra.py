@@ -323,7 +323,7 @@ def test_pickling():
     [
         (lambda: RealParameter("p", 1), "exactly one"),
         (lambda: RealParameter("p", 0, percent=10), "give plus_minus"),
-        (lambda: RealParameter("p", 1, range=(2, 3)), "strictly inside"),
+        (lambda: RealParameter("p", 1, range=(2, 3)), "hold the nominal value"),
         (lambda: RealParameter("p", 1, range=2), "pair"),
         (lambda: RealParameter("p", np.nan, percent=1), "finite"),
         (lambda: RealParameter(1, 1, percent=1), "string"),

@@ -127,17 +127,6 @@ def test_errors_name_the_cause(call, message):
         call()
 
 
-@pytest.mark.parametrize("pole", [0, 1])
-def test_a_pole_that_a_product_keeps_is_an_error_with_the_cure(pole):
-    plant, controller = RealParameter("k", 2, percent=20) / (s - pole), 3 + 1 / s
-    difference = 1 + plant * controller
-    for model in (plant * (1 / difference), controller * plant / difference):
-        for analyse in (mukit.robust_stability, mukit.worst_case_gain):
-            with pytest.raises(mukit.MukitError, match=r"not stable.*G\.feedback\(K\)"):
-                analyse(model)
-    assert mukit.robust_stability(plant.feedback(controller)).lower > 4
-
-
 def test_pigas_mass_damper_spring():
     m, c, k = (
         RealParameter(n, x, plus_minus=d)

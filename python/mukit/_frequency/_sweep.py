@@ -13,7 +13,7 @@ from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError
 from .._base._packed import Floats
 from .._lti._grid import checked_grid, default_grid
-from .._lti._input import as_analysed
+from .._lti._input import as_swept
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
@@ -151,7 +151,7 @@ def sample(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples
 
 
 def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
-    model = as_analysed(sys, improper=True)
+    model = as_swept(sys)
     check_fit(model.shape, structure)
     grid = default_grid(model, threads) if omega is None else checked_grid(omega, model.dt)
     return grid, lambda start, stop: partial(model.response, grid[start:stop], threads)

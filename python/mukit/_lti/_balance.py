@@ -13,20 +13,23 @@ from ._cancellation import Array
 if TYPE_CHECKING:
     from ._system import System
 
-# The scalings in stored results are for the channels of a model as so many sweeps leave them.
-_SWEEPS = 50
+# The scalings in stored results are for the channels of a model as this effort leaves them.
+_FOR_SIGNALS = 50, 2.0
 
 
-def balancing(m: Array, diagonal: bool = False, movable: int | None = None) -> Floats:
+def balancing(m: Array, diagonal: bool = False) -> Floats:
     """Powers of two t for which m·t/t[:, None] has rows and columns of like size.
 
-    If the `diagonal` counts, couplings far under it are left uneven. Only the first `movable`
-    scales differ from 1.
+    If the `diagonal` counts, couplings far under it are left uneven.
     """
     sizes = abs(m).astype(float)
     if not diagonal:
         np.fill_diagonal(sizes, 0)
-    exponents = _core.balancing(sizes, len(m) if movable is None else movable, _SWEEPS)
+    return _scales(_core.balancing(sizes, len(m)))
+
+
+def _scales(exponents: Array) -> Floats:
+    # Their ratios must not overflow.
     return np.ldexp(1.0, exponents.clip(-500, 500))
 
 
@@ -43,5 +46,10 @@ def balanced(g: "System", signals: Sequence[tuple[int, int]] | None = None) -> "
         rows[row] = cols[col] = node
     sizes = np.zeros((count + 1, count + 1))
     np.add.at(sizes, (rows[:, None], cols), abs(g.table).sum(axis=0))
-    t = balancing(sizes, movable=count + (signals is None))
+    np.fill_diagonal(sizes, 0)
+    t = (
+        balancing(sizes)
+        if signals is None
+        else _scales(_core.balancing(sizes, count, *_FOR_SIGNALS))
+    )
     return replace(g, table=g.table * (t[cols] / t[rows, None]))

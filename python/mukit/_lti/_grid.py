@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._base._arrays import real_array
 from .._base._errors import InputError
-from .._base._packed import Floats
+from .._base._packed import Complexes, Floats
 from ._stability import in_s_plane, top_frequency
 from ._system import System
 
@@ -20,6 +20,7 @@ _LIGHT_DAMPING = 0.3
 # take in steps of 10° of phase; the others lead out to the logarithmic points.
 _DISTANCES = np.concatenate([np.tan(np.radians(np.arange(10, 81, 10))), 10 * 2.0 ** np.arange(40)])
 _OFFSETS = np.concatenate([-_DISTANCES, [0], _DISTANCES])
+_REACH = 0.1
 
 
 def checked_grid(omega: Any, dt: float) -> Floats:
@@ -56,21 +57,22 @@ def logarithmic(low: float, high: float, per_decade: int, most: int = 100_000) -
     return np.geomspace(low, high, min(2 + int(per_decade * np.log10(high / low) - 1e-9), most))
 
 
-def across_resonances(g: System, damping: float, offsets: Floats, reach: float = np.inf) -> Floats:
-    """Points at these `offsets`, in half-widths, from each pole with less than this damping.
-
-    They go no further than two half-widths, or the share `reach` of the pole's frequency.
-    """
+def resonances(g: System, damping: float) -> Complexes:
+    """The poles in the upper s-plane that have less than this damping, without copies."""
     poles = in_s_plane(g.poles, g.dt)
     light = poles[(abs(poles.real) < damping * abs(poles)) & (poles.imag > 0)]
     light = light[np.argsort(light.imag)]
-    # Copies of a pole add nothing.
-    light = light[abs(np.diff(light, prepend=np.inf)) > 1e-3 * abs(light.real)][:, None]
-    # On the axis there is no peak to meet, only its flanks.
-    is_sharp = abs(light.real) < 1e-13 * light.imag
-    widths = np.where(is_sharp, 1e-4 * light.imag, abs(light.real))
-    wanted = abs(offsets) * widths <= np.maximum(reach * light.imag, 2 * widths)
-    points = (light.imag + widths * offsets)[wanted & (~is_sharp | (abs(offsets) > 0.9))]
+    return light[abs(np.diff(light, prepend=np.inf)) > 1e-3 * abs(light.real)]
+
+
+def across(poles: Complexes, offsets: Floats, reach: float = np.inf) -> Floats:
+    """Frequencies at these offsets from each pole, in half-widths of its resonance.
+
+    They go no further than two half-widths, or the share `reach` of the pole's frequency.
+    """
+    centres, widths = poles.imag[:, None], abs(poles.real)[:, None]
+    wanted = abs(offsets) * widths <= np.maximum(reach * centres, 2 * widths)
+    points = (centres + widths * offsets)[wanted]
     return points[points > 0]
 
 
@@ -86,7 +88,11 @@ def default_grid(g: System, threads: int) -> Floats:
         powers = np.flatnonzero(sizes)
         decades = np.append(np.log10(corners), -np.diff(np.log10(sizes[powers])) / np.diff(powers))
         low, high = 10 ** np.floor(decades.min() - 1), 10 ** np.ceil(decades.max() + 1)
-    extra = across_resonances(g, _LIGHT_DAMPING, _OFFSETS, reach=0.1)
+    light = resonances(g, _LIGHT_DAMPING)
+    on_axis = _is_pole(g, light.imag, threads) | (abs(light.real) < 1e-13 * light.imag)
+    # A pole on the axis has no peak to meet, only flanks.
+    flanks = across((1e-4 + 1j) * light[on_axis].imag, _OFFSETS[abs(_OFFSETS) > 0.9], _REACH)
+    extra = np.append(across(light[~on_axis], _OFFSETS, _REACH), flanks)
     grid = np.unique(np.concatenate([[0], logarithmic(low, high, _POINTS_PER_DECADE), extra]))
     grid = grid[grid <= high]
     at_pole = _is_pole(g, grid, threads)

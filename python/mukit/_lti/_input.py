@@ -31,21 +31,22 @@ def as_system(sys: Any, improper: bool = False, quiet: bool = False) -> System:
     return found.system
 
 
-def as_analysed(
-    sys: Any, improper: bool = False, quiet: bool = False, for_stability: bool = False
-) -> System:
+def as_analysed(sys: Any, quiet: bool = False, for_stability: bool = False) -> System:
     """The user's M, without the modes that are outside every loop and do not show.
 
     A transfer function cannot say where its poles were. If the answer is a claim of stability, a
     warning names those that are passed over.
     """
-    found = _read(sys, improper, quiet)
-    if is_instance(sys, "mukit._uncertain", "UncertainModel"):
-        return shown(found.system)[0]
+    found = _read(sys, False, quiet)
     smaller, hidden = shown(found.system, found.doubt)
-    if for_stability:
+    if for_stability and not is_instance(sys, "mukit._uncertain", "UncertainModel"):
         _warn_of_cancelled((*found.cancelled, *hidden), smaller.dt)
     return smaller
+
+
+def as_swept(sys: Any, quiet: bool = False) -> System:
+    """The user's M for a grid. It may be improper, and keeps its copies, since merging rounds."""
+    return shown(_read(sys, True, quiet, merge=False).system)[0]
 
 
 def _warn_of_cancelled(poles: tuple[complex, ...], dt: float) -> None:
@@ -59,8 +60,8 @@ def _warn_of_cancelled(poles: tuple[complex, ...], dt: float) -> None:
         )
 
 
-def _read(sys: Any, improper: bool, quiet: bool) -> Realised:
-    found = _realised(sys)
+def _read(sys: Any, improper: bool, quiet: bool, merge: bool = True) -> Realised:
+    found = _realised(sys, merge)
     g = found.system
     if g.degree and not improper:
         entry = np.argwhere(g.table[1:, g.states :, g.states :].any(axis=0))[0].tolist()
@@ -77,7 +78,7 @@ def _read(sys: Any, improper: bool, quiet: bool) -> Realised:
     return found
 
 
-def _realised(sys: Any) -> Realised:
+def _realised(sys: Any, merge: bool) -> Realised:
     if isinstance(sys, System):
         return Realised(sys)
     if is_instance(sys, "mukit._uncertain", "UncertainModel"):
@@ -94,7 +95,7 @@ def _realised(sys: Any) -> Realised:
             timebase = checked_timebase(sys.dt if module == "control" else sys.dt or 0)
             if kind == "StateSpace":
                 return Realised(_from_matrices(sys.A, sys.B, sys.C, sys.D, timebase))
-            found = (_from_polynomials if kind == kinds[1] else _from_factors)(sys, timebase)
+            found = (_from_polynomials if kind == kinds[1] else _from_factors)(sys, timebase, merge)
             return found._replace(system=with_states_outside(found.system))
     if is_instance(sys, "control", "FrequencyResponseData"):
         raise InputTypeError(
@@ -202,17 +203,17 @@ def checked_entries(sys: Any) -> Entries:
     return [[entry(i, j) for j in range(len(row))] for i, row in enumerate(numerators)]
 
 
-def _from_polynomials(sys: Any, timebase: Timebase) -> Realised:
+def _from_polynomials(sys: Any, timebase: Timebase, merge: bool) -> Realised:
     entries = checked_entries(sys)
     check_order(sum(len(column.den) - 1 for column in columns(entries)))
-    return realise(entries, timebase)
+    return realise(entries, timebase, merge)
 
 
-def _from_factors(sys: Any, timebase: Timebase) -> Realised:
+def _from_factors(sys: Any, timebase: Timebase, merge: bool) -> Realised:
     check_order(max(len(sys.poles), sys.zeros.size))
     if not all(np.isfinite(part).all() for part in (sys.zeros, sys.poles, sys.gain)):
         raise InputError("the zeros, the poles and the gain must be finite")
     if sys.zeros.ndim > 1:
-        return _from_polynomials(sys.to_tf(), timebase)
+        return _from_polynomials(sys.to_tf(), timebase, merge)
     gain = real_array(sys.gain, "the gain").item()
     return Realised(realise_factors(sys.zeros, sys.poles, gain, timebase))

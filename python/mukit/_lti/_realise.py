@@ -96,13 +96,13 @@ def columns(entries: Entries) -> Iterator[Column]:
         yield from (Column(shape, j, np.array(den), nums) for den, nums in shared.items())
 
 
-def realise(entries: Entries, timebase: Timebase) -> Realised:
-    """A transfer matrix. Of the poles that are not stable, entries share one copy."""
+def realise(entries: Entries, timebase: Timebase, merge: bool) -> Realised:
+    """A transfer matrix. With `merge`, entries share one copy of a pole that is not stable."""
     found = [_at_rest(column, bool(timebase)) for column in columns(entries)]
     noise = max(noise for _, _, noise in found)
     parts = [column.realised(timebase) for column, _, _ in found]
     merged = None
-    if len(entries) * len(entries[0]) > 1 and any(part.states for part in parts):
+    if merge and len(entries) * len(entries[0]) > 1 and any(part.states for part in parts):
         # Each entry has moved the integrators by its own rounding.
         alike = [
             column.realised(timebase, count) if count else part

@@ -43,7 +43,7 @@ def growth(system: System) -> Floats:
     if suspect.any():
         omega, eye = pole_frequencies(system), np.eye(system.states)
         for w in np.unique(omega[suspect]):
-            if inverse(system.a - axis_point(system, w) * eye) is None:
+            if inverse(system.working.a - axis_point(system, w) * eye) is None:
                 distance[suspect & (omega == w)] = 0
     return distance
 

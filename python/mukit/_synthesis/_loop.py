@@ -10,7 +10,7 @@ from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._frequency._peak import PeakResult, solve_peak
 from .._lti._connect import close
-from .._lti._grid import across_resonances, corner_frequencies, logarithmic
+from .._lti._grid import across, corner_frequencies, logarithmic, resonances
 from .._lti._stability import is_stable
 from .._lti._system import System
 from .._margins._loops import with_performance
@@ -107,7 +107,7 @@ class Loop:
             logarithmic(min(low / 100, corners.min() / 10), low, 4),
             logarithmic(low, high, _POINTS_PER_DECADE),
             logarithmic(high, max(high * 100, corners.max() * 10), 4),
-            across_resonances(self.system, _LIGHT_DAMPING, _OFFSETS),
+            across(resonances(self.system, _LIGHT_DAMPING), _OFFSETS),
         ]
         return np.unique(np.concatenate([[0], *parts]))
 

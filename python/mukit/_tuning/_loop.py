@@ -8,7 +8,7 @@ from .._base._packed import Floats
 from .._frequency._maxima import Maxima, find_maxima
 from .._frequency._peak import checked_band
 from .._lti._connect import diagonal, star, tapped
-from .._lti._grid import across_resonances, corner_frequencies, logarithmic
+from .._lti._grid import across, corner_frequencies, logarithmic, resonances
 from .._lti._stability import growth
 from .._lti._system import in_timebase, system
 from .._margins._loops import with_performance
@@ -80,7 +80,7 @@ class Loop:
 
     def maxima(self, tol: float) -> Maxima:
         """Of the bound between the frequencies of the working set."""
-        own, hints = self.channel, across_resonances(self.system, _LIGHT_DAMPING, _WIDTHS)
+        own, hints = self.channel, across(resonances(self.system, _LIGHT_DAMPING), _WIDTHS)
         return find_maxima(self.system, own.structure, own.edges, hints, tol, _CLIMBING_STEPS)
 
     def through_response(self, maxima: Maxima) -> Floats:

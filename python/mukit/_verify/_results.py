@@ -15,7 +15,7 @@ from .._frequency._norm import NormResult
 from .._frequency._peak import PeakResult, Piece
 from .._frequency._refine_peak import RefinedPeak
 from .._frequency._sweep import MuResponse
-from .._lti._input import as_analysed, as_system
+from .._lti._input import as_analysed, as_swept, as_system
 from .._lti._stability import top_frequency
 from .._lti._system import System
 from .._margins._loops import disk_problem, split_performance, uncertain_part, with_limit
@@ -137,7 +137,7 @@ def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator
     if is_instance(problem, "control", "FrequencyResponseData"):
         m = np.array([problem.frdata[..., abs(problem.omega - w).argmin()] for w in omega])
     else:
-        system = as_analysed(problem, improper=True, quiet=True)
+        system = as_swept(problem, quiet=True)
         yield from _faithful.of_system(problem, system, omega)
         m = np.array([response(system, w) for w in omega])
     check_fit(m.shape[1:], structure)
