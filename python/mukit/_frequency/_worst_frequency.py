@@ -139,7 +139,7 @@ def find_attained(
         starts = _apart(system, omega[bounds > search.best.lower])
         # M is real at the ends of the axis, so real μ there can exceed that close by.
         search.try_frequencies(np.union1d(starts[1:], band))
-        if has_real and search.best.lower < 0.9 * upper:
+        if has_real and not is_tight():
             for start, share in itertools.product(starts[:3], (1e-2, 1e-6)):
                 search.try_regularised(start, share)
     if not is_tight():

@@ -13,18 +13,20 @@ from ._cancellation import Array
 if TYPE_CHECKING:
     from ._system import System
 
-# The scalings in stored results are for the channels of a model as this effort leaves them.
-_FOR_SIGNALS = 50, 2.0
+# Sweeps and slack that leave rows and columns within a factor of 4. The scalings in stored results
+# are for the channels of a model as this leaves them.
+_LOOSELY = 50, 2.0
 
 
 def balancing(m: Array, diagonal: bool = False) -> Floats:
     """Powers of two t for which m·t/t[:, None] has rows and columns of like size.
 
-    If the `diagonal` counts, couplings far under it are left uneven.
+    If the `diagonal` counts, couplings far under it are left uneven, and the rest evened loosely.
     """
     sizes = abs(m).astype(float)
-    if not diagonal:
-        np.fill_diagonal(sizes, 0)
+    if diagonal:
+        return _scales(_core.balancing(sizes, len(m), *_LOOSELY))
+    np.fill_diagonal(sizes, 0)
     return _scales(_core.balancing(sizes, len(m)))
 
 
@@ -47,9 +49,5 @@ def balanced(g: "System", signals: Sequence[tuple[int, int]] | None = None) -> "
     sizes = np.zeros((count + 1, count + 1))
     np.add.at(sizes, (rows[:, None], cols), abs(g.table).sum(axis=0))
     np.fill_diagonal(sizes, 0)
-    t = (
-        balancing(sizes)
-        if signals is None
-        else _scales(_core.balancing(sizes, count, *_FOR_SIGNALS))
-    )
+    t = balancing(sizes) if signals is None else _scales(_core.balancing(sizes, count, *_LOOSELY))
     return replace(g, table=g.table * (t[cols] / t[rows, None]))

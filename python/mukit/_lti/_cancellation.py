@@ -48,13 +48,15 @@ def inverse(matrix: Array) -> Array | None:
         return -(rest + eye)
     with np.errstate(all="ignore"):
         try:
-            # Pivoting leaves rounding where zeros belong, and errs by the size of the largest row.
-            found = np.linalg.inv(matrix) * paths(matrix)
+            found = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
             return None
+        # Pivoting errs by the size of the largest row, and leaves rounding where zeros belong.
         found += found @ (eye - matrix @ found)
-        gains = abs(found) @ abs(matrix)
-        return chopped(found, gains @ abs(found)) if gains.trace() < 0.1 / NEGLIGIBLE else None
+        gains, error = abs(found) @ abs(matrix), abs(found) @ abs(eye - matrix @ found)
+        if not gains.trace() < 0.1 / NEGLIGIBLE:
+            return None
+        return chopped(found, NEGLIGIBLE * gains @ abs(found) + 4 * error, 1)
 
 
 def equilibrate(matrix: Array) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ def without_copies(
         cluster = parallel(taken)
         # A pole that no entry shows is no copy.
         if 0 < (smaller := _minimal(cluster, noise, share)).states < cluster.states:
-            finished.append(smaller)
+            finished.append(smaller if poles[inside].any() else _as_integrators(smaller))
             parts = list(rest)
             if any(_minimal(taken[k], noise, share).states < taken[k].states for k in holders):
                 cancelled.append(centre + poles[inside].mean())
@@ -84,6 +84,17 @@ def _minimal(part: System, noise: float, share: float) -> System:
         if basis.shape[1] < part.states:
             a, b, c = times(basis.T, part.a @ basis), times(basis.T, part.b), times(part.c, basis)
             part = part.with_matrices(a, b, c)
+    return part
+
+
+def _as_integrators(part: System) -> System:
+    """With a nilpotent A made strictly triangular again: rounding would split its poles by √ε."""
+    for k in range(part.states):
+        turn = np.eye(part.states)
+        turn[k:, k:] = np.linalg.svd(part.a[k:, k:])[2][::-1].T
+        a = times(turn.T, times(part.a, turn))
+        a[k:, k] = 0
+        part = part.with_matrices(a, times(turn.T, part.b), times(part.c, turn))
     return part
 
 

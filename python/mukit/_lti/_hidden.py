@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 # A mode counts if that error can move its eigenvector by this share: it is then not told apart
 # from another, and nothing can be said of it.
 _UNRESOLVED = 1e-3
-# Rounding may have moved a pole this far inside the boundary, relative to the others of its block.
+# Rounding may have moved a pole this far, relative to the size of its block.
 _NEARLY = 1e-6
 
 
@@ -54,13 +54,15 @@ def _without_one_unreached(g: System, share: float) -> tuple[System, complex] | 
     for block in irreducible_blocks(a):
         if not g.outside.issuperset(block.tolist()):
             continue
-        values, left, right = eig(a[np.ix_(block, block)], left=True)
-        slack = _NEARLY * max(abs(values).max(), 1e-3 * centre)
+        own = a[np.ix_(block, block)]
+        values, left, right = eig(own, left=True)
+        slack = _NEARLY * max(abs(own * own.T).max() ** 0.5, abs(values).max(), 1e-3 * centre)
         for k in np.flatnonzero((excess(values + centre, g.dt) >= -slack) & (values.imag >= 0)):
             reach = paths(a) if reach is None else reach
             upstream = np.flatnonzero(reach[block[0]])
             pivot, spare = (block[abs(vectors[:, k]).argmax()] for vectors in (left, right))
-            value = values[k] if values[k].imag else values[k].real
+            # A pair this close is a double pole, and rounding is all that its imaginary parts hold.
+            value = values[k] if values[k].imag > slack else values[k].real
             w = _left_vector(g, a, value, upstream, pivot, spare, share)
             if w is not None:
                 return _deflated(g, w, block, pivot), centre + complex(value)
@@ -73,17 +75,19 @@ def _left_vector(
     """The w with w·A = value·w that is 1 at the pivot, if w·B = 0. One equation is `spare`."""
     eye = np.eye(g.states)
     rows, cols = upstream[upstream != pivot], upstream[upstream != spare]
-    m = (a - value * eye)[:, cols]
-    noise = (share * (abs(a) + abs(value) * eye) + _ROUNDING * bool(g.dt) * eye)[:, cols]
-    solver = inverse(m[rows])
-    if solver is None or np.trace(abs(solver) @ noise[rows]) > _UNRESOLVED:
+    m = a - value * eye
+    noise = share * (abs(a) + abs(value) * eye) + _ROUNDING * bool(g.dt) * eye
+    solver = inverse(m[np.ix_(rows, cols)])
+    if solver is None or np.trace(abs(solver) @ noise[np.ix_(rows, cols)]) > _UNRESOLVED:
         return None
     w = eye[pivot] + 0 * value
-    w[rows] = -m[pivot] @ solver
-    error = abs(w) @ noise @ abs(solver)
-    if (abs(w @ g.b) > share * abs(w) @ abs(g.b) + error @ abs(g.b[rows])).any():
+    w[rows] = -m[pivot, cols] @ solver
+    error = abs(w) @ noise[:, cols] @ abs(solver)
+    # What w must not see: B, and the spare column of A − value·I.
+    unseen, doubt = np.c_[g.b, m[:, spare]], np.c_[share * abs(g.b), noise[:, spare]]
+    if (abs(w @ unseen) > abs(w) @ doubt + error @ abs(unseen[rows])).any():
         return None
-    w[rows] = chopped(w[rows], abs(w) @ abs(m) @ abs(solver))
+    w[rows] = chopped(w[rows], abs(w) @ abs(m[:, cols]) @ abs(solver))
     return w
 
 

@@ -17,8 +17,9 @@ R = TypeVar("R")
 Use = Literal["matrix", "stability", "performance", "design"]
 
 _KEPT_POLES = (
-    "If the model holds a system twice, as G * S and K * G / (1 + G * K) do, write it with "
-    "feedback, as G.feedback(K) or (G * K).feedback()"
+    "One outside every loop counts if the output or the uncertainty sees it. If the model holds a "
+    "system twice, as G * S and K * G / (1 + G * K) do, write it with feedback, as G.feedback(K) "
+    "or (G * K).feedback()"
 )
 
 

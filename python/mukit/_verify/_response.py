@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base._accurate import accurate_product
 from .._base._packed import Complexes, Floats
+from .._lti._balance import balancing
 from .._lti._crossings import split_point
 from .._lti._system import System
 
@@ -30,13 +31,15 @@ def solved(a: Floats, b: Any, c: Floats, d: Floats, point: Point) -> Complexes:
     """By a dense solve, refined with accurate residuals if rounding shows in it."""
     if not len(a):
         return d.astype(complex)
-    (whole, rest), eye, b = point, np.eye(len(a)), b + 0j
+    (whole, rest), eye = point, np.eye(len(a))
+    # Powers of two change no digit, and keep the units of the states out of the pivoting.
+    t = balancing(rest * eye - (a - whole * eye), diagonal=True)
+    a, b, c = a * t / t[:, None], b / t[:, None] + 0j, c * t
     shifted = rest * eye - (a - whole * eye) + 0j
     x: Any = np.linalg.solve(shifted, b)
     step = np.linalg.solve(shifted, b - shifted @ x)
     m: Complexes = c @ (x + step) + d
-    rounding = _EPS * abs(c) @ abs(x)
-    change = abs(c @ step) + rounding
+    change = abs(c @ step) + _EPS * abs(c) @ abs(x)
     for _ in range(_ROUNDS):
         if not (change > _SETTLED * abs(m)).any():
             break
@@ -45,8 +48,9 @@ def solved(a: Floats, b: Any, c: Floats, d: Floats, point: Point) -> Complexes:
         step = np.linalg.solve(shifted, _sum_of_products(factors, [x, b, x, x, 1j * x]))
         last, m = m, _sum_of_products([c, d], [x, np.eye(b.shape[1])]) + c @ step
         change = abs(m - last)
-    # Twice the precision resolves no more than this, so a zero of the system is 0.
-    return np.where(abs(m) < 4 * _EPS * rounding, 0, m)
+    # A zero of the system at an end of the axis is 0, but twice the precision resolves only this.
+    noise = 0 if rest.imag else _EPS**2 * np.outer(abs(c).sum(axis=1), abs(x).sum(axis=0))
+    return np.where(abs(m) < noise, 0, m)
 
 
 def _sum_of_products(lefts: list[Floats], rights: list[Any]) -> Complexes:

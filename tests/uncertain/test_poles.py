@@ -1,0 +1,158 @@
+"""Which poles count: all inside a loop, and outside every loop those that show."""
+
+import itertools
+import math
+
+import control
+import numpy as np
+import pytest
+from scipy import signal
+
+import mukit
+from mukit import RealParameter, UncertainDynamics, UncertainModel, uncertain
+
+s = control.tf("s")
+k, m = RealParameter("k", 1, percent=20), RealParameter("m", 2, percent=30)
+
+
+def in_form(transfer, form):
+    if form == "zpk":
+        return UncertainModel(signal.lti(transfer.num[0][0], transfer.den[0][0]).to_zpk())
+    if form.startswith("sampled"):
+        return control.sample_system(transfer, float(form.split()[1]), "tustin")
+    return control.ss(transfer) if form == "ss" else transfer
+
+
+@pytest.mark.parametrize("form", ["tf", "ss", "zpk", "sampled 0.1", "sampled 0.001"])
+@pytest.mark.parametrize("factor", [s - 1, s, s**2 + 4], ids=["unstable", "integrator", "undamped"])
+def test_a_cancelled_pole_inside_a_loop_counts_in_any_order(factor, form):
+    lag = (s + 2) ** (len(factor.num[0][0]) - 1)
+    plant, controller = in_form(1 / factor, form), in_form(factor / lag, form)
+    if form == "sampled 0.001" and len(factor.num[0][0]) > 2:
+        plant, controller = control.ss(plant), control.ss(controller)
+    for order in itertools.permutations([plant, controller, k]):
+        loop = math.prod(order[1:], start=order[0])
+        wiring = np.array([[1], [-1]]) @ UncertainModel(loop) @ [[0, 1]] + np.eye(2, k=-1)
+        for model in (loop.feedback(), loop / (1 + loop), 1 / (1 + loop), wiring.lft(1)):
+            with pytest.raises(mukit.MukitError, match="not stable"):
+                mukit.robust_stability(model)
+    with pytest.raises(mukit.MukitError, match="not stable"):
+        mukit.disk_margin(plant * controller)
+
+
+def test_the_pole_of_a_loop_counts_though_a_later_factor_cancels_it():
+    unstable = (k / (s - 2)).feedback(1 / k)
+    with pytest.raises(mukit.MukitError, match="pole at s = 1,"):
+        mukit.worst_case_gain(m * (s - 1) / (s + 1) * unstable)
+
+
+def test_a_value_that_makes_a_hidden_mode_unstable_is_seen():
+    zero = RealParameter("zero", -1, percent=10)
+    loop = (k * (s - zero) / (s + 2) * (1 / (s - zero))).feedback()
+    with pytest.raises(mukit.MukitError, match="not stable"):
+        mukit.robust_stability(loop.substitute(zero=1))
+
+
+def test_a_state_that_the_user_wrote_counts():
+    hidden = [[-2, 0], [0, 1]], [[1], [0]], [[1, 0]], 0
+    assert mukit.hinf_norm(hidden).value == np.inf
+    for model in (uncertain.ss(*hidden) * k, control.ss(*hidden) * k):
+        with pytest.raises(mukit.MukitError, match="not stable"):
+            mukit.worst_case_gain(model)
+
+
+def test_a_design_sees_the_cancelled_pole_of_its_plant():
+    plant = uncertain.mixed_sensitivity(1 / (s - 1) * ((s - 1) / (s + 2)) * k, 1 / (s + 1), 0.1)
+    with pytest.raises(mukit.MukitError, match="mode at s = 1 "):
+        mukit.mu_synthesis(plant, 1, 1)
+
+
+def test_a_cancelled_pole_that_no_entry_of_a_matrix_shows_counts():
+    loop = control.combine_tf([[(s - 1) / ((s - 1) * (s + 2)), 0 * s], [1 / (s + 1), 1 / s]])
+    with pytest.raises(mukit.MukitError, match="pole at s = 1,"):
+        mukit.disk_margin(loop)
+
+
+def test_a_pole_that_one_entry_cancels_and_another_shows_is_named():
+    loop = control.combine_tf([[(s - 1) / ((s - 1) * (s + 2)), 0 * s], [0 * s, 3 / (s - 1)]])
+    with pytest.warns(UserWarning, match="pole at s = 1,"):
+        mukit.disk_margin(loop)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_a_norm_passes_over_a_factor_written_twice_and_a_margin_warns(dt):
+    p, c = (g.sample(dt, "tustin") if dt else g for g in (1 / (s - 1), 3 + 1 / s))
+    twice, once = p * c / (1 + p * c), control.feedback(p * c)
+    assert mukit.hinf_norm(twice).value == pytest.approx(mukit.hinf_norm(once).value, rel=1e-7)
+    with pytest.warns(UserWarning, match="z = 1.105" if dt else "s = 1"):
+        margin = mukit.robust_stability(twice, [mukit.Complex()])
+    assert margin.upper == pytest.approx(1 / mukit.hinf_norm(once).value, rel=1e-4)
+    assert mukit.verify(margin, twice)
+
+
+@pytest.mark.parametrize("dt", [0, 1e-4])
+@pytest.mark.parametrize("side", ["after", "before"])
+@pytest.mark.parametrize("outer", ["controller", "weight", "plant"])
+def test_a_pole_that_is_cancelled_outside_every_loop_does_not_count(outer, side, dt):
+    def timed(g):
+        return control.ss(g).sample(dt, "tustin") if dt else g
+
+    plant, pi = k * timed(2 / (s - 0.5)), timed(2 + 1 / s)
+    sensitivity = 1 / (1 + plant * pi)
+    factor, same = {
+        "controller": (pi, uncertain.feedback(pi, plant)),
+        "weight": (timed(1 + 0.5 / s), uncertain.feedback(pi, plant) / 2),
+        "plant": (plant, plant.feedback(pi)),
+    }[outer]
+    model = factor * sensitivity if side == "after" else sensitivity * factor
+    worst, expected = mukit.worst_case_gain(model), mukit.worst_case_gain(same)
+    assert worst.lower == pytest.approx(expected.lower, rel=1e-3)
+    assert expected.lower <= worst.upper and mukit.verify(worst, model)
+    assert mukit.robust_stability(model).upper == pytest.approx(mukit.robust_stability(same).upper)
+
+
+@pytest.mark.parametrize("leak", [1e-3, 1e-9])
+def test_a_pole_that_is_only_nearly_cancelled_shows(leak):
+    sensitivity = 1 / (1 + k / (s + 1) * (1 + 1 / (s + leak)))
+    for model in ((1 + 1 / s) * sensitivity, sensitivity * (1 + 1 / s)):
+        with pytest.raises(mukit.MukitError, match="pole at s = 0,"):
+            mukit.worst_case_gain(model)
+
+
+def test_a_weak_integrator_shows_in_any_units():
+    with pytest.raises(mukit.MukitError, match="pole at s = 0,"):
+        mukit.worst_case_gain(k / (s + 1) + 1e-30 / s)
+
+
+def test_weights_of_a_plant_may_integrate_or_oscillate():
+    plant, controller = k / (s + 1), (s + 1) / s * (s**2 + 0.4 * s + 1) / (s**2 + 1)
+    weight = (s / 2 + 0.05) / s * (s**2 + 0.1 * s + 1) / (s**2 + 1)
+    loop = uncertain.mixed_sensitivity(plant, weight).lft(controller)
+    worst, omega = mukit.worst_case_gain(loop), np.geomspace(1e-3, 1e3, 4000)
+    gains = [
+        abs(weight(1j * omega) / (1 + x * controller(1j * omega) / (1j * omega + 1)))
+        for x in (0.8, 1.2)
+    ]
+    assert worst.lower == pytest.approx(np.max(gains), rel=1e-3) and mukit.verify(worst, loop)
+
+
+def test_an_uncertain_pole_that_is_held_twice_is_an_error_with_the_cure():
+    plant = 1 / (s - k)
+    with pytest.raises(mukit.MukitError, match=r"not stable.*G\.feedback\(K\)"):
+        mukit.worst_case_gain(plant * (1 / (1 + plant * (3 + 1 / s))))
+
+
+def test_entries_of_a_model_share_a_plant():
+    g = 1 / (s - 1) * (1 + 0.2 * UncertainDynamics("d"))
+    weight = (s / 4 + 0.6) / (s + 0.006)
+    loop = UncertainModel([[weight, weight * g], [1, g]]).lft(-4)
+    assert mukit.robust_stability(loop).lower == pytest.approx(3 / 4 / 0.2, rel=1e-3)
+
+
+def test_a_hidden_integrator_that_rounding_has_moved_inside_is_still_one():
+    for seed in range(12):
+        turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0]
+        a = np.zeros((4, 4))
+        a[0, 0], a[1:, 1:] = -1, turn @ np.diag([0, -1, -3.0]) @ turn.T
+        with pytest.raises(mukit.MukitError, match="not stable"):
+            mukit.robust_stability((a, np.eye(4, 1), np.eye(1, 4), 0), [mukit.Real()])
