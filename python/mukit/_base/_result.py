@@ -65,8 +65,8 @@ class WithWorstCase(Result):
         """`delta` by name and in physical units, if the input was an uncertain model, else None.
 
         A parameter is a number. Dynamic uncertainty is a stable system that has the critical value
-        at `omega`; for a matrix or a batch, it is that complex value. All are nominal where `delta`
-        is zero.
+        at `omega`; for a matrix or a batch, it is that complex value. Where `delta` is zero, all
+        have their values at δ = 0.
         """
         delta = self._legend and getattr(self, "delta", None)
         return None if delta is None else self._legend.values(delta, getattr(self, "omega", None))

@@ -1,4 +1,4 @@
-"""Rechecks of results from their evidence. NumPy and SciPy compute here, never the core."""
+"""Rechecks of results from their evidence. NumPy and SciPy compute here, not the solvers."""
 
 from ._results import verify
 from ._verdict import Verdict

@@ -31,7 +31,7 @@ from ._verdict import Verdict
 
 
 def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdict:
-    """Recheck a result from its evidence, in NumPy and SciPy, with none of the core's code.
+    """Recheck a result from its evidence, in NumPy and SciPy, with none of the core's solvers.
 
     Scalings must commute with the blocks and satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ upper²·D``, for a
     peak on intervals that leave no hole. A perturbation must have the structure and the stated
