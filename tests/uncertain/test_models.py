@@ -102,7 +102,8 @@ def test_the_configuration_of_python_control_changes_nothing():
         lambda: UncertainModel([k] * 9000),
         lambda: UncertainDynamics("d", 10**6),
         lambda: uncertain.tf(k, np.ones(9000)),
-        lambda: uncertain.append(*[k] * 9000),
+        lambda: uncertain.append(*[k] * 1500),
+        lambda: UncertainModel([[k] * 200] * 200),
     ],
 )
 def test_a_model_past_the_limits_is_refused_in_little_memory(build):

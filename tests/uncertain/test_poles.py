@@ -73,10 +73,57 @@ def test_a_cancelled_pole_that_no_entry_of_a_matrix_shows_counts():
         mukit.disk_margin(loop)
 
 
-def test_a_pole_that_one_entry_cancels_and_another_shows_is_named():
-    loop = control.combine_tf([[(s - 1) / ((s - 1) * (s + 2)), 0 * s], [0 * s, 3 / (s - 1)]])
+def test_a_pole_that_one_entry_cancels_and_another_shows():
+    hidden, shows = (s - 1) / ((s - 1) * (s + 2)), 3 / (s - 1)
     with pytest.warns(UserWarning, match="pole at s = 1,"):
+        mukit.disk_margin(control.combine_tf([[hidden, 0 * s], [1 / (s + 3), shows]]))
+    # Loops that nothing couples share no pole.
+    for apart in (control.append(hidden, shows), uncertain.append(hidden, shows)):
+        with pytest.raises(mukit.MukitError, match="pole at s = 1,"):
+            mukit.disk_margin(apart)
+
+
+def test_what_python_control_writes_twice_in_a_matrix_is_merged():
+    plant = control.combine_tf([[1 / (s + 1), 0.2 / (s + 2)], [0.1 / (s + 3), 1 / (s + 1)]])
+    pi = control.combine_tf([[1 + 1 / s, 0.1 / s], [0.2 / s, 1 + 1 / s]])
+    expected = mukit.disk_margin(UncertainModel(plant) * pi).alpha
+    assert mukit.disk_margin(plant * pi).alpha == pytest.approx(expected, rel=1e-4)
+    padded = control.tf([[[3, 0], [0]], [[1, 2], [1, -1]]], [[[1, -1, 0], [1]], [[1, 1, -2]] * 2])
+    with pytest.warns(UserWarning, match="pole at s = 0 and s = 1,"):
+        assert mukit.disk_margin(padded).alpha == pytest.approx(1, rel=1e-3)
+
+
+def test_copies_that_rounding_has_made_differ_are_named():
+    loop = control.combine_tf([[3 / (s - 1), 3 / (s - 1)], [3 / (s - 1), (3 + 1e-8) / (s - 1)]])
+    with pytest.warns(UserWarning, match="copies differ"), pytest.raises(mukit.MukitError):
         mukit.disk_margin(loop)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda hidden, g: uncertain.append(k * hidden, 2 * g).feedback(),
+        lambda hidden, g: (k * hidden + 2 * g).feedback(),
+        lambda hidden, g: (k * UncertainDynamics("d")).feedback().substitute(d=hidden),
+        lambda hidden, g: UncertainModel([[0, k * g], [1, -k * g * (s - 1) / (s + 3)]]).lft(0.5),
+    ],
+)
+def test_no_other_part_stands_in_for_a_hidden_mode(build):
+    with pytest.raises(mukit.MukitError, match="pole at s = 1,"):
+        mukit.robust_stability(build((s - 1) / (s + 2) * (1 / (s - 1)), 1 / (s - 1)))
+
+
+def test_a_part_with_no_timebase_keeps_what_either_would():
+    loop = k * control.tf([1, 1.5], [1, 1.7, 0.3], None) + control.tf(0.1, [1, -0.5], None)
+    with pytest.raises(mukit.MukitError, match=r"z = -1\.5"):
+        mukit.robust_stability((loop * control.tf(0.3, [1, -1], 0.1)).feedback())
+
+
+def test_slow_poles_are_not_taken_for_integrators():
+    assert mukit.hinf_norm(s * s / ((s * s - 1) * (s / 1e6 + 1))).value == np.inf
+    assert mukit.disk_margin(2 * s / ((s * s + 1) * (s / 1e6 + 1))).alpha == pytest.approx(2, 1e-3)
+    lag = (s + 0.02) / (s + 0.002) * (s + 100) / (s + 150) * (s + 300) / (s + 200)
+    assert mukit.hinf_norm(control.c2d(lag, 1e-5, "tustin")).value == pytest.approx(10, rel=0.03)
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])

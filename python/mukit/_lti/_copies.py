@@ -4,6 +4,8 @@ Stable copies do no harm and stay. The others would be hidden modes that no feed
 SciPy is imported on first use.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,44 +17,68 @@ from ._system import System, system
 
 # Rounding splits a pole of multiplicity k by ε^(1/k), so poles this close are treated together.
 _CLUSTER = 1e-3
-_ROUNDING = 50 * np.finfo(float).eps
+# Copies that miss by no more than this many times the noise are probably meant as copies.
+_NEARLY = 1e3
 
 
-def without_copies(
-    parts: list[System], entries: list[int], share: float
-) -> tuple[list[System], list[complex]] | None:
-    """Terms with the same sum, and the poles that some of the old terms cancelled on their own.
+class Term(NamedTuple):
+    """A system that realises so many entries, and has so many integrators but for rounding."""
 
-    Each part realises so many `entries`. A direction counts as absent if it is under this `share`
-    of the terms that made it. None if there is nothing to merge.
+    system: System
+    entries: int
+    integrators: int
+
+
+class Merged(NamedTuple):
+    """Systems with the sum of the terms, and the poles in doubt as in `Realised`."""
+
+    parts: list[System]
+    cancelled: tuple[complex, ...] = ()
+    unmerged: tuple[complex, ...] = ()
+
+
+def without_copies(terms: list[Term], noise: float, share: float) -> Merged:
+    """A direction counts as absent if it is under this `share` of the numbers that made it.
+
+    `noise` is the relative error of the poles.
     """
     from scipy.sparse.csgraph import connected_components
 
-    dt, before = parts[0].dt, sum(part.states for part in parts)
-    centre = float(bool(dt))
-    parts = [part.shifted(-centre) for part in parts]
-    poles = np.concatenate([np.linalg.eigvals(part.a) for part in parts])
-    poles = poles.real + 1j * abs(poles.imag)
+    given = [term.system for term in terms]
+    if sum(term.entries for term in terms) < 2 or not any(g.states for g in given):
+        return Merged(given)
+    centre = float(bool(given[0].dt))
+    parts = [g.shifted(-centre) for g in given]
+    actual = [sorted(np.linalg.eigvals(part.a), key=abs) for part in parts]
+    at_rest = np.concatenate(
+        [np.arange(len(x)) < t.integrators for x, t in zip(actual, terms, strict=True)]
+    )
+    values = np.concatenate(actual)
+    poles = np.where(at_rest, 0, values.real + 1j * abs(values.imag))
     reach = _CLUSTER * abs(poles)
     _, labels = connected_components(abs(poles - poles[:, None]) <= reach, directed=False)
-    finished, cancelled = [], []
+    finished, cancelled, unmerged = [], [], []
     # Cluster by cluster, so that no rank is judged against poles of another size.
-    for label in np.unique(labels[excess(poles + centre, dt) >= -1e-4 * reach]):
+    for label in np.unique(labels[excess(poles + centre, centre) >= -1e-4 * reach]):
         inside = labels == label
         taken, rest = zip(*(_split(part, poles, inside, share) for part in parts), strict=True)
         holders = [k for k, term in enumerate(taken) if term.states]
-        if sum(entries[k] for k in holders) < 2:
+        if sum(terms[k].entries for k in holders) < 2:
             continue
-        noise = _ROUNDING * max(abs(parts[k].a).max() for k in holders)
-        cluster = parallel(taken)
+        floor = 50 * noise * max(abs(parts[k].a).max() for k in holders)
+        cluster, pole = parallel(taken), centre + poles[inside].mean()
+        smaller = _minimal(cluster, floor, share)
+        if _minimal(cluster, floor, min(_NEARLY * share, _CLUSTER * 10)).states < smaller.states:
+            unmerged.append(pole)
         # A pole that no entry shows is no copy.
-        if 0 < (smaller := _minimal(cluster, noise, share)).states < cluster.states:
-            finished.append(smaller if poles[inside].any() else _as_integrators(smaller))
+        if 0 < smaller.states < cluster.states:
+            finished.append(smaller if values[inside].any() else _as_integrators(smaller))
             parts = list(rest)
-            if any(_minimal(taken[k], noise, share).states < taken[k].states for k in holders):
-                cancelled.append(centre + poles[inside].mean())
-    parts = [part.shifted(centre) for part in parts + finished]
-    return (parts, cancelled) if sum(part.states for part in parts) < before else None
+            own = [taken[k] for k in holders]
+            if any(g.states > smaller.states or not g.c.any() for g in own):
+                cancelled.append(pole)
+    merged = [part.shifted(centre) for part in parts + finished] if finished else given
+    return Merged(merged, tuple(cancelled), tuple(unmerged))
 
 
 def _split(

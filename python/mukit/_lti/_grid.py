@@ -65,7 +65,7 @@ def resonances(g: System, damping: float) -> Complexes:
     return light[abs(np.diff(light, prepend=np.inf)) > 1e-3 * abs(light.real)]
 
 
-def across(poles: Complexes, offsets: Floats, reach: float = np.inf) -> Floats:
+def across(poles: Any, offsets: Floats, reach: float = np.inf) -> Floats:
     """Frequencies at these offsets from each pole, in half-widths of its resonance.
 
     They go no further than two half-widths, or the share `reach` of the pole's frequency.

@@ -39,7 +39,7 @@ def as_analysed(sys: Any, quiet: bool = False, for_stability: bool = False) -> S
     """
     found = _read(sys, False, quiet)
     smaller, hidden = shown(found.system, found.doubt)
-    if for_stability and not is_instance(sys, "mukit._uncertain", "UncertainModel"):
+    if for_stability:
         _warn_of_cancelled((*found.cancelled, *hidden), smaller.dt)
     return smaller
 
@@ -74,6 +74,12 @@ def _read(sys: Any, improper: bool, quiet: bool, merge: bool = True) -> Realised
             f"at dt = {g.dt:g} the roots of the transfer function crowd so near z = 1 that "
             f"rounding its coefficients moves its response by {min(found.noise, 1):.0%}. The "
             "result is for the coefficients as they stand; sample and connect in state space"
+        )
+    if found.unmerged and not quiet:
+        warn(
+            f"entries of the transfer matrix share the pole at "
+            f"{describe_pole(found.unmerged[0], g.dt)}, but rounding has made its copies differ. "
+            "They are kept, and no loop can move them all; give the system in state space instead"
         )
     return found
 

@@ -14,8 +14,8 @@ from .._base._packed import Floats
 from ._cancellation import Array
 
 _EPS = np.finfo(float).eps
-# Coefficients that went through eigenvalues, as in a conversion, are no better than this.
-_SAMPLED_NOISE, _CONTINUOUS_NOISE = 500 * _EPS, 5000 * _EPS
+# Coefficients that went through eigenvalues, as in a conversion, may be no better than this.
+_SAMPLED_NOISE, _CONTINUOUS_NOISE = 50 * _EPS, 5000 * _EPS
 
 
 def exact(coefficients: Any) -> Array:
@@ -69,7 +69,7 @@ def count_near_one(p: Floats) -> int:
 
 
 def root_sizes(p: Floats) -> Floats:
-    """From the largest down, with 0 for roots at the origin that only rounding has moved."""
+    """From the largest down, with 0 for roots that rounding may have moved off the origin."""
     sizes = -np.sort(-abs(np.roots(p)))
     for k in range(1, np.count_nonzero(sizes)):
         with np.errstate(over="ignore"):
@@ -80,18 +80,16 @@ def root_sizes(p: Floats) -> Floats:
     return sizes
 
 
-def roots_at_rest(p: Array, discrete: bool) -> tuple[int, float]:
-    """How many roots lie at s = 0 or z = 1, for all that the rounded coefficients can tell.
+def roots_at_one(p: Array, noise: float = _SAMPLED_NOISE) -> tuple[int, float]:
+    """How many roots lie at z = 1, for all that coefficients with this relative noise can tell.
 
     Also the share by which one rounding of each moves the polynomial at the next root.
     """
     plain = rounded(p)
-    if not discrete:
-        return int(np.count_nonzero(root_sizes(plain) == 0)) if p.any() else 0, _EPS
     count = count_near_one(plain)
     sizes = abs(rounded(about_one(p, count)[: -count - 2 : -1]))
     terms = about_one(abs(plain), count)[: -count - 2 : -1]
-    known = np.flatnonzero(sizes > _SAMPLED_NOISE * terms)
+    known = np.flatnonzero(sizes > noise * terms)
     first = int(known[0]) if known.size else count
     if first == count:
         return first, _EPS

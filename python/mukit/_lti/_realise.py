@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._base._errors import InputError
 from . import _polynomials as polynomials
 from ._cancellation import Array
 from ._connect import parallel, product
-from ._copies import without_copies
+from ._copies import Term, without_copies
 from ._polynomials import rounded
 from ._system import System, Timebase, static
 
@@ -19,7 +20,8 @@ Entries = list[list[tuple[Array, Array]]]
 
 # A pole cancels or is a copy if it misses by less than the first share, or by less than the noise
 # of the coefficients can explain, up to the second.
-_LEAST_DOUBT, _MOST_DOUBT = 1e-10, 1e-6
+_LEAST_DOUBT, _MOST_DOUBT = 1e-10, 1e-5
+_EPS = float(np.finfo(float).eps)
 
 
 class Realised(NamedTuple):
@@ -30,6 +32,8 @@ class Realised(NamedTuple):
     noise: float = 0.0
     # Poles, not stable, that an entry cancelled and that were taken for copies of another's.
     cancelled: tuple[complex, ...] = ()
+    # Those that entries share, and whose copies differ too much to be merged.
+    unmerged: tuple[complex, ...] = ()
 
     @property
     def doubt(self) -> float:
@@ -49,8 +53,8 @@ class Column(NamedTuple):
     den: Array
     nums: dict[int, Array]
 
-    def plain(self, timebase: Timebase, ones: int = 0, integrators: int = 0) -> System:
-        """The controller form in the basis of `about_one`, with so many poles put at rest."""
+    def plain(self, timebase: Timebase, ones: int = 0) -> System:
+        """The controller form in the basis of `about_one`."""
         n, (p, q) = len(self.den) - 1, self.shape
         parts = {i: polynomials.divided(num, self.den) for i, num in self.nums.items()}
         table = np.zeros((max(len(whole) for whole, _ in parts.values()), n + p, n + q))
@@ -58,31 +62,44 @@ class Column(NamedTuple):
             table[: len(whole), n + i, n + self.input] = rounded(whole[::-1])
             table[0, n + i, :n] = rounded(polynomials.about_one(rest, ones))
         if n:
-            row = -rounded(polynomials.about_one(self.den, ones)[1 : 1 + n - integrators])
             table[0, :n, :n], table[0, 0, n + self.input] = np.eye(n, k=-1), 1
-            table[0, 0, : len(row)] = row
+            table[0, 0, :n] = -rounded(polynomials.about_one(self.den, ones)[1:])
             table[0, range(n - ones, n), range(n - ones, n)] += 1
         return System(table, n, timebase)
 
-    def realised(self, timebase: Timebase, integrators: int = 0) -> System:
-        """The same, in the basis and the scales that lose the fewest digits."""
-        n = len(self.den) - 1
+    def pole_sizes(self, timebase: Timebase) -> tuple[int, Array]:
+        """The `ones` for `plain`, and how far the slow poles lie from s = 0 or z = 1, falling.
+
+        That is 0 for an integrator, even one that rounding has moved.
+        """
         # With no timebase stated, a system may yet be sampled.
         ones = 0 if timebase == 0 else polynomials.count_near_one(rounded(self.den))
-        g = self.plain(timebase, ones, integrators)
+        if not (timebase or ones):
+            return 0, polynomials.root_sizes(rounded(self.den))
+        slow = rounded(polynomials.about_one(self.den, ones))[-ones - 1 :]
+        slow[len(slow) - polynomials.roots_at_one(self.den)[0] :] = 0
+        return ones, polynomials.root_sizes(slow)
+
+    def realised(self, timebase: Timebase) -> System:
+        """The controller form, in the basis and the scales that lose the fewest digits."""
+        ones, sizes = self.pole_sizes(timebase)
+        g = self.plain(timebase, ones)
         if not g.c.any():
             return g
         # Each link of the chain gets the size of a pole. Balancing by norms would all but cut
         # the link between two integrators that rounding has moved.
-        slow = rounded(polynomials.about_one(self.den, ones))
-        slow[len(slow) - integrators :] = 0
-        sizes = polynomials.root_sizes(slow[n - ones :] if timebase or ones else slow)
         sizes[sizes == 0] = sizes[sizes > 0].min() if sizes.any() else 1
-        links = np.log2(np.append(np.ones(n - len(sizes)), sizes)[:-1])
+        links = np.log2(np.append(np.ones(g.states - len(sizes)), sizes)[:-1])
         powers = np.append(0, np.round(np.cumsum(links))).astype(int)
         a, c = np.ldexp(g.a, powers[:, None] - powers), np.ldexp(g.c, -powers)
         even = np.exp2(np.round(np.log2(abs(c).max()) / 2))
         return g.with_matrices(a, g.b * even, c / even)
+
+    def without_common(self, root: float, count: int) -> "Column":
+        """With this root so many times taken out of every polynomial."""
+        factor = polynomials.with_roots([complex(root)] * count)
+        nums = {i: polynomials.divided(num, factor)[0] for i, num in self.nums.items()}
+        return self._replace(den=polynomials.divided(self.den, factor)[0], nums=nums)
 
 
 def columns(entries: Entries) -> Iterator[Column]:
@@ -98,43 +115,62 @@ def columns(entries: Entries) -> Iterator[Column]:
 
 def realise(entries: Entries, timebase: Timebase, merge: bool) -> Realised:
     """A transfer matrix. With `merge`, entries share one copy of a pole that is not stable."""
-    found = [_at_rest(column, bool(timebase)) for column in columns(entries)]
-    noise = max(noise for _, _, noise in found)
-    parts = [column.realised(timebase) for column, _, _ in found]
-    merged = None
-    if merge and len(entries) * len(entries[0]) > 1 and any(part.states for part in parts):
-        # Each entry has moved the integrators by its own rounding.
-        alike = [
-            column.realised(timebase, count) if count else part
-            for part, (column, count, _) in zip(parts, found, strict=True)
-        ]
-        merged = without_copies(alike, [len(column.nums) for column, _, _ in found], _doubt(noise))
-    parts, cancelled = merged or (parts, [])
-    return Realised(parallel(parts), noise, tuple(cancelled))
+    found, noise = list(columns(entries)), _EPS
+    if timebase:
+        every = [p for column in found for p in (column.den, *column.nums.values())]
+        noise = max(polynomials.roots_at_one(p)[1] for p in every)
+        found = list(map(_with_exact_cancellation, found)) if noise < _MOST_DOUBT else found
+    cancelled: list[complex] = []
+    if not timebase and _is_padded(entries):
+        found, cancelled = [column.without_common(0, _padding(column)) for column in found], [0j]
+    if not merge or len(entries) * len(entries[0]) == 1:
+        return Realised(parallel([column.realised(timebase) for column in found]), noise)
+
+    def term(column: Column) -> Term:
+        integrators = int(np.count_nonzero(column.pole_sizes(timebase)[1] == 0))
+        return Term(column.realised(timebase), len(column.nums), integrators)
+
+    merged = [without_copies(list(map(term, g)), noise, _doubt(noise)) for g in _coupled(found)]
+    parts, doubtful, unmerged = (tuple(chain(*lists)) for lists in zip(*merged, strict=True))
+    return Realised(parallel(parts), noise, (*cancelled, *doubtful), unmerged)
 
 
-def _at_rest(column: Column, discrete: bool) -> tuple[Column, int, float]:
-    """The column, how many integrators it clearly has, and the noise of its coefficients.
+def _with_exact_cancellation(column: Column) -> Column:
+    """A pole and a zero that both miss z = 1 by one rounding are put there.
 
-    An integrator that a zero cancels, but for rounding, is made exact: no loop can move it, so
-    rounding alone would decide the verdict.
+    No loop can move such a pole, so rounding alone would decide the verdict.
     """
-    count, noise = polynomials.roots_at_rest(column.den, discrete)
-    if not (count or discrete):
-        return column, 0, noise
-    zeros, noises = zip(
-        *(polynomials.roots_at_rest(p, discrete) for p in column.nums.values()), strict=True
-    )
-    noise = max(noise, *noises)
-    if noise > _MOST_DOUBT:
-        return column, 0, noise
-    factor = polynomials.with_roots([complex(discrete)] * min(count, *zeros))
+    every = column.den, *column.nums.values()
+    count = min(polynomials.roots_at_one(p, _EPS)[0] for p in every)
+    rest, factor = column.without_common(1, count), polynomials.with_roots([1 + 0j] * count)
+    nums = {i: np.convolve(num, factor) for i, num in rest.nums.items()}
+    return column._replace(den=np.convolve(rest.den, factor), nums=nums)
 
-    def multiple(p: Array) -> Array:
-        return np.convolve(polynomials.divided(p, factor)[0], factor)
 
-    nums = {i: multiple(num) for i, num in column.nums.items()}
-    return column._replace(den=multiple(column.den), nums=nums), count, noise
+def _padding(column: Column) -> int:
+    """The power of s that divides all its polynomials."""
+    return min(len(p) - len(np.trim_zeros(p, "b")) for p in (column.den, *column.nums.values()))
+
+
+def _is_padded(entries: Entries) -> bool:
+    """Whether the rows were brought to one order by factors s/s, as python-control's `tf` does."""
+    rows = [{tuple(den) for num, den in row if num.any()} for row in entries]
+    powers = [_padding(column) for column in columns(entries) if len(column.den) > 1]
+    is_uniform = max(map(len, rows)) == len({len(den) for row in rows for den in row}) == 1
+    return is_uniform and len(entries[0]) > 1 and any(powers) and not all(powers)
+
+
+def _coupled(found: list[Column]) -> list[list[Column]]:
+    """Groups that can share a pole: those joined by inputs, outputs or a common denominator."""
+    groups: list[tuple[set[Any], list[Column]]] = []
+    for column in found:
+        rows = [("output", i) for i, num in column.nums.items() if num.any()]
+        ties = {("input", column.input), tuple(column.den), *rows} if len(column.den) > 1 else set()
+        joined = [group for group in groups if group[0] & ties]
+        groups = [group for group in groups if not group[0] & ties]
+        members = [member for group in joined for member in group[1]]
+        groups.append((ties.union(*(group[0] for group in joined)), [*members, column]))
+    return [members for _, members in groups]
 
 
 def realise_factors(zeros: Any, poles: Any, gain: float, timebase: Timebase) -> System:
@@ -169,11 +205,11 @@ def realise_factors(zeros: Any, poles: Any, gain: float, timebase: Timebase) -> 
 def _upper_half(roots: Any) -> list[complex]:
     """The real roots, and one of each complex pair."""
     roots = np.asarray(roots, complex)
-    roots = np.where(abs(roots.imag) <= 100 * np.finfo(float).eps * abs(roots), roots.real, roots)
+    roots = np.where(abs(roots.imag) <= 100 * _EPS * abs(roots), roots.real, roots)
     upper, lower = roots[roots.imag > 0], list(roots[roots.imag < 0].conj())
     for root in upper:
         misses = abs(np.array(lower) - root)
-        if misses.min(initial=np.inf) <= 100 * np.finfo(float).eps * abs(root):
+        if misses.min(initial=np.inf) <= 100 * _EPS * abs(root):
             lower.pop(misses.argmin())
     if lower or 2 * len(upper) != np.count_nonzero(roots.imag):
         raise InputError("complex zeros and poles must come in conjugate pairs")

@@ -4,12 +4,12 @@ A product or a loop keeps every state: a pole that a zero cancels still decides 
 stack or a quotient keeps one copy of the states that its two sides share.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from .._base._errors import BreakdownError
-from .._lti._cancellation import Array
+from .._lti._cancellation import Array, plus
 from .._lti._connect import parallel, quotient
 from .._lti._hidden import shown, with_states_outside
 from .._lti._polynomials import exact
@@ -28,8 +28,19 @@ def as_part(model: Lft, dt: Timebase) -> Lft:
 
     If it hides a mode that is not stable, it may be a loop that the user closed, and all count.
     """
-    free = model.holding(with_states_outside(model.system))
-    return model.enclosed() if shown(free.rearranged([]).timed(dt))[1] else free
+    if _hides(model.rearranged([]), dt):
+        return model.enclosed()
+    return model.holding(with_states_outside(model.system))
+
+
+def _timebases(dt: Timebase) -> list[float]:
+    """Those in which a model may yet be used."""
+    return [0.0, 1.0] if dt is None else [dt]
+
+
+def _hides(model: Lft, dt: Timebase) -> bool:
+    """Whether a mode that is not stable does not show in the response."""
+    return any(shown(with_states_outside(model.timed(each)))[1] for each in _timebases(dt))
 
 
 def cost(model: Lft) -> tuple[int, int, int]:
@@ -37,16 +48,29 @@ def cost(model: Lft) -> tuple[int, int, int]:
     return model.degree, len(model.channels), model.states
 
 
-def add(first: Lft, second: Lft, discrete: bool) -> Lft:
+def add(first: Lft, second: Lft, dt: Timebase) -> Lft:
     """``first + second``."""
-    whole = summed([first, second])
+    if first.states and (same := _on_same_states(first, second)):
+        return reduced(same)
+    whole, centre = summed([first, second]), float(bool(dt))
     if first.states and second.states and whole.states <= _MOST_STATES_MERGED:
-        merged = reduced(whole.holding(whole.system.shifted(-discrete)), states=True)
-        if merged.states < whole.states:
-            merged = merged.holding(merged.system.shifted(discrete))
-            if _keeps_poles(merged, [first, second], discrete):
-                return merged
+        merged = reduced(whole.holding(whole.system.shifted(-centre)), states=True)
+        merged = merged.holding(merged.system.shifted(centre))
+        if merged.states < whole.states and _keeps_poles(merged, [first, second], dt):
+            return merged
     return reduced(whole)
+
+
+def _on_same_states(first: Lft, second: Lft) -> Lft | None:
+    """The sum, if the two differ only in their own outputs, as L and 1 + L do."""
+    rows, (a, b) = first.inner[0], (first.table, second.table)
+    if (first.states, first.channels, a.shape) != (second.states, second.channels, b.shape):
+        return None
+    if not np.array_equal(a[:, :rows], b[:, :rows]):
+        return None
+    table = np.concatenate([a[:, :rows], plus(a[:, rows:], b[:, rows:])], axis=1)
+    outside = first.system.outside & second.system.outside
+    return first.holding(System(table, first.states, None, outside))
 
 
 def multiply(left: Lft, right: Lft) -> Lft:
@@ -82,32 +106,32 @@ def scaled(scalar: Lft, gain: Array) -> Lft:
     return appended([scalar] * rank).wired(table[rank:, :rank], table[:rank, rank:])
 
 
-def invert(model: Lft, discrete: bool = False) -> Lft:
+def invert(model: Lft, dt: Timebase = None) -> Lft:
     """The inverse of a square model."""
-    return divide(constant(np.eye(model.shape[0])), model, discrete)
+    return divide(constant(np.eye(model.shape[0])), model, dt)
 
 
-def divide(top: Lft, bottom: Lft, discrete: bool) -> Lft:
+def divide(top: Lft, bottom: Lft, dt: Timebase) -> Lft:
     """``top @ inverse(bottom)``. A scalar `bottom` may divide a matrix, and from either side."""
     p, q = top.shape
     forms, bottom = [], bottom.enclosed()
-    if discrete and top.states and not bottom.states:
-        return multiply(top, invert(bottom, discrete))
+    if dt and top.states and not bottom.states:
+        return multiply(top, invert(bottom, dt))
     if q == bottom.shape[0]:
-        forms.append(_right_quotient(top, bottom, discrete))
+        forms.append(_right_quotient(top, bottom, dt))
     if p == 1 and bottom.shape == (1, 1) and (not forms or forms[0].degree or top.channels):
-        forms.append(_right_quotient(top.transposed(), bottom.transposed(), discrete).transposed())
-    return min(forms, key=cost) if forms else multiply(top, invert(bottom, discrete))
+        forms.append(_right_quotient(top.transposed(), bottom.transposed(), dt).transposed())
+    return min(forms, key=cost) if forms else multiply(top, invert(bottom, dt))
 
 
-def _right_quotient(top: Lft, bottom: Lft, discrete: bool) -> Lft:
+def _right_quotient(top: Lft, bottom: Lft, dt: Timebase) -> Lft:
     p, q = top.shape
     rows = np.eye(p + q)
-    stack = add(top.wired(left=rows[:, :p]), bottom.wired(left=rows[:, p:]), discrete)
-    if discrete and q == 1 and not stack.states and stack.table[:, -1, -1].any():
+    stack = add(top.wired(left=rows[:, :p]), bottom.wired(left=rows[:, p:]), dt)
+    if dt and q == 1 and not stack.states and stack.table[:, -1, -1].any():
         stack = stack.holding(_over_last_entry(stack.table))
     ratio = reduced(stack.holding(quotient(stack.system, q)))
-    return ratio if top.states or bottom.states else as_part(ratio, discrete)
+    return ratio if top.states or bottom.states else as_part(ratio, dt)
 
 
 def _over_last_entry(table: Array) -> System:
@@ -128,36 +152,38 @@ def filled(model: Lft, values: Mapping[str, Lft]) -> Lft:
     if not opened:
         return model
     inside = appended([values[model.channels[k].name] for k in opened])
-    return closed(model.rearranged(kept, opened), inside)
+    return closed(model.rearranged(kept, opened), inside.enclosed())
 
 
-def _keeps_poles(merged: Lft, parts: list[Lft], discrete: bool) -> bool:
-    """Whether each pole of each part is still there, or is stable whatever the uncertainty."""
-    channels = sorted({channel for part in parts for channel in part.channels})
+def at_random(model: Lft, channels: Iterable[Channel]) -> Lft:
+    """At values for these channels that are nothing special, and the same on every call."""
     random = np.random.default_rng(0)
-    values = {name: constant(random.uniform(0.3, 0.7, (w, z))) for name, z, w in channels}
+    sizes = {name: (drives, reads) for name, reads, drives in sorted(channels)}
+    return filled(model, {name: constant(random.uniform(0.3, 0.7, x)) for name, x in sizes.items()})
+
+
+def _keeps_poles(merged: Lft, parts: list[Lft], dt: Timebase) -> bool:
+    """Whether only copies have gone, or poles that are stable whatever the uncertainty."""
+    channels, centre = [channel for part in parts for channel in part.channels], float(bool(dt))
 
     def poles(model: Lft) -> Array:
-        return np.linalg.eigvals(model.system.shifted(-discrete).a)
+        return np.linalg.eigvals(model.system.shifted(-centre).a)
 
     def count(among: Array, points: Array, tolerance: float) -> Array:
         reach = tolerance * abs(points) + 1e-14 * abs(points).max(initial=0)
         return (abs(among[:, None] - points) <= reach).sum(axis=0)
 
     try:
-        kept, *wanted = (poles(filled(model, values)) for model in (merged, *parts))
+        whole, *samples = (at_random(model, channels) for model in (merged, *parts))
     except BreakdownError:
         return False
-    for part, moved in zip(parts, wanted, strict=True):
-        stable = excess(moved + discrete, discrete) < -1e-9 * np.maximum(abs(moved), discrete)
-        harmless = stable & (count(poles(part), moved, 1e-7) >= count(moved, moved, 1e-7))
-        if (~harmless & (count(kept, moved, 1e-4) < count(moved, moved, 1e-4))).any():
+    for part, sample in zip(parts, samples, strict=True):
+        moved = poles(sample)
+        harmless = count(poles(part), moved, 1e-7) >= count(moved, moved, 1e-7)
+        for each in _timebases(dt):
+            harmless &= excess(moved + centre, each) < -1e-9 * np.maximum(abs(moved), bool(each))
+        lost = count(poles(whole), moved, 1e-4) < count(moved, moved, 1e-4)
+        # A mode that one part hides is no copy, even if the other has the same pole.
+        if (lost & ~harmless).any() or _hides(sample, dt):
             return False
-        # A copy outside every loop must not stand for a hidden mode inside one.
-        if merged.system.outside and len(part.system.outside) < part.states:
-            looped = np.delete(np.arange(part.states), list(part.system.outside))
-            if (
-                excess(np.linalg.eigvals(part.system.a[np.ix_(looped, looped)]), discrete) >= 0
-            ).any():
-                return False
     return True

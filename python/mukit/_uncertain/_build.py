@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base._errors import InputError
-from .._lti._input import check_side, checked_timebase
+from .._lti._input import checked_timebase
 from .._lti._system import System, common_timebase
 from . import _expression as algebra
 from ._algebra import as_part
@@ -14,7 +14,7 @@ from ._lft import Lft, polynomial
 from ._model import UncertainModel, expression, is_flat, wrapped
 
 # A polynomial with uncertain coefficients takes memory as the cube of its degree.
-_HIGHEST_DEGREE = 200
+_HIGHEST_DEGREE = 300
 
 
 def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = 0) -> UncertainModel:
@@ -136,6 +136,6 @@ def append(*parts: Any) -> UncertainModel:
     >>> mukit.uncertain.append(mukit.RealParameter("k", 2, percent=10), np.eye(2))
     UncertainModel(3×3, k)
     """
-    check_side(len(parts))
+    algebra.check_entries(*[len(parts)] * 3)
     count = range(len(parts))
     return UncertainModel([[parts[i] if i == j else 0 for j in count] for i in count])

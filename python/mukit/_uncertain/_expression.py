@@ -22,6 +22,7 @@ from ._terms import MOST_FACTORS, Term, Terms, assembled, collected
 
 _MOST_TERMS_EXPANDED = 8
 _HIGHEST_POWER = 32
+_MOST_COEFFICIENTS = 2**27
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +100,12 @@ def joined(parts: Sequence[Expression]) -> tuple[dict[str, Element], Timebase]:
     for part in parts:
         for name, element in part.elements.items():
             if elements.setdefault(name, element) != element:
+                cure = "rename one"
+                if repr(element) == repr(elements[name]):
+                    cure = f"if one is from a stored model, call its substitute({name}=the other)"
                 raise InputError(
                     f"two different uncertainties are named {name!r}: {elements[name]} and "
-                    f"{element}; rename one"
+                    f"{element}; {cure}"
                 )
     return elements, reduce(common_timebase, [part.dt for part in parts])
 
@@ -132,7 +136,7 @@ def total(*parts: Expression) -> Expression:
         if not forms:
             return plain
         forms.append(plain.lft)
-    return Expression(reduce(lambda a, b: _algebra.add(a, b, bool(dt)), forms), elements, dt)
+    return Expression(reduce(lambda a, b: _algebra.add(a, b, dt), forms), elements, dt)
 
 
 def add(first: Expression, second: Expression) -> Expression:
@@ -192,7 +196,7 @@ def invert(model: Expression) -> Expression:
         if gain.any() and all(factor.is_static for factor in factors):
             inverses = tuple(map(_algebra.invert, reversed(factors)))
             return replace(model, form=(Term(1 / gain, inverses),))
-    return replace(model, form=_algebra.invert(model.lft, bool(model.dt)))
+    return replace(model, form=_algebra.invert(model.lft, model.dt))
 
 
 @_recorded
@@ -202,7 +206,7 @@ def divide(top: Expression, bottom: Expression) -> Expression:
     if bottom.lft.is_static or bottom.shape[0] not in (1, top.shape[1]):
         return multiply(top, invert(bottom))
     elements, dt = joined([top, bottom])
-    return Expression(_algebra.divide(top.lft, bottom.lft, bool(dt)), elements, dt)
+    return Expression(_algebra.divide(top.lft, bottom.lft, dt), elements, dt)
 
 
 def power(model: Expression, exponent: Any) -> Expression:
@@ -257,6 +261,15 @@ def _check_square(model: Expression, what: str) -> None:
         raise InputError(f"a {model.size} model cannot be {what}; it must be square")
 
 
+def check_entries(count: int, rows: int, cols: int) -> None:
+    """Refuse a matrix whose entries take too much memory: each is held at the full size."""
+    if count * rows * cols > _MOST_COEFFICIENTS:
+        raise InputError(
+            f"a {rows}×{cols} matrix of {count} entries takes {count * rows * cols} coefficients, "
+            f"and the limit is {_MOST_COEFFICIENTS}; write it as parameters times arrays"
+        )
+
+
 def block_matrix(rows: list[list[Expression]]) -> Expression:
     """Rows of blocks. A scalar zero takes the size that its row and its column need."""
     if not rows or not rows[0] or len({len(row) for row in rows}) > 1:
@@ -281,6 +294,7 @@ def block_matrix(rows: list[list[Expression]]) -> Expression:
         check_side(ends[-1])
         strips.append(np.split(np.eye(ends[-1]), ends[:-1]))
     left, right = strips
+    check_entries(len(blocks), left[0].shape[1], right[0].shape[1])
     elements, dt = joined([entry for row in rows for entry in row])
     zero = replace(fixed(np.zeros((left[0].shape[1], right[0].shape[1]))), elements=elements, dt=dt)
     return total(zero, *(wired(entry, left[i].T, right[j]) for (i, j), entry in blocks.items()))

@@ -20,7 +20,7 @@ from ._elements import Dynamics, Element, Parameter, interpolant, random_dynamic
 from ._expression import Expression, joined
 from ._lft import Lft, closed, constant
 from ._reduction import reduced
-from ._scaling import made_proper, without_hidden_modes
+from ._spurious import made_proper, uncertain_channels, without_hidden_modes
 
 
 def substituted(model: Expression, values: dict[str, Expression]) -> Expression:
@@ -45,7 +45,7 @@ def _normalised(element: Element, value: Expression) -> Lft:
         return constant(np.array([[element.normalised(value.gain.item())]]))
     # δ = (value − centre)·(1 − bend·δ)/slope
     slope, bend = element.curve
-    offset = _algebra.add(value.lft, constant(np.array([[-element.centre]])), False)
+    offset = _algebra.add(value.lft, constant(np.array([[-element.centre]])), value.dt)
     return closed(constant(np.array([[0, 1], [1 / slope, -bend / slope]])), offset)
 
 
@@ -137,10 +137,10 @@ def separated(model: Expression, own: bool, complete: bool = False) -> tuple[Lft
     """
     lft, dt = model.lft, model.dt
     lft = lft.rearranged(sorted(range(len(lft.channels)), key=lambda k: lft.channels[k].name))
-    if complete:
-        lft = without_hidden_modes(lft, dt)
     if not own:
-        lft = lft.holding(lft.system.picked(*map(slice, lft.width)))
+        lft = uncertain_channels(lft, dt)
+    elif complete:
+        lft = without_hidden_modes(lft, dt)
     counts = Counter(channel.name for channel in lft.channels)
     elements = tuple((model.elements[name], counts[name]) for name in sorted(model.elements))
     legend, lft = Legend(elements, dt, just_inside(lft.timed(dt))), made_proper(lft, dt)

@@ -56,14 +56,13 @@ def of_model(model: UncertainModel, critical: Any, margin: float) -> Iterator[st
     lft, legend = separated(model._expression, own=True, complete=True)
     (p, q), random = lft.width, np.random.default_rng(0)
     sizes = np.reshape([0, 0.5, np.clip(margin / 2, 1e-3, 1e3)], (-1, 1, 1, 1))
-    delta, values, row, col = np.zeros((len(sizes), 1, q, p), complex), {}, 0, 0
+    delta, values, row, col = np.zeros((len(sizes), 1, q, p)), {}, 0, 0
     for element, count in legend.counts:
         rows, cols = shape = (1, 1) if isinstance(element, Parameter) else element.shape
         part = sizes * random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape) / max(shape)
         if isinstance(element, Parameter):
             values[element.name] = element.physical(part)
         else:
-            part = part * np.exp(1j)
             values[element.name] = element.bound * part
         for _ in range(count):
             delta[..., row : (row := row + rows), col : (col := col + cols)] = part

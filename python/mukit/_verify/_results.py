@@ -75,11 +75,11 @@ def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdi
             f"lmi.bisection first, and then its problem; got {result!r:.40}"
         )
     as_written: Iterator[str] = iter(())
-    if isinstance(problem, UncertainModel):
+    if isinstance(problem, UncertainModel) and not isinstance(result, DiskMargin):
         peak = float(np.max(getattr(getattr(result, "peak", result), "upper", 1), initial=0))
         as_written = _faithful.of_model(problem, getattr(result, "omega", ()), 1 / (peak or 1))
-        # These two take a model only as a plain system.
-        if not isinstance(result, NormResult | DiskMargin):
+        # A norm, like a disk margin, takes a model only as a plain system.
+        if not isinstance(result, NormResult):
             problem, blocks = _pulled_apart(result, problem, blocks)
     structure = None if blocks is None else as_structure(blocks)
     try:

@@ -61,9 +61,11 @@ def _matrices(points: Sequence[Point], a: Any, b: Any, c: Any, d: Any) -> Any:
 
 def _ss(points: Sequence[Point], table: Any, n: int) -> Any:
     table = table + np.zeros((len(points), 1, 1))
-    whole, rest = (np.reshape(part, (-1, 1, 1)) * np.eye(n) for part in zip(*points, strict=True))
-    x = np.linalg.solve(rest - (table[..., :n, :n] - whole), table[..., :n, n:])
-    return _total(table[..., n:, :n] @ x, table[..., n:, n:])
+    found = np.empty((*table.shape[:-2], *np.subtract(table.shape[-2:], n)), complex)
+    for index in np.ndindex(table.shape[:-2]):
+        t = table[index].real
+        found[index] = solved(t[:n, :n], t[:n, n:], t[n:, :n], t[n:, n:], points[index[-1]])
+    return found
 
 
 def _tf(points: Sequence[Point], *arguments: Any) -> Any:

@@ -1,22 +1,42 @@
-"""Moves scalar filters across the uncertainty, to rid M of poles that the model does not have.
+"""Rids M of poles that the model does not have: hidden ones, and those at infinity.
 
-Δ is also F⁻¹·Δ·F for any scalar F, since uncertainty is linear and constant in time.
+Δ is also F⁻¹·Δ·F for any scalar filter F, since uncertainty is linear and constant in time.
 """
 
 import functools
+from contextlib import suppress
 
 import numpy as np
 
+from .._base._errors import BreakdownError
 from .._lti._connect import diagonal, product
 from .._lti._grid import corner_frequencies
 from .._lti._hidden import shown, with_states_outside
 from .._lti._realise import realise_factors
 from .._lti._system import System, Timebase, static, system
+from ._algebra import at_random
 from ._lft import Lft, polynomial
 
 
 def _typical_frequency(g: System) -> float:
     return float(np.exp(np.log(corner_frequencies(g)).mean()))
+
+
+def uncertain_channels(model: Lft, dt: Timebase) -> Lft:
+    """The part of M that meets Δ. It keeps a mode outside every loop only if the response shows it.
+
+    What an arbitrary Δ hides, every Δ does.
+    """
+    whole = shown(model.timed(dt))[0]
+    inner = whole.picked(*map(slice, model.width))
+    smaller, hidden = shown(inner)
+    if hidden:
+        with suppress(BreakdownError):
+            if len(shown(at_random(model.holding(whole), model.channels).timed(dt))[1]) >= len(
+                hidden
+            ):
+                return model.holding(smaller)
+    return model.holding(inner)
 
 
 def without_hidden_modes(model: Lft, dt: Timebase) -> Lft:
