@@ -127,3 +127,13 @@ def test_a_sampled_transfer_matrix_shares_its_poles():
     plant = control.ss([[0, 10], [-10, 0]], np.eye(2), [[1, 10], [-10, 1]], 0).sample(1e-3)
     expected = mukit.disk_margin(plant).alpha
     assert mukit.disk_margin(control.tf(plant)).alpha == pytest.approx(expected, rel=1e-4)
+
+
+def test_one_noisy_entry_does_not_blur_the_poles_of_the_others():
+    dt = 1e-4
+    noisy = np.poly(np.exp(dt * np.array([-1, -2, -3 + 9j, -3 - 9j]))).real
+    for den in ([1, -2, 1], np.poly(np.exp(dt * np.array([0.3 + 1.5j, 0.3 - 1.5j]))).real):
+        g = control.tf([[[1e-9], [1e-8]], [[2e-9], [-3e-8]]], [[noisy, den], [noisy, den]], dt)
+        system = as_system(g, quiet=True)
+        assert system.states == 6
+        assert all(abs(system.poles - pole).min() < 1e-7 for pole in np.roots(den))

@@ -19,6 +19,9 @@ from ._system import System, system
 _CLUSTER = 1e-3
 # Copies that miss by no more than this many times the noise are probably meant as copies.
 _NEARLY = 1e3
+# Coefficients that went through a conversion may be off by so many roundings.
+_ROUNDINGS = 50
+_EPS = float(np.finfo(float).eps)
 
 
 class Term(NamedTuple):
@@ -27,6 +30,13 @@ class Term(NamedTuple):
     system: System
     entries: int
     integrators: int
+    # The size of its slowest other pole, and the relative error of the poles at that size.
+    corner: float
+    noise: float
+
+    def blur(self, size: float) -> float:
+        """How far rounding may have moved a pole of this size. No more than a cluster is wide."""
+        return min(_ROUNDINGS * self.noise, _CLUSTER) * max(size, self.corner)
 
 
 class Merged(NamedTuple):
@@ -37,11 +47,8 @@ class Merged(NamedTuple):
     unmerged: tuple[complex, ...] = ()
 
 
-def without_copies(terms: list[Term], noise: float, share: float) -> Merged:
-    """A direction counts as absent if it is under this `share` of the numbers that made it.
-
-    `noise` is the relative error of the poles.
-    """
+def without_copies(terms: list[Term], share: float) -> Merged:
+    """A direction counts as absent if it is under this `share` of the numbers that made it."""
     from scipy.sparse.csgraph import connected_components
 
     given = [term.system for term in terms]
@@ -65,8 +72,11 @@ def without_copies(terms: list[Term], noise: float, share: float) -> Merged:
         holders = [k for k, term in enumerate(taken) if term.states]
         if sum(terms[k].entries for k in holders) < 2:
             continue
-        floor = 50 * noise * max(abs(parts[k].a).max() for k in holders)
         cluster, pole = parallel(taken), centre + poles[inside].mean()
+        floor = max(
+            terms[k].blur(abs(pole - centre)) + _ROUNDINGS * _EPS * abs(parts[k].a).max()
+            for k in holders
+        )
         smaller = _minimal(cluster, floor, share)
         if _minimal(cluster, floor, min(_NEARLY * share, _CLUSTER * 10)).states < smaller.states:
             unmerged.append(pole)

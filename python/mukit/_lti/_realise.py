@@ -127,10 +127,12 @@ def realise(entries: Entries, timebase: Timebase, merge: bool) -> Realised:
         return Realised(parallel([column.realised(timebase) for column in found]), noise)
 
     def term(column: Column) -> Term:
-        integrators = int(np.count_nonzero(column.pole_sizes(timebase)[1] == 0))
-        return Term(column.realised(timebase), len(column.nums), integrators)
+        sizes = column.pole_sizes(timebase)[1]
+        integrators, corner = int(np.count_nonzero(sizes == 0)), min(sizes[sizes > 0], default=0.0)
+        own = polynomials.roots_at_one(column.den)[1] if timebase else _EPS
+        return Term(column.realised(timebase), len(column.nums), integrators, corner, own)
 
-    merged = [without_copies(list(map(term, g)), noise, _doubt(noise)) for g in _coupled(found)]
+    merged = [without_copies(list(map(term, group)), _doubt(noise)) for group in _coupled(found)]
     parts, doubtful, unmerged = (tuple(chain(*lists)) for lists in zip(*merged, strict=True))
     return Realised(parallel(parts), noise, (*cancelled, *doubtful), unmerged)
 
