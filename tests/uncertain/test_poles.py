@@ -203,3 +203,17 @@ def test_a_hidden_integrator_that_rounding_has_moved_inside_is_still_one():
         a[0, 0], a[1:, 1:] = -1, turn @ np.diag([0, -1, -3.0]) @ turn.T
         with pytest.raises(mukit.MukitError, match="not stable"):
             mukit.robust_stability((a, np.eye(4, 1), np.eye(1, 4), 0), [mukit.Real()])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pole_that_the_zeros_of_a_put_at_the_origin_is_not_stable(seed):
+    # Two states integrate the same signal, so their difference is constant.
+    a = [
+        [-1.2272, 0.1258, -1.7008, 5.378, -0.04485],
+        [1, 0, 0, 0, 0],
+        [0.7529, 0, 0, 0, 0],
+        [0.7529, 0, 1.2469, -4.4429, 0],
+        [0, 0, 0, 1, 0],
+    ]
+    for factors in np.random.default_rng(seed).uniform(0.999, 1.001, (50, 5, 5)):
+        assert mukit.hinf_norm((a * factors, np.ones(5), np.ones(5), 0)).value == np.inf

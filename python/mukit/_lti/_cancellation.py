@@ -53,8 +53,11 @@ def inverse(matrix: Array) -> Array | None:
             return None
         # Pivoting errs by the size of the largest row, and leaves rounding where zeros belong.
         found += found @ (eye - matrix @ found)
-        gains, error = abs(found) @ abs(matrix), abs(found) @ abs(eye - matrix @ found)
-        if not gains.trace() < 0.1 / NEGLIGIBLE:
+        missed = abs(eye - matrix @ found)
+        gains, error = abs(found) @ abs(matrix), abs(found) @ missed
+        # Zeros alone can make a matrix singular, with nothing to cancel. What is missed then has
+        # the eigenvalue 1.
+        if not (gains.trace() < 0.1 / NEGLIGIBLE and (missed * missed.T).sum() < 0.25):
             return None
         return chopped(found, NEGLIGIBLE * gains @ abs(found) + 4 * error, 1)
 

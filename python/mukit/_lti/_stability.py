@@ -41,11 +41,21 @@ def growth(system: System) -> Floats:
     distance = np.where(abs(distance) <= _ROUNDING * abs(poles), 0, distance)
     suspect = (distance < 0) & (distance >= -_SUSPECT * abs(poles).max(initial=0))
     if suspect.any():
-        omega, eye = pole_frequencies(system), np.eye(system.states)
+        omega = pole_frequencies(system)
         for w in np.unique(omega[suspect]):
-            if inverse(system.working.a - axis_point(system, w) * eye) is None:
+            if _has_pole_at(system, axis_point(system, w)):
                 distance[suspect & (omega == w)] = 0
     return distance
+
+
+def _has_pole_at(system: System, point: complex) -> bool:
+    """Whether the zeros of A alone put one there, or its entries do to working precision."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import structural_rank
+
+    shift = point * np.eye(system.states)
+    rank = structural_rank(csr_array(system.a != shift))
+    return rank < system.states or inverse(system.working.a - shift) is None
 
 
 def is_stable(system: System) -> bool:
