@@ -10,6 +10,9 @@ from scipy import signal
 
 import mukit
 from mukit import RealParameter, UncertainDynamics, UncertainModel, uncertain
+from stress.loops.draws import draw_loop
+from stress.loops.judging import judge
+from stress.loops.spellings import spell
 
 s = control.tf("s")
 k, m = RealParameter("k", 1, percent=20), RealParameter("m", 2, percent=30)
@@ -217,3 +220,22 @@ def test_a_pole_that_the_zeros_of_a_put_at_the_origin_is_not_stable(seed):
     ]
     for factors in np.random.default_rng(seed).uniform(0.999, 1.001, (50, 5, 5)):
         assert mukit.hinf_norm((a * factors, np.ones(5), np.ones(5), 0)).value == np.inf
+
+
+@pytest.mark.parametrize(
+    "margin", [mukit.robust_stability, mukit.robust_performance, mukit.worst_case_gain]
+)
+def test_a_loop_that_is_stable_only_beside_its_nominal_value_is_refused(margin):
+    # By Routh, the loop is stable for k < 8.
+    loop = (RealParameter("k", 8.01, range=(1, 8.01)) / (s + 1) ** 3).feedback()
+    with pytest.raises(mukit.MukitError, match="nominal loop is not stable"):
+        margin(loop)
+    stable = (RealParameter("k", 7.9, range=(1, 7.9)) / (s + 1) ** 3).feedback()
+    assert margin(stable / 1000).lower > 0
+
+
+def test_a_hidden_mode_stays_if_removing_it_would_spoil_the_response():
+    # Rounding has split the double integrator, and the loop has a pole at 1 − 4e-9.
+    loop = draw_loop(300591)
+    spelling = next(each for each in spell(loop, 300591) if "K*S" in each.name)
+    assert judge(loop, spelling)[0] in ("right", "refused")

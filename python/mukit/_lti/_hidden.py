@@ -10,7 +10,8 @@ import numpy as np
 
 from ._cancellation import Array, chopped, inverse, paths, times
 from ._conditioning import irreducible_blocks
-from ._stability import excess
+from ._grid import corner_frequencies
+from ._stability import excess, top_frequency
 from ._system import System
 
 # The relative error that the entries of a connected system may have.
@@ -20,6 +21,8 @@ _ROUNDING = 1e-12
 _UNRESOLVED = 1e-3
 # Rounding may have moved a pole this far, relative to the size of its block.
 _NEARLY = 1e-6
+# The share of the response that the removal of a mode may change.
+_FAITHFUL = 1e-5
 
 
 def with_states_outside(g: System) -> System:
@@ -64,9 +67,19 @@ def _without_one_unreached(g: System, share: float) -> tuple[System, complex] | 
             # A pair this close is a double pole, and rounding is all that its imaginary parts hold.
             value = values[k] if values[k].imag > slack else values[k].real
             w = _left_vector(g, a, value, upstream, pivot, spare, share)
-            if w is not None:
-                return _deflated(g, w, block, pivot), centre + complex(value)
+            if w is not None and _agree(g, smaller := _deflated(g, w, block, pivot), share):
+                return smaller, centre + complex(value)
     return None
+
+
+def _agree(g: System, smaller: System, share: float) -> bool:
+    """Whether the response survived. Beside a slow pole, a state is a difference of huge terms."""
+    omega = min(corner_frequencies(g).max(), top_frequency(g) / 2) * np.exp([0.1, -1.9, -3.9])
+    before, after = (np.nan_to_num(each.evaluate(omega)) for each in (g, smaller))
+    size = abs(before).max(axis=0)
+    # An entry that has cancelled is judged by its row and its column.
+    size += 1e-6 * np.sqrt(size.max(axis=0) * size.max(axis=1)[:, None])
+    return bool((abs(after - before) <= max(_FAITHFUL, 100 * share) * size).all() or not size.any())
 
 
 def _left_vector(

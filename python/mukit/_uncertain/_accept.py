@@ -6,9 +6,14 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 from .._base._blocks import Block, as_structure
 from .._base._errors import InputError, InputTypeError
 from .._base._result import WithWorstCase
+from .._lti._connect import close, diagonal
+from .._lti._stability import require_stable
+from .._lti._system import System, static
 from ._elements import Parameter
 from ._model import UncertainModel
 from ._values import Legend, separated
@@ -56,15 +61,32 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
             if len(given) >= place:
                 given.insert(place, kwargs.pop("blocks"))
             try:
-                return _named(function(*given, **kwargs), legend)
+                result: Any = function(*given, **kwargs)
             except InputError as error:
                 if "not stable" in str(error):
                     error.args = (f"{error}. {_KEPT_POLES}{_moved_centres(legend)}",)
                 raise
+            if use != "design" and hasattr(result, "sensitivity"):
+                _require_stable_nominal(result.peak._system, legend)
+            return _named(result, legend)
 
         return wrapper
 
     return decorate
+
+
+def _require_stable_nominal(m: System, legend: Legend) -> None:
+    """A margin has judged the loop at δ = 0, which is not always the nominal one."""
+    parts = [
+        static(element.normalised(element.nominal) * np.eye(count))
+        if isinstance(element, Parameter)
+        else static(np.zeros(np.multiply(element.shape, count)))
+        for element, count in legend.counts
+    ]
+    if any(part.d.any() for part in parts):
+        delta = diagonal(parts)
+        inner = m.picked(slice(delta.shape[1]), slice(delta.shape[0]))
+        require_stable(close(inner, delta), "the nominal loop")
 
 
 def _moved_centres(legend: Legend) -> str:
