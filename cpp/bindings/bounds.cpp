@@ -13,17 +13,17 @@ py::tuple bounds(const Array<Complex>& m, const Array<Index>& table, double tole
   std::fill_n(lower_bounds.mutable_data(), count, 0.0);
   Array<double> scalings({count, structure.scalings_size});
   Array<Complex> delta({count, lower ? structure.delta_size : 0});
-  Array<bool> converged(count);
+  Array<std::uint8_t> status(count);
   Array<int> iterations(count);
   const BatchResults results{upper_bounds.mutable_data(), lower_bounds.mutable_data(),
-                             converged.mutable_data(),    iterations.mutable_data(),
+                             status.mutable_data(),       iterations.mutable_data(),
                              scalings.mutable_data(),     delta.mutable_data()};
   {
     const Interruptible scope;
     solve_batch(structure, m.data(), count, {tolerance, bisection, lower, stop_below}, peak_only,
                 threads, results);
   }
-  return py::make_tuple(upper_bounds, converged, iterations, scalings, lower_bounds, delta);
+  return py::make_tuple(upper_bounds, status, iterations, scalings, lower_bounds, delta);
 }
 
 }  // namespace

@@ -11,10 +11,10 @@ py::tuple gradients(const Array<Complex>& m, const Array<Index>& table, double t
   const Index count = count_matrices(m, structure);
   Array<double> upper(count), scalings({count, structure.scalings_size});
   Array<Complex> gradient({count, structure.rows, structure.cols});
-  Array<bool> converged(count);
+  Array<std::uint8_t> status(count);
   Array<int> iterations(count);
   const BatchResults results{
-      upper.mutable_data(),    nullptr, converged.mutable_data(), iterations.mutable_data(),
+      upper.mutable_data(),    nullptr, status.mutable_data(),  iterations.mutable_data(),
       scalings.mutable_data(), nullptr, gradient.mutable_data()};
   BoundOptions options;
   options.tolerance = tolerance;
@@ -25,7 +25,7 @@ py::tuple gradients(const Array<Complex>& m, const Array<Index>& table, double t
     const Interruptible scope;
     solve_batch(structure, m.data(), count, options, false, threads, results);
   }
-  return py::make_tuple(upper, converged, gradient);
+  return py::make_tuple(upper, status, gradient);
 }
 
 }  // namespace

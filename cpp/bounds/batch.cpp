@@ -38,7 +38,7 @@ class Batch {
       for (Index k = 0; k < size; ++k) {
         const Index i = index(first + k);
         results_.upper[i] = worker.bounds[k].upper;
-        results_.converged[i] = worker.bounds[k].converged;
+        results_.status[i] = static_cast<std::uint8_t>(worker.bounds[k].status);
         results_.iterations[i] = worker.bounds[k].iterations;
         if (options.lower) results_.lower[i] = worker.bounds[k].lower;
       }

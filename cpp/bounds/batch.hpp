@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bounds/options.hpp"
+#include "bounds/status.hpp"
 #include "bounds/structure.hpp"
 
 namespace mukit {
@@ -11,7 +12,7 @@ namespace mukit {
 struct BatchResults {
   double* upper;
   double* lower;
-  bool* converged;
+  std::uint8_t* status;  // of BoundStatus
   int* iterations;
   double* scalings;
   Complex* delta;

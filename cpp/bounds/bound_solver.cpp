@@ -114,9 +114,13 @@ void BoundSolver::propose(Index index, const Complex* m, const BoundOptions& opt
     bound = std::max(bound, bound_of_whole(parts[c], parts[c].upper));
     result.iterations = std::max(result.iterations, parts[c].iterations);
   }
-  result.converged = std::all_of(parts, parts + count, [&](const Subproblem& part) {
+  const Subproblem* loose = std::find_if_not(parts, parts + count, [&](const Subproblem& part) {
     return part.converged || bound_of_whole(part, part.upper) < bound;
   });
+  result.converged = loose == parts + count;
+  const bool dropped = 0 < bound && bound <= options.stop_below;
+  result.status = dropped ? BoundStatus::dropped : BoundStatus::converged;
+  if (!result.converged) result.status = loose->obstacle;
   proposed_.push_back(bound);
   result.upper = kInfinity;
   if (std::isinf(bound)) return;
@@ -149,7 +153,10 @@ void BoundSolver::settle(const Complex* m, double proposed, const BoundOptions& 
   if (result.upper > std::max(proposed * (1 + options.tolerance), options.stop_below)) {
     // No bound is resolved below the square root of the rounding error in MᴴM.
     const double resolution = 5e-7 * plain_bound(structure_, m) + 1e-307;
-    result.converged &= proposed < resolution && result.upper < 2 * resolution;
+    if (result.converged && !(proposed < resolution && result.upper < 2 * resolution)) {
+      result.converged = false;
+      result.status = BoundStatus::rounding;
+    }
   }
 }
 

@@ -9,6 +9,7 @@
 #include "bounds/certificate.hpp"
 #include "bounds/component.hpp"
 #include "bounds/decomposition.hpp"
+#include "bounds/status.hpp"
 
 namespace mukit {
 
@@ -21,6 +22,7 @@ struct Bounds {
   double upper = 0, lower = 0;
   bool converged = false;
   int iterations = 0;
+  BoundStatus status = BoundStatus::breakdown;
 };
 
 class BoundSolver {

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "bounds/options.hpp"
+#include "bounds/status.hpp"
 #include "linalg/types.hpp"
 
 namespace mukit {
@@ -31,7 +32,7 @@ class StoppingRule {
   // Takes the next iterate, and `best`, the least level that any so far proves after rounding.
   bool is_finished(const Standing<double>& now, double best) {
     ++iterations_;
-    if (std::isnan(now.level + now.floor)) return true;
+    if (std::isnan(now.level + now.floor)) return broke_down_ = true;
     // The dual iterate is not quite feasible, so a primal one may overrule it.
     if (floor_ > best) floor_ = 0;
     if (low_ > best) low_ = 0;
@@ -47,8 +48,8 @@ class StoppingRule {
       return converged_ = true;
     }
     // Once rounding outweighs the gap, further steps only make the scalings more extreme.
-    const bool drowned = now.rounding > 8 * std::abs(now.level - now.floor);
-    futile_ = drowned || (give_up_above_ && now.floor > stop_level_ && best < 1.1 * now.floor);
+    drowned_ = now.rounding > 8 * std::abs(now.level - now.floor);
+    futile_ = drowned_ || (give_up_above_ && now.floor > stop_level_ && best < 1.1 * now.floor);
     if (!(best >= last_gain_at_ * (1 - tolerance_ / 8))) last_gain_at_ = best, idle_ = 0;
     return futile_ || (std::isfinite(best) && ++idle_ > kMaxIdle) || iterations_ >= kMaxIterations;
   }
@@ -57,6 +58,13 @@ class StoppingRule {
   // It broke down or made no headway, although more was wanted and doubles could hold it.
   bool stalled() const { return !converged_ && !futile_; }
   int iterations() const { return iterations_; }
+
+  // Why it finished, if it did not converge.
+  BoundStatus obstacle() const {
+    if (broke_down_) return BoundStatus::breakdown;
+    if (futile_) return drowned_ ? BoundStatus::rounding : BoundStatus::given_up;
+    return idle_ > kMaxIdle ? BoundStatus::stalled : BoundStatus::iteration_limit;
+  }
 
  private:
   static constexpr int kMaxIterations = 200;
@@ -93,7 +101,7 @@ class StoppingRule {
   double low_ = 0, high_ = kInfinity;  // the bracket of the bisection
   double floor_ = 0, last_gain_at_ = kInfinity;
   int iterations_ = 0, idle_ = 0;
-  bool converged_ = false, futile_ = false;
+  bool converged_ = false, futile_ = false, drowned_ = false, broke_down_ = false;
 };
 
 }  // namespace mukit

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "bounds/status.hpp"
 #include "bounds/structure.hpp"
 #include "linalg/powers_of_two.hpp"
 
@@ -28,6 +29,7 @@ struct Subproblem {
   double upper = 0;
   std::vector<double> scalings;
   bool converged = false, stalled = false;
+  BoundStatus obstacle = BoundStatus::breakdown;  // if not converged
   int iterations = 0;
   // If asked for: m and the dual Z in the coordinates where D = I.
   std::vector<Complex> scaled_m, dual;

@@ -82,6 +82,7 @@ class LaneQueue {
     const double level = lane_of(best_level_, l);
     problem.converged = lanes_[l].rule.converged();
     problem.stalled = lanes_[l].rule.stalled();
+    problem.obstacle = lanes_[l].rule.obstacle();
     problem.iterations = lanes_[l].rule.iterations();
     if (std::isnan(level)) return leave_unscaled(problem, kInfinity);
     problem.upper = std::sqrt(std::max(level, 0.0));

@@ -19,7 +19,7 @@ def bounds(
     threads: int,
 ) -> tuple[
     NDArray[np.float64],
-    NDArray[np.bool_],
+    NDArray[np.uint8],
     NDArray[np.intc],
     NDArray[np.float64],
     NDArray[np.float64],
@@ -31,7 +31,7 @@ def gradients(
     tolerance: float,
     m_error: float,
     threads: int,
-) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.complex128]]: ...
+) -> tuple[NDArray[np.float64], NDArray[np.uint8], NDArray[np.complex128]]: ...
 def refine_system(
     system: object,
     table: NDArray[np.intp],

@@ -10,7 +10,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from ._base._result import MIGRATIONS, Fields
+from ._base._status import encode
 from ._lti._system import System, system
 
 # For each module that is gone, the modules that now have its classes.
@@ -48,6 +51,18 @@ def _parameter_centred_on_nominal(old: Fields) -> Fields:
     return old | {"centre": old["nominal"]}
 
 
+def _status_from_flag(old: Fields) -> Fields:
+    new = dict(old)
+    new["status"] = "converged" if new.pop("converged") else "unknown"
+    return new
+
+
+def _codes_from_flags(old: Fields) -> Fields:
+    new = dict(old)
+    new["_codes"] = np.where(new.pop("converged"), encode("converged"), encode("unknown"))[()]
+    return new
+
+
 MIGRATIONS.update(
     {
         (1, "System"): _system_from_matrices,
@@ -55,4 +70,8 @@ MIGRATIONS.update(
         (1, "Parameter"): _parameter_centred_on_nominal,
     }
 )
+for _name in ("HinfResult", "MuSynthesisResult", "TuneResult", "IqcMargin", "MomentResult"):
+    MIGRATIONS[1, _name] = _status_from_flag
+for _name in ("MuResult", "MuResponse", "BisectionResult", "BisectionResponse"):
+    MIGRATIONS[1, _name] = _codes_from_flags
 sys.meta_path.append(_MovedModules())

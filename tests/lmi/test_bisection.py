@@ -131,10 +131,19 @@ def test_a_faulty_solver_is_not_believed(tamper, fault):
     m = matrices(SMALL, 2)
     with pytest.warns(ConvergenceWarning, match="2 of 2") as caught:
         result = bisection(m, SMALL)
-    assert len(caught) == 1
+    assert len(caught) == 1 and set(result.status) == {"undecided"}
     check_bounds(m, SMALL, result)
     for trace, best in zip(result.trace, mukit.mu(m, SMALL).upper, strict=True):
         assert (trace.alpha[trace.verdict == "infeasible"] < best**2).all()
+
+
+def test_early_stops_are_named(monkeypatch):
+    m = matrices(SMALL, 1)[0]
+    result = bisection([m, m / 2], SMALL, peak_only=True)
+    assert result.status.tolist() == ["converged", "dropped"] and result.converged.all()
+    monkeypatch.setattr("mukit.lmi._bracket._MAX_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="iteration limit"):
+        assert bisection(m, SMALL).status == "iteration limit"
 
 
 def test_p2_steps_in_where_a_solver_gives_no_proof_of_infeasibility(tamper):

@@ -200,7 +200,14 @@ def test_a_faulty_solver_is_not_believed(tamper, fault, method):
     with pytest.warns(ConvergenceWarning):
         result = iqc_margin(PAPER, "popov", method=method)
     check(PAPER, result, [Real()] * 3, "popov")
-    assert not result.converged
+    assert not result.converged and result.status == "undecided"
+
+
+def test_the_limit_on_programs_is_named(monkeypatch):
+    monkeypatch.setattr("mukit.lmi._iqc._MAX_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="iteration limit"):
+        result = iqc_margin(PAPER, "popov", method="bisection")
+    assert result.status == "iteration limit" and result.status in repr(result)
 
 
 LAG = (-1, 1, 1, 0)

@@ -153,8 +153,15 @@ def test_a_faulty_solver_is_not_believed(tamper, fault):
     with pytest.warns(ConvergenceWarning):
         result = moment_bounds(m, blocks)
     check(m, blocks, result)
-    assert not result.converged
+    assert not result.converged and result.status == "undecided"
     assert result.upper == result.scaled.upper
+
+
+def test_the_limit_on_levels_is_named(monkeypatch):
+    monkeypatch.setattr("mukit.lmi._moments._MAX_LEVELS", 1)
+    with pytest.warns(ConvergenceWarning, match="iteration limit"):
+        result = moment_bounds(*mukit.examples.packard_doyle_matrix(), order=1)
+    assert result.status == "iteration limit" and result.status in repr(result)
 
 
 @pytest.mark.parametrize(("size", "order"), [(30, 2), (7, 4), (512, 10)])

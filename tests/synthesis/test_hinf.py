@@ -136,6 +136,7 @@ def test_a_controller_that_misses_its_level_is_reported(monkeypatch):
     with pytest.warns(mukit.ConvergenceWarning, match=r"about 2\.7\d* should be") as caught:
         design = mukit.hinf_synthesis(LAG, 1, 1)
     assert len(caught) == 1 and not design.converged and "not converged" in repr(design)
+    assert design.status == "rounding" and "rounding" in repr(design)
     assert design.gamma == pytest.approx(mukit.hinf_norm(closed_loop(LAG, design.controller)).value)
 
 

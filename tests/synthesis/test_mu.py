@@ -135,12 +135,13 @@ def test_a_failed_step_keeps_the_best_so_far(monkeypatch):
         design = mukit.mu_synthesis(*SERVO, method="d-k")
     check_design(PLANT, BLOCKS, design)
     assert len(caught) == 1 and not design.converged and design.mu < 1.6
+    assert design.status == "breakdown"
 
 
 def test_the_limit_on_iterations_and_the_progress_bar(capsys):
     with pytest.warns(mukit.ConvergenceWarning, match="iterations=1"):
         design = mukit.mu_synthesis(*SMALL, iterations=1, progress=True)
-    assert len(design.history) == 2 and "not converged" in repr(design)
+    assert len(design.history) == 2 and "not converged: iteration limit" in repr(design)
     assert "2 steps" in capsys.readouterr().err
 
 
@@ -204,6 +205,7 @@ def test_reduction_warns_of_a_loose_certificate(monkeypatch):
     with pytest.warns(mukit.ConvergenceWarning, match="may be loose") as caught:
         reduced = mukit.reduce_controller(SMALL[0], controller, SMALL[1], order=2)
     assert len(caught) == 1 and "not converged" in repr(reduced)
+    assert reduced.status != "converged"
 
 
 def test_reduction_of_an_unstable_controller_in_discrete_time():

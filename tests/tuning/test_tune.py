@@ -202,6 +202,7 @@ def test_infeasible_gives_the_best_values():
         design = tune(Tunable.gain(0), most(0), Goal(plant, limit=1.5, name="T"), starts=2)
     check(design, [plant.nominal], [1.5])
     assert len(caught) == 1 and not design.converged and "NOT FEASIBLE" in repr(design)
+    assert design.status == "infeasible"
     assert design.parameters[0] == pytest.approx(8, rel=0.02)
 
 
@@ -210,6 +211,7 @@ def test_no_stable_design():
     with pytest.warns(ConvergenceWarning, match="makes the loops stable"):
         design = tune(Tunable.gain(1), goal, goal)
     assert not (design.stable or design.feasible or design.peaks)
+    assert design.status == "unstable"
     assert design.cost == design.constraints[0] == np.inf
 
 
@@ -218,6 +220,7 @@ def test_cost_with_no_minimum():
     with pytest.warns(ConvergenceWarning, match="no minimum"):
         design = tune(Tunable.gain(1), most(0), goal)
     assert design.feasible and 1e6 < design.parameters[0] < 1e12
+    assert design.status == "unbounded"
 
 
 def test_singular_algebraic_loop_at_the_start():
@@ -231,6 +234,8 @@ def test_stopping_early_and_going_on(limit):
     with pytest.warns(ConvergenceWarning, match="cut short"):
         early = tune(controller, most(1), SENSITIVITY, **limit)
     assert early.feasible and not early.converged
+    assert early.status == ("iteration limit" if "iterations" in limit else "time limit")
+    assert early.status in repr(early) and early.status in early.message
     design = tune(controller, most(1), SENSITIVITY, starts=early.parameters)
     assert -design.cost == pytest.approx(BEST, rel=3e-3)
 

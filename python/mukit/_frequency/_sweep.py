@@ -12,6 +12,7 @@ from .._base._arrays import is_instance
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError
 from .._base._packed import Floats
+from .._base._status import batch_note
 from .._lti._grid import checked_grid, default_grid
 from .._lti._input import as_swept
 from .._matrix._batch import Slab, checked_settings, solve_batch
@@ -66,12 +67,10 @@ class MuResponse(MuResult):
         omega, upper = np.atleast_1d(self.omega, self.upper)
         if not omega.size:
             return "MuResponse(0 frequencies)"
-        missed = omega.size - np.count_nonzero(self.converged)
-        note = f", {missed} not converged" if missed else ""
         return (
             f"MuResponse({omega.size} {'frequency' if omega.size == 1 else 'frequencies'}, "
             f"largest lower={np.max(self.lower):.6g}, largest upper={upper.max():.6g} at "
-            f"{omega.flat[upper.argmax()]:.6g} rad/s{note})"
+            f"{omega.flat[upper.argmax()]:.6g} rad/s{batch_note(self._codes)})"
         )
 
 

@@ -14,6 +14,7 @@ from .._base._blocks import MAX_SIZE, Structure
 from .._base._errors import InputError, InputTypeError, warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar, thread_count
 from .._base._packed import Complexes, Floats
+from .._base._status import causes, is_converged
 from ._executor import checked_executor, chunk_size, run_in_order
 
 if TYPE_CHECKING:
@@ -63,11 +64,16 @@ class PackedBounds(NamedTuple):
     """The core's results, with one row for each matrix. `delta` has no columns if not asked for."""
 
     upper: Floats
-    converged: NDArray[np.bool_]
+    codes: NDArray[np.uint8]
     iterations: NDArray[np.intc]
     scalings: Floats
     lower: Floats
     delta: Complexes
+
+    @property
+    def converged(self) -> NDArray[np.bool_]:
+        """Where the upper bound is as tight as was asked."""
+        return is_converged(self.codes)
 
 
 def slab_size(structure: Structure) -> int:
@@ -194,14 +200,15 @@ def solve_batch(
                             getattr(whole, name)[start:stop] = source
                         advance(stop - start)
                 peak = whole.upper[:stop].max(initial=0.0)
-    warn_of_misses(whole.converged, settings.tol)
+    warn_of_misses(whole.codes, settings.tol)
     return whole
 
 
-def warn_of_misses(converged: NDArray[np.bool_], tol: float) -> None:
+def warn_of_misses(codes: NDArray[np.uint8], tol: float) -> None:
     """One warning for all bounds that stopped short."""
-    if missed := converged.size - np.count_nonzero(converged):
+    if missed := codes.size - np.count_nonzero(is_converged(codes)):
         warn_unconverged(
-            f"{missed} of {converged.size} upper bounds stopped short of tol={tol:g}. They hold, "
-            "but may be loose: see .converged in the result of mu, or ask for a larger tol"
+            f"{missed} of {codes.size} upper bounds stopped short of tol={tol:g} "
+            f"({causes(codes)}). They hold, but may be loose: see .status in the result of mu, or "
+            "ask for a larger tol"
         )

@@ -11,6 +11,7 @@ from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import InputTypeError
 from .._base._packed import Complexes, Floats, WithScalings, expand_delta
 from .._base._result import WithWorstCase, read_only
+from .._base._status import batch_note, decode, is_converged, note
 from .._uncertain import accepts_model
 from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 
@@ -31,6 +32,9 @@ class MuResult(WithWorstCase, WithScalings):
         ``lower ≤ μ ≤ upper``. The lower bound is 0 where none was found or asked for.
     converged : bool, or ndarray of the batch's shape
         Whether the upper bound reached the tolerance. It holds either way.
+    status : str, or ndarray of them with the batch's shape
+        Why its search ended: "converged", or "dropped" under `peak_only`, which counts as
+        converged; else "iteration limit", "stalled", "rounding" or "breakdown".
     iterations : int, or ndarray of the batch's shape
         The interior-point steps that the upper bound took.
     d_left, d_right, g : ndarray of shape (..., p, p), (..., q, q) and (..., q, p)
@@ -43,7 +47,7 @@ class MuResult(WithWorstCase, WithScalings):
 
     upper: Any
     lower: Any
-    converged: Any
+    _codes: Any
     iterations: Any
     _structure: Structure
     _scalings: Floats
@@ -54,8 +58,18 @@ class MuResult(WithWorstCase, WithScalings):
         cls, packed: PackedBounds, structure: Structure, shape: tuple[int, ...], **more: Any
     ) -> Self:
         parts: list[Any] = [a.reshape(shape + a.shape[1:]) if shape else a[0] for a in packed]
-        upper, converged, iterations, scalings, lower, delta = parts
-        return cls(upper, lower, converged, iterations, structure, scalings, delta, **more)
+        upper, codes, iterations, scalings, lower, delta = parts
+        return cls(upper, lower, codes, iterations, structure, scalings, delta, **more)
+
+    @cached_property
+    def converged(self) -> Any:
+        """Whether the upper bound reached the tolerance."""
+        return read_only(is_converged(self._codes))
+
+    @cached_property
+    def status(self) -> Any:
+        """Why the search for the upper bound ended."""
+        return read_only(decode(self._codes))
 
     @cached_property
     def delta(self) -> Complexes:
@@ -77,13 +91,12 @@ class MuResult(WithWorstCase, WithScalings):
 
     def __repr__(self) -> str:
         name, shape = type(self).__name__, np.shape(self.upper)
-        missed = np.size(self.upper) - np.count_nonzero(self.converged)
         if not shape:
-            note = ", not converged" if missed else ""
-            return f"{name}(lower={self.lower:.6g}, upper={self.upper:.6g}{note})"
+            end = "" if self.converged else note(self.status)
+            return f"{name}(lower={self.lower:.6g}, upper={self.upper:.6g}{end})"
         lower, upper = self.lower.max(initial=0), self.upper.max(initial=0)
-        note = f", {missed} not converged" if missed else ""
-        return f"{name}(shape={shape}, largest lower={lower:.6g}, largest upper={upper:.6g}{note})"
+        end = batch_note(self._codes)
+        return f"{name}(shape={shape}, largest lower={lower:.6g}, largest upper={upper:.6g}{end})"
 
 
 @accepts_model("matrix")

@@ -83,14 +83,14 @@ def mu_gradient(
         return _core.gradients(matrices.slab(start, stop), structure.table, tol, 0.0, threads)
 
     if count <= size and not progress:
-        upper, converged, grad = solve(0, count)
+        upper, codes, grad = solve(0, count)
     else:
-        upper, converged = np.empty(count), np.empty(count, bool)
+        upper, codes = np.empty(count), np.empty(count, np.uint8)
         grad = np.empty((count, *structure.shape), complex)
         with progress_bar(progress, count, "matrices") as advance:
             for start, stop in slabs(count, size):
-                upper[start:stop], converged[start:stop], grad[start:stop] = solve(start, stop)
+                upper[start:stop], codes[start:stop], grad[start:stop] = solve(start, stop)
                 advance(stop - start)
-    warn_of_misses(converged, tol)
+    warn_of_misses(codes, tol)
     shape = matrices.batch_shape
     return upper.reshape(shape)[()], grad.reshape(shape + structure.shape)

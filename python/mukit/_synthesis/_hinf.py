@@ -102,7 +102,7 @@ def hinf_synthesis(
         float(design.level),
         design.amount,
         tuple(search.faults),
-        converged,
+        "converged" if converged else "rounding",
         p.to_user(design.family),
     )
 

@@ -105,7 +105,7 @@ class Iteration:
         self, problem: Problem, options: Options, record: Callable[[Iterate], object]
     ) -> None:
         self._problem, self._options, self._record = problem, options, record
-        self._troubles: list[str] = []
+        self._troubles: list[tuple[str, str]] = []
         self._wait = 0
 
     def start(self, controller: System | None) -> Iterate:
@@ -118,8 +118,8 @@ class Iteration:
         self._record(first)
         return first
 
-    def run(self, method: str, start: Iterate) -> list[str]:
-        """Iterate from the first controller, and return what went wrong on the way."""
+    def run(self, method: str, start: Iterate) -> list[tuple[str, str]]:
+        """Iterate from the first controller, and give the status and the story of each trouble."""
         tol, mixed = self._options.tol, self._problem.mixed
         if not start.loop.complex_mu:
             return []
@@ -148,9 +148,12 @@ class Iteration:
                 if _stalled(peaks, tol) and _stalled(betas, 0.2):
                     return last
             if len(peaks) == self._options.iterations:
-                self._troubles.append(f"{name} was stopped at iterations={len(peaks)}")
+                story = f"{name} was stopped at iterations={len(peaks)}"
+                self._troubles.append(("iteration limit", story))
         except ValueError as error:  # a LinAlgError, or scipy's word for an overflow
-            self._troubles.append(f"step {len(peaks) + 1} of {name} failed ({error})")
+            self._troubles.append(
+                ("breakdown", f"step {len(peaks) + 1} of {name} failed ({error})")
+            )
         return last
 
     def _samples(self, loop: Loop) -> tuple[Samples, Band]:

@@ -14,6 +14,7 @@ from .._base._options import (
     thread_count,
 )
 from .._base._packed import Floats
+from .._base._status import status_from
 from .._lti._grid import checked_grid
 from .._lti._input import as_system
 from .._lti._stability import top_frequency
@@ -137,14 +138,16 @@ def mu_synthesis(
     index, best = chosen
 
     if not best.peak.converged:
-        troubles.append("the certificate is looser than usual")
+        cause = status_from(best.peak, converged=False)
+        troubles.append((cause, f"the certificate is looser than usual ({cause})"))
     if troubles:
         warn_unconverged(
-            f"{'; '.join(troubles)}. The best controller so far is returned, and its μ of "
-            f"{best.peak.upper:.6g} holds; pass it as controller= to go on from there"
+            f"{'; '.join(story for _, story in troubles)}. The best controller so far is returned, "
+            f"and its μ of {best.peak.upper:.6g} holds; pass it as controller= to go on from there"
         )
     history = History(tuple(map(_row, iterates)), index)
-    return MuSynthesisResult(*best, iterates[index].method, history, not troubles)
+    status = troubles[0][0] if troubles else "converged"
+    return MuSynthesisResult(*best, iterates[index].method, history, status)
 
 
 def _checked_omega(omega: Any, plant: Plant) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base._packed import Floats
 from .._base._result import Result
+from .._base._status import WithStatus, note, status_from
 from .._frequency._peak import PeakResult
 from .._frequency._plotting import _axes
 from .._lti._system import System
@@ -34,7 +35,7 @@ class _Design(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HinfResult(_Design):
+class HinfResult(_Design, WithStatus):
     """An H∞ controller.
 
     Attributes
@@ -54,13 +55,15 @@ class HinfResult(_Design):
         Why they were added.
     converged : bool
         False if rounding kept `gamma` over `level`, or further than `tol` from the optimum.
+    status : str
+        "converged" or "rounding".
     """
 
     gamma: float
     level: float
     regularisation: float
     singularities: tuple[str, ...]
-    converged: bool
+    status: str
     _family: System
 
     @cached_property
@@ -69,11 +72,11 @@ class HinfResult(_Design):
         return self._family.to_control()
 
     def __repr__(self) -> str:
-        note = ""
+        end = ""
         if self.regularisation:
-            note = f", regularised by {self.regularisation:g}: {'; '.join(self.singularities)}"
-        note += ", not converged" * (not self.converged)
-        return f"HinfResult(gamma={self.gamma:.6g}, order={self._controller.states}{note})"
+            end = f", regularised by {self.regularisation:g}: {'; '.join(self.singularities)}"
+        end += note(self.status)
+        return f"HinfResult(gamma={self.gamma:.6g}, order={self._controller.states}{end})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -203,7 +206,7 @@ class _CertifiedDesign(_Design):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MuSynthesisResult(_CertifiedDesign):
+class MuSynthesisResult(_CertifiedDesign, WithStatus):
     """The best controller of an iteration.
 
     Attributes
@@ -220,17 +223,18 @@ class MuSynthesisResult(_CertifiedDesign):
         All iterates. Print it for a table, or call its `plot`.
     converged : bool
         False if a step failed, or the limit on iterations was reached. `mu` holds either way.
+    status : str
+        "converged", or the first trouble: "iteration limit", "breakdown", or the status of `peak`.
     """
 
     method: str
     history: History
-    converged: bool
+    status: str
 
     def __repr__(self) -> str:
         return (
             f"MuSynthesisResult(mu={self.mu:.6g}, order={self._controller.states}, "
-            f"method={self.method!r}, {len(self.history)} iterates"
-            f"{', not converged' * (not self.converged)})"
+            f"method={self.method!r}, {len(self.history)} iterates{note(self.status)})"
         )
 
 
@@ -248,6 +252,8 @@ class ReductionResult(_CertifiedDesign):
         The evidence for `mu`, as from `peak_mu`.
     converged : bool
         False if `mu`, which holds either way, may be loose.
+    status : str
+        "converged", or else the status of `peak`.
     """
 
     @property
@@ -255,8 +261,12 @@ class ReductionResult(_CertifiedDesign):
         """Whether the certificate is as tight as usual."""
         return self.peak.converged
 
+    @property
+    def status(self) -> str:
+        """Why the search for the certificate ended."""
+        return status_from(self.peak, self.converged)
+
     def __repr__(self) -> str:
         return (
-            f"ReductionResult(mu={self.mu:.6g}, order={self._controller.states}"
-            f"{', not converged' * (not self.converged)})"
+            f"ReductionResult(mu={self.mu:.6g}, order={self._controller.states}{note(self.status)})"
         )

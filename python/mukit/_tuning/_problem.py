@@ -79,6 +79,11 @@ class Budget:
     def is_spent(self) -> bool:
         return self.used >= self.last or self.is_late
 
+    @property
+    def limit(self) -> str | None:
+        """The status of a search that this budget ends, if it is spent."""
+        return "time limit" if self.is_late else "iteration limit" if self.is_spent else None
+
 
 class Rank(NamedTuple):
     """The better design is the less. `excess` is the worst peak/limit, or 0 if all are met."""

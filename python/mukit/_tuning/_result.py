@@ -6,12 +6,13 @@ from typing import Any
 
 from .._base._packed import Floats
 from .._base._result import Result
+from .._base._status import WithStatus, note
 from .._frequency._peak import PeakResult
 from .._lti._system import System
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TuneResult(Result):
+class TuneResult(Result, WithStatus):
     """The best controller found, and the certified peaks of its own closed loops.
 
     Attributes
@@ -37,6 +38,9 @@ class TuneResult(Result):
         The systems that they are the peaks of.
     converged : bool
         Whether the search came to rest at a feasible design. That is a local optimum at best.
+    status : str
+        Why the search that gave the design ended: "converged", "iteration limit", "time limit",
+        "unstable", "infeasible", "unbounded" or "breakdown".
     iterations : int
         Those of the optimiser, over all starts.
     start_costs : ndarray
@@ -52,7 +56,7 @@ class TuneResult(Result):
     feasible: bool
     stable: bool
     peaks: tuple[PeakResult, ...]
-    converged: bool
+    status: str
     iterations: int
     start_costs: Floats
     message: str
@@ -72,5 +76,5 @@ class TuneResult(Result):
         if not self.stable:
             return "TuneResult(NOT STABLE)"
         peaks = ", ".join(f"{value:.4g}" for value in self.constraints)
-        note = ", not converged" * (not self.converged) if self.feasible else ", NOT FEASIBLE"
-        return f"TuneResult(cost={self.cost:.6g}, constraints=[{peaks}]{note})"
+        end = note(self.status) if self.feasible else ", NOT FEASIBLE"
+        return f"TuneResult(cost={self.cost:.6g}, constraints=[{peaks}]{end})"

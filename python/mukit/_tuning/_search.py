@@ -45,8 +45,8 @@ def _round(point: Point, reference: Point, budget: Budget, bold: bool) -> Point:
     return run.best
 
 
-def search(problem: Problem, x: Floats, budget: Budget) -> tuple[Certified, bool]:
-    """The best design found from x, and whether the search came to rest."""
+def search(problem: Problem, x: Floats, budget: Budget) -> tuple[Certified, str]:
+    """The best design found from x, and why the search ended."""
     x, growth = stabilise(problem, x, budget)
     best, idle = Certified.unstable(x, growth), 0
     try:
@@ -57,18 +57,20 @@ def search(problem: Problem, x: Floats, budget: Budget) -> tuple[Certified, bool
             gain = _gain(best.rank, found.rank, reference) if best.peaks else np.inf
             best = min(best, found, key=lambda design: design.rank)
             if not best.rank.excess and not problem.has_cost:
-                return best, True
+                return best, "converged"
             missed = _gain(found.rank, point.rank, reference) > problem.tol / 4
             idle = 0 if missed or gain > problem.tol else idle + 1
-            if (
-                budget.is_spent
-                or not found.peaks
-                or _fastest(point) > _RUNAWAY * _fastest(reference)
-            ):
+            if not found.peaks:
                 break
+            if _fastest(point) > _RUNAWAY * _fastest(reference):
+                return best, "unbounded"
+            if limit := budget.limit:
+                return best, limit
             if idle == 2:
-                return best, True
+                return best, "infeasible" if best.rank.excess else "converged"
             point = point_at(problem, best.x if gain < -_MISLED else found.x)
+        else:
+            return best, "iteration limit"
     except np.linalg.LinAlgError:
         pass  # There is no stable loop to go on from.
-    return best, False
+    return best, "breakdown" if best.peaks else budget.limit or "unstable"

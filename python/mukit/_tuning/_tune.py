@@ -105,7 +105,7 @@ def tune(
     if not seconds > 0:
         raise InputError(f"time_limit must be seconds over 0, or None; got {time_limit!r:.40}")
 
-    runs: list[tuple[Certified, bool]] = []
+    runs: list[tuple[Certified, str]] = []
     cut_short = False
     with progress_bar(progress, None, "iterations") as advance:
         budget = Budget(seconds, advance)
@@ -118,9 +118,9 @@ def tune(
             runs.append(search(problem, x, budget))
             if not problem.has_cost and not runs[-1][0].rank.excess:
                 break
-    best, at_rest = min(runs, key=lambda run: run[0].rank)
+    best, status = min(runs, key=lambda run: run[0].rank)
     costs = np.array([math.inf if run.rank.excess else run.rank.cost for run, _ in runs])
-    result = _result(problem, best, at_rest and not cut_short, budget.used, costs)
+    result = _result(problem, best, "time limit" if cut_short else status, budget.used, costs)
     if not result.converged:
         warn_unconverged(result.message)
     return result
@@ -195,7 +195,7 @@ def _attained(peak: PeakResult, channel: Channel, tol: float) -> PeakResult:
 
 
 def _result(
-    problem: Problem, best: Certified, at_rest: bool, iterations: int, start_costs: Floats
+    problem: Problem, best: Certified, status: str, iterations: int, start_costs: Floats
 ) -> TuneResult:
     form, k, stable = problem.form, problem.costs, bool(best.peaks)
     peaks = tuple(map(partial(_attained, tol=problem.tol / 10), best.peaks, problem.channels))
@@ -217,11 +217,11 @@ def _result(
         verdict = (
             "the constraints were not met; relax them, enrich the controller or try more starts"
         )
-    elif not at_rest:
+    elif status != "converged":
         verdict = (
-            f"the search was cut short at a cost of {best.rank.cost:.6g}; the values hold, and "
-            "starts=result.parameters goes on from there. If the gains are huge, the cost has no "
-            "minimum: add a constraint on the control effort"
+            f"the search was cut short ({status}) at a cost of {best.rank.cost:.6g}; the values "
+            "hold, and starts=result.parameters goes on from there. If the gains are huge, the "
+            "cost has no minimum: add a constraint on the control effort"
         )
     else:
         verdict = f"the cost is {best.rank.cost:.6g}" if problem.has_cost else "all limits are met"
@@ -236,7 +236,7 @@ def _result(
         feasible=feasible,
         stable=stable,
         peaks=peaks,
-        converged=feasible and at_rest,
+        status=status,
         iterations=iterations,
         start_costs=start_costs,
         message="\n".join([verdict, *lines]),

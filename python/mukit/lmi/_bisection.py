@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar
+from .._base._status import causes
 from .._frequency._sweep import MuResponse, sample
 from .._matrix._batch import Matrices, PackedBounds, Slab
 from .._matrix._bounds import MuResult
@@ -25,6 +26,8 @@ class BisectionResult(MuResult):
 
     Attributes
     ----------
+    status : str, or ndarray of them with the batch's shape
+        "converged", "dropped" under `peak_only`, "undecided" or "iteration limit".
     iterations : int, or ndarray of the batch's shape
         The number of semidefinite programs solved.
     trace : numpy.recarray, or an object array of them with the batch's shape
@@ -183,7 +186,7 @@ def _solve_in_turn(
 
     packed = PackedBounds(
         np.empty(count),
-        np.empty(count, bool),
+        np.empty(count, np.uint8),
         np.empty(count, np.intc),
         np.empty((count, variables)),
         np.zeros(count),
@@ -196,12 +199,13 @@ def _solve_in_turn(
             m = slab(k, k + 1)
             bracket = Bracket((m() if callable(m) else m)[0], structure, last)
             last = bracket.close(problems, formulation, tol, peak if peak_only else 0.0)
-            packed.upper[k], packed.scalings[k], packed.converged[k], traces[k] = last
+            packed.upper[k], packed.scalings[k], packed.codes[k], traces[k] = last
             packed.iterations[k], peak = len(last.trace), max(peak, last.upper)
             advance(1)
     if missed := count - np.count_nonzero(packed.converged):
         warn_unconverged(
-            f"{solver} left {missed} of {count} brackets wider than tol={tol:g}. The upper bounds "
-            "hold, but may be loose: see .converged and .trace, or try another solver or tol"
+            f"{solver} left {missed} of {count} brackets wider than tol={tol:g} "
+            f"({causes(packed.codes)}). The upper bounds hold, but may be loose: see .status and "
+            ".trace, or try another solver or tol"
         )
     return packed, traces

@@ -10,6 +10,7 @@ from .._base._adjoint import adjoint
 from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
+from .._base._status import encode
 from ._balancing import balancing_exponents, shifted, size_exponent
 from ._formulations import Formulations, Frame, Scalings
 from ._sdp import NEGLIGIBLE
@@ -27,7 +28,7 @@ class Outcome(NamedTuple):
 
     upper: float
     scalings: Floats
-    converged: bool
+    code: np.uint8
     trace: np.recarray
 
 
@@ -79,7 +80,13 @@ class Bracket:
                 stride = min(4 * stride, 4.0)
         trace = np.array(self._steps, _STEP).view(np.recarray)
         trace.setflags(write=False)
-        return Outcome(self.high, self._best, is_done(), trace)
+        if not is_done():
+            status = "undecided" if undecided == _MAX_UNDECIDED else "iteration limit"
+        elif self.high > max(self._negligible, self.low * (1 + tol)):
+            status = "dropped"
+        else:
+            status = "converged"
+        return Outcome(self.high, self._best, encode(status), trace)
 
     def _step(self, problems: Formulations, formulation: str, level: float, tol: float) -> str:
         unit_level = math.ldexp(level, -self._exponent)

@@ -12,6 +12,7 @@ from .._base._errors import InputError, MukitError, warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar
 from .._base._packed import Floats
 from .._base._result import Result
+from .._base._status import WithStatus, note
 from .._lti._input import as_analysed
 from .._lti._stability import require_stable
 from .._lti._system import System, system
@@ -32,7 +33,7 @@ _UNLIMITED = 1e6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IqcMargin(Result):
+class IqcMargin(Result, WithStatus):
     """A guaranteed stability margin, and the multiplier that proves it.
 
     Attributes
@@ -43,17 +44,19 @@ class IqcMargin(Result):
         Π, for which ``[margin·H; I]ᴴ·Π·[margin·H; I] ≺ 0`` was checked at all frequencies.
     converged : bool
         Whether the solver found no multiplier of the class to be better by the tolerance.
+    status : str
+        "converged", "undecided" or "iteration limit".
     iterations : int
         The number of semidefinite programs solved.
     """
 
     margin: float
     multiplier: Multiplier
-    converged: bool
+    status: str
     iterations: int
 
     def __repr__(self) -> str:
-        return f"IqcMargin(margin={self.margin:.6g}{'' if self.converged else ', not converged'})"
+        return f"IqcMargin(margin={self.margin:.6g}{note(self.status)})"
 
 
 @accepts_model("stability")
@@ -157,14 +160,14 @@ def iqc_margin(
 
     search = _Search(family, h, start, solver, tol)
     with progress_bar(progress, None, "programs") as advance:
-        converged = search.run(method == "bisection", advance)
-    if not converged:
+        status = search.run(method == "bisection", advance)
+    if status != "converged":
         warn_unconverged(
-            f"{solver} stopped short of tol={tol:g}. The margin holds, but may be too small: try "
-            "another solver, other poles or a larger tol"
+            f"{solver} stopped short of tol={tol:g} ({status}). The margin holds, but may be too "
+            "small: try another solver, other poles or a larger tol"
         )
     multiplier = family.multiplier(search.best, system.timebase or 0, scales)
-    return IqcMargin(search.margin, multiplier, converged, search.steps)
+    return IqcMargin(search.margin, multiplier, status, search.steps)
 
 
 def _checked_loop(system: System, kind: str, blocks: Any) -> tuple[System, Structure]:
@@ -245,8 +248,8 @@ class _Search:
         with np.errstate(over="ignore"):
             return float(min(np.ldexp(1 / self.high, -self._exponent), np.finfo(float).max))
 
-    def run(self, bisect: bool, advance: Callable[[int], object]) -> bool:
-        """Narrow the bracket, and tell whether it reached the tolerance."""
+    def run(self, bisect: bool, advance: Callable[[int], object]) -> str:
+        """Narrow the bracket, and tell why that ended."""
         undecided = 0
         while not self._is_done() and self.steps < _MAX_STEPS and undecided < _MAX_UNDECIDED:
             if bisect:
@@ -257,7 +260,9 @@ class _Search:
             undecided += not self._step(level, bisect)
             self.steps += 1
             advance(1)
-        return self._is_done()
+        if self._is_done():
+            return "converged"
+        return "undecided" if undecided == _MAX_UNDECIDED else "iteration limit"
 
     def _is_done(self) -> bool:
         return self.high <= max(self.low * (1 + self._tol), self._floor)

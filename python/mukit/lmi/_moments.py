@@ -12,6 +12,7 @@ from .._base._errors import InputError, warn_unconverged
 from .._base._options import checked_count, checked_tolerance, progress_bar
 from .._base._packed import Complexes, Floats
 from .._base._result import Result, WithWorstCase
+from .._base._status import WithStatus, note
 from .._matrix._batch import Matrices, Settings, solve_slab
 from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
@@ -64,7 +65,7 @@ class MomentCertificate(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MomentResult(WithWorstCase):
+class MomentResult(WithWorstCase, WithStatus):
     """Bounds on μ from a moment relaxation, and the evidence for them.
 
     Attributes
@@ -85,6 +86,8 @@ class MomentResult(WithWorstCase):
         The order of the relaxation.
     converged : bool
         Whether `upper` is within the tolerance of the best that this order gives.
+    status : str
+        "converged", "undecided" or "iteration limit".
     iterations : int
         The number of levels tried.
     """
@@ -96,14 +99,13 @@ class MomentResult(WithWorstCase):
     scaled: MuResult
     extracted: tuple[float, float]
     order: int
-    converged: bool
+    status: str
     iterations: int
 
     def __repr__(self) -> str:
-        note = "" if self.converged else ", not converged"
         return (
             f"MomentResult(lower={self.lower:.6g}, upper={self.upper:.6g}, "
-            f"order={self.order}{note})"
+            f"order={self.order}{note(self.status)})"
         )
 
 
@@ -184,8 +186,8 @@ def moment_bounds(
         result = search.run(advance)
     if not result.converged:
         warn_unconverged(
-            f"{solver} did not settle the bound of order {order} to tol={tol:g}. The bounds hold, "
-            "but may be loose: try another solver, or a larger tol"
+            f"{solver} did not settle the bound of order {order} to tol={tol:g} ({result.status}). "
+            "The bounds hold, but may be loose: try another solver, or a larger tol"
         )
     return result
 
@@ -238,7 +240,8 @@ class _Search:
             guess = (
                 root if verdict == "proved" and root > self._floor else (start + self._upper) / 2
             )
-        return self._result(levels)
+        obstacle = "undecided" if undecided == _MAX_UNDECIDED else "iteration limit"
+        return self._result(levels, "converged" if self._is_done() else obstacle)
 
     def _try(self, level: float) -> tuple[str, float]:
         """Decide one level. Also gives an estimate of the best."""
@@ -281,7 +284,7 @@ class _Search:
                     self._lower, self._delta = lower, delta / self._unit
         self._floor = max(self._floor, self._lower)
 
-    def _result(self, levels: int) -> MomentResult:
+    def _result(self, levels: int, status: str) -> MomentResult:
         unit, certificate = self._unit, None
         if self._terms:
             certificate = MomentCertificate(
@@ -295,6 +298,6 @@ class _Search:
             self._scaled,
             (self._extracted[0] * unit, self._extracted[1] * unit),
             self._order,
-            bool(self._is_done()),
+            status,
             levels,
         )

@@ -38,12 +38,19 @@ class MussvInfo(Result):
     peak : PeakResult or None
         For a system, the peak whose `cover` proves the largest upper bound at every frequency.
         None for matrices and frequency-response data, and where no peak could be certified.
+    status : str, or ndarray of them
+        That of `result`. For a system, the largest upper bound has the status of `peak`.
     """
 
     bnds: Floats
     blk: Floats
     result: MuResult
     peak: PeakResult | None = None
+
+    @property
+    def status(self) -> Any:
+        """Why the search for each upper bound ended."""
+        return self.result.status
 
     def __repr__(self) -> str:
         return f"MussvInfo({self.result!r})"

@@ -8,11 +8,12 @@ import numpy as np
 from .._base._blocks import Full, Structure
 from .._base._errors import MukitError
 from .._base._packed import Complexes
+from .._base._status import encode, status_from
 from .._frequency._peak import PeakResult, peak_mu
 from .._frequency._sweep import MuResponse, mu_response
 
 # The fields of a MuResponse that have an entry for each frequency.
-_COLUMNS = ("omega", "upper", "lower", "converged", "iterations", "_scalings", "_delta")
+_COLUMNS = ("omega", "upper", "lower", "_codes", "iterations", "_scalings", "_delta")
 
 
 def sweep_with_peak(
@@ -60,7 +61,8 @@ def _take_upper(columns: dict[str, Any], k: int, peak: PeakResult) -> None:
     """Give a frequency the peak's bound, with the scalings of the piece that covers it."""
     low, high = peak._ends.T
     piece = ((low <= columns["omega"][k]) & (columns["omega"][k] <= high)).argmax()
-    columns["upper"][k], columns["converged"][k] = peak.upper, peak.converged
+    columns["upper"][k] = peak.upper
+    columns["_codes"][k] = encode(status_from(peak, peak.converged))
     columns["_scalings"][k] = peak._scalings[piece]
 
 
