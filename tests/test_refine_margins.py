@@ -158,7 +158,18 @@ def test_without_time_the_plain_bounds_stand(analysis):
         result = analysis(system, blocks, gap=0.01, time_limit=0)
     assert len(caught) == 1
     assert not result.converged
+    assert result.status == "time limit" and "Not converged (time limit)" in repr(result)
     assert mukit.verify(result, system)
+
+
+def test_a_status_follows_converged_where_the_peak_differs():
+    # A worst-case gain without a guarantee keeps the peak of stability, not the one it judged.
+    system, blocks = loop("real", margin=1.05)
+    plain = mukit.robust_stability(system, blocks)
+    assert plain.status == "converged" and replace(plain, converged=False).status == "unknown"
+    with pytest.warns(mukit.ConvergenceWarning):
+        late = mukit.robust_stability(system, blocks, gap=0.01, time_limit=0)
+    assert replace(late, converged=True).status == "converged"
 
 
 def test_stops_at_a_gap_of_the_complex_blocks():

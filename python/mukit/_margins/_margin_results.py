@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base._packed import Complexes, Floats
 from .._base._result import WithWorstCase
+from .._base._status import status_from
 from .._frequency._peak import PeakResult
 from .._lti._stability import just_inside, top_frequency
 from .._uncertain import real_system
@@ -25,6 +26,11 @@ class _FromPeak(WithWorstCase):
     sensitivity: Floats
     converged: bool
     peak: PeakResult
+
+    @property
+    def status(self) -> str:
+        """Why the search ended."""
+        return status_from(self.peak, self.converged)
 
     @cached_property
     def delta_system(self) -> Any:
@@ -57,7 +63,8 @@ class _FromPeak(WithWorstCase):
                 "Sensitivity: " + ", ".join(shares),
             ]
         if not self.converged:
-            lines.append("Not converged: the values hold, but may be loose.")
+            cause = "" if self.status == "unknown" else f" ({self.status})"
+            lines.append(f"Not converged{cause}: the values hold, but may be loose.")
         return "\n".join(lines)
 
 
@@ -85,6 +92,8 @@ class Margin(_FromPeak):
         The limit on the gain; None for a stability margin.
     converged : bool
         False if `lower` may be looser than the tolerance, or a `gap` was asked for and missed.
+    status : str
+        Why the search ended: "converged", or else the status of `peak`.
     peak : PeakResult
         The evidence: the peak of μ, which is the margin's reciprocal.
     """
@@ -122,6 +131,8 @@ class WorstCaseGain(_FromPeak):
         robustly stable, the sensitivity of its stability margin.
     converged : bool
         False if `upper` may be looser than the tolerance, or a `gap` was asked for and missed.
+    status : str
+        Why the search ended: "converged", or else the status of `peak`.
     peak : PeakResult
         The evidence: the peak of skewed μ, or that of robust stability if `upper` is infinite.
     """
@@ -151,7 +162,7 @@ class DiskMargin(_FromPeak):
         The change of phase that they hold, either way, in degrees.
     skew : float
         As given.
-    omega, delta, delta_system, sensitivity, converged, peak
+    omega, delta, delta_system, sensitivity, converged, status, peak
         As for `Margin`, with one block for each channel.
     """
 
