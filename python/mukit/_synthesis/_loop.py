@@ -8,6 +8,7 @@ import numpy as np
 from .._base._blocks import BlocksLike, Complex, Real, Structure, as_structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
+from .._frequency._climbs import Curve, climb, find_spikes
 from .._frequency._peak import PeakResult, solve_peak
 from .._lti._connect import close
 from .._lti._grid import across, corner_frequencies, logarithmic, resonances
@@ -21,7 +22,9 @@ from ._plant import Plant
 
 _POINTS_PER_DECADE = 16
 _LIGHT_DAMPING = 0.25
-_MOST_CROSSINGS = 40
+# The grid is dense enough that a maximum under this share of the highest will not pass it.
+_WORTH = 0.8
+_CLIMBING_TOLERANCE, _CLIMBING_STEPS = 2e-4, 3
 _OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
 CERTIFICATE_TOLERANCE = 1e-3
 
@@ -111,42 +114,23 @@ class Loop:
         ]
         return np.unique(np.concatenate([[0], *parts]))
 
-    @cached_property
-    def _phase_crossings(self) -> Floats:
+    def _spikes(self, rows: slice, cols: slice) -> Floats:
         """Where a real block's own part of M has a real eigenvalue, and so μ may have a spike."""
-        found, whole = [np.zeros(0)], self.response(self._grid)
-        for block, rows, cols in self.problem.structure:
-            if isinstance(block, Real):
-                signs = _signs(whole[1:, rows, cols])
-                at = np.flatnonzero(signs[:-1] != signs[1:])[:_MOST_CROSSINGS]
-                low, high = self._grid[at + 1], self._grid[at + 2]
-                for _ in range(14 if at.size else 0):
-                    middle = (low + high) / 2
-                    same = _signs(self.response(middle)[:, rows, cols]) == signs[at]
-                    low, high = np.where(same, middle, low), np.where(same, high, middle)
-                found.append(low)
-        return np.concatenate(found)
+        return find_spikes(lambda omega: self.response(omega)[:, rows, cols], self._grid[1:])[0]
 
     def _sweep(self, structure: Structure) -> tuple[Floats, Floats]:
         """Frequencies and bounds, with more points round the highest local maxima."""
-        omega = self._grid
-        if structure is not self.problem.complex_structure and self.problem.mixed:
-            omega = np.union1d(omega, self._phase_crossings)
-        upper = self.problem.upper(self.response(omega), structure)
-        for _ in range(3):
-            middle = upper[1:-1]
-            rise = np.minimum(middle - upper[:-2], middle - upper[2:])
-            fall = np.maximum(middle - upper[:-2], middle - upper[2:])
-            # A maximum is worth a look if its slopes could take it past the peak.
-            peaks = np.flatnonzero((rise >= 0) & (middle + 2 * fall > upper.max() * 1.0002))[:20]
-            if not peaks.size:
-                break
-            sides = np.concatenate([peaks, peaks + 1])
-            more = np.linspace(omega[sides], omega[sides + 1], 4)[1:-1].ravel()
-            values = self.problem.upper(self.response(more), structure)
-            omega, first = np.unique(np.append(omega, more), return_index=True)
-            upper = np.append(upper, values)[first]
-        return omega, upper
+
+        def measure(omega: Floats) -> Curve:
+            return Curve(omega, self.problem.upper(self.response(omega), structure))
+
+        spikes = [self._spikes(b.rows, b.cols) for b in structure if isinstance(b.block, Real)]
+        known = measure(np.unique(np.concatenate([self._grid, *spikes])))
+        around = np.pad(known.value, 1, constant_values=np.inf)
+        valleys = known.value < np.minimum(around[:-2], around[2:])
+        valleys[[0, -1]] = True
+        edges = known.omega[valleys]
+        return climb(measure, known, edges, _CLIMBING_TOLERANCE, _CLIMBING_STEPS, _WORTH).curve[:2]
 
     @cached_property
     def curve(self) -> tuple[Floats, Floats]:
@@ -189,8 +173,3 @@ class Loop:
         place = np.log(omega.clip(omega[omega > 0].min() / 2))
         share = np.gradient(place).clip(0.03, 0.3)
         return Samples(omega, self.response(omega), share / share.sum())
-
-
-def _signs(m: Complexes) -> Floats:
-    """How many eigenvalues of each matrix lie above the real axis."""
-    return (np.linalg.eigvals(m).imag > 0).sum(axis=1)
