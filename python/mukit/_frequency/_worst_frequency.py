@@ -1,20 +1,37 @@
 """The lower bound of a peak: a perturbation, and the frequency at which it singularises."""
 
-import itertools
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base._blocks import Complex, Real, Structure
+from .._base._blocks import Complex, Placed, Real, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats, expand_delta
-from .._lti._stability import smoothness
+from .._lti._grid import default_grid
+from .._lti._stability import excess, smoothness, top_frequency
 from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
+from ._climbs import Curve, climb, find_spikes
 
-_CANDIDATES = 12
-_ZOOMS = 5
-_NEWTON_STEPS = 25
+_CANDIDATES, _REGULARISED = 12, 3
+_CLIMBING_STEPS = 5
+# A sample costs an eigenproblem, so large systems get fewer: the work is in cubes of the order.
+_MOST_SAMPLES, _SAMPLING_WORK = 128, 1e8
+# The amounts of complex uncertainty that are added to a real block, as shares of its own.
+_SHARES = np.array([1e-2, 1e-6])
+# Distances from a frequency, in units of its distance to the nearest pole: under which another
+# counts as the same candidate, at which a climb starts, and between which spikes are sought.
+_APART = 0.1
+_SLOPES = np.array([-0.75, -0.4, -0.1, 0.1, 0.4, 0.75])
+_FLANKS = np.array([-3, -1, -0.3, -0.03, -1e-4, 0, 1e-4, 0.03, 0.3, 1, 3])
+# An eigenvalue under this share of the bound to beat is not followed to where it is real.
+_WORTH = 0.7
+# How far from 1 an eigenvalue of M·Δ may be. At a resonance of damping ζ, the doubles next to a
+# spike leave it an imaginary part of about ε/ζ.
+_SINGULAR = 5e-8
 
 
 class Perturbation(NamedTuple):
@@ -34,84 +51,203 @@ class PerturbationSearch:
         self.system, self.structure, self.band, self.upper = system, structure, band, upper
         self.best = Perturbation(0.0, band[0], np.zeros(structure.shape[::-1], complex))
 
-    def try_frequencies(self, omega: Floats) -> None:
-        m = self.system.evaluate(omega)
-        finite = np.isfinite(m[:, 0, 0])
-        found = solve_slab(m[finite], self.structure, Settings(), self.best.lower)
-        if found.lower.max(initial=0) > self.best.lower:
-            k = found.lower.argmax()
+    @cached_property
+    def real(self) -> list[Placed]:
+        """The real blocks that grow with the bound."""
+        blocks = (b for k, b in enumerate(self.structure) if k not in self.structure.fixed)
+        return [b for b in blocks if isinstance(b.block, Real)]
+
+    def is_tight(self, tol: float) -> bool:
+        """Whether both bounds may be within `tol` of μ."""
+        return self.upper <= self.best.lower * (1 + 2 * tol)
+
+    def try_frequencies(self, omega: Floats, least: float | None = None) -> Floats:
+        """The lower bounds. They are 0 where μ is under `least`, by default the best so far."""
+        least = self.best.lower if least is None else least
+        found = solve_slab(self._response(omega), self.structure, Settings(), least)
+        if omega.size and found.lower[k := found.lower.argmax()] > self.best.lower:
             delta = expand_delta(self.structure, found.delta[k])
-            self.best = Perturbation(float(found.lower[k]), float(omega[finite][k]), delta)
+            self.best = Perturbation(float(found.lower[k]), float(omega[k]), delta)
+        return found.lower
+
+    def candidates(self, omega: Floats, bounds: Floats) -> Floats:
+        """The frequencies, some way apart, with the most to gain. The `bounds` may be loose."""
+        omega, first = np.unique(omega, return_index=True)
+        hopeful = bounds[first] > self.best.lower
+        omega, bounds = omega[hopeful], bounds[first][hopeful]
+        finite = omega[omega < np.inf]
+        way = np.cumsum((np.diff(finite, prepend=0) / smoothness(self.system, finite)).clip(max=1))
+        groups = np.append(way // _APART, -1)[: len(omega)]
+        order = np.argsort(-bounds, kind="stable")
+        omega = omega[order[np.unique(groups[order], return_index=True)[1]]]
+        rough = Settings(lower=False, tol=1e-4)
+        upper = solve_slab(self._response(omega), self.structure, rough, self.best.lower).upper
+        order = np.argsort(-upper, kind="stable")[:_CANDIDATES]
+        return omega[order[upper[order] > self.best.lower]]
 
     def zoom(self, tol: float) -> None:
         """The lower bound can peak away from the upper one."""
-        if not 0 < self.best.omega < np.inf or not self.best.lower:
+        lower, omega, _ = self.best
+        if not 0 < omega < np.inf or not 0 < lower < np.inf:
             return
-        reach = min(smoothness(self.system, self.best.omega), self.best.omega)
-        idle = 0
-        for _ in range(_ZOOMS):
-            before = self.best.lower
-            offsets = reach * np.array([-0.75, -0.5, -0.25, 0.25, 0.5, 0.75])
-            self.try_frequencies(np.clip(self.best.omega + offsets, *self.band))
-            idle = idle + 1 if self.best.lower <= before * (1 + tol) else 0
-            if idle == 2:
-                return
-            reach /= 4
 
-    def try_regularised(self, omega: float, share: float) -> None:
+        def measure(points: Floats) -> Curve:
+            found = self.try_frequencies(points, least=0.0)
+            # After an infinite bound there is nothing left to climb for.
+            return Curve(points, np.where(found < np.inf, found, 0))
+
+        known = Curve(np.array([omega]), np.array([lower]))
+        known = known.merged(measure(self.around(known.omega, _SLOPES)))
+        if len(known.omega) > 1:
+            climb(measure, known, known.omega[[0, -1]], tol, _CLIMBING_STEPS)
+
+    def around(self, omega: Floats, offsets: Floats = _FLANKS) -> Floats:
+        """Rising frequencies of the band, at these offsets from each, without 0 and infinity."""
+        omega = omega[(omega > 0) & (omega < np.inf)]
+        reach = np.minimum(smoothness(self.system, omega), omega)
+        points = np.unique((omega + reach * offsets[:, None]).clip(*self.band))
+        return points[points > 0]
+
+    def everywhere(self, omega: Floats) -> Floats:
+        """A grid over the dynamics of the band, and the flanks of `omega`."""
+        grid = default_grid(self.system, 1)[1:].clip(*self.band)
+        return np.union1d(grid, self.around(omega))
+
+    def try_each_parameter(self, omega: Floats, least: float) -> None:
+        """A real block alone singularises where its own part of M has a real eigenvalue."""
+        if not self.real:
+            return
+        omega = omega[(omega > 0) & (omega < np.inf)]
+        whole = self._response(omega)
+        for placed in self.real:
+            rows, cols = placed.rows, placed.cols
+            direction = np.zeros_like(self.best.delta)
+            direction[cols, rows] = np.eye(placed.order)
+            spikes = find_spikes(
+                partial(self._response, rows=rows, cols=cols),
+                omega,
+                _WORTH * max(least, self.best.lower),
+                whole[:, rows, cols],
+            )
+            self._keep(0 * direction, direction, *spikes)
+
+    def try_regularised(self, omega: Floats) -> None:
         """Real μ can be nonzero at single frequencies. A little complex uncertainty widens them."""
-        real = [placed for placed in self.structure if isinstance(placed.block, Real)]
+        if not self.real:
+            return
+        extra = (Complex(b.order) for b in self.real)
         try:
-            wider = Structure((*self.structure.blocks, *(Complex(b.order) for b in real)))
+            wider = Structure((*self.structure.blocks, *extra), self.structure.fixed)
         except InputError:  # past a size limit
             return
-        (p, q), m = self.structure.shape, self.system.response(omega)
-        rows, cols = np.r_[:p, *(b.rows for b in real)], np.r_[:q, *(b.cols for b in real)]
-        m = m[np.ix_(rows, cols)]
-        m[p:] *= share**0.5
-        m[:, q:] *= share**0.5
-        found = solve_slab(m[None], wider, Settings())
-        if found.lower[0]:
-            self.move_onto_axis(expand_delta(wider, found.delta[0])[:q, :p], omega)
+        p, q = self.structure.shape
+        rows = np.r_[:p, *(b.rows for b in self.real)]
+        cols = np.r_[:q, *(b.cols for b in self.real)]
+        roots = np.tile(_SHARES**0.5, len(omega))[:, None, None]
+        omega = omega.repeat(len(_SHARES))
+        m = self._response(omega)[:, rows][..., cols]
+        m[:, p:] *= roots
+        m[..., q:] *= roots
+        found = solve_slab(np.ascontiguousarray(m), wider, Settings())
+        for delta, start in zip(expand_delta(wider, found.delta), omega, strict=True):
+            self.move_onto_axis(delta[:q, :p], start)
 
     def move_onto_axis(self, delta: Complexes, omega: float) -> None:
         """With ω free, Δ needs only its direction, and the vertex near it is worth a try too."""
-        size = np.linalg.norm(delta, 2)
+        size = np.linalg.norm(self._parts(delta)[1], 2)
         if not size or not 0 < omega < np.inf:
             return
-        vertex = delta.copy()
-        for block, rows, cols in self.structure:
-            if isinstance(block, Real):
-                vertex[cols, rows] = size * np.sign(delta[cols, rows].real)
+        vertex, near = delta.copy(), self.around(np.array([omega]))
+        for _, rows, cols in self.real:
+            vertex[cols, rows] = size * np.sign(delta[cols, rows].real)
         for direction in [delta] if np.array_equal(delta, vertex) else [delta, vertex]:
-            self._make_eigenvalue_real(direction, omega)
+            self.try_direction(direction, near)
 
-    def _make_eigenvalue_real(self, delta: Complexes, omega: float) -> None:
-        value = 1 + 0j
-        for _ in range(_NEWTON_STEPS):
-            reach = smoothness(self.system, omega)
-            points = np.array([omega, omega + max(1e-5 * reach, 1e-15 * omega)])
-            m = self.system.evaluate(points)
-            if not np.isfinite(m).all():
-                return
-            here, ahead = np.linalg.eigvals(m @ delta)
-            value = here[abs(here - value).argmin()]
-            if abs(value.imag) < 1e-10 * value.real:
-                return self._keep(delta / value.real, omega, m[0])
-            rate = (ahead[abs(ahead - value).argmin()] - value) / (points[1] - points[0])
-            if not rate.imag:
-                return
-            step = np.clip(-value.imag / rate.imag, -0.3 * reach, 0.3 * reach)
-            omega, value = omega + step, value + rate * step
-            if not self.band[0] <= omega <= self.band[1]:
-                return
+    def try_direction(self, delta: Complexes, omega: Floats, ends: Floats | None = None) -> None:
+        """Scale `delta`, but for its fixed blocks, so that it singularises between two `omega`.
 
-    def _keep(self, delta: Complexes, omega: float, m: Complexes) -> None:
-        lower = float(1 / np.linalg.norm(delta, 2))
-        # A second, differently rounded product shows up an eigenvalue that is only noise.
-        singular = all(abs(np.linalg.eigvals(a) - 1).min() < 1e-9 for a in (m @ delta, delta @ m))
-        if singular and self.best.lower < lower <= self.upper:
-            self.best = Perturbation(lower, float(omega), delta)
+        At the `ends` of the axis an eigenvalue can be real without changing sides.
+        """
+        held, free = self._parts(delta)
+        if not (size := np.linalg.norm(free, 2)):
+            return
+        free = free / size
+
+        def loop(points: Floats) -> Complexes:
+            m = self._response(points)
+            if held.any():
+                m = np.linalg.pinv(np.eye(m.shape[1]) - m @ held) @ m
+            return m @ free
+
+        self._keep(held, free, *find_spikes(loop, omega, _WORTH * self.best.lower))
+        if ends is not None:
+            values = np.linalg.eigvals(loop(ends)).astype(complex)
+            self._keep(held, free, ends.repeat(values.shape[1]), values.ravel())
+
+    def _response(
+        self, omega: Floats, rows: slice = slice(None), cols: slice = slice(None)
+    ) -> Complexes:
+        """M, or a part of it. At a pole it counts as zero, where there is nothing to find."""
+        m = self.system.evaluate(omega)[:, rows, cols]
+        m[np.isnan(m[:, 0, 0])] = 0
+        return m
+
+    def _parts(self, delta: Complexes) -> tuple[Complexes, Complexes]:
+        """The fixed blocks of Δ, and the others."""
+        held = np.zeros_like(delta)
+        for k, (_, rows, cols) in enumerate(self.structure):
+            if k in self.structure.fixed:
+                held[cols, rows] = delta[cols, rows]
+        return held, delta - held
+
+    def _keep(self, held: Complexes, free: Complexes, omega: Floats, values: Complexes) -> None:
+        """The largest real eigenvalue that passes a check. `free` has the norm 1."""
+        for k in np.argsort(-abs(values.real), kind="stable"):
+            lower = float(abs(values[k].real))
+            if not self.best.lower < lower <= self.upper:
+                continue
+            m, delta = self._response(omega[[k]])[0], held + free / values[k].real
+            # A second, differently rounded product shows up an eigenvalue that is only noise.
+            if all(abs(np.linalg.eigvals(a) - 1).min() < _SINGULAR for a in (m @ delta, delta @ m)):
+                self.best = Perturbation(lower, float(omega[k]), delta)
+
+
+def find_unstable(
+    system: System, structure: Structure, upper: float, known: Perturbation, omega: Floats
+) -> Perturbation:
+    """Search a stable system's ranges for an unstable loop, by the poles of some samples.
+
+    On the way from 0 to such a sample a pole crosses the axis, so the peak is at least 1.
+    Returns that crossing, or else the best that is `known`. `omega` are worth a close look.
+    """
+    search = PerturbationSearch(system, structure, (0.0, top_frequency(system)), upper)
+    search.best, ends = known, np.array(search.band)
+    for delta in _samples(search):
+        try:
+            gain = np.linalg.solve(np.eye(len(delta)) - delta @ system.d, delta)
+            poles = np.linalg.eigvals(system.a + system.b @ gain @ system.c)
+        except np.linalg.LinAlgError:  # The loop is not well posed, and so not stable.
+            poles = np.array([np.inf])
+        if (excess(poles, system.dt) >= 0).any():
+            search.try_direction(delta.astype(complex), search.everywhere(omega), ends)
+            if search.best.lower >= 1:
+                break
+    return search.best
+
+
+def _samples(search: PerturbationSearch) -> Iterator[Floats]:
+    """Vertices of the real parameters' ranges, and then points inside them."""
+    count, random = len(search.real), np.random.default_rng(0)
+    most = int(np.clip(_SAMPLING_WORK / (1 + search.system.states) ** 3, 2, _MOST_SAMPLES))
+    if 2**count <= most:
+        vertices = np.array(list(product((-1.0, 1.0), repeat=count)))
+    else:
+        vertices = random.choice((-1.0, 1.0), (most, count))
+    for values in (*vertices, *random.uniform(-1, 1, (most, count))) if count else ():
+        delta = np.zeros(search.best.delta.shape)
+        for value, placed in zip(values, search.real, strict=True):
+            delta[placed.cols, placed.rows] = value * np.eye(placed.order)
+        yield delta
 
 
 def find_attained(
@@ -123,39 +259,40 @@ def find_attained(
     omega: Floats,
     bounds: Floats,
 ) -> Perturbation:
-    """Search from the frequencies `omega`, at which the upper bounds are `bounds`."""
+    """Search from the frequencies `omega`, at which μ is at most `bounds`."""
     search = PerturbationSearch(system, structure, band, upper)
-    order = np.argsort(-bounds, kind="stable")
-    omega, bounds = omega[order], bounds[order]
-
-    def is_tight() -> bool:
-        return search.best.lower >= upper * (1 - 2 * tol)
-
-    search.try_frequencies(omega[:1])
-    if not search.best.lower and omega.size:
-        search.best = search.best._replace(omega=float(omega[0]))
-    has_real = not structure.fixed and any(isinstance(b, Real) for b in structure.blocks)
-    if not is_tight():
-        starts = _apart(system, omega[bounds > search.best.lower])
-        # M is real at the ends of the axis, so real μ there can exceed that close by.
-        search.try_frequencies(np.union1d(starts[1:], band))
-        if has_real and not is_tight():
-            for start, share in itertools.product(starts[:3], (1e-2, 1e-6)):
-                search.try_regularised(start, share)
-    if not is_tight():
-        search.zoom(tol)
-    if has_real:
+    top = omega[bounds.argmax(), None] if omega.size else np.array(band[:1])
+    search.best = Perturbation(0.0, float(top[0]), search.best.delta)
+    is_real = [isinstance(block, Real) for block in structure.blocks]
+    if is_real == [True]:
+        # μ is the largest real eigenvalue, so it is zero but at spikes and the ends of the axis.
+        search.try_frequencies(np.append(top, band))
+        search.try_each_parameter(np.union1d(omega, search.around(top)), upper)
+        if not search.is_tight(tol):
+            search.try_each_parameter(search.everywhere(omega), 0)
+        return search.best
+    search.try_frequencies(top)
+    if not search.is_tight(tol):
+        _search_further(search, tol, omega, bounds, top)
+    # With real blocks alone the top is a corner, which gains to first order even when it is near.
+    if all(is_real) or (any(is_real) and not search.is_tight(tol)):
         search.move_onto_axis(search.best.delta, search.best.omega)
     return search.best
 
 
-def _apart(system: System, omega: Floats) -> Floats:
-    """The first few frequencies, without those that are close to an earlier one."""
-    kept: list[float] = []
-    for w in omega.tolist():
-        reach = 0.05 * smoothness(system, w) if np.isfinite(w) else 0
-        if all(other != w and abs(other - w) > reach for other in kept):
-            kept.append(w)
-        if len(kept) == _CANDIDATES:
-            break
-    return np.array(kept)
+def _search_further(
+    search: PerturbationSearch, tol: float, omega: Floats, bounds: Floats, tried: Floats
+) -> None:
+    """The other searches, cheapest first, until the bounds meet."""
+    starts = search.candidates(omega, bounds)
+    stages = [
+        lambda: search.try_frequencies(np.setdiff1d(starts[:1], tried)),
+        # M is real at the ends of the axis, so real μ there can exceed that close by.
+        lambda: search.try_frequencies(np.setdiff1d(np.append(starts[1:], search.band), tried)),
+        lambda: search.try_each_parameter(np.union1d(omega, search.around(starts)), 0),
+        lambda: search.try_regularised(starts[:_REGULARISED]),
+        lambda: search.zoom(tol),
+    ]
+    for stage in stages:
+        if not search.is_tight(tol):
+            stage()

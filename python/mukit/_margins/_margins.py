@@ -1,5 +1,6 @@
 """Stability and performance margins, from certified peaks."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._packed import Complexes
 from .._frequency._peak import PeakResult, solve_peak, warned
 from .._frequency._refine_peak import PeakSolver
+from .._frequency._worst_frequency import Perturbation, find_unstable
 from .._lti._input import as_analysed, as_system
 from .._lti._stability import require_stable
 from .._lti._system import System
@@ -34,6 +36,16 @@ def _margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
         "converged": peak.converged,
         "peak": peak,
     }
+
+
+def _with_samples(peak: PeakResult) -> PeakResult:
+    """If the peak leaves robust stability open, an unstable sample of the ranges may settle it."""
+    if not peak.lower < 1 <= peak.upper:
+        return peak
+    known = Perturbation(peak.lower, peak.omega, peak.delta)
+    near = np.array([peak.omega, peak.upper_omega])
+    found = find_unstable(peak._system, peak._structure, peak.upper, known, near)
+    return replace(peak, **found._asdict())
 
 
 @accepts_model("stability")
@@ -87,7 +99,7 @@ def robust_stability(
     structure = as_structure(blocks)
     system = uncertain_part(as_analysed(sys, for_stability=True), structure)
     require_stable(system, _NOMINAL)
-    peak = PeakSolver(tol, gap, time_limit, progress).peak(system, structure)
+    peak = _with_samples(PeakSolver(tol, gap, time_limit, progress).peak(system, structure))
     return Margin(**_margin_fields(peak, structure), gamma=None)
 
 
@@ -177,7 +189,7 @@ def worst_case_gain(
     -------
     WorstCaseGain
         The gain `lower` that `delta` attains, and the guaranteed `upper`, which is infinite unless
-        the loop is proved robustly stable.
+        the loop is proved robustly stable. Both are infinite if an unstable loop is found.
 
     Raises
     ------
@@ -197,7 +209,7 @@ def worst_case_gain(
     require_stable(system, _NOMINAL)
     inner = uncertain_part(system, uncertainty)
     solver = PeakSolver(tol, gap, time_limit, progress)
-    stability = solver.stability(inner, uncertainty)
+    stability = _with_samples(solver.stability(inner, uncertainty))
     if stability.lower >= 1:
         fields = _margin_fields(stability, uncertainty)
         fields.update(lower=np.inf, upper=np.inf, converged=True)
