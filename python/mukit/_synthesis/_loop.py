@@ -114,9 +114,14 @@ class Loop:
         ]
         return np.unique(np.concatenate([[0], *parts]))
 
+    @cached_property
+    def _on_grid(self) -> Complexes:
+        return self.response(self._grid)
+
     def _spikes(self, rows: slice, cols: slice) -> Floats:
         """Where a real block's own part of M has a real eigenvalue, and so μ may have a spike."""
-        return find_spikes(lambda omega: self.response(omega)[:, rows, cols], self._grid[1:])[0]
+        grid, own = self._grid[1:], self._on_grid[1:, rows, cols]
+        return find_spikes(lambda omega: self.response(omega)[:, rows, cols], grid, known=own)[0]
 
     def _sweep(self, structure: Structure) -> tuple[Floats, Floats]:
         """Frequencies and bounds, with more points round the highest local maxima."""
@@ -124,8 +129,10 @@ class Loop:
         def measure(omega: Floats) -> Curve:
             return Curve(omega, self.problem.upper(self.response(omega), structure))
 
+        known = Curve(self._grid, self.problem.upper(self._on_grid, structure))
         spikes = [self._spikes(b.rows, b.cols) for b in structure if isinstance(b.block, Real)]
-        known = measure(np.unique(np.concatenate([self._grid, *spikes])))
+        if spikes:
+            known = known.merged(measure(np.concatenate(spikes)))
         around = np.pad(known.value, 1, constant_values=np.inf)
         valleys = known.value < np.minimum(around[:-2], around[2:])
         valleys[[0, -1]] = True
