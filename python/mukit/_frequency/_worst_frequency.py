@@ -29,9 +29,9 @@ _SLOPES = np.array([-0.75, -0.4, -0.1, 0.1, 0.4, 0.75])
 _FLANKS = np.array([-3, -1, -0.3, -0.03, -1e-4, 0, 1e-4, 0.03, 0.3, 1, 3])
 # An eigenvalue under this share of the bound to beat is not followed to where it is real.
 _WORTH = 0.7
-# How far from 1 an eigenvalue of M·Δ may be. At a resonance of damping ζ, the doubles next to a
-# spike leave it an imaginary part of about ε/ζ.
-_SINGULAR = 5e-8
+# How far from 1 an eigenvalue of M·Δ may be: a quarter of what `verify` allows. At a resonance of
+# damping ζ, the doubles next to a spike leave it an imaginary part of about ε/ζ.
+_SINGULAR = 2.5e-7
 
 
 class Perturbation(NamedTuple):
