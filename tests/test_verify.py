@@ -12,8 +12,10 @@ from models import dense_system, resonant_system
 from mukit import Complex, Real
 from mukit._verify._frequency import interval
 from mukit._verify._matrix import Inequality
+from mukit._verify._segments import segments_of
 from problems import KINDS, STRUCTURES, matrices, random
 from stress.draws import draw_system
+from stress.sloped import with_segments
 
 MIXED = STRUCTURES["mixed"]
 
@@ -69,9 +71,9 @@ def test_sweeps():
 def test_tampered_peaks(dt):
     system = dense_system(6, 5, 5, dt) if dt else resonant_system([0.3, 1, 20], 0.05, 5, 5)
     peak = mukit.peak_mu(system, MIXED)
-    assert mukit.verify(peak, system) and len(peak.cover) > 1
+    assert mukit.verify(peak, system)
     assert "not proved" in refusal(replace(peak, upper=peak.upper * (1 - 2e-4)), system)
-    assert "hole" in refusal(replace(peak, _ends=peak._ends * [1 + 1e-9, 1]), system)
+    assert "hole" in refusal(with_segments(peak, segments_of(peak)[1:]), system)
     assert "not singular" in refusal(replace(peak, omega=peak.omega + 0.01), system)
 
 
@@ -110,6 +112,30 @@ def test_tampered_margins():
     assert "is stable" in refusal(replace(mukit.hinf_norm(loop), value=np.inf), loop)
 
 
+@pytest.mark.parametrize(
+    ("a", "dt", "is_infinite"),
+    [
+        (np.diag([-1e-3, -1e10]), 0, False),
+        ([[-1e-3, 1e12], [0, -1]], 0, False),
+        ([[0, 1], [-1e20, -1e-1]], 0, False),
+        ([[0.999, 1e10], [0, 0.5]], 1, False),
+        ([[0.5, 0], [0, 1 - 1e-10]], 1, False),
+        (np.diag([0, -1e10]), 0, True),
+        (np.diag([1e-3, -1e10]), 0, True),
+        ([[-1e-15, 1], [-1, -1e-15]], 0, True),
+        ([[-1, 1], [1, -1 - 1e-15]], 0, True),
+        (np.diag([0.5, -1 + 1e-15]), 1, True),
+        ([[0.6, 0.8 - 1e-15], [-0.8, 0.6]], 1, True),
+    ],
+)
+def test_only_a_pole_on_or_past_the_boundary_makes_a_norm_infinite(a, dt, is_infinite):
+    system = a, np.eye(2), np.eye(2), 0, dt
+    norm = mukit.hinf_norm(system)
+    assert (norm.value == np.inf) == is_infinite
+    assert bool(mukit.verify(replace(norm, value=np.inf), system)) == is_infinite
+    assert not mukit.verify(replace(norm, value=-np.inf, omega=0.3), system)
+
+
 def test_models():
     model = control.tf(1, [1, 0]) * mukit.RealParameter("k", 2, percent=50)
     model = model.feedback()
@@ -129,9 +155,6 @@ def test_a_model_with_no_uncertainty():
 
 
 def test_what_cannot_be_verified():
-    model = 1 / (1 + mukit.RealParameter("k", 2, percent=50))
-    with pytest.raises(mukit.MukitError, match="takes a result"):
-        mukit.verify(mukit.lmi.moment_bounds(model), model)
     with pytest.raises(mukit.MukitError, match="takes a result"):
         mukit.verify(np.eye(2), np.eye(2))
     with pytest.raises(mukit.MukitError, match="batch of shape"):

@@ -23,6 +23,7 @@ from ._written import evaluated
 
 # Of each entry's largest value: a tenth of the room that a default peak leaves.
 _ALLOWANCE = 1e-5
+_CANCELLED = 1e-12
 _MOST_POINTS, _MOST_RESONANCES = 24, 8
 
 
@@ -74,6 +75,18 @@ def of_model(model: UncertainModel, critical: Any, margin: float) -> Iterator[st
     yield from _compare(lft.timed(model.dt), critical, pair)
 
 
+def of_closed_loop(loop: System, certified: System, plant: System, critical: Any) -> Iterator[str]:
+    """The loop that a design certified is the one that its controller closes round the plant."""
+    omega, (p, q) = np.union1d(_probes(loop, critical), _probes(certified, critical)), loop.shape
+    ours, theirs = (np.array([response(g, w) for w in omega]) for g in (certified, loop))
+    if found := _difference(omega, ours, theirs):
+        # Where the controller cancels a path, the rounding of that path is all that is left.
+        noise = _CANCELLED * abs(np.array([response(plant, w)[:p, :q] for w in omega]))
+        found = _difference(omega, np.where(abs(ours - theirs) <= noise, theirs, ours), theirs)
+    if found:
+        yield f"the certified loop differs from the one that the controller closes, {found}"
+
+
 def _recipe(given: Any, read: System) -> Recipe | None:
     if isinstance(given, UncertainModel):
         return given._expression.recipe
@@ -108,15 +121,19 @@ def _compare(
     ours, theirs = pair(
         np.array([response(g, w) for w in omega]), [split_point(g, w) for w in omega]
     )
+    if found := _difference(omega, ours, theirs):
+        yield f"the system that was analysed differs from the one that was given, {found}"
+
+
+def _difference(omega: Floats, ours: Complexes, theirs: Complexes) -> str:
+    """The largest, in words, or nothing if it is allowed."""
     error, size = abs(ours - theirs), abs(np.where(np.isfinite(theirs), theirs, 0))
     size = size.max(axis=-3, keepdims=True)
     # An entry that has cancelled is judged by its row and its column.
     size = size + 1e-6 * np.sqrt(size.max(-1, keepdims=True)) * np.sqrt(size.max(-2, keepdims=True))
     wrong = np.isfinite(theirs) & ~(error <= _ALLOWANCE * size)
-    if wrong.any():
-        shares = np.where(wrong, error / size, 0)
-        where = omega[np.unravel_index(shares.argmax(), shares.shape)[-3]]
-        yield (
-            f"the system that was analysed differs from the one that was given, by "
-            f"{shares.max():.2g} of its size at {where:.6g} rad/s"
-        )
+    if not wrong.any():
+        return ""
+    shares = np.where(wrong, error / size, 0)
+    where = omega[np.unravel_index(shares.argmax(), shares.shape)[-3]]
+    return f"by {shares.max():.2g} of its size at {where:.6g} rad/s"

@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Structure
+from .._base._blocks import Full, Structure
 from .._base._packed import Floats
+from .._frequency._peak import Piece
+from .._lti._balance import balanced
 from .._lti._crossings import deciding_frequencies
+from .._lti._stability import top_frequency
 from .._lti._system import System
 from .._lti._system import system as from_matrices
-from ._matrix import Inequality, structure_of_scalings
+from ._matrix import Inequality
 from ._response import response
+
+# A pole is on the boundary to working precision if changing each entry of A by this share of
+# itself can put it there. Only poles within that share of the largest entry are tried.
+_PRECISION = 1e-12
+_MOST_SUSPECTS = 16
 
 
 def stability(system: System) -> Iterator[str]:
@@ -21,6 +29,27 @@ def stability(system: System) -> Iterator[str]:
     poles = np.linalg.eigvals(system.a - centre * np.eye(system.states)) + centre
     if (abs(poles) >= 1 if system.dt else poles.real >= 0).any():
         yield "the system is not stable"
+
+
+def instability(system: System) -> Iterator[str]:
+    """A pole is beyond the boundary, or on it to working precision."""
+    if any(stability(system)):
+        return
+    a, eye, poles = balanced(system).a, np.eye(system.states), system.poles
+    inside = 1 - abs(poles) if system.dt else -poles.real
+    near = (inside <= _PRECISION * abs(system.a).max(initial=0)) & (poles.imag >= 0)
+    # The slowest come first in one order, and the least damped in the other.
+    orders = (np.argsort(key[near])[:_MOST_SUSPECTS] for key in (inside, inside / abs(poles)))
+    for pole in poles[near][np.union1d(*orders)]:
+        point = np.exp(1j * np.angle(pole)) if system.dt else 1j * pole.imag
+        try:
+            # The least share that makes it singular is about 1 over the eigenvalues of this.
+            growth = abs(np.linalg.inv(point * eye - a)) @ (abs(a) + abs(point) * eye)
+            if abs(np.linalg.eigvals(growth)).sum() * _PRECISION >= 1:
+                return
+        except np.linalg.LinAlgError:
+            return
+    yield "the norm is given as infinite, but the system is stable"
 
 
 def _test_points(system: System, inequality: Inequality, low: float, high: float) -> Floats:
@@ -60,18 +89,13 @@ def tiling(pieces: Sequence[Any], band: tuple[float, float]) -> Iterator[str]:
         yield f"the cover has a hole after {reached:.10g} rad/s"
 
 
-def cover(
-    system: System, structure: Structure, bound: float, pieces: Sequence[Any], band: Any
-) -> Iterator[str]:
-    """The pieces prove the bound over the band."""
-    if bound == np.inf:
-        return
+def gain(system: System, bound: float) -> Iterator[str]:
+    """No singular value exceeds the bound at any frequency."""
     if not bound >= 0:
         yield f"the upper bound is {bound}"
-        return
-    yield from tiling(pieces, band)
-    for piece in pieces:
-        faults = list(structure_of_scalings(structure, piece))
-        yield from faults or interval(
-            system, Inequality(structure, piece, bound or 1e-150), piece.low, piece.high
-        )
+    elif bound < np.inf:
+        (p, q), top = system.shape, top_frequency(system)
+        left, right = np.eye(p, dtype=complex), np.eye(q, dtype=complex)
+        unscaled = Piece(0, top, left, right, np.zeros((q, p), complex))
+        inequality = Inequality(Structure((Full(q, p),)), unscaled, bound or 1e-150)
+        yield from interval(system, inequality, 0, top)

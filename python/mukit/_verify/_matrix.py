@@ -13,21 +13,31 @@ from .._base._packed import Complexes, Floats
 ALLOWANCE = 1e-7
 
 
-def structure_of_scalings(structure: Structure, scalings: Any) -> Iterator[str]:
-    """`scalings` has d_left, d_right and g."""
-    (p, q), given = structure.shape, (scalings.d_left, scalings.d_right, scalings.g)
-    if [a.shape for a in given] != [(p, p), (q, q), (q, p)]:
-        yield "the scalings do not have the shape of the blocks"
-        return
-    left, right, g = (np.zeros_like(a) for a in given)
+def commuting(
+    structure: Structure, d_left: Complexes, given: Complexes
+) -> tuple[Complexes, Complexes, Complexes]:
+    """d_left, d_right and g, rebuilt from the entries that the blocks leave free."""
+    left, g = np.zeros_like(d_left), np.zeros_like(given)
+    right = np.zeros_like(d_left, shape=d_left.shape[:-2] + (structure.shape[1],) * 2)
     for block, rows, cols in structure:
         if isinstance(block, Full):
-            d = scalings.d_left[rows.start, rows.start].real
-            left[rows, rows], right[cols, cols] = d * np.eye(block.cols), d * np.eye(block.rows)
+            d = d_left[..., rows.start, rows.start, None, None].real
+            left[..., rows, rows] = d * np.eye(block.cols)
+            right[..., cols, cols] = d * np.eye(block.rows)
         else:
-            left[rows, rows] = right[cols, cols] = adjoint(scalings.d_left[rows, rows])
+            left[..., rows, rows] = right[..., cols, cols] = adjoint(d_left[..., rows, rows])
         if isinstance(block, Real):
-            g[cols, rows] = adjoint(scalings.g[cols, rows])
+            g[..., cols, rows] = adjoint(given[..., cols, rows])
+    return left, right, g
+
+
+def structure_of_scalings(structure: Structure, scalings: Any) -> Iterator[str]:
+    """`scalings` has d_left, d_right and g, or batches of them."""
+    (p, q), given = structure.shape, (scalings.d_left, scalings.d_right, scalings.g)
+    if [a.shape[-2:] for a in given] != [(p, p), (q, q), (q, p)]:
+        yield "the scalings do not have the shape of the blocks"
+        return
+    left, right, g = commuting(structure, scalings.d_left, scalings.g)
     if not all(map(np.array_equal, given, (left, right, g))):
         yield "the scalings do not commute with the blocks"
         return
@@ -50,34 +60,53 @@ class Inequality:
 
     def __init__(self, structure: Structure, scalings: Any, bound: float, size: float = 1) -> None:
         unit = column_levels(structure, bound or size)
-        self.rows = np.sqrt(scalings.d_left.diagonal().real)[:, None]
-        root = np.sqrt(scalings.d_right.diagonal().real)
+        self.rows = np.sqrt(_diagonal(scalings.d_left))[..., None]
+        root = np.sqrt(_diagonal(scalings.d_right))
         self.cols = 1 / root / unit
-        self.d = scalings.d_left / self.rows / self.rows.T
-        self.g = scalings.g * self.cols[:, None] / self.rows.T
+        self.d = scalings.d_left / self.rows / self.rows.mT
+        self.g = scalings.g * self.cols[..., None] / self.rows.mT
         levels = (column_levels(structure, bound) / unit)[:, None] ** 2
         self.allowance = ALLOWANCE
-        self.constant = levels * (scalings.d_right / root / root[:, None])
+        self.constant = levels * (scalings.d_right / root[..., None, :] / root[..., None])
 
-    def slack(self, m: Complexes) -> Complexes:
-        """The right side less the left."""
-        n = self.rows * m * self.cols
-        gn = 1j * self.g @ n
-        return self.constant - adjoint(n) @ self.d @ n - gn - adjoint(gn)
+    def _scaled(self, m: Any) -> Any:
+        return self.rows * m * self.cols[..., None, :]
+
+    def with_allowance(self, m: Complexes) -> tuple[Complexes, Floats]:
+        """The right side less the left, and the root of the size of the terms on its diagonal."""
+        n = self._scaled(m)
+        gn, sizes = 1j * self.g @ n, abs(n)
+        slack = self.constant - adjoint(n) @ self.d @ n - gn - adjoint(gn)
+        terms = (sizes * (abs(self.d) @ sizes + 2 * abs(self.g).mT)).sum(-2)
+        # Keeps a row that is exactly zero from counting as singular.
+        floor = 1e-300 * np.eye(m.shape[-1])
+        size = np.sqrt(terms + _diagonal(self.constant + floor))
+        return slack + self.allowance * self.constant + floor, size
+
+    def sensitivity(self, m: Complexes, error: Floats) -> Floats:
+        """How far such errors in the entries of M move those of the slack, to first order."""
+        half = (abs(self._scaled(m)).mT @ abs(self.d) + abs(self.g)) @ self._scaled(error)
+        return half + half.mT
 
     def holds(self, m: Complexes) -> Any:
         """For each matrix of a batch."""
-        n = abs(self.rows * m * self.cols)
-        terms = (n * (abs(self.d) @ n)).sum(-2) + 2 * (abs(self.g).T * n).sum(-2)
-        # Keeps a row that is exactly zero from counting as singular.
-        floor = 1e-300 * np.eye(m.shape[-1])
-        size = np.sqrt(terms + (self.constant + floor).diagonal().real)
-        slack = self.slack(m) + self.allowance * self.constant + floor
-        slack /= size[..., None] * size[..., None, :]
-        finite = np.isfinite(slack).all(axis=(-2, -1))
-        # The slack must stand clear of rounding, or a huge G would make any bound pass.
-        rounding = (m.shape[-1] + 2) * np.finfo(float).eps
-        return finite & (np.linalg.eigvalsh(np.nan_to_num(slack))[..., 0] > rounding)
+        return is_clear(*self.with_allowance(m))
+
+
+def _diagonal(a: Complexes) -> Floats:
+    return a.diagonal(axis1=-2, axis2=-1).real
+
+
+def rounding(order: int) -> float:
+    """The error of an eigenvalue of a slack whose terms have size 1."""
+    return (order + 2) * float(np.finfo(float).eps)
+
+
+def is_clear(slack: Complexes, size: Floats) -> Any:
+    """Whether each slack stands clear of rounding. Else a huge G would make any bound pass."""
+    slack = slack / (size[..., None] * size[..., None, :])
+    finite = np.isfinite(slack).all(axis=(-2, -1))
+    return finite & (np.linalg.eigvalsh(np.nan_to_num(slack))[..., 0] > rounding(size.shape[-1]))
 
 
 def upper_bound(m: Complexes, structure: Structure, bound: float, scalings: Any) -> Iterator[str]:

@@ -1,18 +1,17 @@
-"""What each kind of result claims, and the evidence that has to hold for it."""
+"""What each kind of analysis claims, and the evidence that has to hold for it."""
 
 from collections.abc import Iterator
 from functools import singledispatch
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from .._base._arrays import is_instance
-from .._base._blocks import BlocksLike, Full, Structure, as_structure, check_fit
-from .._base._errors import InputError, InputTypeError
+from .._base._blocks import Structure, check_fit
+from .._base._errors import InputError
 from .._base._packed import Complexes
 from .._frequency._norm import NormResult
-from .._frequency._peak import PeakResult, Piece
+from .._frequency._peak import PeakResult
 from .._frequency._refine_peak import RefinedPeak
 from .._frequency._sweep import MuResponse
 from .._lti._input import as_analysed, as_swept, as_system
@@ -23,86 +22,9 @@ from .._margins._margin_results import DiskMargin, Margin, WorstCaseGain
 from .._matrix._batch import Matrices
 from .._matrix._bounds import MuResult
 from .._matrix._refine_result import RefinedMu
-from .._uncertain import UncertainModel, accepts_model
-from . import _boxes, _faithful, _frequency, _matrix
+from . import _boxes, _faithful, _frequency, _matrix, _segments
 from ._matrix import ALLOWANCE
 from ._response import response
-from ._verdict import Verdict
-
-
-def verify(result: Any, problem: Any, blocks: BlocksLike | None = None) -> Verdict:
-    """Recheck a result from its evidence, in NumPy and SciPy, with none of the core's solvers.
-
-    Scalings must commute with the blocks and satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ upper²·D``, for a
-    peak on intervals that leave no hole. A perturbation must have the structure and the stated
-    size, and make ``I − M·delta`` singular. The analysed system must have the response of the
-    transfer function or the model as it was written, to 1e-5 of its peak. The recheck allows a
-    relative error of 1e-7 for its own rounding, and 1e-6 in the eigenvalue. Evidence that rounding
-    leaves undecided is refused.
-
-    Parameters
-    ----------
-    result : result of an analysis
-        From `mu`, `mu_response`, `hinf_norm`, `peak_mu`, a margin, `refine_mu`, or
-        `lmi.bisection`.
-    problem : matrices, system or UncertainModel
-        What the analysis was given.
-    blocks : sequence, optional
-        The blocks to check against. By default, those that the result records.
-
-    Returns
-    -------
-    Verdict
-        True if the evidence holds; otherwise its `problems` say what does not.
-
-    Raises
-    ------
-    MukitError
-        If the result is of another kind, or the problem does not have its shape.
-
-    Examples
-    --------
-    >>> loop = (-2, 1, 1, 0)
-    >>> margin = mukit.robust_stability(loop, [mukit.Real()])
-    >>> mukit.verify(margin, loop)
-    Verified: the evidence holds.
-    >>> bool(mukit.verify(margin, (-1.9, 1, 1, 0)))
-    False
-    """
-    if faults.dispatch(type(result)) is faults.dispatch(object):
-        raise InputTypeError(
-            "verify takes a result of mu, mu_response, hinf_norm, peak_mu, a margin, refine_mu or "
-            f"lmi.bisection first, and then its problem; got {result!r:.40}"
-        )
-    as_written: Iterator[str] = iter(())
-    if isinstance(problem, UncertainModel) and not isinstance(result, DiskMargin):
-        peak = float(np.max(getattr(getattr(result, "peak", result), "upper", 1), initial=0))
-        as_written = _faithful.of_model(problem, getattr(result, "omega", ()), 1 / (peak or 1))
-        # A norm, like a disk margin, takes a model only as a plain system.
-        if not isinstance(result, NormResult):
-            problem, blocks = _pulled_apart(result, problem, blocks)
-    structure = None if blocks is None else as_structure(blocks)
-    try:
-        with np.errstate(all="ignore"):
-            found = chain(faults(result, problem, structure), as_written)
-            return Verdict(tuple(islice(found, 10)))
-    except np.linalg.LinAlgError:
-        return Verdict(("the evidence, or the response at one of its frequencies, is not finite",))
-
-
-def _pulled_apart(result: Any, model: UncertainModel, blocks: Any) -> tuple[Any, Any]:
-    """M and the blocks, as the analysis had them."""
-    if isinstance(result, WorstCaseGain) or getattr(result, "gamma", None) is not None:
-        return accepts_model("performance")(_given)(model, blocks)
-    legend, recorded = getattr(result, "_legend", None), getattr(result, "peak", result)
-    if blocks is None and legend:
-        blocks = list(recorded._structure.blocks[len(legend.blocks) :]) or None
-    use: Any = "stability" if hasattr(result, "omega") else "matrix"
-    return accepts_model(use)(_given)(model, blocks)
-
-
-def _given(sys: Any, blocks: Any = None) -> tuple[Any, Any]:
-    return sys, blocks
 
 
 @singledispatch
@@ -160,10 +82,11 @@ def _upper_of_peak(
 ) -> Iterator[str]:
     if isinstance(peak, RefinedPeak):
         return _boxes.of_system(system, structure, bound, peak.boxes, band)
-    return _frequency.cover(system, structure, bound, peak.cover, band)
+    return _segments.of_system(system, structure, bound, _segments.segments_of(peak), band)
 
 
-def _peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> Iterator[str]:
+def of_peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> Iterator[str]:
+    """Both bounds hold over the band."""
     check_fit(system.shape, structure)
     yield from _upper_of_peak(peak, system, structure, peak.upper, band)
     if peak.lower:
@@ -179,36 +102,21 @@ def _(result: PeakResult, problem: Any, structure: Structure | None) -> Iterator
     yield from _faithful.of_system(problem, system, result.omega)
     if result.stable:
         yield from _frequency.stability(system)
-    yield from _peak(result, system, structure or result._structure, result.band)
+    yield from of_peak(result, system, structure or result._structure, result.band)
 
 
 @faults.register
 def _(result: NormResult, problem: Any, structure: Structure | None) -> Iterator[str]:
     system = as_analysed(problem, quiet=True)
     yield from _faithful.of_system(problem, system, result.omega)
-    unstable = list(_frequency.stability(system))
-    if np.isinf(result.value):
-        nearly = system.with_matrices(_nudged(system), system.b, system.c)
-        if not any(_frequency.stability(nearly)):
-            yield "the norm is given as infinite, but the system is stable"
+    if result.value == np.inf:
+        yield from _frequency.instability(system)
         return
-    yield from unstable
-    (p, q), top = system.shape, top_frequency(system)
+    yield from _frequency.stability(system)
     gain = np.linalg.norm(response(system, result.omega), 2)
     if not abs(gain - result.value) <= ALLOWANCE * result.value:
         yield f"the gain at {result.omega:.6g} rad/s is {gain:.10g}, not {result.value:.10g}"
-    piece = Piece(
-        0, top, np.eye(p, dtype=complex), np.eye(q, dtype=complex), np.zeros((q, p), complex)
-    )
-    bound = result.value * (1 + result.tol)
-    yield from _frequency.cover(system, Structure((Full(q, p),)), bound, [piece], (0, top))
-
-
-def _nudged(system: System) -> Any:
-    """A, with its poles moved outwards by a rounding error."""
-    if system.dt:
-        return system.a * (1 + 1e-12)
-    return system.a + 1e-12 * abs(system.a).max(initial=0) * np.eye(system.states)
+    yield from _frequency.gain(system, result.value * (1 + result.tol))
 
 
 def _margin(result: Margin | DiskMargin, system: System, structure: Structure) -> Iterator[str]:
@@ -220,7 +128,7 @@ def _margin(result: Margin | DiskMargin, system: System, structure: Structure) -
         yield "the attained margin is under the reciprocal of its peak"
     if result.omega != peak.omega or not np.array_equal(result.delta, peak.delta[:q, :p]):
         yield "the perturbation is not that of the peak"
-    yield from _peak(peak, system, structure, (0, top_frequency(system)))
+    yield from of_peak(peak, system, structure, (0, top_frequency(system)))
 
 
 @faults.register
