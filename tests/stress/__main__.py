@@ -9,6 +9,10 @@ from .loops import judging
 from .trials import BATCH, try_matrices, try_system
 
 COLUMNS = ["problems", "false", "crashes", "hangs", "unconverged", "variant"]
+# "undecided" is evidence that the oracle could neither prove nor refute, "unverified" is what
+# verify refused, and "variant" is a bound that rescaling the states moved by more than tol.
+SYSTEM_FAULTS = ["false", "undecided", "unverified", "crashes", "hangs", "variant"]
+SYSTEM_COLUMNS = ["problems", *SYSTEM_FAULTS, "inexact", "loose"]
 LOOP_COLUMNS = [
     "problems",
     "unstable",
@@ -26,8 +30,8 @@ def work(trial, seeds, pipe):
         pipe.send(trial(seed))
 
 
-def run(trial, seeds):
-    """The counts for each kind of problem."""
+def run(trial, seeds, named=COLUMNS[1:]):
+    """The counts for each kind of problem. A seed that counts in a `named` column is printed."""
     table, seeds = defaultdict(Counter), list(seeds)
     while seeds:
         ours, theirs = multiprocessing.Pipe(duplex=False)
@@ -43,7 +47,7 @@ def run(trial, seeds):
                 kind, counts = "lost", Counter(crashes=1)
             table[kind].update(counts)
             alive = kind != "lost"
-            if any(counts[column] for column in COLUMNS[1:]):
+            if any(counts[column] for column in named):
                 print(f"{trial.__name__}({seed}): {kind}, {dict(+counts)}", file=sys.stderr)
         child.kill()
         child.join()
@@ -56,6 +60,9 @@ def report(title, table, columns):
     print(f"{title:18}", *(f"{column:>11}" for column in columns))
     for kind, counts in [*sorted(table.items()), ("all", total)]:
         print(f"{kind:18}", *(f"{counts[column]:11}" for column in columns), flush=True)
+    if columns == SYSTEM_COLUMNS:
+        count, faults = total["problems"], sum(total[column] for column in SYSTEM_FAULTS)
+        return not faults and 100 * total["inexact"] <= count and 1000 * total["loose"] < count
     faults = total["false"] + total["crashes"] + total["hangs"]
     short = sum(total[column] for column in judging.SHORTFALLS)
     allowed = total["problems"] / 1000
@@ -74,12 +81,13 @@ if __name__ == "__main__":
         sys.exit(not judging.replay(given.replay_loop))
     jobs = [
         ("matrices", try_matrices, given.matrices // BATCH, COLUMNS),
-        ("systems", try_system, given.systems, COLUMNS),
+        ("systems", try_system, given.systems, SYSTEM_COLUMNS),
         ("spellings of loops", judging.try_loop, given.loops, LOOP_COLUMNS),
     ]
-    met = [
-        report(title, run(trial, range(given.seed, given.seed + count)), columns)
-        for title, trial, count, columns in jobs
-        if count
-    ]
+    met = []
+    for title, trial, count, columns in jobs:
+        named = (COLUMNS if columns == LOOP_COLUMNS else columns)[1:]
+        if count:
+            table = run(trial, range(given.seed, given.seed + count), named)
+            met.append(report(title, table, columns))
     sys.exit(not all(met))

@@ -8,11 +8,14 @@ import numpy as np
 import mukit
 from evidence import check_upper_exactly
 from mukit import Full
+from mukit._verify._segments import segments_of
 from problems import spans
 
+from . import proof
 from .draws import ILL_CONDITIONED, draw_matrices, draw_system
 
 BATCH = 100
+TOL = 1e-3
 
 
 def quietly(function, *args, **options):
@@ -85,31 +88,58 @@ def try_matrices(seed):
     )
 
 
+def _rescaled(system, seed, exactly):
+    """With the states in another order, and in other units."""
+    (a, b, c, d, dt), rng = system, np.random.default_rng(seed)
+    order, scale = rng.permutation(len(a)), 10 ** rng.uniform(-3, 3, len(a))
+    if exactly:
+        scale = np.exp2(np.log2(scale).round())
+    a, b, c = a[order][:, order], b[order], c[:, order]
+    return a * scale / scale[:, None], b / scale[:, None], c * scale, d, dt
+
+
+def judge_peak(system, blocks, peak):
+    """What the oracle and verify make of the evidence."""
+    upper = proof.judge_upper(system, blocks, peak.upper, segments_of(peak), peak.band)
+    attained = proof.attains_lower(system, blocks, peak.lower, peak.omega, peak.delta)
+    return Counter(
+        false=int(upper == proof.FALSE or not attained or not peak.lower <= peak.upper),
+        undecided=int(upper == proof.UNDECIDED),
+        unverified=int(not mukit.verify(peak, system)),
+    )
+
+
+def is_loose(peak):
+    highest = max(step.upper for step in peak.history)
+    return not (peak.converged and peak.upper <= highest * (1 + TOL) * (1 + 1e-12))
+
+
+def has_moved(peak, other):
+    pairs = (peak.upper, other.upper), (peak.lower, other.lower)
+    return any(not max(pair) <= min(pair) * (1 + TOL) * (1 + 1e-12) for pair in pairs)
+
+
 def try_system(seed):
     kind, blocks, system = draw_system(seed)
+    # Rounding the entries of these kinds can change μ by percents.
+    moved = _rescaled(system, seed, exactly=kind in ILL_CONDITIONED)
     try:
-        peak, norm = quietly(mukit.peak_mu, system, blocks, tol=1e-3), mukit.hinf_norm(system)
+        peak, other = (quietly(mukit.peak_mu, g, blocks, tol=TOL) for g in (system, moved))
+        norm = mukit.hinf_norm(system)
     except mukit.MukitError as error:
         # These kinds reach the stated limit for poles. No answer counts as one that fell short.
         if kind in ILL_CONDITIONED and "to working precision" in str(error):
-            return kind, Counter(problems=1, unconverged=1)
+            return kind, Counter(problems=1, inexact=1, loose=1)
         raise
-    counts = Counter(problems=1, unconverged=int(not peak.converged))
-    counts["false"] = (not mukit.verify(peak, system)) + (not mukit.verify(norm, system))
+    counts = judge_peak(system, blocks, peak)
     if seed % 3 == 0:
-        a, b, c, d, dt = system
-        order = np.random.default_rng(seed).permutation(len(a))
-        scale = 10 ** np.random.default_rng(seed).uniform(-3, 3, len(a))
-        if kind in ILL_CONDITIONED:  # Rounding their entries can change μ by percents.
-            scale = np.exp2(np.log2(scale).round())
-        a, b, c = (
-            a[order][:, order] * scale / scale[:, None],
-            b[order] / scale[:, None],
-            c[:, order],
-        )
-        moved = a, b, c * scale, d, dt
-        other = quietly(mukit.peak_mu, moved, blocks, tol=1e-3, lower=False)
-        counts["false"] += other.upper * (1 + 1e-6) < peak.lower or not mukit.verify(other, moved)
-        differ = abs(other.upper - peak.upper) > 2e-3 * peak.upper + 1e-6 * norm.value
-        counts["variant"] = int(differ and peak.converged and other.converged)
+        counts |= judge_peak(moved, blocks, other)
+    counts["false"] |= other.upper * (1 + 1e-6) < peak.lower
+    counts["unverified"] |= not mukit.verify(norm, system)
+    counts.update(
+        problems=1,
+        inexact=int(not getattr(peak, "exact", False)),
+        loose=int(is_loose(peak)),
+        variant=int(has_moved(peak, other)),
+    )
     return kind, counts
