@@ -123,6 +123,19 @@ def test_a_spike_of_real_mu(judge):
     judge(system, [Real()], claim(system, missed, 0.125 * 1.0001, band), "not proved")
 
 
+def test_a_spike_between_two_doubles(judge):
+    system, band = siso(np.eye(3, k=1) - np.eye(3), [0, 0, 1], [1, 0, 0], 0.0), (1, 50)
+    before, after = (
+        constant(1, np.sqrt(3), g=-1e16),
+        constant(np.nextafter(np.sqrt(3), 2), 50, g=1e16),
+    )
+    segments = [before, Segment(before.high, after.low, before.end, after.start), after]
+    judge(system, [Real()], claim(system, segments, 0.12, band), "not proved")
+    before, after = constant(1, before.high, g=-1e10), constant(after.low, 50, g=1e10)
+    segments = [before, Segment(before.high, after.low, before.end, after.start), after]
+    judge(system, [Real()], claim(system, segments, 0.1251, band))
+
+
 @pytest.mark.parametrize("seed", range(2 * len(SYSTEM_KINDS)))
 def test_hard_systems(judge, seed):
     _, blocks, system = draw_system(seed)
@@ -196,6 +209,6 @@ def test_refined_responses_are_right_to_rounding(modes, dt):
         point = tuple(map(rational, (1, 0.5) if far else (0.5, 1)))
         chi, n = exact.rounded(exact.along(point, point))
         truth, x = n[0] / chi[0], np.array([0.5])
-        assert abs(sampler.accurate(x, far) / truth - 1) < 1e-13
+        assert abs(sampler.accurate(x, 0 * x, far) / truth - 1) < 1e-13
         assert 1e-10 < abs(sampler.rough(x, far) / truth - 1) < 1e-4
         assert 1e-10 < sampler.error(x, far) / abs(truth) < 1e-4

@@ -26,9 +26,6 @@ MIDDLE = _POINTS // 2
 _TAIL, _NOISE = 3, 10
 # A rough solve is refined if its error takes this share of the slack.
 _NOISY = 0.05
-# Relative to its place, or to the distance to the poles. Rounding would merge the nodes of a
-# narrower interval, and the response is a straight line on it.
-_NARROW = 1e-13
 _MOST_INTERVALS, _MOST_PER_SPAN = 200_000, 100
 # Enough to halve across the whole range of doubles.
 _MOST_HALVINGS = 2200
@@ -42,7 +39,7 @@ def _hull_matrix() -> Any:
     return np.linalg.solve(basis, chebvander(2 * t[:, 0] - 1, _KEPT - 1))
 
 
-_HULL = _hull_matrix()
+_SERIES, _HULL = np.linalg.inv(chebvander(2 * _NODES - 1, _POINTS - 1)), _hull_matrix()
 
 
 class Intervals(NamedTuple):
@@ -72,10 +69,10 @@ def spans(low: Any, high: Any, far: Any) -> Intervals:
     return Intervals(low, high, far, np.arange(len(far)), np.zeros_like(far))
 
 
-# From the spans (k), their points x (k, 9), M there and its error, to: the form; the root of the
-# size of the terms on its diagonal; and how far the error can move each entry. The form of one
-# interval may be scaled by any constant congruence.
-Form: TypeAlias = Callable[[Any, Floats, Complexes, Floats], tuple[Complexes, Floats, Floats]]
+# From k intervals, the distances of their nodes from `low` (k, 9), M there and its error, to: the
+# form; the root of the size of the terms on its diagonal; and how far the error can move each
+# entry. The form of one interval may be scaled by any constant congruence.
+Form: TypeAlias = Callable[[Intervals, Floats, Complexes, Floats], tuple[Complexes, Floats, Floats]]
 
 
 def definite(system: System, whole: Intervals, form: Form, claim: str) -> Iterator[str]:
@@ -95,22 +92,24 @@ def definite(system: System, whole: Intervals, form: Form, claim: str) -> Iterat
             where = _frequency(system, now.low[0], now.far[0])
             yield f"{claim} is undecided near {where:.10g} rad/s, after {limit} intervals"
             return
-        x = np.minimum(now.low[:, None] + (now.high - now.low)[:, None] * _NODES, now.high[:, None])
-        x[:, -1] = now.high
-        slack, size, noise = form(now.span, x, *_responses(sampler, x, now))
-        narrow = now.high - now.low <= _NARROW * np.maximum(now.high, _distance(now, poles))
-        passed, noisy = _interpolated(x, slack, size, noise, narrow)
-        wrong = np.zeros(x.shape, bool)
+        # Offsets reach between the doubles, where a spike can hide from a huge G.
+        offsets = (now.high - now.low)[:, None] * _NODES
+        slack, size, noise = form(now, offsets, *_responses(sampler, now, offsets))
+        passed, noisy = _interpolated(slack, size, noise)
+        wrong = np.zeros(offsets.shape, bool)
         wrong[~passed] = ~is_clear(slack[~passed], size[~passed])
         # Only an accurate response is held against the evidence.
         again = ~passed & ~now.is_refined & (noisy | wrong.any(axis=1))
         wrong[again] = False
+        split = ~passed & ~again
+        wrong[split & (np.nextafter(now.low, np.inf) >= now.high), MIDDLE] = True
         if wrong.any():
             k, j = np.argwhere(wrong)[0]
-            yield f"{claim} is not proved at {_frequency(system, x[k, j], now.far[k]):.10g} rad/s"
+            where = _frequency(system, now.low[k] + offsets[k, j], now.far[k])
+            yield f"{claim} is not proved at {where:.10g} rad/s"
             return
         refined = now._replace(is_refined=again).picked(again)
-        todo = _joined([refined, now.picked(~passed & ~again & ~narrow).halved(), todo])
+        todo = _joined([refined, now.picked(split).halved(), todo])
 
 
 def _frequency(system: System, x: float, far: bool) -> float:
@@ -153,12 +152,12 @@ def _clear_of_poles(todo: Intervals, poles: Complexes) -> tuple[Intervals, Inter
     return _joined(done), todo.picked(stuck)
 
 
-def _responses(sampler: Sampler, x: Floats, now: Intervals) -> tuple[Complexes, Floats]:
+def _responses(sampler: Sampler, now: Intervals, offsets: Floats) -> tuple[Complexes, Floats]:
     """M at the points, and an estimate of its error on each interval."""
-    far, fine = now.far[:, None], now.is_refined
+    far, fine, x = now.far[:, None], now.is_refined, now.low[:, None] + offsets
     m, error = np.empty((*x.shape, *sampler.shape), complex), np.zeros((len(x), 1, *sampler.shape))
     if fine.any():
-        m[fine] = sampler.accurate(x[fine], far[fine])
+        m[fine] = sampler.accurate(x[fine], ((now.low[:, None] - x) + offsets)[fine], far[fine])
     if not fine.all():
         m[~fine] = sampler.rough(x[~fine], far[~fine])
         # Its size changes little over an interval, so one point tells it.
@@ -166,11 +165,9 @@ def _responses(sampler: Sampler, x: Floats, now: Intervals) -> tuple[Complexes, 
     return m, error
 
 
-def _interpolated(
-    x: Floats, slack: Complexes, size: Floats, noise: Floats, narrow: Any
-) -> tuple[Any, Any]:
+def _interpolated(slack: Complexes, size: Floats, noise: Floats) -> tuple[Any, Any]:
     """For each interval: whether it passes, and whether the error of the solves matters."""
-    count, q = len(x), size.shape[-1]
+    count, q = len(size), size.shape[-1]
     largest = size.max(axis=1)
     units = (largest[:, :, None] * largest[:, None])[:, None]
     slack, noise = slack / units - rounding(q) * np.eye(q), (noise / units).max(axis=1)
@@ -181,9 +178,7 @@ def _interpolated(
     whiten = vectors / np.sqrt(np.maximum(abs(values), rounding(q)))[:, None]
     noise = np.linalg.norm(adjoint(abs(whiten)) @ noise @ abs(whiten), axis=(1, 2))
     slack = (adjoint(whiten)[:, None] @ slack @ whiten[:, None]).reshape(count, _POINTS, -1)
-    # The nodes as they were rounded, which matters on an interval of 1e-9 of its frequency.
-    t = np.where(narrow[:, None], _NODES, (x - x[:, :1]) / (x[:, -1:] - x[:, :1]))
-    series = np.linalg.inv(chebvander(2 * t - 1, _POINTS - 1)) @ slack
+    series = _SERIES @ slack
     tail = _TAIL * np.linalg.norm(series[:, _KEPT:], axis=2).sum(axis=1)
     hull = (_HULL @ series[:, :_KEPT]).reshape(count, _KEPT, q, q)
     least = np.linalg.eigvalsh(hull)[..., 0].min(axis=1)

@@ -14,7 +14,7 @@ from .._lti._grid import corner_frequencies
 from .._lti._input import as_analysed
 from .._lti._system import System
 from . import _faithful, _frequency
-from ._interpolation import definite, spans
+from ._interpolation import Intervals, definite, spans
 from ._matrix import ALLOWANCE, commuting
 from ._response import response
 
@@ -109,7 +109,7 @@ def _graph(h: System, gain: float, multiplier: Any) -> tuple[System, Floats]:
 
 
 def _form(
-    weight: Floats, span: Any, x: Floats, m: Complexes, error: Floats
+    weight: Floats, now: Intervals, offsets: Floats, m: Complexes, error: Floats
 ) -> tuple[Complexes, Floats, Floats]:
     terms = adjoint(abs(m)) @ abs(weight)
     size, noise = np.sqrt((terms @ abs(m)).diagonal(axis1=-2, axis2=-1)), terms @ error

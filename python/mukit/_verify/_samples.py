@@ -4,7 +4,7 @@ The axis is measured by u: ω in continuous time, and tan(ω·dt/2) in discrete 
 for u = x, or if it is `far` for u = 1/x. Either way s or z is a ratio whose parts are exact.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,15 @@ _PANEL = 32
 _ROUNDS = 12
 # Entries of the arrays of one batch of solves.
 _MOST_ENTRIES = 1 << 20
+
+
+class _Points(NamedTuple):
+    """Columns, for s or z = (top + d_top)/(bottom + d_bottom). The added parts are under an ulp."""
+
+    top: Complexes
+    bottom: Complexes
+    d_top: Complexes
+    d_bottom: Complexes
 
 
 class Sampler:
@@ -41,32 +50,34 @@ class Sampler:
 
     def rough(self, x: Floats, far: Any) -> Complexes:
         """M in working precision."""
-        return self._in_batches(self._rough, x, far, not self._schur)
+        return self._in_batches(self._rough, x, 0, far, not self._schur)
 
     def error(self, x: Floats, far: Any) -> Floats:
-        """An estimate of the error in each entry of `rough`, from a step of refinement."""
-        return self._in_batches(self._error, x, far, not self._schur).real
+        """An estimate of the error in each entry of `rough`, with that from rounding x."""
+        return self._in_batches(self._error, x, np.spacing(x) / 2, far, not self._schur).real
 
-    def accurate(self, x: Floats, far: Any) -> Complexes:
-        """M to about a rounding error, or NaN where refinement does not converge."""
-        m = self._in_batches(self._accurate, x, far, not self._schur)
+    def accurate(self, x: Floats, dx: Floats, far: Any) -> Complexes:
+        """M at x + dx to about a rounding error, or NaN where refinement does not converge."""
+        m = self._in_batches(self._accurate, x, dx, far, not self._schur)
         lost = np.isnan(m).any(axis=(-2, -1))
         if self._schur and lost.any():  # A Schur form loses the slow poles of a stiff system.
-            m[lost] = self._in_batches(
-                self._accurate, x[lost], np.broadcast_to(far, x.shape)[lost], True
-            )
+            far = np.broadcast_to(far, x.shape)[lost]
+            m[lost] = self._in_batches(self._accurate, x[lost], dx[lost], far, True)
         return m
 
-    def _in_batches(self, function: Any, x: Floats, far: Any, dense: bool) -> Complexes:
-        up, down = np.where(far, 1, x).ravel(), np.where(far, x, 1).ravel()
-        top, bottom = (down + 1j * up, down - 1j * up) if self._centre else (1j * up, down + 0j)
-        width = 8 * self._d.shape[1] + dense * self._n
+    def _ratio(self, x: Any, other: float, far: Any) -> tuple[Complexes, Complexes]:
+        up, down = (np.where(far, *pair).reshape(-1, 1) for pair in ((other, x), (x, other)))
+        return (down + 1j * up, down - 1j * up) if self._centre else (1j * up, down + 0j)
+
+    def _in_batches(self, function: Any, x: Floats, dx: Any, far: Any, dense: bool) -> Complexes:
+        columns = *self._ratio(x, 1, far), *self._ratio(np.broadcast_to(dx, x.shape), 0, far)
+        width = 8 * self.shape[1] + dense * self._n
         count = _MOST_ENTRIES // (self._n * width + 1) + 1
         parts = [
-            function(top[k : k + count, None], bottom[k : k + count, None], dense)
+            function(_Points(*(column[k : k + count] for column in columns)), dense)
             for k in range(0, x.size, count)
         ]
-        return np.concatenate(parts).reshape(x.shape + self._d.shape)
+        return np.concatenate(parts).reshape(x.shape + self.shape)
 
     def _solve(self, top: Complexes, bottom: Complexes, right: Any, dense: bool) -> Any:
         shift = top - self._centre * bottom
@@ -76,7 +87,8 @@ class Sampler:
         t, turn = self._schur
         return _times(turn, _substituted(t, shift, bottom, _times(turn.conj().T, right)))
 
-    def _rough(self, top: Complexes, bottom: Complexes, dense: bool) -> Complexes:
+    def _rough(self, at: _Points, dense: bool) -> Complexes:
+        top, bottom = at[:2]
         if dense or not self._schur:
             c, x = self._c, self._solve(top, bottom, bottom * self._b, dense)
         else:
@@ -84,14 +96,18 @@ class Sampler:
             x = _substituted(self._schur[0], shift, bottom, bottom * b)
         return _times(c, x).swapaxes(0, 1) + self._d
 
-    def _error(self, top: Complexes, bottom: Complexes, dense: bool) -> Floats:
+    def _error(self, at: _Points, dense: bool) -> Floats:
+        top, bottom, d_top, d_bottom = at
         x = self._solve(top, bottom, bottom * self._b, dense)
-        residual = bottom * (_times(self._moved, x) + self._b) - (top - self._centre * bottom) * x
+        rate = _times(self._moved, x) + self._b
+        residual = bottom * rate - (top - self._centre * bottom) * x
+        residual += d_bottom * rate - (d_top - self._centre * d_bottom) * x
         step = self._solve(top, bottom, residual, dense)
         error = abs(_times(self._c, step)) + _EPS * _times(abs(self._c), abs(x))
         return error.swapaxes(0, 1)
 
-    def _accurate(self, top: Complexes, bottom: Complexes, dense: bool) -> Complexes:
+    def _accurate(self, at: _Points, dense: bool) -> Complexes:
+        top, bottom, d_top, d_bottom = at
         x, eye = self._solve(top, bottom, bottom * self._b, dense), np.eye(self._n)
         b = np.broadcast_to(self._b, x.shape)
         inputs = np.broadcast_to(np.eye(x.shape[2])[:, None], (x.shape[2], *x.shape[1:]))
@@ -100,6 +116,7 @@ class Sampler:
             high = _accurately([self._a, self._b[:, 0]], [x, inputs])
             low = _accurately([self._a, eye, -eye], [x, b, high])
             residual = _difference(bottom, high, top, x) + bottom * low
+            residual += d_bottom * high - d_top * x
             step = self._solve(top, bottom, residual, dense)
             last, m = m, _accurately([self._c, self._d], [x, inputs]) + _times(self._c, step)
             x, change = x + step, abs(m - last)

@@ -96,18 +96,21 @@ def _slack(
     bound: float,
     whole: Intervals,
     ends: _Scalings,
-    span: Any,
-    x: Floats,
+    now: Intervals,
+    offsets: Floats,
     m: Complexes,
     error: Floats,
 ) -> tuple[Complexes, Floats, Floats]:
     """The inequality as a `Form`."""
+    span, start = now.span, now.low[:, None]
     low, high = whole.low[span, None], whole.high[span, None]
     # 1 − τ has its own quotient, since one end can outweigh the other by many decades.
-    weights = np.stack([high - x, x - low], axis=-1) / (high - low)[..., None]
+    distances = (high - now.high[:, None]) + offsets[:, ::-1], (start - low) + offsets
+    weights = np.stack(distances, axis=-1) / (high - low)[..., None]
     weights[(low == high)[:, 0]] = 0.5
     blended = (
-        (weights @ a[span].reshape(len(x), 2, -1)).reshape(x.shape + a.shape[2:]) for a in ends
+        (weights @ a[span].reshape(len(span), 2, -1)).reshape(offsets.shape + a.shape[2:])
+        for a in ends
     )
     inequality = Inequality(structure, _Scalings(*blended), bound)
     slack, size = inequality.with_allowance(m)
