@@ -37,7 +37,7 @@ bench: install $(VENV)/.needs-bench
 stress: install $(VENV)/.needs-test
 	cd tests && $(RUN) python -m stress $(ARGS)
 
-CORE_TESTS := upper_bound lower_bound skewed response norm peak refine concurrency stress_slice
+CORE_TESTS := upper_bound lower_bound skewed response norm peak prover refine concurrency stress_slice
 sanitize:
 	$(call sanitized,address$(COMMA)undefined,asan,$(CORE_TESTS))
 	$(call sanitized,thread,tsan,concurrency)

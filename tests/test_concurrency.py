@@ -69,7 +69,13 @@ def test_ctrl_c_stops_the_bounds(threads):
 def test_ctrl_c_stops_a_peak_inside_lapack():
     system, table = as_system(dense_system(450, 5, 5)), as_structure(MIXED).table
     assert system.core and system.poles.size and mukit.hinf_norm(SHARED).value
-    assert interrupted(_core.peak, system, table, 1e-9, 0, np.inf, 0, np.zeros(0), None)
+    options = table, 1e-9, 0, np.inf, 0, np.zeros(0), 1, None
+    assert interrupted(_core.peak, system.modes(), system, *options)
+
+
+def test_ctrl_c_stops_a_modal_decomposition():
+    assert mukit.hinf_norm(SHARED).value
+    assert interrupted(_core.Modes, *dense_system(900, 5, 5))
 
 
 LIMITS = """

@@ -69,7 +69,10 @@ def test_a_peak_is_found_although_the_hamiltonian_overflows(highest):
     ]
     parts += [([[-x, -1], [1, 0]], [[x], [0]], [[1.005, 0]]) for x in (0.01, 0.02, 0.03)]
     a, b, c = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
-    assert mukit.hinf_norm((a, b, 1e-200 * c, 0)).value * 1e200 == pytest.approx(1.01, rel=1e-9)
+    with pytest.warns(mukit.ConvergenceWarning, match="only sampled"):
+        norm = mukit.hinf_norm((a, b, 1e-200 * c, 0))
+    assert norm.value * 1e200 == pytest.approx(1.01, rel=1e-9)
+    assert norm.status == "sampled" and "not converged" in repr(norm)
 
 
 @pytest.mark.parametrize(

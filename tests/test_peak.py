@@ -43,7 +43,9 @@ def test_the_cover_proves_a_peak_that_a_frequency_reaches(name, kind):
 @pytest.mark.parametrize("seed", range(4))
 def test_two_full_blocks_leave_no_gap_and_take_few_solves(seed):
     blocks = [Full(2), Full(2)]
-    peak = mukit.peak_mu(resonant_system(MODES, 0.05, 4, 4, seed), blocks, tol=1e-6)
+    peak = mukit.peak_mu(
+        resonant_system(MODES, 0.05, 4, 4, seed), blocks, tol=1e-6, method="hamiltonian"
+    )
     assert peak.upper <= peak.lower * (1 + 3e-6)
     assert len(peak.history) <= 20
     assert peak.history[-1].level == max(step.upper for step in peak.history)
@@ -139,9 +141,9 @@ def test_a_pole_at_an_end_of_the_axis_is_not_touched_outside_the_band(system, ba
 
 def test_a_solve_that_stops_short_at_the_peak_is_not_called_converged():
     # μ is 0, but the best scalings are singular, and rounding keeps the bound well above it.
-    with pytest.warns(mukit.ConvergenceWarning, match="solve at the peak stopped short"):
+    with pytest.warns(mukit.ConvergenceWarning, match="solve at 0 rad/s stopped short"):
         peak = mukit.peak_mu(([], [], [], [[1, 1], [-1, -1]]), [Complex(2)], tol=1e-9)
-    assert not peak.converged and 0 < peak.upper < 0.01
+    assert peak.status == "stalled" and not peak.converged and 0 < peak.upper < 0.01
 
 
 def test_state_coordinates_and_time_scale_do_not_matter():
@@ -152,33 +154,24 @@ def test_state_coordinates_and_time_scale_do_not_matter():
     assert mukit.peak_mu(other, MIXED).upper == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_start_saves_solves():
+def test_a_start_is_tried_at_once():
     system = dense_system(12, 5, 5, seed=2)
     first = mukit.peak_mu(system, MIXED, lower=False)
     again = mukit.peak_mu(system, MIXED, lower=False, start=first)
     assert again.upper == pytest.approx(first.upper, rel=1e-4) and again.lower == 0
-    assert again.history[2].upper == pytest.approx(first.upper, rel=1e-4)
-
-
-def test_the_level_is_raised_until_the_cover_is_finished():
-    # An all-pass in a basis that turns with frequency: no scalings hold for long at this tolerance.
-    lag = control.ss(control.tf([1, 1e-3], [1, 1e3]))
-    system = control.append(lag, lag**-1) * np.array([[0, 1], [1, 0]])
-    with pytest.warns(mukit.ConvergenceWarning, match="level was raised"):
-        peak = mukit.peak_mu(system, [Complex(), Complex()], lower=False)
-    assert not peak.converged and 1 < peak.upper < 1.5
-    assert mukit.verify(peak, system)
+    assert first.upper_omega in [step.omega for step in again.history[:9]]
 
 
 def check_tight_and_quick(seed):
     _, blocks, system = draw_system(seed)
-    peak = mukit.peak_mu(system, blocks, tol=1e-3)
-    assert peak.upper <= 1.001 * peak.lower and len(peak.history) < 200
-    assert mukit.verify(peak, system)
+    for method in ("auto", "hamiltonian"):
+        peak = mukit.peak_mu(system, blocks, tol=1e-3, method=method)
+        assert peak.upper <= 1.001 * peak.lower and len(peak.history) < 5000
+        assert mukit.verify(peak, system)
 
 
 @pytest.mark.parametrize("seed", [294, 5058, 7716, 8234])
-def test_a_high_spike_is_found_before_the_axis_is_covered_at_a_low_level(seed):
+def test_a_high_spike_over_a_low_curve(seed):
     check_tight_and_quick(seed)
 
 
@@ -193,7 +186,7 @@ def test_a_companion_form_in_which_plain_arithmetic_has_no_digit_at_a_resonance(
 
 def test_progress_and_pickling(capsys):
     peak = mukit.peak_mu(dense_system(4, 5, 5), MIXED, progress=True)
-    assert "eigenproblems" in capsys.readouterr().err
+    assert "solves" in capsys.readouterr().err
     copy = pickle.loads(pickle.dumps(peak))
     assert repr(copy) == repr(peak) and copy.history == peak.history
     np.testing.assert_array_equal(copy.cover[0].g, peak.cover[0].g)
@@ -220,6 +213,8 @@ def test_the_plot_shows_the_cover_under_the_peak():
         ((0.5, 1, 1, 0, 1), {"band": (4, 5)}, "Nyquist"),
         ((-1, 1, 1, 0), {"tol": 0}, "tol must be"),
         ((-1, 1, 1, 0), {"start": 1.0}, "start must be"),
+        ((-1, 1, 1, 0), {"method": "grid"}, "method must be one of"),
+        ((-1, 1, 1, 0), {"threads": 0}, "threads must be"),
     ],
 )
 def test_bad_input(system, options, message):

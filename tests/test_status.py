@@ -93,14 +93,12 @@ def test_a_sweep_names_the_cause():
 
 def test_mussv_gives_the_largest_bound_the_status_of_the_peak(monkeypatch):
     def loose(*args, **options):
-        peak = dataclasses.replace(mukit.peak_mu(*args, **options), converged=False)
-        vars(peak)["status"] = "time limit"
-        return peak
+        return dataclasses.replace(mukit.peak_mu(*args, **options), status="segment limit")
 
     monkeypatch.setattr(_peak, "peak_mu", loose)
     bounds, info = mussv(control.tf(1, [1, 0.2, 1]), [1, 0], "s")
     top = bounds[0, 0].argmax()
-    assert info.status[top] == "time limit" and not info.result.converged[top]
+    assert info.status[top] == "segment limit" and not info.result.converged[top]
     assert set(np.delete(info.status, top)) == {"converged"}
 
 

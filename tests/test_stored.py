@@ -49,12 +49,21 @@ def test_everything_reads_as_it_did(release, again):
         if np.asarray(value).dtype.kind in "fc":
             np.testing.assert_allclose(now[path], value, rtol=1e-8, atol=1e-12, err_msg=path)
         else:
+            # A peak's repr counts what its proof is now made of.
+            value = value.replace(" piece", " segment") if isinstance(value, str) else value
             np.testing.assert_equal(now[path], value, err_msg=path)
 
 
 def test_stored_evidence_still_holds(release):
     for name, (result, problem) in release["objects"].items():
         assert problem is None or mukit.verify(result, problem), name
+
+
+def test_a_stored_cover_reads_as_segments_that_are_not_called_exact(release):
+    peak = release["objects"]["peak"][0]
+    assert not peak.exact and peak.status == "converged"
+    for piece, segment in zip(peak.cover, peak.segments, strict=True):
+        np.testing.assert_array_equal(segment.at(piece.high).d_left, piece.d_left)
 
 
 def test_stored_models_and_goals_can_be_worked_with(release):

@@ -12,7 +12,6 @@ from models import dense_system, resonant_system
 from mukit import Complex, Real
 from mukit._verify._frequency import interval
 from mukit._verify._matrix import Inequality
-from mukit._verify._segments import segments_of
 from problems import KINDS, STRUCTURES, matrices, random
 from stress.draws import draw_system
 from stress.sloped import with_segments
@@ -73,7 +72,7 @@ def test_tampered_peaks(dt):
     peak = mukit.peak_mu(system, MIXED)
     assert mukit.verify(peak, system)
     assert "not proved" in refusal(replace(peak, upper=peak.upper * (1 - 2e-4)), system)
-    assert "hole" in refusal(with_segments(peak, segments_of(peak)[1:]), system)
+    assert "hole" in refusal(with_segments(peak, peak.segments[1:]), system)
     assert "not singular" in refusal(replace(peak, omega=peak.omega + 0.01), system)
 
 

@@ -13,7 +13,6 @@ from mukit import Complex, Full, Real
 from mukit._lti._input import as_system
 from mukit._verify import _interpolation
 from mukit._verify._samples import Sampler
-from mukit._verify._segments import segments_of
 from problems import random
 from stress import proof
 from stress.draws import SYSTEM_KINDS, draw_system
@@ -29,7 +28,7 @@ def by_verify(system, blocks, peak, fault=None):
 
 
 def by_oracle(system, blocks, peak, fault=None):
-    outcome = proof.judge_upper(system, blocks, peak.upper, segments_of(peak), peak.band)
+    outcome = proof.judge_upper(system, blocks, peak.upper, peak.segments, peak.band)
     assert outcome == (proof.FALSE if fault else proof.PROVED)
 
 
@@ -148,7 +147,7 @@ def test_a_fixed_block_has_the_level_one():
     system = (-2 * np.eye(1), np.ones((1, 2)), np.ones((2, 1)), np.zeros((2, 2)), 0.0)
     peak = mukit.worst_case_gain(system, [Real()]).peak
     problem = system, [Real(), Full(1)]
-    evidence = segments_of(peak), peak.band
+    evidence = peak.segments, peak.band
     assert proof.judge_upper(*problem, peak.upper, *evidence, fixed={0}) == proof.PROVED
     assert proof.judge_upper(*problem, 0.999, *evidence, fixed={0}) == proof.FALSE
 

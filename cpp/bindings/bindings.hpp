@@ -5,6 +5,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <functional>
 #include <stdexcept>
 #include <vector>
 
@@ -50,6 +51,14 @@ inline Index count_matrices(const Array<Complex>& m, const Structure& structure)
   require(m.ndim() == 3 && m.shape(1) == structure.rows && m.shape(2) == structure.cols,
           "the matrices do not fit the blocks");
   return m.shape(0);
+}
+
+inline std::function<void(Index)> to_reporter(const py::object& report) {
+  if (report.is_none()) return nullptr;
+  return [&report](Index count) {
+    const py::gil_scoped_acquire gil;
+    report(count);
+  };
 }
 
 void bind_bounds(py::module_& module);

@@ -33,7 +33,20 @@ inline StateSpace realisation_of(const py::object& system, const char* which) {
                         system.attr("dt").cast<double>());
 }
 
-// Runs search(axis) without the GIL and converts its result, or gives the frequency of a pole.
+// Runs search() without the GIL and converts its result, or gives the frequency of a pole.
+template <class Search, class Convert>
+py::object unless_pole(Search search, Convert convert) {
+  try {
+    return convert([&] {
+      const Interruptible scope;
+      return search();
+    }());
+  } catch (const PoleOnAxis& pole) {
+    return py::float_(pole.omega);
+  }
+}
+
+// The same for search(axis).
 template <class Search, class Convert>
 py::object on_axis(const py::object& system, Search search, Convert convert) {
   load_lapack();
@@ -46,15 +59,11 @@ py::object on_axis(const py::object& system, Search search, Convert convert) {
   const auto& response = core.cast<const FrequencyResponse&>();
   const auto given = system.attr("poles").cast<Array<Complex>>();
   const std::vector<Complex> poles(given.data(), given.data() + given.size());
-  try {
-    return convert([&] {
-      const Interruptible scope;
-      Axis axis(matrices, response, poles, separated);
-      return search(axis);
-    }());
-  } catch (const PoleOnAxis& pole) {
-    return py::float_(pole.omega);
-  }
+  const auto along_axis = [&] {
+    Axis axis(matrices, response, poles, separated);
+    return search(axis);
+  };
+  return unless_pole(along_axis, convert);
 }
 
 }  // namespace mukit::bindings

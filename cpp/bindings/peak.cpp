@@ -1,6 +1,7 @@
 #include "frequency/peak.hpp"
 
 #include "bindings/on_axis.hpp"
+#include "frequency/level_sets.hpp"
 #include "frequency/norm.hpp"
 
 namespace mukit::bindings {
@@ -9,53 +10,126 @@ namespace {
 py::object largest_gain(const py::object& system, double tolerance) {
   return on_axis(
       system, [&](Axis& axis) { return find_largest_gain(axis, tolerance); },
-      [](Gain gain) { return py::make_tuple(gain.value, gain.omega); });
+      [](Gain gain) {
+        return py::make_tuple(gain.value, gain.omega, static_cast<int>(gain.status));
+      });
+}
+
+std::unique_ptr<Modes> decompose(const Columns& a, const Columns& b, const Columns& c,
+                                 const Columns& d, double dt) {
+  load_lapack();
+  StateSpace system = to_state_space(a, b, c, d, dt);
+  const Interruptible scope;
+  return std::make_unique<Modes>(std::move(system));
+}
+
+Array<Complex> modal_poles(const Modes& modes) {
+  Array<Complex> poles(modes.t().rows());
+  for (Index i = 0; i < poles.size(); ++i) {
+    poles.mutable_at(i) = modes.t()(i, i) + (modes.system().dt != 0 ? 1.0 : 0.0);
+  }
+  return poles;
+}
+
+Array<Complex> modal_sweep(Modes& modes, const Array<double>& omega, int threads) {
+  require(omega.ndim() == 1 && threads > 0 && modes.is_valid(), "there is nothing to sweep");
+  const Index count = omega.size(), p = modes.system().outputs(), q = modes.system().inputs();
+  Array<Complex> m({count, p, q});
+  Complex* entries = m.mutable_data();
+  const double* at = omega.data();
+  {
+    const Interruptible scope;
+    Enclosure(modes).evaluate(at, count, entries);
+  }
+  return m;
+}
+
+// The ends of each segment, and its scalings at both.
+std::pair<Array<double>, Array<double>> to_arrays(const std::vector<Segment>& segments,
+                                                  Index size) {
+  const Index count = segments.size();
+  Array<double> ends({count, Index{2}}), scalings({count, Index{2}, size});
+  for (Index k = 0; k < count; ++k) {
+    ends.mutable_at(k, 0) = segments[k].low, ends.mutable_at(k, 1) = segments[k].high;
+    std::copy_n(segments[k].start.data(), size, scalings.mutable_data(k, 0));
+    std::copy_n(segments[k].end.data(), size, scalings.mutable_data(k, 1));
+  }
+  return {ends, scalings};
 }
 
 py::tuple to_tuple(const Peak& found, Index scalings_size) {
-  const Index pieces = found.pieces.size(), steps = found.history.size();
-  Array<double> ends({pieces, Index{2}}), scalings({pieces, scalings_size});
-  for (Index k = 0; k < pieces; ++k) {
-    const Piece& piece = found.pieces[k];
-    ends.mutable_at(k, 0) = piece.low, ends.mutable_at(k, 1) = piece.high;
-    std::copy_n(found.scalings[piece.scalings].data(), scalings_size, scalings.mutable_data(k));
-  }
-  Array<double> history({steps, Index{2}});
-  for (Index k = 0; k < steps; ++k) {
+  const auto [ends, scalings] = to_arrays(found.segments, scalings_size);
+  Array<double> history({Index(found.history.size()), Index{2}});
+  for (Index k = 0; k < history.shape(0); ++k) {
     history.mutable_at(k, 0) = found.history[k].omega;
     history.mutable_at(k, 1) = found.history[k].upper;
   }
-  return py::make_tuple(found.upper, found.omega, found.converged, ends, scalings, history);
+  return py::make_tuple(found.upper, found.omega, static_cast<int>(found.status), found.fault, ends,
+                        scalings, history);
 }
 
-py::object peak(const py::object& system, const Array<Index>& table, double tolerance, double low,
-                double high, double least_level, const Array<double>& hints,
-                const py::object& on_progress) {
-  const Structure structure = to_structure(table);
-  PeakOptions options{
-      tolerance, low, high, least_level, {hints.data(), hints.data() + hints.size()}, nullptr};
-  if (!on_progress.is_none()) {
-    options.on_progress = [&] {
-      const py::gil_scoped_acquire gil;
-      on_progress();
-    };
+Structure fitting_structure(const Array<Index>& table, const Modes& modes) {
+  Structure structure = to_structure(table);
+  require(modes.system().outputs() == structure.rows && modes.system().inputs() == structure.cols,
+          "the system does not fit the blocks");
+  return structure;
+}
+
+py::object peak(Modes& modes, const py::object& proposer, const Array<Index>& table,
+                double tolerance, double low, double high, double least_level,
+                const Array<double>& hints, int threads, const py::object& on_progress) {
+  const Structure structure = fitting_structure(table, modes);
+  require(threads > 0, "there must be a thread");
+  const std::vector<double> first(hints.data(), hints.data() + hints.size());
+  const PeakOptions options{
+      tolerance, low, high, least_level, first, threads, to_reporter(on_progress)};
+  const auto convert = [&](const Peak& found) { return to_tuple(found, structure.scalings_size); };
+  if (proposer.is_none()) {
+    return unless_pole([&] { return find_peak(modes, structure, options); }, convert);
   }
   const auto search = [&](Axis& axis) {
-    require(axis.system().outputs() == structure.rows && axis.system().inputs() == structure.cols,
-            "the system does not fit the blocks");
-    return find_peak(axis, structure, options);
+    return find_peak(modes, structure, options, propose_by_level_sets(axis, structure, options));
   };
-  return on_axis(system, search,
-                 [&](const Peak& found) { return to_tuple(found, structure.scalings_size); });
+  return on_axis(proposer, search, convert);
+}
+
+py::object constant_cover(Modes& modes, const Array<Index>& table, double level,
+                          const Array<double>& ends, const Array<double>& scalings,
+                          Index most_claims) {
+  const Structure structure = fitting_structure(table, modes);
+  const Index size = structure.scalings_size, count = ends.size() / 2;
+  require(modes.is_valid() && scalings.size() == 2 * count * size, "the segments do not fit");
+  std::vector<Segment> segments;
+  for (Index k = 0; k < count; ++k) {
+    const double *at = ends.data() + 2 * k, *both = scalings.data() + 2 * k * size;
+    segments.push_back({at[0], at[1], {both, both + size}, {both + size, both + 2 * size}});
+  }
+  ConstantParts found;
+  {
+    const Interruptible scope;
+    while (modes.refine()) continue;
+    Prover prover(modes, structure);
+    found = prove_constant_parts(modes, prover, segments, level, nullptr, most_claims);
+  }
+  if (!found.is_whole) return py::none();
+  return py::cast(to_arrays(found.proved, size));
 }
 
 }  // namespace
 
 void bind_peak(py::module_& module) {
+  py::class_<Modes>(module, "Modes", py::module_local())
+      .def(py::init(&decompose), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
+           py::arg("dt"))
+      .def_property_readonly("poles", &modal_poles)
+      .def_property_readonly("coupling", [](const Modes& modes) { return modes.form().coupling; })
+      .def("sweep", &modal_sweep, py::arg("omega"), py::arg("threads"));
   module.def("largest_gain", &largest_gain, py::arg("system"), py::arg("tolerance"));
-  module.def("peak", &peak, py::arg("system"), py::arg("table"), py::arg("tolerance"),
-             py::arg("low"), py::arg("high"), py::arg("least_level"), py::arg("hints"),
-             py::arg("on_progress"));
+  module.def("peak", &peak, py::arg("modes"), py::arg("proposer"), py::arg("table"),
+             py::arg("tolerance"), py::arg("low"), py::arg("high"), py::arg("least_level"),
+             py::arg("hints"), py::arg("threads"), py::arg("on_progress"));
+  module.def("constant_cover", &constant_cover, py::arg("modes"), py::arg("table"),
+             py::arg("level"), py::arg("ends"), py::arg("scalings"), py::arg("most_claims"));
 }
 
 }  // namespace mukit::bindings

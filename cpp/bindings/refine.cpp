@@ -10,14 +10,6 @@ Array<T> to_flat_array(const std::vector<T>& values) {
   return Array<T>(values.size(), values.data());
 }
 
-std::function<void(Index)> to_reporter(const py::object& report) {
-  if (report.is_none()) return nullptr;
-  return [&report](Index count) {
-    const py::gil_scoped_acquire gil;
-    report(count);
-  };
-}
-
 py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, double lower,
                          double upper, double gap, double seconds, Index most_boxes, int threads,
                          const py::object& report) {
@@ -36,9 +28,9 @@ py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, dou
                         to_flat_array(found.scalings));
 }
 
-py::object refined_system(const py::object& system, const Array<Index>& table, double lower,
-                          double upper, double omega, double gap, double seconds, Index most_boxes,
-                          const py::object& attain, const py::object& report) {
+py::object refined_system(const py::object& system, Modes& modes, const Array<Index>& table,
+                          double lower, double upper, double omega, double gap, double seconds,
+                          Index most_boxes, const py::object& attain, const py::object& report) {
   const Structure structure = to_structure(table);
   const auto is_fixed = [](const Block& b) { return b.fixed; };
   require(std::is_partitioned(structure.blocks.begin(), structure.blocks.end(), is_fixed) &&
@@ -52,7 +44,9 @@ py::object refined_system(const py::object& system, const Array<Index>& table, d
   const auto search = [&](Axis& axis) {
     require(axis.system().outputs() == structure.rows && axis.system().inputs() == structure.cols,
             "the system does not fit the blocks");
-    return refine_system(axis, structure, lower, upper, omega, options, offer);
+    while (modes.refine()) continue;
+    require(modes.is_valid(), "the system has no modal form");
+    return refine_system(axis, modes, structure, lower, upper, omega, options, offer);
   };
   return on_axis(system, search, [](const RefinedSystem& found) {
     return py::make_tuple(found.upper, static_cast<int>(found.status), to_flat_array(found.ranges),
@@ -66,8 +60,8 @@ void bind_refine(py::module_& module) {
   module.def("refine_matrix", &refined_matrix, py::arg("m"), py::arg("table"), py::arg("lower"),
              py::arg("upper"), py::arg("gap"), py::arg("seconds"), py::arg("most_boxes"),
              py::arg("threads"), py::arg("report"));
-  module.def("refine_system", &refined_system, py::arg("system"), py::arg("table"),
-             py::arg("lower"), py::arg("upper"), py::arg("omega"), py::arg("gap"),
+  module.def("refine_system", &refined_system, py::arg("system"), py::arg("modes"),
+             py::arg("table"), py::arg("lower"), py::arg("upper"), py::arg("omega"), py::arg("gap"),
              py::arg("seconds"), py::arg("most_boxes"), py::arg("attain"), py::arg("report"));
 }
 

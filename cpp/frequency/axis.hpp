@@ -4,14 +4,10 @@
 #include <functional>
 #include <vector>
 
+#include "frequency/modes.hpp"
 #include "frequency/response.hpp"
 
 namespace mukit {
-
-// The response is not finite at this frequency.
-struct PoleOnAxis {
-  double omega;
-};
 
 class Axis {
  public:

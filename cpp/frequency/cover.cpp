@@ -3,14 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-namespace mukit {
+#include "frequency/climb.hpp"
 
-double top_of_cubic(double value0, double slope0, double value1, double slope1) {
-  const double rise = value1 - value0;
-  const double square = 3 * rise - 2 * slope0 - slope1, cube = slope0 + slope1 - 2 * rise;
-  const double top = slope0 / (std::sqrt(square * square - 3 * cube * slope0) - square);
-  return top >= 0 && top <= 1 ? top : kNotANumber;
-}
+namespace mukit {
 
 const Stretch* Cover::gap_at(double omega) const {
   for (const Stretch& gap : gaps_) {
@@ -59,12 +54,21 @@ void Cover::add(const Stretch& proved, Index scalings) {
 
 std::vector<Piece> Cover::pieces(const Axis& axis) const {
   std::vector<Piece> chosen;
-  for (double reached = low_; reached < high_ && chosen.size() < pieces_.size();) {
+  // Each pass takes the piece that reaches furthest, or passes over a gap.
+  double reached = low_;
+  for (std::size_t pass = 0; reached < high_ && pass < pieces_.size() + gaps_.size(); ++pass) {
+    const auto starts_here = [&](const Stretch& gap) { return gap.low == reached; };
+    if (const auto gap = std::find_if(gaps_.begin(), gaps_.end(), starts_here);
+        gap != gaps_.end()) {
+      reached = gap->high;
+      continue;
+    }
     const auto reach = [&](const Piece& piece) { return piece.low <= reached ? piece.high : -1; };
     Piece next =
         *std::max_element(pieces_.begin(), pieces_.end(),
                           [&](const auto& a, const auto& b) { return reach(a) < reach(b); });
-    if (!chosen.empty()) {
+    if (!(reach(next) > reached)) break;
+    if (!chosen.empty() && chosen.back().high == reached) {
       next.low = axis.between(std::max(next.low, chosen.back().low), reached);
       chosen.back().high = next.low;
     }

@@ -1,4 +1,4 @@
-// The intervals on which a level has been proved, and the gaps between them.
+// The intervals that the search by level sets has struck out, and the gaps between them.
 #pragma once
 
 #include <vector>
@@ -24,7 +24,7 @@ class Cover {
   double next_frequency(const Axis& axis) const;
 
   void add(const Stretch& proved, Index scalings);
-  // As few pieces as cover the band, which meet in the middle of their overlaps.
+  // As few pieces as cover what was struck out, which meet in the middle of their overlaps.
   std::vector<Piece> pieces(const Axis& axis) const;
 
  private:
@@ -33,9 +33,5 @@ class Cover {
   std::vector<Piece> pieces_;
   bool has_low_ = false, has_high_ = false;  // the ends of the band are covered
 };
-
-// Where on [0, 1] the cubic with these values and slopes at 0 and 1 has its maximum; NaN if
-// nowhere.
-double top_of_cubic(double value0, double slope0, double value1, double slope1);
 
 }  // namespace mukit

@@ -16,8 +16,7 @@ struct Cut {
 
 class Tracker {
  public:
-  Tracker(Axis& axis, const LevelForm& form, const LevelForm& claimed, double seed)
-      : axis_(axis), form_(form), claimed_(claimed), seed_(seed) {}
+  Tracker(Axis& axis, const LevelForm& form, double seed) : axis_(axis), form_(form), seed_(seed) {}
 
   std::vector<Stretch> run(double anchor, double low, double high) {
     const Zeros found = find_zeros(axis_, form_, anchor);
@@ -40,7 +39,6 @@ class Tracker {
       if (low < omega && omega < high) cuts_.push_back({omega, is_crossing});
     };
     add(seed_, false);
-    for (const double omega : axis_.resonances()) add(omega, false);
     for (const Zero& zero : zeros) add(zero.omega, zero.is_crossing);
     std::sort(cuts_.begin(), cuts_.end(),
               [](const Cut& a, const Cut& b) { return a.omega < b.omega; });
@@ -51,16 +49,13 @@ class Tracker {
     };
     cuts_.erase(std::unique(cuts_.begin(), cuts_.end(), is_repeat), cuts_.end());
 
-    std::vector<double> ends;
     middles_.clear();
     for (Cut& c : cuts_) {
-      if (!ends.empty()) middles_.push_back(axis_.between(ends.back(), c.omega));
-      ends.push_back(c.omega);
+      if (&c != cuts_.data()) middles_.push_back(axis_.between((&c - 1)->omega, c.omega));
       if (!c.is_crossing) continue;
       const auto [m, derivative] = axis_.with_derivative(c.omega);
       c.slope = form_.slope(m, derivative);
     }
-    at_cuts_ = axis_.at(ends);
     at_middles_ = axis_.at(middles_);
   }
 
@@ -77,48 +72,33 @@ class Tracker {
     }
   }
 
-  // The point nearest to a cut, on the way to the middle of its cell, at which the claim holds.
-  double confirmed_end(Index cut, Index cell) {
-    const double end = cuts_[cut].omega, middle = middles_[cell];
-    if (claimed_.holds(at_cuts_[cut])) return end;
-    if (std::isinf(end)) return middle;
-    std::vector<double> points;
-    for (const double share : {1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.4}) {
-      points.push_back(end + share * (middle - end));
-    }
-    const std::vector<Eigen::MatrixXcd> m = axis_.at(points);
-    double confirmed = middle;
-    for (Index k = points.size() - 1; k >= 0 && claimed_.holds(m[k]); --k) confirmed = points[k];
-    return confirmed;
-  }
-
   std::vector<Stretch> join_cells() {
     std::vector<Stretch> stretches;
     for (Index k = 0; k < std::ptrdiff_t(middles_.size()); ++k) {
       if (!accepted_[k]) continue;
       if (stretches.empty() || stretches.back().high != cuts_[k].omega) {
-        stretches.push_back({confirmed_end(k, k), 0, cuts_[k].slope});
+        stretches.push_back({cuts_[k].omega, 0, cuts_[k].slope});
       }
-      stretches.back().high = confirmed_end(k + 1, k);
+      stretches.back().high = cuts_[k + 1].omega;
       stretches.back().high_slope = cuts_[k + 1].slope;
     }
     return stretches;
   }
 
   Axis& axis_;
-  const LevelForm &form_, &claimed_;
+  const LevelForm& form_;
   double seed_;
   std::vector<Cut> cuts_;
   std::vector<double> middles_;
-  std::vector<Eigen::MatrixXcd> at_cuts_, at_middles_;
+  std::vector<Eigen::MatrixXcd> at_middles_;
   std::vector<bool> accepted_;
 };
 
 }  // namespace
 
-std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, const LevelForm& claimed,
-                                    double seed, double low, double high) {
-  Tracker tracker(axis, form, claimed, seed);
+std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, double seed, double low,
+                                    double high) {
+  Tracker tracker(axis, form, seed);
   // An anchor at an end of the axis keeps a real form real, which is quicker.
   if (!form.has_g && form.left.imag().isZero(0)) {
     for (const double end : {axis.top(), 0.0}) {

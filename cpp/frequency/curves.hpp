@@ -14,13 +14,11 @@ struct Stretch {
   double low_slope = 0, high_slope = 0;
 };
 
-// Closed intervals within [low, high]. `form` must hold at `seed`. `claimed` is the same form at a
-// slightly higher level, which leaves room for the error of the crossings.
+// Closed intervals within [low, high], for the prover to decide. `form` must hold at `seed`.
 //
-// The Hamiltonian's eigenvalues cut the axis into cells. A cell is accepted only if two accounts
-// agree: the count of curves above the level, tracked from the seed by the slopes at the crossings,
-// and the response itself, in the middle of the cell and at its ends.
-std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, const LevelForm& claimed,
-                                    double seed, double low, double high);
+// The Hamiltonian's eigenvalues cut the axis into cells. The slopes at the crossings count the
+// curves above the level, from the seed outwards, for as long as the response agrees.
+std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, double seed, double low,
+                                    double high);
 
 }  // namespace mukit

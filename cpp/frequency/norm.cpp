@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
+#include "frequency/climb.hpp"
 #include "frequency/hamiltonian.hpp"
 #include "linalg/lapack.hpp"
 #include "linalg/powers_of_two.hpp"
@@ -11,16 +11,25 @@
 namespace mukit {
 namespace {
 
-constexpr int kMaxLevels = 100, kMaxZooms = 40, kMaxAnchors = 8;
+constexpr int kMaxLevels = 100, kMaxAnchors = 8;
 constexpr double kGridStep = 0.05, kFarPastPoles = 1e4;
 
-double largest_singular_value(const Eigen::MatrixXcd& m) {
-  if (m.size() == 1) return std::abs(m(0, 0));
+// With a `rate` for m, its own rate too.
+Sample largest_singular_value(const Eigen::MatrixXcd& m, const Eigen::MatrixXcd& rate = {}) {
   int top = -1000;
   for (Index k = 0; k < m.size(); ++k) top = std::max(top, exponent_of(m.data()[k]));
-  const Eigen::MatrixXcd n = m * shifted(1.0, -top);
-  Eigen::MatrixXcd gram = n.rows() < n.cols() ? times(n, n.adjoint()) : times(n.adjoint(), n);
-  return shifted(std::sqrt(lapack::hermitian_eigenvalues(gram)[gram.rows() - 1]), top);
+  const auto upright = [&](const Eigen::MatrixXcd& x) -> Eigen::MatrixXcd {
+    if (x.rows() < x.cols()) return x.adjoint() * shifted(1.0, -top);
+    return x * shifted(1.0, -top);
+  };
+  const Eigen::MatrixXcd n = upright(m);
+  Eigen::MatrixXcd gram = times(n.adjoint(), n);
+  const Index last = gram.rows() - 1;
+  const double value = std::sqrt(lapack::hermitian_eigenvalues(gram, rate.size() > 0)[last]);
+  if (rate.size() == 0 || value == 0) return {0, shifted(value, top), 0};
+  const Eigen::MatrixXcd v = gram.col(last);
+  const double slope = times(times(n, v).adjoint(), times(upright(rate), v))(0, 0).real() / value;
+  return {0, shifted(value, top), shifted(slope, top)};
 }
 
 class GainSearch {
@@ -35,9 +44,9 @@ class GainSearch {
     for (int round = 0; round < kMaxLevels; ++round) {
       const double level = std::max(best_.value * (1 + tolerance_), 1e-300);
       climb_from_best_of(suspects(level));
-      if (best_.value <= level) return best_;
+      if (best_.value <= level) return {best_.value, best_.omega, status_};
     }
-    throw std::runtime_error("the level sets of the gain did not converge");
+    return {best_.value, best_.omega, GainStatus::level_limit};
   }
 
  private:
@@ -45,7 +54,7 @@ class GainSearch {
     const std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
     std::vector<Gain> gains;
     for (std::size_t k = 0; k < m.size(); ++k) {
-      gains.push_back({largest_singular_value(m[k]), omega[k]});
+      gains.push_back({largest_singular_value(m[k]).value, omega[k]});
       if (gains[k].value > best_.value) best_ = gains[k];
       if (gains[k].value < least_.value) least_ = gains[k];
     }
@@ -58,27 +67,20 @@ class GainSearch {
     std::sort(gains.begin(), gains.end(), [](Gain a, Gain b) { return a.value > b.value; });
     // A close second may have the higher top, and a climb costs far less than an eigenproblem.
     for (std::size_t k = 0; k < std::min<std::size_t>(gains.size(), 3); ++k) {
-      if (gains[k].value > std::max(before * (1 - 1e-3), 0.95 * gains[0].value)) climb(gains[k]);
+      if (gains[k].value > std::max(before * (1 - 1e-3), 0.95 * gains[0].value))
+        climb_from(gains[k].omega);
     }
   }
 
-  // Eight frequencies cost as much as one, so a small grid zooms in on the top.
-  void climb(Gain top) {
-    double reach = axis_.smoothness(top.omega);
-    for (int zoom = 0; zoom < kMaxZooms && std::isfinite(top.omega); ++zoom) {
-      std::vector<double> omega;
-      for (const double share : {-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8}) {
-        omega.push_back(std::clamp(top.omega + share * reach, 0.0, axis_.top()));
-      }
-      const std::vector<Gain> gains = measure(omega);
-      const auto [least, most] = std::minmax_element(
-          gains.begin(), gains.end(), [](Gain a, Gain b) { return a.value < b.value; });
-      const bool is_on_edge =
-          most->value > top.value && std::abs(most->omega - top.omega) > 0.7 * reach;
-      if (most->value > top.value) top = *most;
-      if (top.value - least->value <= 4 * tolerance_ * top.value) return;
-      if (!is_on_edge) reach /= 5;
-    }
+  void climb_from(double omega) {
+    const auto sample = [&](double at) {
+      const auto [m, rate] = axis_.with_derivative(at);
+      Sample found = largest_singular_value(m, rate);
+      found.omega = at;
+      return found;
+    };
+    const Sample top = climb(axis_, sample(omega), 0, axis_.top(), 0.1 * tolerance_, sample);
+    if (top.value > best_.value) best_ = {top.value, top.omega};
   }
 
   // Frequencies among which is one above the level, if there is any.
@@ -98,6 +100,7 @@ class GainSearch {
       if (found.trusted_low <= low) low = std::max(low, found.trusted_high);
       if (found.trusted_high >= high) high = std::min(high, found.trusted_low);
     }
+    status_ = low < high ? GainStatus::sampled : GainStatus::converged;
     if (low < high) add_fine_grid(low, high, cuts);
     std::sort(cuts.begin(), cuts.end());
     for (std::size_t k = 1, count = cuts.size(); k < count; ++k) {
@@ -130,6 +133,7 @@ class GainSearch {
 
   Axis& axis_;
   double tolerance_, last_anchor_ = 0;
+  GainStatus status_ = GainStatus::converged;
   Gain best_{0, 0}, least_{kInfinity, 0};
 };
 

@@ -7,11 +7,15 @@
 
 namespace mukit {
 
+// Python has the names, in this order. A part of the axis that no eigenproblem resolves is sampled.
+enum class GainStatus { converged, sampled, level_limit };
+
 struct Gain {
   double value, omega;
+  GainStatus status = GainStatus::converged;
 };
 
-// The value is attained at omega, and the peak is at most (1 + tolerance) times it.
+// The value is attained at omega, and if it converged the peak is at most (1 + tolerance) times it.
 Gain find_largest_gain(Axis& axis, double tolerance);
 
 }  // namespace mukit

@@ -2,279 +2,360 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
+#include <deque>
+#include <utility>
 
-#include "bounds/bound_solver.hpp"
 #include "bounds/packed.hpp"
+#include "frequency/nodes.hpp"
 
 namespace mukit {
 namespace {
 
-constexpr int kMaxClimbSteps = 16;
-// Eigenproblems before the level is first raised, and between later raises.
-constexpr int kPatience = 1500, kLaterPatience = 500;
-constexpr int kMaxRaises = 80;
-// Eigenproblems after which a search counts as slow, and looks for the cause.
-constexpr int kSlowAfter = 60;
-// The ratio of one level of the scouts to the next.
-constexpr double kScoutStep = 4;
-constexpr int kMaxScouts = 12;
-// Scalings must bear this relative error of the response. It bounds G near a spike of real μ.
+// Scalings must bear this relative error of the response. It bounds G near a spike of real μ, so
+// that the segments close in on one only this far before a solve sees it.
 constexpr double kResponseError = 1e-9;
-// A bound this far under the level is not worth improving.
-constexpr double kComfortable = 0.7;
+// A solve may stop once it is this share of the tolerance over the highest bound, and has gained
+// this share of the room that is left. The best scalings are extreme, and hold only nearby.
+constexpr double kStopShare = 0.2, kGainedShare = 0.6;
+// Claims before the level is first raised, and between later raises.
+constexpr Index kPatience = 40000, kLaterPatience = 10000;
+// Each raise doubles the level's distance from the highest bound.
+constexpr int kMaxRaises = 120;
+constexpr int kMaxRefusals = 6;
+constexpr Index kFirstSeeds = 6;
 
-struct Sample {
-  double omega, upper, slope;
+struct Gap {
+  PeakNode *left, *right;
 };
-
-// A cheap guess at μ that scalings do not change, for ranking frequencies.
-double rough_size(const Structure& structure, const Eigen::MatrixXcd& m) {
-  const auto size = [&](const Block& a, const Block& b) {
-    double sum = 0;
-    for (Index i = a.row; i < a.row + a.rows; ++i) {
-      for (Index j = b.col; j < b.col + b.cols; ++j) sum += std::norm(m(i, j));
-    }
-    return std::sqrt(sum);
-  };
-  double sum = 0;
-  for (const Block& a : structure.blocks) {
-    for (const Block& b : structure.blocks) sum += size(a, b) * size(b, a);
-  }
-  return std::isnan(sum) ? kInfinity : std::sqrt(sum);
-}
 
 class PeakSearch {
  public:
-  PeakSearch(Axis& axis, const Structure& structure, const PeakOptions& options, bool is_scout)
-      : axis_(axis),
+  PeakSearch(Modes& modes, const Structure& structure, const PeakOptions& options)
+      : modes_(modes),
         structure_(structure),
         options_(options),
-        is_scout_(is_scout),
-        solver_(structure),
-        cover_(options.low, options.high),
-        margin_(options.tolerance),
-        gradient_(structure.rows * structure.cols),
-        scalings_(structure.scalings_size) {}
+        workers_(modes, structure, options.threads) {}
 
-  Peak run() {
+  Peak run(Proposal proposal) {
+    peak_.omega = options_.low;
+    if (!modes_.is_valid()) return unbounded(PeakStatus::no_modes, kNotANumber);
+    if (is_zero()) return zero_peak();
+    modes_.check_poles(options_.low, options_.high);
+    for (const PeakStep& step : proposal.history) record(step);
     rank_seeds();
-    if (scale_ == 0 && axis_.is_zero(options_.low, options_.high)) return zero_peak();
-    // Real μ can jump at the ends, where M is real.
-    best_ = solve(options_.low, 0);
-    const Sample last = solve(options_.high, 0);
-    if (last.upper > best_.upper) best_ = last;
-    for (const double hint : options_.hints) explore(std::clamp(hint, options_.low, options_.high));
-    if (!seeds_.empty()) explore(take_seed());
-
-    double trial = best_.omega;
-    for (int count = 1, raises = 0, patience = kPatience; std::isfinite(best_.upper); ++count) {
-      if (!strike_out_around(trial) || --patience == 0) {
-        if (++raises > kMaxRaises) break;
-        margin_ *= 4, patience = kLaterPatience;
-      }
-      if (cover_.is_complete()) return finish();
-      std::optional<double> higher;
-      if (count == kSlowAfter) {
-        if (is_scout_) break;
-        axis_.separate_modes();
-        higher = scout();
-      }
-      const double claimed = claimed_level();
-      trial = explore(higher ? *higher : next_trial());
-      // A new high above a raised level makes the raise harmless.
-      if (best_.upper > claimed) margin_ = options_.tolerance;
-    }
-    peak_.upper = kInfinity;
-    peak_.omega = best_.omega;
-    peak_.converged = std::isinf(best_.upper);
-    return std::move(peak_);
+    start_from(proposal.segments);
+    // Each round halves every gap or raises the level, and the raises are counted.
+    while (settle_nodes() && !gaps_.empty()) prove_gaps();
+    if (std::isinf(highest_)) return unbounded(PeakStatus::converged, kNotANumber);
+    if (raises_ > kMaxRaises) return unbounded(peak_.status, peak_.fault);
+    return finish();
   }
 
  private:
   // A positive level is needed even while every bound met is 0.
   double base() const {
-    const double least = options_.least_level / (1 + options_.tolerance);
-    const double highest = std::max(best_.upper, least);
+    const double highest = std::max(highest_, options_.least_level / (1 + options_.tolerance));
     return highest > 0 ? highest : std::max(1e-8 * scale_, 1e-300);
   }
-  double claimed_level() const { return base() * (1 + 0.9 * margin_); }
-  double working_level() const { return base() * (1 + 0.7 * margin_); }
+  double level_at(double share) const { return base() * (1 + share * options_.tolerance); }
+  double level() const { return std::max(level_at(kProvedShare), raised_); }
 
+  void record(const PeakStep& step) {
+    peak_.history.push_back(step);
+    if (step.upper > highest_) highest_ = step.upper, peak_.omega = step.omega;
+    if (step.converged) highest_tight_ = std::max(highest_tight_, step.upper);
+  }
+
+  void raise_level(PeakStatus status, double omega) {
+    raised_ = 2 * level() - base();
+    peak_.status = status, peak_.fault = omega;
+    ++raises_;
+  }
+
+  PeakNode* new_node(double omega, const std::vector<double>& scalings = {}) {
+    PeakNode& node = nodes_.emplace_back();
+    node.omega = omega, node.scalings = scalings;
+    fresh_.push_back(&node);
+    return &node;
+  }
+
+  // The modes are refined only when their error would take a noticeable share of the tolerance.
+  void evaluate(const std::vector<PeakNode*>& nodes, double size) {
+    const auto doubt = [&](const PeakNode* node) {
+      const double share = node->error / std::max(node->size, size);
+      return node->error == 0 ? 0 : share < 1 ? share * share : 1;
+    };
+    const auto is_rough = [&](const PeakNode* node) {
+      return doubt(node) > 1e-3 * options_.tolerance;
+    };
+    do {
+      workers_.evaluate(nodes);
+    } while (std::any_of(nodes.begin(), nodes.end(), is_rough) && workers_.refine());
+    for (PeakNode* node : nodes) {
+      if (std::isinf(node->size + node->error)) throw PoleOnAxis{node->omega};
+      node->doubt = std::max(node->doubt, 2 * doubt(node));
+    }
+  }
+
+  // Where the poles suggest a peak, by the rough size of the response there.
   void rank_seeds() {
-    std::vector<double> omega{options_.low, options_.high};
-    for (const double resonance : axis_.resonances()) {
-      if (options_.low < resonance && resonance < options_.high) omega.push_back(resonance);
+    std::vector<double> omega{modes_.between(options_.low, options_.high)};
+    for (const Complex pole : modes_.poles()) {
+      omega.push_back(modes_.frequency(pole.real() > pole.imag() ? pole.real() : std::abs(pole)));
     }
-    omega.push_back(axis_.between(options_.low, options_.high));
-    const std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
-    for (std::size_t k = 0; k < omega.size(); ++k) {
-      for (Index i = 0; i < m[k].size(); ++i) scale_ = std::max(scale_, std::abs(m[k].data()[i]));
-      if (k >= 2) seeds_.emplace_back(rough_size(structure_, m[k]), omega[k]);
+    std::sort(omega.begin(), omega.end());
+    for (const double w : omega) {
+      const bool is_new = seeds_.empty() || w > seeds_.back().omega * (1 + 1e-12);
+      if (is_new && options_.low < w && w < options_.high) seeds_.emplace_back().omega = w;
     }
-    std::sort(seeds_.begin(), seeds_.end());
-    rough_peak_ = seeds_.back().first;
-  }
-
-  double take_seed() {
-    const double omega = seeds_.back().second;
-    seeds_.pop_back();
-    return omega;
-  }
-
-  // High resonances come first: the sooner the level is final, the further each piece reaches.
-  double next_trial() {
-    while (!seeds_.empty() && (seeds_.back().first > base() || structure_.is_skewed())) {
-      const double omega = take_seed();
-      if (cover_.gap_at(omega)) return omega;
+    std::vector<PeakNode*> all;
+    for (PeakNode& seed : seeds_) all.push_back(&seed);
+    workers_.evaluate(all);
+    for (const PeakNode& seed : seeds_) {
+      if (std::isfinite(seed.size)) rough_peak_ = std::max(rough_peak_, seed.size);
     }
-    return cover_.next_frequency(axis_);
-  }
-
-  // Pieces are narrow while the level is far under the peak, so a spike can stay hidden among many
-  // gaps. Searches at higher levels, whose covers are thrown away, close in on it quickly.
-  std::optional<double> scout() {
-    if (std::isinf(rough_peak_)) return std::nullopt;
-    PeakOptions options = options_;
-    options.hints.clear();
-    options.least_level = rough_peak_;
-    for (int k = 0; k < kMaxScouts && (options.least_level /= kScoutStep) > 2 * base(); ++k) {
-      PeakSearch search(axis_, structure_, options, true);
-      search.run();
-      if (search.best_.upper > 2 * base()) return search.best_.omega;
+    if (rough_peak_ == 0 || modes_.form().coupling > 1e-3) evaluate(all, rough_peak_);
+    for (const PeakNode& seed : seeds_) {
+      for (const Complex z : seed.m) scale_ = std::max(scale_, std::abs(z));
     }
-    return std::nullopt;
   }
 
-  // Sets scalings_, and perhaps gradient_.
-  Bounds find_scalings(double omega, const Eigen::MatrixXcd& m, double stop_below,
-                       bool with_gradient) {
-    BoundOptions options;
-    options.tolerance = std::max(options_.tolerance / 30, 1e-12);
-    options.lower = false;
-    options.gradient = with_gradient;
-    options.stop_below = stop_below;
-    options.m_error =
-        std::max(std::min(kResponseError, options_.tolerance / 1000), axis_.noise(omega));
-    Bounds bounds{scalings_.data(), nullptr, gradient_.data()};
-    const Eigen::MatrixXcd transposed = m.transpose();
-    const Complex* rows = transposed.data();
-    solver_.solve(&rows, 1, options, &bounds);
-    return bounds;
-  }
-
-  Sample solve(double omega, double stop_below) {
-    const auto [m, derivative] = axis_.with_derivative(omega);
-    const Bounds bounds = find_scalings(omega, m, stop_below, true);
-    if (bounds.converged) highest_tight_ = std::max(highest_tight_, bounds.upper);
-    Sample sample{omega, bounds.upper, 0};
-    for (Index k = 0; k < m.size(); ++k) {
-      sample.slope += (std::conj(gradient_[k]) * derivative(k / m.cols(), k % m.cols())).real();
-    }
-    peak_.history.push_back({omega, sample.upper});
-    last_ = sample;
-    return sample;
-  }
-
-  // Solves at a frequency and, from a new high, climbs. Returns where it ends.
-  double explore(double omega) {
-    if (std::isinf(best_.upper)) return omega;
-    const Sample sample = solve(omega, kComfortable * base());
-    if (sample.upper <= base()) return omega;
-    best_ = sample;
-    const Stretch* gap = cover_.gap_at(omega);
-    if (gap && std::isfinite(omega + sample.upper)) climb(gap->low, gap->high);
-    return best_.omega;
-  }
-
-  // Steps uphill until the top is bracketed, and then interpolates with values and slopes.
-  void climb(double low, double high) {
-    Sample beyond{kNotANumber, 0, 0};  // on the far side of the top from best_
-    double stride = 0.25;
-    for (int step = 0; step < kMaxClimbSteps && std::isfinite(best_.upper); ++step) {
-      const bool bracketed = !std::isnan(beyond.omega);
-      double span = beyond.omega - best_.omega, share = 1;
-      if (bracketed) {
-        share = top_of_cubic(best_.upper, best_.slope * span, beyond.upper, beyond.slope * span);
-        share = std::isnan(share) ? 0.5 : std::min(share, 0.95);
-      } else {
-        span = std::copysign(stride * axis_.smoothness(best_.omega), best_.slope);
-        span = std::clamp(best_.omega + span, (low + best_.omega) / 2, (high + best_.omega) / 2) -
-               best_.omega;
-        stride = std::min(2 * stride, 1.0);
+  void start_from(const std::vector<Segment>& proposed) {
+    // Real μ can jump at the ends, where M is real.
+    std::vector<double> cuts{options_.low, options_.high};
+    if (proposed.empty()) {
+      for (const double hint : options_.hints) {
+        cuts.push_back(std::clamp(hint, options_.low, options_.high));
       }
-      if (!(best_.slope * span * share > 0.1 * options_.tolerance * best_.upper)) return;
-      const Sample next = solve(best_.omega + share * span, 0);
-      if (next.upper <= best_.upper) {
-        beyond = next;
+      std::vector<std::pair<double, double>> ranked;
+      for (const PeakNode& seed : seeds_) ranked.emplace_back(-seed.size, seed.omega);
+      std::sort(ranked.begin(), ranked.end());
+      ranked.resize(std::min<Index>(ranked.size(), kFirstSeeds));
+      for (const auto& seed : ranked) cuts.push_back(seed.second);
+    }
+    for (const Segment& s : proposed) cuts.insert(cuts.end(), {s.low, s.high});
+    std::sort(cuts.begin(), cuts.end());
+    cuts.erase(std::unique(cuts.begin(), cuts.end()), cuts.end());
+    auto next = proposed.begin();
+    PeakNode* last = nullptr;
+    for (std::size_t k = 1; k < cuts.size(); ++k) {
+      if (next != proposed.end() && next->low == cuts[k - 1]) {
+        gaps_.push_back({new_node(next->low, next->start), new_node(next->high, next->start)});
+        ++next, last = nullptr;
+      } else {
+        PeakNode* left = last ? last : new_node(cuts[k - 1]);
+        gaps_.push_back({left, last = new_node(cuts[k])});
+      }
+    }
+  }
+
+  // Gives the fresh nodes scalings that are proved there. False if the peak has no finite bound.
+  bool settle_nodes() {
+    std::vector<PeakNode*> open = std::exchange(fresh_, {}), unsolved;
+    evaluate(open, highest_ > 0 ? highest_ : rough_peak_);
+    for (PeakNode* node : open) {
+      if (node->scalings.empty()) unsolved.push_back(node);
+    }
+    // Each pass solves a node for the first time, asks more of it, or raises the level.
+    for (;;) {
+      solve(std::exchange(unsolved, {}));
+      if (std::isinf(highest_) || raises_ > kMaxRaises) return false;
+      open = unproved(open);
+      if (open.empty()) return true;
+      if (workers_.refine()) {
+        evaluate(open, highest_);
+        unsolved = open;
         continue;
       }
-      if (next.slope * span < 0) beyond = best_;
-      best_ = next;
+      const PeakNode* hopeless = nullptr;
+      for (PeakNode* node : open) {
+        if (node->is_solved && ++node->refusals > kMaxRefusals) hopeless = node, node->refusals = 0;
+      }
+      if (hopeless) raise_level(PeakStatus::rounding, hopeless->omega);
+      unsolved = open;
     }
   }
 
-  // False if no interval around the frequency could be proved.
-  bool strike_out_around(double omega) {
-    const double level = working_level();
-    const Eigen::MatrixXcd m = axis_.at(omega);
-    // The best scalings are often extreme. Ones that use up part of the slack hold further.
-    const double upper = omega == best_.omega ? best_.upper : last_.upper;
-    if (last_.omega != omega || upper > kComfortable * base()) {
-      find_scalings(omega, m, upper + 0.3 * (level - upper), false);
-    }
-    const LevelForm form(structure_, scalings_.data(), level);
-    const LevelForm claimed(structure_, scalings_.data(), claimed_level());
-    if (!form.holds(m)) return false;
+  BoundOptions solve_options() const {
+    BoundOptions options = options_for_peak(options_.tolerance, 0);
+    const double room = (level() - base()) * kStopShare / kProvedShare;
+    options.stop_below = base() + room, options.slack_share = kGainedShare;
+    return options;
+  }
 
-    const std::vector<Stretch> stretches =
-        find_stretches(axis_, form, claimed, omega, options_.low, options_.high);
-    if (options_.on_progress) options_.on_progress();
-    bool has_trial = false;
-    for (const Stretch& stretch : stretches) {
-      cover_.add(stretch, peak_.scalings.size());
-      has_trial |= stretch.low <= omega && omega <= stretch.high;
+  // A node over the old level was solved to the end, and is solved again for gentler scalings.
+  void solve(std::vector<PeakNode*> nodes) {
+    if (nodes.empty()) return;
+    const BoundOptions options = solve_options();
+    workers_.solve(nodes, options);
+    for (const PeakNode* node : nodes) {
+      if (node->refusals > 0) continue;
+      // One that stopped early is no evidence of a higher peak.
+      const PeakStep step{node->omega, node->upper, node->converged};
+      node->upper > options.stop_below ? record(step) : peak_.history.push_back(step);
     }
-    peak_.scalings.push_back(scalings_);
-    peak_.upper = std::max(peak_.upper, claimed_level());
-    return has_trial;
+    if (options_.on_progress) options_.on_progress(nodes.size());
+    const auto is_gentle = [&](const PeakNode* node) {
+      return node->upper <= options.stop_below || node->refusals > 0;
+    };
+    nodes.erase(std::remove_if(nodes.begin(), nodes.end(), is_gentle), nodes.end());
+    if (std::isfinite(highest_)) workers_.solve(nodes, solve_options());
+  }
+
+  std::vector<PeakNode*> unproved(const std::vector<PeakNode*>& nodes) {
+    std::vector<SegmentClaim> claims;
+    for (const PeakNode* node : nodes) {
+      const double u = modes_.coordinate(node->omega);
+      claims.push_back({{u, u}, node->scalings.data(), node->scalings.data()});
+    }
+    workers_.prove(claims, level());
+    std::vector<PeakNode*> failed;
+    for (std::size_t k = 0; k < nodes.size(); ++k) {
+      if (claims[k].proof == SegmentClaim::Proof::none) failed.push_back(nodes[k]);
+    }
+    return failed;
+  }
+
+  void prove_gaps() {
+    const std::vector<Gap> gaps = std::exchange(gaps_, {});
+    std::vector<SegmentClaim> claims;
+    for (const auto [left, right] : gaps) {
+      const PeakNode* end = left->scalings == right->scalings ? left : right;
+      const Interval interval{modes_.coordinate(left->omega), modes_.coordinate(right->omega)};
+      claims.push_back({interval, left->scalings.data(), end->scalings.data()});
+    }
+    workers_.prove(claims, level());
+    proved_level_ = level();
+    std::vector<Gap> failed;
+    for (std::size_t k = 0; k < gaps.size(); ++k) {
+      if (claims[k].proof == SegmentClaim::Proof::none)
+        failed.push_back(gaps[k]);
+      else
+        keep(gaps[k], claims[k]);
+    }
+    if (failed.empty()) return;
+    if ((patience_ -= claims.size()) < 0) {
+      patience_ = kLaterPatience;
+      raise_level(PeakStatus::segment_limit, failed[failed.size() / 2].left->omega);
+      gaps_ = std::move(failed);
+      return;
+    }
+    const Gap* stuck = nullptr;
+    for (const Gap& gap : failed) {
+      if (!split(gap)) stuck = &gap;
+    }
+    if (stuck && !workers_.refine()) raise_level(PeakStatus::rounding, stuck->left->omega);
+    // Lanes that would stand idle go one halving ahead.
+    if (2 * failed.size() > kLanes) return;
+    for (const Gap& gap : std::exchange(gaps_, {})) split(gap);
+  }
+
+  void keep(const Gap& gap, const SegmentClaim& claim) {
+    Segment s{gap.left->omega, gap.right->omega, gap.left->scalings, gap.right->scalings};
+    if (claim.proof == SegmentClaim::Proof::start) s.end = s.start;
+    if (claim.proof == SegmentClaim::Proof::end) s.start = s.end;
+    for (double& x : s.end) x *= claim.weight;
+    peak_.segments.push_back(std::move(s));
+  }
+
+  // False, with the gap kept whole, if doubles cannot resolve it further.
+  bool split(const Gap& gap) {
+    const double low = gap.left->omega, high = gap.right->omega, middle = cut(low, high);
+    const double first = modes_.coordinate(low), u = modes_.coordinate(middle);
+    const bool is_resolved = std::isinf(modes_.coordinate(high))
+                                 ? modes_.fastest() > kEpsilon * kEpsilon * first
+                                 : u - first > kEpsilon * kEpsilon * modes_.smoothness(first);
+    if (!(low < middle && middle < high && is_resolved)) {
+      gaps_.push_back(gap);
+      return false;
+    }
+    // A proposal is given up only where it fails.
+    const bool is_proposed = !gap.left->is_solved && !gap.right->is_solved;
+    PeakNode* node = new_node(middle, is_proposed ? gap.left->scalings : std::vector<double>{});
+    gaps_.push_back({gap.left, node}), gaps_.push_back({node, gap.right});
+    return true;
+  }
+
+  // At the highest resonance inside that is narrow beside the gap, or else half way.
+  double cut(double low, double high) const {
+    const double width = modes_.coordinate(high) - modes_.coordinate(low);
+    const auto is_before = [](double omega, const PeakNode& seed) { return omega < seed.omega; };
+    const PeakNode* best = nullptr;
+    auto seed = std::upper_bound(seeds_.begin(), seeds_.end(), low, is_before);
+    for (; seed != seeds_.end() && seed->omega < high; ++seed) {
+      if (!best || seed->size > best->size) best = &*seed;
+    }
+    const bool is_narrow = best && 4 * modes_.smoothness(modes_.coordinate(best->omega)) < width;
+    return is_narrow ? best->omega : modes_.between(low, high);
   }
 
   Peak finish() {
-    peak_.omega = best_.omega;
-    const double justified =
-        std::max(highest_tight_ * (1 + 0.05 * options_.tolerance), options_.least_level);
-    peak_.converged = margin_ == options_.tolerance && best_.upper <= justified;
-    peak_.pieces = cover_.pieces(axis_);
+    const bool was_raised = raised_ > level_at(kProvedShare);
+    if (!was_raised) {
+      const double justified =
+          std::max(highest_tight_ * (1 + 0.05 * options_.tolerance), options_.least_level);
+      peak_.status = highest_ <= justified ? PeakStatus::converged : PeakStatus::stalled;
+      peak_.fault = highest_ <= justified ? kNotANumber : peak_.omega;
+    }
+    const double reported = base() + (level() - base()) * kReportedShare / kProvedShare;
+    peak_.upper = std::max(reported, proved_level_);
+    join_segments(peak_.segments);
     return std::move(peak_);
   }
 
-  Peak zero_peak() {
-    set_unit_scalings(structure_, scalings_.data());
-    return {0, options_.low, true, {{options_.low, options_.high, 0}}, {scalings_}, {}};
+  Peak unbounded(PeakStatus status, double fault) {
+    peak_.upper = kInfinity, peak_.status = status, peak_.fault = fault;
+    peak_.segments.clear();
+    return std::move(peak_);
   }
 
-  Axis& axis_;
+  bool is_zero() const {
+    for (Index i = 0; i < structure_.rows; ++i) {
+      for (Index j = 0; j < structure_.cols; ++j) {
+        if (modes_.is_reached(i, j) || modes_.system().d(i, j) != 0) return false;
+      }
+    }
+    return true;
+  }
+
+  Peak zero_peak() {
+    std::vector<double> unit(structure_.scalings_size);
+    set_unit_scalings(structure_, unit.data());
+    peak_.segments = {{options_.low, options_.high, unit, unit}};
+    return std::move(peak_);
+  }
+
+  Modes& modes_;
   const Structure& structure_;
   const PeakOptions& options_;
-  const bool is_scout_;
-  BoundSolver solver_;
-  Cover cover_;
+  PeakWorkers workers_;
   Peak peak_;
-  Sample best_{0, 0, 0}, last_{0, 0, 0};
-  double margin_;                                 // of the level over the best bound
-  double highest_tight_ = 0;                      // of the bounds that met their tolerance
-  double scale_ = 0;                              // the largest entry of M at the seeds
-  double rough_peak_ = 0;                         // the largest rough size at the seeds
-  std::vector<std::pair<double, double>> seeds_;  // rough sizes and frequencies, largest last
-  std::vector<Complex> gradient_;
-  std::vector<double> scalings_;
+  std::vector<PeakNode> seeds_;  // rising
+  std::deque<PeakNode> nodes_;
+  std::vector<PeakNode*> fresh_;
+  std::vector<Gap> gaps_;
+  double highest_ = 0, highest_tight_ = 0;  // of all bounds, and of those that met their tolerance
+  double scale_ = 0;                        // the largest entry of M at the seeds
+  double rough_peak_ = 0;                   // their largest rough size
+  double raised_ = 0;                       // a level that the tolerance does not justify
+  double proved_level_ = 0;
+  Index patience_ = kPatience;
+  int raises_ = 0;
 };
 
 }  // namespace
 
-Peak find_peak(Axis& axis, const Structure& structure, const PeakOptions& options) {
-  return PeakSearch(axis, structure, options, false).run();
+BoundOptions options_for_peak(double tolerance, double error) {
+  BoundOptions options;
+  options.tolerance = std::max(tolerance / 30, 1e-12);
+  options.lower = false;
+  options.m_error = std::max(std::min(kResponseError, tolerance / 1000), error);
+  return options;
+}
+
+Peak find_peak(Modes& modes, const Structure& structure, const PeakOptions& options,
+               Proposal proposal) {
+  return PeakSearch(modes, structure, options).run(std::move(proposal));
 }
 
 }  // namespace mukit

@@ -1,42 +1,60 @@
-// The peak of the upper bound over frequency, after Lawrence, Tits and Van Dooren (2000).
+// The peak of the upper bound over frequency.
 //
-// Solve at one frequency, climb to the local maximum if the bound is a new high, find where those
-// scalings prove the level, strike that out, and repeat until nothing is left.
+// Solve at some frequencies, each only as far as the room under the level asks, and let the prover
+// decide the segments between them. Split what fails. A new high raises the level, and what was
+// proved stays proved. Since the scalings vary along a segment, its width goes as √tolerance.
 #pragma once
 
 #include <functional>
 #include <vector>
 
-#include "bounds/structure.hpp"
-#include "frequency/cover.hpp"
+#include "bounds/options.hpp"
+#include "frequency/segments.hpp"
 
 namespace mukit {
 
 struct PeakOptions {
   double tolerance;
-  double low, high;                   // the band
-  double least_level = 0;             // nothing lower has to be proved
-  std::vector<double> hints;          // frequencies to try first
-  std::function<void()> on_progress;  // called after each eigenproblem
+  double low, high;           // the band
+  double least_level = 0;     // nothing lower has to be proved
+  std::vector<double> hints;  // frequencies to try first
+  int threads = 1;
+  std::function<void(Index)> on_progress;  // is told of solves
 };
 
 // One solve at one frequency.
 struct PeakStep {
   double omega, upper;
+  bool converged;
 };
 
+// Python has the names, in this order.
+enum class PeakStatus { converged, stalled, rounding, segment_limit, no_modes };
+
 struct Peak {
-  // Infinite, with no pieces, if fixed blocks cannot be covered at `omega`.
+  // Infinite, with no segments, if fixed blocks cannot be covered at `omega`.
   double upper = 0;
   double omega = 0;  // where the largest bound was met
-  // False if the level had to be raised beyond the tolerance, or rests on a solve that stopped
-  // short.
-  bool converged = true;
-  std::vector<Piece> pieces;
-  std::vector<std::vector<double>> scalings;
+  PeakStatus status = PeakStatus::converged;
+  double fault = kNotANumber;  // the frequency that the status is about
+  std::vector<Segment> segments;
   std::vector<PeakStep> history;
 };
 
-Peak find_peak(Axis& axis, const Structure& structure, const PeakOptions& options);
+// What another search has found. Its constant segments do not overlap, and need not hold.
+struct Proposal {
+  std::vector<Segment> segments;
+  std::vector<PeakStep> history;
+};
+
+// The level lies these shares of the tolerance over the highest bound: where a proposal should
+// hold, where it is proved, and as reported. The last leaves room for a cover by constant scalings.
+inline constexpr double kProposedShare = 0.6, kProvedShare = 0.7, kReportedShare = 0.9;
+
+// For a solve whose M has about this relative error.
+BoundOptions options_for_peak(double tolerance, double error);
+
+Peak find_peak(Modes& modes, const Structure& structure, const PeakOptions& options,
+               Proposal proposal = {});
 
 }  // namespace mukit

@@ -16,6 +16,13 @@ void load(const std::function<void*(const char*)>& address);
 Eigen::VectorXcd eigenvalues(Eigen::MatrixXd a);
 Eigen::VectorXcd eigenvalues(Eigen::MatrixXcd a);
 
+// a = vectors·form·vectorsᴴ, with an upper triangular form. Empty if the iteration fails.
+struct Schur {
+  Eigen::MatrixXcd vectors, form;
+};
+Schur schur(Eigen::MatrixXd a);
+Schur schur(Eigen::MatrixXcd a);
+
 // Of a Hermitian matrix, rising. If asked for, `a` is replaced by the eigenvectors.
 Eigen::VectorXd hermitian_eigenvalues(Eigen::MatrixXcd& a, bool vectors = false);
 
@@ -23,6 +30,7 @@ Eigen::VectorXd hermitian_eigenvalues(Eigen::MatrixXcd& a, bool vectors = false)
 bool cholesky(Eigen::MatrixXcd& a);
 
 Eigen::MatrixXd product(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b);
+Eigen::MatrixXcd product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
 
 // a⁻¹·b, or NaN if a is singular.
 Eigen::MatrixXcd solve(Eigen::MatrixXcd a, Eigen::MatrixXcd b);

@@ -1,6 +1,7 @@
 // Scalar types that the whole core shares.
 #pragma once
 
+#include <cmath>
 #include <complex>
 #include <cstddef>
 #include <limits>
@@ -14,5 +15,8 @@ inline constexpr double kPi = 3.141592653589793;
 inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
+
+// From |z| to √2·|z|.
+inline double size_of(Complex z) { return std::abs(z.real()) + std::abs(z.imag()); }
 
 }  // namespace mukit

@@ -1,6 +1,7 @@
 // A cell is a box with an interval of frequencies. It is solved at a few of them, in lanes.
-// Scalings that pass strike out the frequencies at which they hold, as in the search for the peak,
-// and the box is split only for the intervals that are left around a failure.
+// Scalings that pass strike out the frequencies at which they hold, found by a Hamiltonian and
+// proved as for the peak, and the box is split only for the intervals that are left around a
+// failure.
 #include "refine/system_search.hpp"
 
 #include <algorithm>
@@ -8,6 +9,7 @@
 #include <map>
 
 #include "frequency/curves.hpp"
+#include "frequency/segments.hpp"
 #include "refine/worst_case.hpp"
 
 namespace mukit {
@@ -21,6 +23,8 @@ constexpr double kNarrow = 0.5;
 constexpr double kSlackShare = 0.5;
 // Scalings must bear this relative error of the response, which bounds G near a spike of real μ.
 constexpr double kErrorOfResponse = 1e-9;
+// What the prover may spend on the stretches of one eigenproblem.
+constexpr Index kClaimsPerMode = 100;
 
 struct Cell {
   Box box;
@@ -67,10 +71,12 @@ LevelForm form_of(const Structure& structure, const Box& box, double level, doub
 
 class SystemSearch : Descent {
  public:
-  SystemSearch(Axis& axis, const Structure& structure, double lower, double upper, double omega,
-               const RefineOptions& options, const Attain& attain)
+  SystemSearch(Axis& axis, const Modes& modes, const Structure& structure, double lower,
+               double upper, double omega, const RefineOptions& options, const Attain& attain)
       : Descent(lower, upper, resolution_of_system(structure, axis), options),
         axis_(axis),
+        modes_(modes),
+        prover_(modes, structure),
         structure_(structure),
         attain_(attain),
         solver_(structure),
@@ -189,30 +195,44 @@ class SystemSearch : Descent {
     const double strictness = 1 + 0.05 * (1 - trial.box.excess);
     const LevelForm form = form_of(structure_, trial.box, level_, strictness);
     if (form.holds(trial.m)) {
-      const LevelForm claimed = form_of(structure_, trial.box, level_, 1);
-      for (const Stretch& stretch :
-           find_stretches(axis_, form, claimed, trial.omega, cell.low, cell.high)) {
-        if (close(stretch)) keep(trial.box, stretch);
+      std::vector<Segment> proposed;
+      for (const Stretch& s : find_stretches(axis_, form, trial.omega, cell.low, cell.high)) {
+        if (overlaps_gap(s))
+          proposed.push_back({s.low, s.high, trial.box.scalings, trial.box.scalings});
+      }
+      std::vector<double> box;
+      for (const Range& r : trial.box.ranges) box.insert(box.end(), {r.low, r.high});
+      const Index most = kClaimsPerMode * (modes_.system().states() + 4);
+      for (const Segment& s :
+           prove_constant_parts(modes_, prover_, proposed, level_, box.data(), most).proved) {
+        if (!overlaps_gap({s.low, s.high})) continue;
+        close({s.low, s.high});
+        keep(trial.box, {s.low, s.high});
       }
     }
     if (is_open(trial.omega)) trial.box.proved = false, ++trial.box.refusals;
   }
 
-  // False if nothing of the stretch was open.
-  bool close(const Stretch& stretch) {
+  static bool overlap(const Stretch& a, const Stretch& b) {
+    return a.low < a.high && a.low < b.high && b.low < a.high;
+  }
+
+  bool overlaps_gap(const Stretch& stretch) const {
+    return std::any_of(gaps_.begin(), gaps_.end(),
+                       [&](const Stretch& gap) { return overlap(stretch, gap); });
+  }
+
+  void close(const Stretch& stretch) {
     std::vector<Stretch> left;
-    bool gained = false;
     for (const Stretch& gap : gaps_) {
-      if (stretch.high <= gap.low || gap.high <= stretch.low || stretch.low >= stretch.high) {
+      if (!overlap(stretch, gap)) {
         left.push_back(gap);
         continue;
       }
-      gained = true;
       if (gap.low < stretch.low) left.push_back({gap.low, stretch.low});
       if (stretch.high < gap.high) left.push_back({stretch.high, gap.high});
     }
     gaps_ = std::move(left);
-    return gained;
   }
 
   void keep(const Box& box, const Stretch& stretch) {
@@ -244,6 +264,8 @@ class SystemSearch : Descent {
   }
 
   Axis& axis_;
+  const Modes& modes_;
+  Prover prover_;
   const Structure& structure_;
   const Attain& attain_;
   BoxSolver solver_;
@@ -259,9 +281,10 @@ class SystemSearch : Descent {
 
 }  // namespace
 
-RefinedSystem refine_system(Axis& axis, const Structure& structure, double lower, double upper,
-                            double omega, const RefineOptions& options, const Attain& attain) {
-  return SystemSearch(axis, structure, lower, upper, omega, options, attain).run();
+RefinedSystem refine_system(Axis& axis, const Modes& modes, const Structure& structure,
+                            double lower, double upper, double omega, const RefineOptions& options,
+                            const Attain& attain) {
+  return SystemSearch(axis, modes, structure, lower, upper, omega, options, attain).run();
 }
 
 }  // namespace mukit

@@ -23,7 +23,8 @@ struct RefinedSystem {
 
 // Starts from valid bounds on the peak over the whole axis; `upper` may be infinite, and was met at
 // `omega`. Fixed blocks must come first, and some block must scale. Uses one thread.
-RefinedSystem refine_system(Axis& axis, const Structure& structure, double lower, double upper,
-                            double omega, const RefineOptions& options, const Attain& attain);
+RefinedSystem refine_system(Axis& axis, const Modes& modes, const Structure& structure,
+                            double lower, double upper, double omega, const RefineOptions& options,
+                            const Attain& attain);
 
 }  // namespace mukit

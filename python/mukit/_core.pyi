@@ -34,6 +34,7 @@ def gradients(
 ) -> tuple[NDArray[np.float64], NDArray[np.uint8], NDArray[np.complex128]]: ...
 def refine_system(
     system: object,
+    modes: Modes,
     table: NDArray[np.intp],
     lower: float,
     upper: float,
@@ -75,17 +76,43 @@ class FrequencyResponse:
     ) -> None: ...
     def sweep(self, omega: NDArray[np.float64], threads: int) -> NDArray[np.complex128]: ...
 
-# `system` is a checked System. Both give the frequency alone if a pole lies on the axis.
-def largest_gain(system: Any, tolerance: float) -> tuple[float, float] | float: ...
+class Modes:
+    def __init__(
+        self,
+        a: NDArray[np.float64],
+        b: NDArray[np.float64],
+        c: NDArray[np.float64],
+        d: NDArray[np.float64],
+        dt: float,
+    ) -> None: ...
+    @property
+    def poles(self) -> NDArray[np.complex128]: ...
+    @property
+    def coupling(self) -> float: ...
+    def sweep(self, omega: NDArray[np.float64], threads: int) -> NDArray[np.complex128]: ...
+
+# `system` and `proposer` are each a System. A frequency alone is that of a pole on the axis.
+def largest_gain(system: Any, tolerance: float) -> tuple[float, float, int] | float: ...
 def peak(
-    system: Any,
+    modes: Modes,
+    proposer: Any,
     table: NDArray[np.intp],
     tolerance: float,
     low: float,
     high: float,
     least_level: float,
     hints: NDArray[np.float64],
-    on_progress: Callable[[], object] | None,
+    threads: int,
+    on_progress: Callable[[int], object] | None,
 ) -> (
-    tuple[float, float, bool, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]] | float
+    tuple[float, float, int, float, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]
+    | float
 ): ...
+def constant_cover(
+    modes: Modes,
+    table: NDArray[np.intp],
+    level: float,
+    ends: NDArray[np.float64],
+    scalings: NDArray[np.float64],
+    most_claims: int,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None: ...

@@ -57,6 +57,17 @@ def _status_from_flag(old: Fields) -> Fields:
     return new
 
 
+def _peak_from_pieces(old: Fields) -> Fields:
+    # A piece is a segment with equal ends. It was checked in floating point.
+    scalings = np.repeat(old["_scalings"][:, None], 2, axis=1)
+    new = old | {"_scalings": scalings, "exact": False, "_fault": np.nan}
+    return _status_from_flag(new) | ({"status": old["status"]} if "status" in old else {})
+
+
+def _norm_without_status(old: Fields) -> Fields:
+    return old | {"status": "converged"}
+
+
 def _codes_from_flags(old: Fields) -> Fields:
     new = dict(old)
     new["_codes"] = np.where(new.pop("converged"), encode("converged"), encode("unknown"))[()]
@@ -68,6 +79,9 @@ MIGRATIONS.update(
         (1, "System"): _system_from_matrices,
         (1, "Lft"): _lft_from_table,
         (1, "Parameter"): _parameter_centred_on_nominal,
+        (1, "PeakResult"): _peak_from_pieces,
+        (1, "RefinedPeak"): _peak_from_pieces,
+        (1, "NormResult"): _norm_without_status,
     }
 )
 for _name in ("HinfResult", "MuSynthesisResult", "TuneResult", "IqcMargin", "MomentResult"):

@@ -10,9 +10,10 @@ from .trials import BATCH, try_matrices, try_system
 
 COLUMNS = ["problems", "false", "crashes", "hangs", "unconverged", "variant"]
 # "undecided" is evidence that the oracle could neither prove nor refute, "unverified" is what
-# verify refused, and "variant" is a bound that rescaling the states moved by more than tol.
+# verify refused, and "variant" is an upper bound that rescaling the states moved by more than
+# tol. "lower" counts the same for the lower bound, which comes from a local search.
 SYSTEM_FAULTS = ["false", "undecided", "unverified", "crashes", "hangs", "variant"]
-SYSTEM_COLUMNS = ["problems", *SYSTEM_FAULTS, "inexact", "loose"]
+SYSTEM_COLUMNS = ["problems", *SYSTEM_FAULTS, "inexact", "loose", "lower"]
 LOOP_COLUMNS = [
     "problems",
     "unstable",

@@ -44,12 +44,9 @@ def test_what_is_loose(upper, converged, loose):
     assert is_loose(SimpleNamespace(upper=upper, converged=converged, history=history)) == loose
 
 
-@pytest.mark.parametrize(
-    ("lower", "upper", "moved"), [(0.9995, 2.001, False), (1, 1.997, True), (1.002, 2, True)]
-)
-def test_what_has_moved(lower, upper, moved):
-    other = SimpleNamespace(lower=lower, upper=upper)
-    assert has_moved(SimpleNamespace(lower=1, upper=2), other) == moved
+@pytest.mark.parametrize(("bound", "moved"), [(2.001, False), (1.997, True), (2.003, True)])
+def test_what_has_moved(bound, moved):
+    assert has_moved(2, bound) == moved
 
 
 def test_a_slice_has_no_fault():

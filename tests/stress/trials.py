@@ -8,7 +8,6 @@ import numpy as np
 import mukit
 from evidence import check_upper_exactly
 from mukit import Full
-from mukit._verify._segments import segments_of
 from problems import spans
 
 from . import proof
@@ -100,7 +99,7 @@ def _rescaled(system, seed, exactly):
 
 def judge_peak(system, blocks, peak):
     """What the oracle and verify make of the evidence."""
-    upper = proof.judge_upper(system, blocks, peak.upper, segments_of(peak), peak.band)
+    upper = proof.judge_upper(system, blocks, peak.upper, peak.segments, peak.band)
     attained = proof.attains_lower(system, blocks, peak.lower, peak.omega, peak.delta)
     return Counter(
         false=int(upper == proof.FALSE or not attained or not peak.lower <= peak.upper),
@@ -111,12 +110,13 @@ def judge_peak(system, blocks, peak):
 
 def is_loose(peak):
     highest = max(step.upper for step in peak.history)
-    return not (peak.converged and peak.upper <= highest * (1 + TOL) * (1 + 1e-12))
+    # No bound is relatively close to 0. The systems that are drawn have gains near 1.
+    limit = highest * (1 + TOL) * (1 + 1e-12) if highest else 1e-6
+    return not (peak.converged and peak.upper <= limit)
 
 
-def has_moved(peak, other):
-    pairs = (peak.upper, other.upper), (peak.lower, other.lower)
-    return any(not max(pair) <= min(pair) * (1 + TOL) * (1 + 1e-12) for pair in pairs)
+def has_moved(*pair):
+    return not max(pair) <= min(pair) * (1 + TOL) * (1 + 1e-12)
 
 
 def try_system(seed):
@@ -125,7 +125,7 @@ def try_system(seed):
     moved = _rescaled(system, seed, exactly=kind in ILL_CONDITIONED)
     try:
         peak, other = (quietly(mukit.peak_mu, g, blocks, tol=TOL) for g in (system, moved))
-        norm = mukit.hinf_norm(system)
+        norm = quietly(mukit.hinf_norm, system)
     except mukit.MukitError as error:
         # These kinds reach the stated limit for poles. No answer counts as one that fell short.
         if kind in ILL_CONDITIONED and "to working precision" in str(error):
@@ -138,8 +138,9 @@ def try_system(seed):
     counts["unverified"] |= not mukit.verify(norm, system)
     counts.update(
         problems=1,
-        inexact=int(not getattr(peak, "exact", False)),
+        inexact=int(not peak.exact),
         loose=int(is_loose(peak)),
-        variant=int(has_moved(peak, other)),
+        variant=int(has_moved(peak.upper, other.upper)),
+        lower=int(has_moved(peak.lower, other.lower)),
     )
     return kind, counts

@@ -197,7 +197,7 @@ def test_idle_states_go_under_a_tolerance_finer_than_the_usual_certificate():
 
 def test_reduction_warns_of_a_loose_certificate(monkeypatch):
     def loose(*args, **options):
-        return replace(solve(*args, **options), converged=False)
+        return replace(solve(*args, **options), status="stalled")
 
     solve = _loop.solve_peak
     monkeypatch.setattr(_loop, "solve_peak", loose)
@@ -205,7 +205,7 @@ def test_reduction_warns_of_a_loose_certificate(monkeypatch):
     with pytest.warns(mukit.ConvergenceWarning, match="may be loose") as caught:
         reduced = mukit.reduce_controller(SMALL[0], controller, SMALL[1], order=2)
     assert len(caught) == 1 and "not converged" in repr(reduced)
-    assert reduced.status != "converged"
+    assert reduced.status == "stalled"
 
 
 def test_reduction_of_an_unstable_controller_in_discrete_time():

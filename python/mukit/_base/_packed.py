@@ -55,8 +55,9 @@ def expand_delta(structure: Structure, packed: Complexes) -> Complexes:
         return delta
     for block, rows, cols in structure:
         if isinstance(block, Full):
-            u, v, packed = np.split(packed, [block.rows, block.rows + block.cols], axis=-1)
-            delta[..., cols, rows] = u[..., :, None] * v[..., None, :]
+            split, end = block.rows, block.rows + block.cols
+            delta[..., cols, rows] = packed[..., :split, None] * packed[..., None, split:end]
+            packed = packed[..., end:]
         else:
             delta[..., cols, rows] = packed[..., :1, None] * np.eye(block.n)
             packed = packed[..., 1:]

@@ -21,6 +21,8 @@ WORDS = (
     "unstable",
     "infeasible",
     "unbounded",
+    "segment limit",
+    "sampled",
 )
 _WORDS = np.array(WORDS, object)
 
@@ -60,8 +62,7 @@ def status_from(peak: Any, converged: bool) -> str:
     """The status of a result that rests on a peak, and may judge its convergence otherwise."""
     if converged:
         return "converged"
-    status = getattr(peak, "status", "unknown")
-    return "unknown" if status == "converged" else status
+    return "unknown" if peak.converged else str(peak.status)
 
 
 def note(status: str) -> str:

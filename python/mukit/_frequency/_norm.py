@@ -6,14 +6,23 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base._errors import warn_unconverged
 from .._base._options import checked_tolerance
 from .._base._result import Result
+from .._base._status import WithStatus, note
 from .._lti._input import as_analysed
 from .._lti._stability import growth, pole_frequencies
 
+# In the order of the core's GainStatus.
+_STATUSES = ("converged", "sampled", "iteration limit")
+_CAUSES = {
+    "sampled": "the eigenproblems could not resolve a part of the axis, which was only sampled",
+    "iteration limit": "the search ran out of steps",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NormResult(Result):
+class NormResult(Result, WithStatus):
     """The H∞ norm of a system.
 
     Attributes
@@ -25,17 +34,22 @@ class NormResult(Result):
         In rad/s. For a system that is not stable, the frequency of its worst pole.
     tol : float
         The relative tolerance.
+    status : str
+        "converged", or why the norm may be higher: "sampled" or "iteration limit".
+    converged : bool
+        Whether `status` is "converged".
     """
 
     value: float
     omega: float
     tol: float
+    status: str = "converged"
 
     def __float__(self) -> float:
         return self.value
 
     def __repr__(self) -> str:
-        return f"NormResult(value={self.value:.10g}, omega={self.omega:.6g})"
+        return f"NormResult(value={self.value:.10g}, omega={self.omega:.6g}{note(self.status)})"
 
 
 def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
@@ -64,6 +78,11 @@ def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
     MukitError
         If the system is malformed or improper.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If the norm may be higher than the value.
+
     Examples
     --------
     >>> mukit.hinf_norm(([[0, 1], [-1, -1.2]], [0, 1], [1, 0], 0)).value
@@ -74,5 +93,10 @@ def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
     if (distance >= 0).any():
         return NormResult(np.inf, float(pole_frequencies(system)[distance.argmax()]), tol)
     found = _core.largest_gain(system, tol)
-    value, omega = (np.inf, found) if isinstance(found, float) else found
-    return NormResult(value, omega, tol)
+    value, omega, code = (np.inf, found, 0) if isinstance(found, float) else found
+    if code:
+        warn_unconverged(
+            f"the gain {value:.10g} is attained, but the norm may be higher: "
+            f"{_CAUSES[_STATUSES[code]]}. peak_mu with one full block proves an upper bound"
+        )
+    return NormResult(value, omega, tol, _STATUSES[code])

@@ -1,4 +1,4 @@
-"""The peak of μ over frequency, with a cover of the axis that proves it."""
+"""The peak of μ over frequency, with the segments of the axis that prove it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,30 +12,30 @@ from .. import _core
 from .._base._arrays import real_array
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError, warn_unconverged
-from .._base._options import checked_tolerance, progress_bar
-from .._base._packed import Complexes, Floats, expand_d, expand_g
-from .._base._result import WithWorstCase, read_only
+from .._base._options import checked_choice, checked_tolerance, progress_bar, thread_count
+from .._base._packed import Complexes, Floats
+from .._base._result import WithWorstCase
+from .._base._status import WithStatus, note
 from .._lti._input import as_analysed
-from .._lti._stability import boundary_error, growth, is_stable, pole_frequencies, top_frequency
+from .._lti._stability import boundary_error, growth, pole_frequencies, top_frequency
 from .._lti._system import System
 from .._uncertain import accepts_model
+from ._segments import Piece, Segment, constant_pieces, expanded
 from ._worst_frequency import Perturbation, find_attained
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-class Piece(NamedTuple):
-    """An interval of frequencies, and scalings that prove the peak's upper bound all over it."""
-
-    low: float
-    high: float
-    d_left: Complexes
-    d_right: Complexes
-    g: Complexes
-
-    def __repr__(self) -> str:
-        return f"Piece(low={self.low:.6g}, high={self.high:.6g})"
+# In the order of the core's PeakStatus.
+_STATUSES = ("converged", "stalled", "rounding", "segment limit", "breakdown")
+_CAUSES = {
+    "stalled": "the solve at {:.6g} rad/s stopped short. A larger tol can help",
+    "rounding": "rounding hides the response near {:.6g} rad/s. A larger tol or a "
+    "better-conditioned realisation can help",
+    "segment limit": "too many segments were needed near {:.6g} rad/s. A larger tol can help",
+    "breakdown": "the modes of the system could not be told apart. Give a better-conditioned "
+    "realisation",
+}
 
 
 class Step(NamedTuple):
@@ -47,7 +47,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PeakResult(WithWorstCase):
+class PeakResult(WithWorstCase, WithStatus):
     """Bounds on the peak of μ over frequency, and the evidence for them.
 
     Attributes
@@ -62,17 +62,24 @@ class PeakResult(WithWorstCase):
         For an uncertain model, `delta` by name and in physical units.
     upper_omega : float
         Where the upper bound peaks.
+    segments : tuple of segments
+        Each has an interval from `low` to `high`, and `at` gives the scalings that prove `upper` at
+        any frequency in it. They rise, and together they cover `band`.
     cover : tuple of pieces
-        Each has an interval from `low` to `high`, and the scalings `d_left`, `d_right` and `g` that
-        prove `upper` on it. Together they cover `band`.
+        The same proof by constant scalings: each piece has `low`, `high`, `d_left`, `d_right` and
+        `g`. It is made on first use, and can be thousands of times longer.
+    exact : bool
+        Whether `upper` is proved in exact arithmetic, for the doubles of the realisation.
     band : tuple of two floats
         The frequencies that were searched.
     history : tuple of steps
         Each solve's `omega` and `upper` bound, and the highest `level` so far. Bounds well under
         the level are not made tight.
+    status : str
+        "converged", or why `upper` may be looser than the tolerance: "stalled", "rounding",
+        "segment limit" or "breakdown".
     converged : bool
-        False if `upper` may be looser than the tolerance: the level had to be raised to finish the
-        cover, or the solve at the peak stopped short.
+        Whether `status` is "converged".
     stable : bool
         Whether the system is. If not, the peak says nothing about robust stability.
     """
@@ -83,21 +90,35 @@ class PeakResult(WithWorstCase):
     delta: Complexes
     upper_omega: float
     band: tuple[float, float]
-    converged: bool
+    status: str
+    exact: bool
     stable: bool
     _system: System
     _structure: Structure
     _ends: Floats
     _scalings: Floats
     _history: Floats
+    # The frequency that the status is about.
+    _fault: float
+
+    @cached_property
+    def segments(self) -> tuple[Segment, ...]:
+        """The intervals and their varying scalings, rising."""
+        return tuple(
+            Segment(low, high, packed, self._structure, self._system.dt)
+            for (low, high), packed in zip(self._ends.tolist(), self._scalings, strict=True)
+        )
+
+    @cached_property
+    def _pieces(self) -> tuple[Floats, Floats]:
+        system, structure = self._system, self._structure
+        return constant_pieces(system, structure, self.upper, self._ends, self._scalings)
 
     @cached_property
     def cover(self) -> tuple[Piece, ...]:
-        """The intervals and their scalings, rising."""
-        left = read_only(expand_d(self._structure, self._scalings, "left"))
-        right = read_only(expand_d(self._structure, self._scalings, "right"))
-        g = read_only(expand_g(self._structure, self._scalings))
-        return tuple(map(Piece, *self._ends.T.tolist(), left, right, g))
+        """The intervals and their constant scalings, rising."""
+        ends, scalings = self._pieces
+        return tuple(map(Piece, *ends.T.tolist(), *expanded(self._structure, scalings)))
 
     @cached_property
     def history(self) -> tuple[Step, ...]:
@@ -106,7 +127,7 @@ class PeakResult(WithWorstCase):
         return tuple(map(Step, omega, upper, accumulate(upper, max)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw both bounds over frequency, with the certified peak and its cover.
+        """Draw both bounds over frequency, with the certified peak and its segments.
 
         Parameters
         ----------
@@ -127,10 +148,10 @@ class PeakResult(WithWorstCase):
         return plot_peak(self, ax)
 
     def __repr__(self) -> str:
-        notes = ", not converged" * (not self.converged) + ", NOT STABLE" * (not self.stable)
+        notes = note(self.status) + ", NOT STABLE" * (not self.stable)
         return (
             f"PeakResult(lower={self.lower:.6g} at {self.omega:.6g} rad/s, upper={self.upper:.6g}, "
-            f"{len(self._ends)} piece{'s' * (len(self._ends) != 1)}{notes})"
+            f"{len(self._ends)} segment{'s' * (len(self._ends) != 1)}{notes})"
         )
 
 
@@ -144,12 +165,14 @@ def peak_mu(
     lower: bool = True,
     start: PeakResult | None = None,
     progress: bool = False,
+    method: str = "auto",
+    threads: int | None = None,
 ) -> PeakResult:
     """Bound the peak of μ over all frequencies, without a grid.
 
-    The upper bound is ``sup β(M(jω))``, with β the bound of `mu`. Scalings found at one frequency
-    hold on whole intervals, whose ends are eigenvalues of a Hamiltonian matrix, and the search ends
-    when such intervals cover the axis (Lawrence, Tits and Van Dooren, 2000).
+    The upper bound is ``sup β(M(jω))``, with β the bound of `mu`. The axis is cut into segments,
+    along which the scalings vary linearly. Each is proved from the modes of the system, with
+    rigorous bounds on all rounding.
 
     Parameters
     ----------
@@ -168,12 +191,18 @@ def peak_mu(
     start : PeakResult, optional
         The result for a similar system, whose critical frequency is tried first.
     progress : bool
-        Count the eigenproblems on a progress bar.
+        Count the solves on a progress bar.
+    method : {"auto", "hamiltonian"}
+        How the segments are found. With "hamiltonian", the ends of the intervals on which constant
+        scalings hold are eigenvalues of a Hamiltonian matrix (Lawrence, Tits and Van Dooren, 2000).
+        That takes fewer solves and more time. The proof is the same.
+    threads : int, optional
+        By default all cores. The result does not depend on it.
 
     Returns
     -------
     PeakResult
-        `upper` with its `cover`, and `lower` with its `omega` and `delta`.
+        `upper` with its `segments`, and `lower` with its `omega` and `delta`.
 
     Raises
     ------
@@ -200,19 +229,19 @@ def peak_mu(
     if start is not None and not isinstance(start, PeakResult):
         raise InputError(f"start must be an earlier result of peak_mu, not {start!r:.40}")
     hints = () if start is None else (start.upper_omega,)
-    peak = solve_peak(
-        system, structure, tol=tol, band=band, lower=lower, hints=hints, progress=progress
+    options: dict[str, Any] = {"method": method, "threads": threads, "progress": progress}
+    return warned(
+        solve_peak(system, structure, tol=tol, band=band, lower=lower, hints=hints, **options)
     )
-    return warned(peak)
 
 
 def warned(peak: PeakResult) -> PeakResult:
     """The peak, after a warning if it did not converge."""
     if not peak.converged:
+        found = peak._history[:, 1].max(initial=0)
         warn_unconverged(
-            f"the upper bound {peak.upper:.10g} holds, but may be looser than tol: the level was "
-            f"raised from {peak.history[-1].level:.10g} to finish the cover, or the solve at the "
-            "peak stopped short. A larger tol or a better-conditioned realisation can help"
+            f"the upper bound {peak.upper:.10g} holds, but may be looser than tol, and the solves "
+            f"found {found:.10g}: {_CAUSES[peak.status].format(peak._fault)}"
         )
     return peak
 
@@ -227,36 +256,53 @@ def solve_peak(
     level: float = 0.0,
     hints: Sequence[float] = (),
     progress: bool = False,
+    method: str = "auto",
+    threads: int | None = None,
 ) -> PeakResult:
     """As `peak_mu`, without the warning. No bound under `level` has to be proved."""
     tol, (low, high) = checked_tolerance(tol, least=1e-9), checked_band(band, system)
+    method, threads = (
+        checked_choice(method, "method", ("auto", "hamiltonian")),
+        thread_count(threads),
+    )
     distance, resonances = growth(system), pole_frequencies(system)
     for omega in resonances[(distance == 0) & (low <= resonances) & (resonances <= high)]:
         raise boundary_error(system, omega)
-    with progress_bar(progress, None, "eigenproblems") as advance:
-        count = (lambda: advance(1)) if progress else None
-        found = _core.peak(
-            system, structure.table, tol, low, high, level, np.array(hints, float), count
-        )
-    if isinstance(found, float):
-        raise boundary_error(system, found)
-    upper, top, converged, ends, scalings, history = found
+    modes, proposer = system.modes(), system if method == "hamiltonian" else None
+
+    def prove(least: float) -> Any:
+        with progress_bar(progress, None, "solves") as advance:
+            options = least, np.array(hints, float), threads, advance if progress else None
+            found = _core.peak(modes, proposer, structure.table, tol, low, high, *options)
+        if isinstance(found, float):
+            raise boundary_error(system, found)
+        return found
+
+    upper, top, code, fault, ends, scalings, history = prove(level)
     attained = Perturbation(0.0, top, np.zeros(structure.shape[::-1], complex))
     if lower and upper:
         omega, bounds = history[:, 0], history[:, 1]
         attained = find_attained(system, structure, (low, high), tol, upper, omega, bounds)
+        # No solve sees a spike that lies between two doubles, so the level was only guessed.
+        if code and bounds.max(initial=0) * (1 + tol) < attained.lower < np.inf:
+            again = prove(attained.lower * (1 + tol))
+            if again[0] < upper:
+                upper, _, code, fault, ends, scalings, history = again
+                top = attained.omega
     return PeakResult(
         upper,
         *attained,
         upper_omega=top,
         band=(low, high),
-        converged=converged or upper <= attained.lower * (1 + tol),
-        stable=is_stable(system),
+        status="converged" if upper <= attained.lower * (1 + tol) else _STATUSES[code],
+        exact=bool(np.isfinite(upper)),
+        stable=bool((distance < 0).all()),
         _system=system,
         _structure=structure,
         _ends=ends,
         _scalings=scalings,
         _history=history,
+        _fault=fault,
     )
 
 

@@ -29,7 +29,7 @@ class PeakGradient(Result):
     A, B, C, D : ndarray
         Real, and of the shapes of the system's matrices.
     peak : PeakResult
-        The peak, with its cover and without a lower bound. See its `stable`.
+        The peak, with its segments and without a lower bound. See its `stable`.
     """
 
     A: Floats
@@ -37,6 +37,11 @@ class PeakGradient(Result):
     C: Floats
     D: Floats
     peak: PeakResult
+
+    @property
+    def status(self) -> str:
+        """Why the search for the peak stopped."""
+        return self.peak.status
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.A, self.B, self.C, self.D))

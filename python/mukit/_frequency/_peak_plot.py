@@ -1,19 +1,20 @@
-"""The picture of a certified peak: a sweep for the eye, under the cover that is the proof."""
+"""The picture of a certified peak: a sweep for the eye, under the segments that are the proof."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base._errors import InputError
-from .._base._packed import Complexes, Floats
+from .._base._packed import Floats
 from .._lti._grid import default_grid
 from .._matrix._batch import Settings, solve_slab
 from ._plotting import plot_bounds, plot_cover
+from ._segments import Segment, expanded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._peak import PeakResult, Piece
+    from ._peak import PeakResult
 
 
 def plot_peak(peak: "PeakResult", ax: "Axes | None") -> "Axes":
@@ -29,11 +30,11 @@ def plot_peak(peak: "PeakResult", ax: "Axes | None") -> "Axes":
     ax = plot_bounds(grid, swept.lower, np.minimum(swept.upper, peak.upper), ax, mark_peak=False)
 
     curves = []
-    for piece in peak.cover:
-        ends = max(piece.low, grid[0]), min(piece.high, grid[-1])
+    for segment in peak.segments:
+        ends = max(segment.low, grid[0]), min(segment.high, grid[-1])
         if ends[0] < ends[1]:
             omega = np.union1d(np.geomspace(*ends, 16), grid[(ends[0] < grid) & (grid < ends[1])])
-            curves.append((omega, _proved_level(peak, piece, system.response(omega))))
+            curves.append((omega, _proved_level(peak, segment, omega)))
     plot_cover(ax, peak.upper or 1e-300, curves)
     if peak.lower:
         label = f"attained {peak.lower:.5g} at {peak.omega:.4g} rad/s"
@@ -43,14 +44,15 @@ def plot_peak(peak: "PeakResult", ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _proved_level(peak: "PeakResult", piece: "Piece", m: Complexes) -> Floats:
-    """The least bound that the piece's scalings prove at each matrix."""
-    structure = peak._structure
-    gm = 1j * piece.g @ m
-    form = m.conj().swapaxes(1, 2) @ piece.d_left @ m + gm + gm.conj().swapaxes(1, 2)
-    back = np.linalg.inv(np.linalg.cholesky(piece.d_right))
-    form = back @ form @ back.conj().T
-    fixed = np.zeros(len(back), bool)
+def _proved_level(peak: "PeakResult", segment: Segment, omega: Floats) -> Floats:
+    """The least bound that the segment's scalings prove at each frequency."""
+    structure, m = peak._structure, peak._system.response(omega)
+    d_left, d_right, g = expanded(structure, np.array([segment._packed_at(w) for w in omega]))
+    gm = 1j * g @ m
+    form = m.conj().swapaxes(1, 2) @ d_left @ m + gm + gm.conj().swapaxes(1, 2)
+    back = np.linalg.inv(np.linalg.cholesky(d_right))
+    form = back @ form @ back.conj().swapaxes(1, 2)
+    fixed = np.zeros(structure.shape[1], bool)
     for k, placed in enumerate(structure):
         fixed[placed.cols] = k in structure.fixed
     slack = np.eye(fixed.sum()) - form[:, fixed][:, :, fixed]

@@ -11,6 +11,7 @@ from .. import _core
 from .._base._blocks import Structure, shape_in_m
 from .._base._options import checked_tolerance, progress_bar
 from .._base._packed import Complexes, expand_delta
+from .._base._status import note
 from .._lti._stability import boundary_error
 from .._lti._system import System
 from .._matrix._refine import LEAST_GAP, checked_limits, has_real, most_boxes
@@ -24,7 +25,7 @@ _STABILITY_ROUNDS = 8
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class RefinedPeak(PeakResult):
-    """A `PeakResult` from branch and bound. Its `cover` is empty: `boxes` prove the upper bound.
+    """A `PeakResult` from branch and bound. It has no `segments` or `cover`: `boxes` are the proof.
 
     Attributes
     ----------
@@ -35,13 +36,11 @@ class RefinedPeak(PeakResult):
     """
 
     boxes: Boxes
-    status: str
 
     def __repr__(self) -> str:
-        note = "" if self.converged else f", not converged: {self.status}"
         return (
             f"RefinedPeak(lower={self.lower:.6g} at {self.omega:.6g} rad/s, "
-            f"upper={self.upper:.6g}, boxes={len(self.boxes)}{note})"
+            f"upper={self.upper:.6g}, boxes={len(self.boxes)}{note(self.status)})"
         )
 
 
@@ -91,7 +90,6 @@ class PeakSolver:
     def _refined(self, peak: PeakResult, gap: float, obstacle: str | None = None) -> RefinedPeak:
         structure = peak._structure
         fields = {field.name: getattr(peak, field.name) for field in dataclasses.fields(peak)}
-        fields.setdefault("boxes", Boxes._whole(peak._scalings, structure, peak._ends))
         if peak.upper <= (1 + gap) * peak.lower:
             fields["status"] = "converged"
         elif obstacle:
@@ -100,11 +98,10 @@ class PeakSolver:
             fields.update(_branch_and_bound(peak, gap, self._deadline, self._progress))
         else:
             fields["status"] = "complex gap" if peak.converged else "rounding"
-        fields.update(
-            converged=fields["status"] == "converged",
-            _ends=peak._ends[:0],
-            _scalings=peak._scalings[:0],
-        )
+        if "boxes" not in fields:
+            ends, scalings = peak._pieces
+            fields["boxes"] = Boxes._whole(scalings, structure, ends)
+        fields.update(_ends=peak._ends[:0], _scalings=peak._scalings[:0])
         return RefinedPeak(**fields)
 
 
@@ -133,8 +130,7 @@ def _branch_and_bound(
         delta, before = expand_delta(structure, packed), search.best.lower
         if lower > before:
             search.best = Perturbation(min(lower, peak.upper), omega, delta)
-        if not structure.fixed:
-            search.move_onto_axis(delta, omega)
+        search.move_onto_axis(delta, omega)
         if search.best.lower > before * (1 + gap / 4):
             search.zoom(gap / 16)
         return search.best.lower
@@ -142,6 +138,7 @@ def _branch_and_bound(
     with progress_bar(progress, None, "boxes") as advance:
         found = _core.refine_system(
             own,
+            own.modes(),
             order.table,
             peak.lower,
             peak.upper,

@@ -146,6 +146,10 @@ class System(Result):
         g = self.working
         return _core.FrequencyResponse(g.a, g.b, g.c, g.d, g.dt)
 
+    def modes(self) -> _core.Modes:
+        """The modal form on which proofs rest. A proof may refine it, so each gets its own."""
+        return _core.Modes(self.a, self.b, self.c, self.d, self.dt)
+
     def evaluate(self, omega: Floats, threads: int = 1) -> Complexes:
         """G at a vector of frequencies in rad/s, with NaN at a pole."""
         m = self.core.sweep(omega, threads)

@@ -82,7 +82,7 @@ def _upper_of_peak(
 ) -> Iterator[str]:
     if isinstance(peak, RefinedPeak):
         return _boxes.of_system(system, structure, bound, peak.boxes, band)
-    return _segments.of_system(system, structure, bound, _segments.segments_of(peak), band)
+    return _segments.of_system(system, structure, bound, peak.segments, band)
 
 
 def of_peak(peak: PeakResult, system: System, structure: Structure, band: Any) -> Iterator[str]:

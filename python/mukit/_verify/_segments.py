@@ -21,21 +21,6 @@ class _Scalings(NamedTuple):
     g: Complexes
 
 
-class _Constant(NamedTuple):
-    low: float
-    high: float
-    start: Any
-    end: Any
-
-
-def segments_of(peak: Any) -> Sequence[Any]:
-    """The evidence for a peak's upper bound."""
-    segments = getattr(peak, "segments", None)
-    if segments is None:
-        return [_Constant(piece.low, piece.high, piece[2:], piece[2:]) for piece in peak.cover]
-    return segments
-
-
 def of_system(
     system: System, structure: Structure, bound: float, segments: Sequence[Any], band: Any
 ) -> Iterator[str]:

@@ -58,12 +58,12 @@ def _take_lower(columns: dict[str, Any], peak: PeakResult) -> None:
 
 
 def _take_upper(columns: dict[str, Any], k: int, peak: PeakResult) -> None:
-    """Give a frequency the peak's bound, with the scalings of the piece that covers it."""
-    low, high = peak._ends.T
-    piece = ((low <= columns["omega"][k]) & (columns["omega"][k] <= high)).argmax()
+    """Give a frequency the peak's bound, with the scalings of the segment that covers it."""
+    omega = columns["omega"][k]
+    segment = next(segment for segment in peak.segments if omega <= segment.high)
     columns["upper"][k] = peak.upper
     columns["_codes"][k] = encode(status_from(peak, peak.converged))
-    columns["_scalings"][k] = peak._scalings[piece]
+    columns["_scalings"][k] = segment._packed_at(omega)
 
 
 def _packed(structure: Structure, delta: Complexes) -> Complexes:

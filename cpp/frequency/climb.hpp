@@ -1,0 +1,55 @@
+// Climbs a curve over frequency to the nearest top, by its values and slopes.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "frequency/axis.hpp"
+
+namespace mukit {
+
+struct Sample {
+  double omega, value, slope;
+};
+
+// Where on [0, 1] the cubic with these values and slopes at 0 and 1 has its maximum; NaN if
+// nowhere.
+inline double top_of_cubic(double value0, double slope0, double value1, double slope1) {
+  const double rise = value1 - value0;
+  const double square = 3 * rise - 2 * slope0 - slope1, cube = slope0 + slope1 - 2 * rise;
+  const double top = slope0 / (std::sqrt(square * square - 3 * cube * slope0) - square);
+  return top >= 0 && top <= 1 ? top : kNotANumber;
+}
+
+// Steps uphill until the top is bracketed, and then interpolates, until a step would gain less than
+// the relative `tolerance`. `sample` gives the curve at a frequency between low and high.
+template <class Curve>
+Sample climb(const Axis& axis, Sample best, double low, double high, double tolerance,
+             Curve sample) {
+  constexpr int kMaxSteps = 40;
+  Sample beyond{kNotANumber, 0, 0};  // on the far side of the top
+  double stride = 0.25;
+  for (int step = 0; step < kMaxSteps && std::isfinite(best.omega + best.value); ++step) {
+    double span = beyond.omega - best.omega, share = 1;
+    if (!std::isnan(span)) {
+      share = top_of_cubic(best.value, best.slope * span, beyond.value, beyond.slope * span);
+      share = std::isnan(share) ? 0.5 : std::min(share, 0.95);
+    } else {
+      span = std::copysign(stride * axis.smoothness(best.omega), best.slope);
+      span = std::clamp(best.omega + span, (low + best.omega) / 2, (high + best.omega) / 2) -
+             best.omega;
+      stride = std::min(2 * stride, 1.0);
+    }
+    if (!(best.slope * span * share > tolerance * best.value)) break;
+    const Sample next = sample(best.omega + share * span);
+    if (next.value <= best.value) {
+      beyond = next;
+      continue;
+    }
+    if (next.slope * span < 0) beyond = best;
+    best = next;
+  }
+  return best;
+}
+
+}  // namespace mukit

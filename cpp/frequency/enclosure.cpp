@@ -1,0 +1,182 @@
+#include "frequency/enclosure.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/error_bounds.hpp"
+
+namespace mukit {
+namespace {
+
+using Entry = LaneComplex<Lanes>;
+
+// Covers every product that underflows.
+constexpr double kLeastResidual = 1e-300;
+
+Entry spread(Complex z) { return {broadcast<Lanes>(z.real()), broadcast<Lanes>(z.imag())}; }
+
+// The least |e + f·t| for t in [−1, 1], to a few roundings of |e| + |f|.
+Lanes least_modulus(const Entry& e, const Entry& f) {
+  const Lanes unit = size_of(e) + size_of(f), one = broadcast<Lanes>(1);
+  const Entry a = (1.0 / unit) * e, b = (1.0 / unit) * f;
+  const Lanes t = larger(smaller(-dot(a, b) / norm(b), one), -one);
+  return unit * sqrt(norm(a + t * b));
+}
+
+}  // namespace
+
+Enclosure::Enclosure(const Modes& modes)
+    : modes_(modes),
+      n_(modes.system().states()),
+      p_(modes.system().outputs()),
+      q_(modes.system().inputs()),
+      series_(n_, (kSeriesDegree + 1) * q_),
+      size_(n_, q_),
+      rest_(n_, q_ + 1),
+      c_(p_, n_),
+      drive_(1, (kSeriesDegree + 1) * q_),
+      terms_(p_, (kSeriesDegree + 1) * q_),
+      error_(p_, q_) {
+  for_each_entry(c_, [&](Index i, Index k) { c_(i, k) = spread(modes.form().c(i, k)); });
+}
+
+void Enclosure::compute(const Interval* intervals, int degree) {
+  set_maps(intervals);
+  const std::vector<Index>& starts = modes_.starts();
+  for (std::size_t k = 1; k < starts.size(); ++k) {
+    for (Index i = starts[k] - 1; i >= starts[k - 1]; --i) {
+      expand_state(i, starts[k - 1], starts[k], degree);
+    }
+  }
+  add_coupling();
+  collect(degree);
+}
+
+void Enclosure::evaluate(const double* omega, Index count, Complex* m) {
+  for (Index first = 0; first < count; first += kLanes) {
+    checkpoint();
+    Interval points[kLanes];
+    for (int l = 0; l < kLanes; ++l) {
+      const double u = modes_.coordinate(omega[std::min(first + l, count - 1)]);
+      points[l] = {u, u};
+    }
+    compute(points, 0);
+    for (int l = 0; l < kLanes && first + l < count; ++l) {
+      for_each_entry(error_, [&](Index i, Index j) { *m++ = terms_(i, j).lane(l); });
+    }
+  }
+}
+
+void Enclosure::set_maps(const Interval* intervals) {
+  const Complex j(0, 1);
+  for (int lane = 0; lane < kLanes; ++lane) {
+    const auto [low, high] = intervals[lane];
+    const bool is_far = std::isinf(high), discrete = modes_.system().dt != 0;
+    // x is u, or −1/u.
+    const double half = is_far ? 0.5 / low : high / 2 - low / 2;
+    const double x[] = {is_far ? -half : high / 2 + low / 2, half};
+    for (const int k : {0, 1}) {
+      const double one = k == 0;
+      // s = j·u, and z − 1 = 2j·u/(1 − j·u).
+      const Complex top = (discrete ? 2.0 : 1.0) * (is_far ? -one : x[k]) * j;
+      const Complex bottom =
+          is_far ? Complex(x[k], discrete * one) : Complex(one, -x[k] * discrete);
+      alpha_[k].set(lane, top), beta_[k].set(lane, bottom);
+    }
+  }
+  alpha_size_ = size_of(alpha_[0]) + size_of(alpha_[1]);
+  beta_size_ = size_of(beta_[0]) + size_of(beta_[1]);
+}
+
+// The states after i in its cluster are done. Their series drive this one beside B.
+void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
+  const ModalForm& form = modes_.form();
+  const Index width = (degree + 1) * q_;
+  const double rounding = error_of_sum(last - i + 3);
+  for (Index j = 0; j < width; ++j) drive_(0, j) = j < q_ ? spread(form.b(i, j)) : Entry{};
+  for (Index j = 0; j < q_; ++j) {
+    rest_(i, j) = broadcast<Lanes>(form.b_radius(i, j) + rounding * size_of(form.b(i, j)));
+  }
+  rest_(i, q_) = broadcast<Lanes>(form.into[i]);
+  for (Index k = i + 1; k < last; ++k) {
+    const Complex link = modes_.t()(i, k);
+    if (link == 0.0) continue;
+    for (Index j = 0; j < width; ++j) drive_(0, j).add_product(spread(link), series_(k, j));
+    for (Index j = 0; j < q_; ++j) rest_(i, j) += (size_of(link) * rounding) * size_(k, j);
+    for (Index j = 0; j <= q_; ++j) rest_(i, j) += std::abs(link) * rest_(k, j);
+  }
+
+  // The state's own equation is (e + f·t)·x = β·drive, but for `doubt`·|x|.
+  const Complex pole = modes_.t()(i, i);
+  const Entry e = alpha_[0] - beta_[0] * spread(pole), f = alpha_[1] - beta_[1] * spread(pole);
+  const Lanes doubt = error_of_sum(4) * (alpha_size_ + beta_size_ * size_of(pole)) +
+                      beta_size_ * form.pole_radius[i];
+  const Lanes least = least_modulus(e, f) - doubt;
+  const Lanes gain = least > 0.0 ? 1.0 / least : broadcast<Lanes>(kInfinity);
+  const Lanes scale = 1.0 / size_of(e), square = norm(scale * e);
+  // A lone mode that is too near for a series counts with the most that it can be.
+  const Mask<Lanes> is_near = norm(scale * f) > (last - first == 1 ? 0.7 : kInfinity) * square;
+  const Entry inverse = select(is_near, Entry{}, (scale / square) * conj(scale * e));
+
+  for (Index j = 0; j < q_; ++j) {
+    Entry carried{};
+    Lanes size{};
+    for (Index k = j; k < width; k += q_) {
+      carried.add_product(beta_[0], drive_(0, k));
+      const Entry x = series_(i, k) = carried * inverse;
+      carried = beta_[1] * drive_(0, k) - f * x;
+      size += size_of(x);
+    }
+    Lanes left = size_of(carried);
+    if (any(is_near)) left = is_near ? beta_size_ * std::abs(form.b(i, j)) : left;
+    size_(i, j) = size;
+    rest_(i, j) = (beta_size_ * rest_(i, j) + doubt * size + left + kLeastResidual) * gain;
+  }
+  rest_(i, q_) *= beta_size_ * gain;
+}
+
+// E adds at most into·(from·|X|) to the drive, where |X| includes what that adds.
+void Enclosure::add_coupling() {
+  const Eigen::VectorXd& from = modes_.form().from;
+  const auto weighted = [&](auto entry) {
+    Lanes sum{};
+    for (Index i = 0; i < n_; ++i) sum += from[i] * entry(i);
+    return sum;
+  };
+  const Lanes loop = weighted([&](Index i) { return rest_(i, q_); });
+  const Lanes gain = loop < 0.5 ? 1.0 / (1.0 - loop) : broadcast<Lanes>(kInfinity);
+  for (Index j = 0; j < q_; ++j) {
+    const Lanes drive = gain * weighted([&](Index i) { return size_(i, j) + rest_(i, j); });
+    for (Index i = 0; i < n_; ++i) rest_(i, j) = mul_add(rest_(i, q_), drive, rest_(i, j));
+  }
+}
+
+void Enclosure::collect(int degree) {
+  const ModalForm& form = modes_.form();
+  const Index width = (degree + 1) * q_;
+  multiply<Lanes>(terms_.block(0, 0, p_, width), c_, series_.block(0, 0, n_, width));
+  const double rounding = error_of_sum(n_ + 2 * kSeriesDegree);
+  for (Index i = 0; i < p_; ++i) {
+    for (Index j = 0; j < q_; ++j) error_(i, j) = Lanes{};
+    for (Index k = 0; k < n_; ++k) {
+      const Lanes size = size_of(c_(i, k)), doubt = form.c_radius(i, k) + rounding * size;
+      for (Index j = 0; j < q_; ++j) {
+        error_(i, j) =
+            mul_add(size + doubt, rest_(k, j), mul_add(doubt, size_(k, j), error_(i, j)));
+      }
+    }
+    for (Index j = 0; j < q_; ++j) {
+      const double direct = modes_.system().d(i, j);
+      // The factor is for the rounding of the bounds themselves.
+      error_(i, j) = 1.001 * error_(i, j) + kLeastResidual;
+      if (!modes_.is_reached(i, j)) {
+        error_(i, j) = Lanes{};
+        for (Index k = j; k < width; k += q_) terms_(i, k) = {};
+      }
+      terms_(i, j).re += direct;
+      error_(i, j) += error_of_sum(2 * kSeriesDegree) * std::abs(direct);
+    }
+  }
+}
+
+}  // namespace mukit
