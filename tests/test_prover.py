@@ -121,8 +121,9 @@ def test_scalings_do_not_magnify_entries_that_are_all_rounding():
     assert worst.converged and worst.upper == pytest.approx(1.0475, rel=1e-3)
 
 
-def test_a_spike_between_two_doubles_is_tight():
-    _, blocks, system = draw_system(50968)
+@pytest.mark.parametrize("seed", [50968, 51179, 400138, 404539])
+def test_a_spike_on_a_resonance_that_doubles_hardly_resolve_is_tight(seed):
+    _, blocks, system = draw_system(seed)
     peak = mukit.peak_mu(system, blocks, tol=1e-3)
     assert peak.upper <= 1.001 * peak.lower
     assert_proved(system, blocks, peak)
@@ -131,5 +132,5 @@ def test_a_spike_between_two_doubles_is_tight():
 def test_rounding_is_named_with_its_frequency():
     _, blocks, system = draw_system(50308)
     with pytest.warns(mukit.ConvergenceWarning, match="rounding hides the response near 9.4756"):
-        peak = mukit.peak_mu(system, blocks, tol=1e-3)
-    assert peak.status == "rounding" and peak.exact and peak.upper < 2 * peak.lower
+        peak = mukit.peak_mu(system, blocks, tol=1e-7)
+    assert peak.status == "rounding" and peak.exact and peak.upper < 1.01 * peak.lower

@@ -13,14 +13,14 @@ constexpr double kThreadWork = 2e6;
 constexpr Index kSolveChunk = 16;
 
 double doubt_of(const PeakNode* node, double least) {
-  return std::min(std::max(node->doubt, least) * std::pow(30, node->refusals), 1.0);
+  return std::min(std::max(node->doubt, least) * std::pow(4, node->refusals), 1.0);
 }
 
 // Scalings for M itself can magnify an entry that is all error. They cannot if it is made larger.
 std::vector<Complex> padded(const PeakNode& node) {
   std::vector<Complex> m = node.m;
   for (std::size_t k = 0; node.refusals > 0 && k < m.size(); ++k) {
-    const double size = std::abs(m[k]), pad = std::pow(4, node.refusals) * node.errors[k];
+    const double size = std::abs(m[k]), pad = std::pow(2, node.refusals) * node.errors[k];
     m[k] += size > 0 ? m[k] / size * pad : pad;
   }
   return m;

@@ -19,9 +19,10 @@ constexpr double kResponseError = 1e-9;
 constexpr double kStopShare = 0.2, kGainedShare = 0.6;
 // Claims before the level is first raised, and between later raises.
 constexpr Index kPatience = 40000, kLaterPatience = 10000;
-// Each raise doubles the level's distance from the highest bound.
 constexpr int kMaxRaises = 120;
-constexpr int kMaxRefusals = 6;
+constexpr int kMaxRefusals = 15;
+// The room, as a share of the tolerance, over the bound of a solve that has feared errors.
+constexpr double kFearedShare = 0.05;
 constexpr Index kFirstSeeds = 6;
 
 struct Gap {
@@ -44,7 +45,7 @@ class PeakSearch {
     for (const PeakStep& step : proposal.history) record(step);
     rank_seeds();
     start_from(proposal.segments);
-    // Each round halves every gap or raises the level, and the raises are counted.
+    // Each round halves a gap or refuses its ends, and refusals lead to raises, which are counted.
     while (settle_nodes() && !gaps_.empty()) prove_gaps();
     if (std::isinf(highest_)) return unbounded(PeakStatus::converged, kNotANumber);
     if (raises_ > kMaxRaises) return unbounded(peak_.status, peak_.fault);
@@ -66,8 +67,10 @@ class PeakSearch {
     if (step.converged) highest_tight_ = std::max(highest_tight_, step.upper);
   }
 
-  void raise_level(PeakStatus status, double omega) {
-    raised_ = 2 * level() - base();
+  double doubled_level() const { return 2 * level() - base(); }
+
+  void raise_level(double higher, PeakStatus status, double omega) {
+    raised_ = higher;
     peak_.status = status, peak_.fault = omega;
     ++raises_;
   }
@@ -167,13 +170,25 @@ class PeakSearch {
         unsolved = open;
         continue;
       }
-      const PeakNode* hopeless = nullptr;
-      for (PeakNode* node : open) {
-        if (node->is_solved && ++node->refusals > kMaxRefusals) hopeless = node, node->refusals = 0;
-      }
-      if (hopeless) raise_level(PeakStatus::rounding, hopeless->omega);
+      refuse(open);
       unsolved = open;
     }
+  }
+
+  // Their next solves fear errors more, until that asks for a higher level.
+  void refuse(const std::vector<PeakNode*>& nodes) {
+    const double old_level = level();
+    double wanted = 0, fault = 0;
+    for (PeakNode* node : nodes) {
+      if (!node->is_solved) continue;
+      double own = node->refusals > 0 ? node->upper * (1 + kFearedShare * options_.tolerance) : 0;
+      if (own <= old_level || std::isinf(own)) {
+        if (++node->refusals <= kMaxRefusals) continue;
+        node->refusals = 0, own = doubled_level();
+      }
+      if (own > wanted) wanted = own, fault = node->omega;
+    }
+    if (wanted > 0) raise_level(wanted, PeakStatus::rounding, fault);
   }
 
   BoundOptions solve_options() const {
@@ -236,15 +251,21 @@ class PeakSearch {
     if (failed.empty()) return;
     if ((patience_ -= claims.size()) < 0) {
       patience_ = kLaterPatience;
-      raise_level(PeakStatus::segment_limit, failed[failed.size() / 2].left->omega);
+      raise_level(doubled_level(), PeakStatus::segment_limit,
+                  failed[failed.size() / 2].left->omega);
       gaps_ = std::move(failed);
       return;
     }
-    const Gap* stuck = nullptr;
+    std::vector<PeakNode*> stuck;
     for (const Gap& gap : failed) {
-      if (!split(gap)) stuck = &gap;
+      if (!split(gap)) stuck.insert(stuck.end(), {gap.left, gap.right});
     }
-    if (stuck && !workers_.refine()) raise_level(PeakStatus::rounding, stuck->left->omega);
+    if (!stuck.empty() && !workers_.refine()) {
+      // The scalings of such a gap's ends must bear all that the response does across it.
+      stuck.erase(std::unique(stuck.begin(), stuck.end()), stuck.end());
+      refuse(stuck);
+      for (PeakNode* node : stuck) node->scalings.clear(), fresh_.push_back(node);
+    }
     // Lanes that would stand idle go one halving ahead.
     if (2 * failed.size() > kLanes) return;
     for (const Gap& gap : std::exchange(gaps_, {})) split(gap);

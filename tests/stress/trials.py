@@ -109,7 +109,7 @@ def judge_peak(system, blocks, peak):
 
 
 def is_loose(peak):
-    highest = max(step.upper for step in peak.history)
+    highest = max(peak.lower, *(step.upper for step in peak.history))
     # No bound is relatively close to 0. The systems that are drawn have gains near 1.
     limit = highest * (1 + TOL) * (1 + 1e-12) if highest else 1e-6
     return not (peak.converged and peak.upper <= limit)
