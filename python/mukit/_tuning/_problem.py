@@ -158,7 +158,8 @@ def certify(point: Point) -> Certified:
             return Certified.unstable(point.x, 0.0)
         peaks.append(peak)
         if peak.upper > found.upper.max() * (1 + problem.tol / 8):
-            own.missed.append(peak.upper_omega)
+            # A cell of the working set follows one maximum, so this one gets cells of its own.
+            own.missed += [peak.upper_omega * side for side in (0.9, 1, 1.1)]
     ratios = [peak.upper / own.limit for peak, own in zip(peaks, problem.channels, strict=True)]
     costs = [*problem.own_cost(point.x)[0].tolist(), *ratios[: problem.costs]]
     worst = max(ratios[problem.costs :], default=0.0)
