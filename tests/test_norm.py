@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 import mukit
 from cover_evidence import response_at
 from models import dense_system, resonant_system, response
+from stress.draws import draw_system
 
 
 def searched(system):
@@ -116,3 +117,8 @@ def test_only_the_level_set_shows_the_highest_peak_of_a_large_system(seed, dt):
         (turn.T @ system.A @ turn, turn.T @ system.B, system.C @ turn, system.D, dt)
     )
     assert norm.value == pytest.approx(1, rel=1e-9)
+
+
+def test_a_norm_that_is_infinite_by_rounding_says_so():
+    norm = mukit.hinf_norm(draw_system(600718)[2])
+    assert norm.value == np.inf and norm.status == "rounding"

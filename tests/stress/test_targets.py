@@ -41,7 +41,10 @@ def test_tampered_bounds_count_as_false():
 )
 def test_what_is_loose(upper, converged, loose):
     history = [SimpleNamespace(upper=value) for value in (1, 2, 0.5)]
-    assert is_loose(SimpleNamespace(lower=1, upper=upper, converged=converged, history=history)) == loose
+    assert (
+        is_loose(SimpleNamespace(lower=1, upper=upper, converged=converged, history=history))
+        == loose
+    )
 
 
 @pytest.mark.parametrize(("bound", "moved"), [(2.001, False), (1.997, True), (2.003, True)])

@@ -35,7 +35,8 @@ class NormResult(Result, WithStatus):
     tol : float
         The relative tolerance.
     status : str
-        "converged", or why the norm may be higher: "sampled" or "iteration limit".
+        "converged", or why the norm may be higher: "sampled" or "iteration limit". It is
+        "rounding" if the value is infinite because doubles cannot tell a pole from the axis.
     converged : bool
         Whether `status` is "converged".
     """
@@ -93,7 +94,9 @@ def hinf_norm(sys: Any, *, tol: float = 1e-10) -> NormResult:
     if (distance >= 0).any():
         return NormResult(np.inf, float(pole_frequencies(system)[distance.argmax()]), tol)
     found = _core.largest_gain(system, tol)
-    value, omega, code = (np.inf, found, 0) if isinstance(found, float) else found
+    if isinstance(found, float):  # A stable pole is on the axis to working precision.
+        return NormResult(np.inf, found, tol, "rounding")
+    value, omega, code = found
     if code:
         warn_unconverged(
             f"the gain {value:.10g} is attained, but the norm may be higher: "

@@ -59,9 +59,9 @@ def plot_bounds(
 
 
 def plot_cover(ax: "Axes", upper: float, curves: list[tuple[Floats, Floats]]) -> None:
-    """Add a proved level, and under it the bound that each piece's scalings give."""
+    """Add a proved level, and under it the bound that each segment's scalings give."""
     for k, (omega, level) in enumerate(curves):
-        label = f"cover of {len(curves)} piece{'s' * (len(curves) > 1)}" if k == 0 else None
+        label = f"proof by {len(curves)} segment{'s' * (len(curves) > 1)}" if k == 0 else None
         ax.plot(omega, level, color="0.45", lw=0.8, zorder=1, label=label)
         if k > 0:
             ax.plot(omega[0], upper, "|", color="C3")
