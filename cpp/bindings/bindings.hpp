@@ -35,13 +35,13 @@ inline void require(bool condition, const char* what) {
   if (!condition) throw std::invalid_argument(what);
 }
 
-// From rows of (kind, rows of M, columns of M, fixed).
+// From rows of (kind, rows of M, columns of M, fixed, repeats of a full block).
 inline Structure to_structure(const Array<Index>& table) {
-  require(table.ndim() == 2 && table.shape(0) > 0 && table.shape(1) == 4, "malformed block table");
+  require(table.ndim() == 2 && table.shape(0) > 0 && table.shape(1) == 5, "malformed block table");
   std::vector<Block> blocks;
   for (Index k = 0; k < table.shape(0); ++k) {
     const Index* row = table.data(k);
-    blocks.push_back({static_cast<BlockKind>(row[0]), row[1], row[2], row[3] != 0});
+    blocks.push_back({static_cast<BlockKind>(row[0]), row[1], row[2], row[3] != 0, row[4]});
   }
   return Structure(std::move(blocks));
 }

@@ -12,7 +12,7 @@ namespace {
 Structure fixed_part(const Structure& structure) {
   std::vector<Block> blocks;
   for (const Block& b : structure.blocks) {
-    if (b.fixed) blocks.push_back({b.kind, b.rows, b.cols});
+    if (b.fixed) blocks.push_back({b.kind, b.rows, b.cols, false, b.repeats});
   }
   return Structure(std::move(blocks));
 }

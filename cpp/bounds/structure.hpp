@@ -2,12 +2,15 @@
 //
 // M is p×q and Δ is q×p. All sizes and offsets here are those of M, and matrices are row-major.
 //
-// Packed scalings are reals: the D of every block, then the G of every real block. A full block has
-// one number. An n×n Hermitian X has n²: for i ≥ j, Re X(i, j) at i·n + j and, for i > j,
-// Im X(i, j) at j·n + i.
+// Every block is I ⊗ Δ₁: `order` copies of a Δ₁ that meets `height` rows and `width` columns of M.
+// Its scaling is R ⊗ I with a Hermitian R of that order, and a real block has a G of that order
+// too.
+//
+// Packed scalings are reals: the R of every block, then the G of every real block. An n×n Hermitian
+// X has n²: for i ≥ j, Re X(i, j) at i·n + j and, for i > j, Im X(i, j) at j·n + i.
 //
 // A packed perturbation is complex: δ for a scalar block; for a full block u (cols entries) and
-// then v (rows entries), with Δ = u·vᵀ.
+// then v (rows entries). Cut into one part for each copy, they give Δ₁ = Σₖ uₖ·vₖᵀ.
 #pragma once
 
 #include <algorithm>
@@ -25,6 +28,7 @@ struct Block {
   Index rows, cols;
   // Skewed μ: the block stays within unit size while the others scale.
   bool fixed = false;
+  Index repeats = 1;  // of a full block
 
   // Set by Structure.
   Index row = 0, col = 0;
@@ -32,11 +36,13 @@ struct Block {
 
   bool is_real() const { return kind == BlockKind::real; }
   bool is_full() const { return kind == BlockKind::full; }
-  // The order of the block's D: a full block has a scalar.
-  Index order() const { return is_full() ? 1 : rows; }
+  Index order() const { return is_full() ? repeats : rows; }
+  Index height() const { return is_full() ? rows / repeats : 1; }
+  Index width() const { return is_full() ? cols / repeats : 1; }
 
   friend bool operator<(const Block& a, const Block& b) {
-    return std::tie(a.kind, a.rows, a.cols, a.fixed) < std::tie(b.kind, b.rows, b.cols, b.fixed);
+    return std::tie(a.kind, a.rows, a.cols, a.fixed, a.repeats) <
+           std::tie(b.kind, b.rows, b.cols, b.fixed, b.repeats);
   }
 };
 

@@ -169,7 +169,7 @@ class Structure:
             ([isinstance(block, kind) for kind in kinds].index(True), *shape_in_m(block))
             for block in self.blocks
         ]
-        return np.array([(*row, k in self.fixed) for k, row in enumerate(rows)], np.intp)
+        return np.array([(*row, k in self.fixed, 1) for k, row in enumerate(rows)], np.intp)
 
 
 def check_fit(shape: tuple[int, ...], structure: Structure) -> None:
