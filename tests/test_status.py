@@ -46,9 +46,39 @@ def test_each_member_keeps_its_status():
     assert result[:0].status.shape == (0, 2)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_converged_is_a_field_wherever_it_was_released_as_one():
+    release = pickle.loads((ROOT / "tests/stored/release-889858b.pickle").read_bytes())
+    results = [thing for thing, _ in release["objects"].values() if hasattr(thing, "converged")]
+    never = mukit.RefinedMu | mukit.ReductionResult | mukit.matlab.MussvInfo
+    results = [result for result in results if not isinstance(result, never)]
+    assert len({type(result) for result in results}) >= 14
+    for result in results:
+        assert "converged" in {field.name for field in dataclasses.fields(result)}
+        missed = dataclasses.replace(result, converged=False)
+        for copy in missed, dataclasses.replace(missed), pickle.loads(pickle.dumps(missed)):
+            assert not np.any(copy.converged) and not np.any(copy.status == "converged")
+        again = dataclasses.replace(missed, converged=True)
+        assert np.all(again.converged) and np.all(again.status == "converged")
+
+
+def test_status_and_converged_follow_each_other():
+    peak = mukit.peak_mu(control.tf(1, [1, 0.2, 1]), [Complex()])
+    assert dataclasses.asdict(peak)["converged"] is True
+    stalled = dataclasses.replace(peak, status="stalled")
+    assert stalled.converged is False
+    assert dataclasses.replace(stalled, converged=False).status == "stalled"
+    assert dataclasses.replace(stalled, status="converged").converged is True
+
+    with pytest.warns(ConvergenceWarning):
+        batch = mukit.mu([NILPOTENT, NILPOTENT, np.eye(2)], [Complex(2)])
+    changed = dataclasses.replace(batch, converged=np.array([False, True, False]))
+    assert changed.status.tolist() == ["rounding", "converged", "unknown"]
+
+
 def test_a_batch_stores_one_byte_for_each_status():
     result = mukit.mu(matrices(MIXED, 10), MIXED)
-    assert result._codes.nbytes == 10 and not {"status", "converged"} & set(vars(result))
+    assert result._codes.nbytes == 10 and "status" not in vars(result)
 
 
 def test_the_component_that_sets_the_bound_gives_the_status():

@@ -1,8 +1,11 @@
 """The words in which results say why their solver stopped. `docs/evidence.md` defines them."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from ._result import Fields, Result
 
 # A batch stores positions in this, and so do its pickles: add new words at the end only.
 WORDS = (
@@ -27,15 +30,51 @@ WORDS = (
 _WORDS = np.array(WORDS, object)
 
 
-class WithStatus:
-    """For results that store one `status`, which `converged` then cannot contradict."""
+@dataclass(frozen=True, eq=False, repr=False)
+class WithConverged(Result):
+    """For results that say why their solver stopped, which `converged` then cannot contradict.
 
-    status: str
+    It is a field, so that `dataclasses.replace` and `asdict` know it, but solvers leave it out.
+    """
 
-    @property
-    def converged(self) -> bool:
-        """Whether `status` is "converged"."""
-        return self.status == "converged"
+    converged: Any = field(default=None, kw_only=True)
+
+    def _reconciled(self) -> Fields:
+        """`converged`, and the fields that must change to agree with it."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(self._reconciled())
+        super().__post_init__()
+
+    def __setstate__(self, state: Fields) -> None:
+        super().__setstate__(state)
+        self.__post_init__()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WithStatus(WithConverged):
+    """For results with a field `status`. Replace it or `converged`, and the other follows."""
+
+    # `dataclasses.replace` passes both. The status that it copied tells which of them is new.
+    _copied_status: str | None = field(default=None, kw_only=True)
+
+    def _reconciled(self) -> Fields:
+        status = self.__dict__["status"]
+        if status == self._copied_status and bool(self.converged) != (status == "converged"):
+            status = "converged" if self.converged else "unknown"
+        return {"status": status, "converged": status == "converged", "_copied_status": status}
+
+
+class WithCodes(WithConverged):
+    """For batches, whose field `_codes` has each member's status. It follows `converged`."""
+
+    def _reconciled(self) -> Fields:
+        codes = self.__dict__["_codes"]
+        if self.converged is not None:
+            plain = np.where(self.converged, encode("converged"), encode("unknown"))
+            codes = np.where(is_converged(codes) == self.converged, codes, plain)[()]
+        return {"_codes": codes, "converged": is_converged(codes)}
 
 
 def encode(status: str) -> np.uint8:

@@ -8,7 +8,6 @@ import numpy as np
 from .. import _core
 from .._base._errors import warn_unconverged
 from .._base._options import checked_tolerance
-from .._base._result import Result
 from .._base._status import WithStatus, note
 from .._lti._input import as_analysed
 from .._lti._stability import growth, pole_frequencies
@@ -22,7 +21,7 @@ _CAUSES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NormResult(Result, WithStatus):
+class NormResult(WithStatus):
     """The H∞ norm of a system.
 
     Attributes

@@ -11,7 +11,7 @@ from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import InputTypeError
 from .._base._packed import Complexes, Floats, WithScalings, expand_delta
 from .._base._result import WithWorstCase, read_only
-from .._base._status import batch_note, decode, is_converged, note
+from .._base._status import WithCodes, batch_note, decode, note
 from .._uncertain import accepts_model
 from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class MuResult(WithWorstCase, WithScalings):
+class MuResult(WithWorstCase, WithCodes, WithScalings):
     """Bounds on μ, and the evidence for them.
 
     The matrices are stored packed and expanded on first use. Index the result, as in
@@ -60,11 +60,6 @@ class MuResult(WithWorstCase, WithScalings):
         parts: list[Any] = [a.reshape(shape + a.shape[1:]) if shape else a[0] for a in packed]
         upper, codes, iterations, scalings, lower, delta = parts
         return cls(upper, lower, codes, iterations, structure, scalings, delta, **more)
-
-    @cached_property
-    def converged(self) -> Any:
-        """Whether the upper bound reached the tolerance."""
-        return read_only(is_converged(self._codes))
 
     @cached_property
     def status(self) -> Any:

@@ -5,14 +5,13 @@ from functools import cached_property
 from typing import Any
 
 from .._base._packed import Floats
-from .._base._result import Result
 from .._base._status import WithStatus, note
 from .._frequency._peak import PeakResult
 from .._lti._system import System
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TuneResult(Result, WithStatus):
+class TuneResult(WithStatus):
     """The best controller found, and the certified peaks of its own closed loops.
 
     Attributes

@@ -11,7 +11,6 @@ from .._base._blocks import BlocksLike, Full, Real, Structure, as_structure
 from .._base._errors import InputError, MukitError, warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar
 from .._base._packed import Floats
-from .._base._result import Result
 from .._base._status import WithStatus, note
 from .._lti._input import as_analysed
 from .._lti._stability import require_stable
@@ -33,7 +32,7 @@ _UNLIMITED = 1e6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IqcMargin(Result, WithStatus):
+class IqcMargin(WithStatus):
     """A guaranteed stability margin, and the multiplier that proves it.
 
     Attributes
