@@ -7,19 +7,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from mukit import Full, Real
-from problems import spans
+from mukit import Real
+from problems import form, spans
 
 
 def check_scalings(blocks, d_left, d_right, g):
     """The scalings have the structure exactly."""
     left, right, skew = np.zeros_like(d_left), np.zeros_like(d_right), np.zeros_like(g)
     for block, rows, cols in spans(blocks):
-        if isinstance(block, Full):
-            d = d_left[rows.start, rows.start].real
-            left[rows, rows], right[cols, cols] = d * np.eye(block.cols), d * np.eye(block.rows)
-        else:
-            left[rows, rows] = right[cols, cols] = d_left[rows, rows].conj().T
+        _, width, height = form(block)
+        r = d_left[rows, rows][::height, ::height].conj().T
+        left[rows, rows], right[cols, cols] = np.kron(r, np.eye(height)), np.kron(r, np.eye(width))
         if isinstance(block, Real):
             skew[cols, rows] = g[cols, rows].conj().T
     np.testing.assert_array_equal(d_left, left)
@@ -86,10 +84,9 @@ def check_lower(m, blocks, result, fixed=()):
         return
     structured, sizes = np.zeros_like(delta), []
     for k, (block, rows, cols) in enumerate(spans(blocks)):
-        part = delta[cols, rows]
-        if not isinstance(block, Full):
-            part = (part[0, 0].real if isinstance(block, Real) else part[0, 0]) * np.eye(block.n)
-        structured[cols, rows] = part
+        copies, width, height = form(block)
+        part = (delta.real if isinstance(block, Real) else delta)[cols, rows][:width, :height]
+        structured[cols, rows] = np.kron(np.eye(copies), part)
         if k in fixed:
             assert np.linalg.norm(part, 2) <= 1 + 1e-9
         else:

@@ -21,11 +21,17 @@ def random(*labels):
     return np.random.default_rng(zlib.crc32(repr(labels).encode()))
 
 
+def form(block):
+    """The number of copies in a block, and the rows and the columns of each."""
+    return (block.repeats, block.rows, block.cols) if isinstance(block, Full) else (block.n, 1, 1)
+
+
 def spans(blocks):
     """Each block with the rows and the columns of M that it meets."""
     row = col = 0
     for block in blocks:
-        height, width = (block.cols, block.rows) if isinstance(block, Full) else (block.n,) * 2
+        copies, *sizes = form(block)
+        width, height = (copies * size for size in sizes)
         yield block, slice(row, row + height), slice(col, col + width)
         row, col = row + height, col + width
 

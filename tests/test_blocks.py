@@ -52,7 +52,9 @@ def test_what_is_no_list_of_blocks(blocks):
         mukit.mu(np.eye(2), blocks)
 
 
-@pytest.mark.parametrize("make", [Real, Complex, Full, lambda n: Full(1, n)])
+@pytest.mark.parametrize(
+    "make", [Real, Complex, Full, lambda n: Full(1, n), lambda n: Full(2, repeats=n)]
+)
 @pytest.mark.parametrize("size", [0, -1, 1.5, "2", True])
 def test_sizes_are_whole_and_positive(make, size):
     with pytest.raises(mukit.MukitError, match="whole number"):
@@ -62,9 +64,11 @@ def test_sizes_are_whole_and_positive(make, size):
 @pytest.mark.parametrize(
     ("blocks", "message"),
     [
-        ([Full(10**12)], "limit is 512"),
-        (itertools.repeat(Real()), "limit is 512"),
-        ([Real(36)], "2592 scaling variables"),
+        ([Full(10**12)], "limit is 2500"),
+        ([Full(2, 3, repeats=900)], "2700×1800 M"),
+        (itertools.repeat(Real()), "limit is 2500"),
+        ([Real(159)], "50562 scaling variables"),
+        ([Full(2, repeats=224)], "50176 scaling variables"),
     ],
 )
 def test_limits(blocks, message):

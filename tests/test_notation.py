@@ -43,7 +43,7 @@ def test_what_is_printed_can_be_typed(blocks):
         ("[-2 2]", r"blocks\[0\] is"),
         ("Real(1), [2 2]", "among named blocks"),
         ("Full()", "cannot take 0"),
-        ("[999999999 0]", "limit is 512"),
+        ("[999999999 0]", "limit is 2500"),
     ],
 )
 def test_mistakes(text, message):

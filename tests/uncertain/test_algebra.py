@@ -308,8 +308,7 @@ def test_repeated_dynamics():
     twice = UncertainModel([[matrix], [matrix / (s + 1)]])
     assert twice.occurrences == {"D": 1}
     assert_allclose(response(twice.at(D=value)), np.vstack([value, value / (POINT + 1)]))
-    with pytest.raises(mukit.MukitError, match="occurs 2 times"):
-        uncertain.append(matrix, matrix).decompose()
+    assert uncertain.append(matrix, matrix).decompose()[1] == [mukit.Full(2, 3, repeats=2)]
 
 
 def test_pickling():

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from ._errors import InputError, InputTypeError
 
-MAX_SIZE = 512
-MAX_SCALING_VARIABLES = 2500
+MAX_SIZE = 2500
+MAX_SCALING_VARIABLES = 50_000
+# The same for the methods that build dense problems or filters from the blocks.
+_MAX_PLAIN_SIZE, _MAX_PLAIN_VARIABLES = 512, 2500
 
 _NOTATION = (
     "Real(n), Complex(n), Full(rows, cols), or a row [-n, 0], [n, 0] or [rows, cols] as in mussv"
@@ -32,6 +34,18 @@ def _set_size(block: object, name: str, value: Any) -> None:
             f"{type(block).__name__}: {name} must be a whole number from 1 up, not {value!r}"
         )
     object.__setattr__(block, name, int(value))
+
+
+class _Form(NamedTuple):
+    """Every block is I ⊗ Δ₁, as in cpp/bounds/structure.hpp. `Placed` explains the fields."""
+
+    kind: int  # the core's BlockKind
+    order: int
+    height: int = 1
+    width: int = 1
+
+
+_REAL, _COMPLEX, _FULL = range(3)
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,10 @@ class Real:
     def __post_init__(self) -> None:
         _set_size(self, "n", self.n)
 
+    @property
+    def _form(self) -> _Form:
+        return _Form(_REAL, self.n)
+
 
 @dataclass(frozen=True)
 class Complex:
@@ -75,30 +93,51 @@ class Complex:
     def __post_init__(self) -> None:
         _set_size(self, "n", self.n)
 
+    @property
+    def _form(self) -> _Form:
+        return _Form(_COMPLEX, self.n)
 
-@dataclass(frozen=True, init=False)
+
+@dataclass(frozen=True, init=False, repr=False)
 class Full:
-    """A block of Δ that may be any complex rows×cols matrix.
+    """Any complex rows×cols matrix Δ₁ that appears `repeats` times: the block I ⊗ Δ₁.
+
+    The block meets ``repeats·cols`` rows and ``repeats·rows`` columns of M. Its scalings are R ⊗ I,
+    with a Hermitian R of the order `repeats`.
 
     Parameters
     ----------
     rows : int
-        Its rows, which meet as many columns of M.
+        The rows of Δ₁.
     cols : int, optional
-        Its columns, which meet as many rows of M. By default the block is square.
+        Its columns. By default it is square.
+    repeats : int
+        The number of copies along the diagonal. ``Full(1, 1, repeats=n)`` acts as ``Complex(n)``.
 
     Examples
     --------
     >>> mukit.Full(2)
     Full(rows=2, cols=2)
+    >>> mukit.Full(2, 6, repeats=3)
+    Full(rows=2, cols=6, repeats=3)
     """
 
     rows: int
     cols: int
+    repeats: int = 1  # Blocks that were stored before this field existed read the default.
 
-    def __init__(self, rows: int, cols: int | None = None) -> None:
+    def __init__(self, rows: int, cols: int | None = None, repeats: int = 1) -> None:
         _set_size(self, "rows", rows)
         _set_size(self, "cols", rows if cols is None else cols)
+        _set_size(self, "repeats", repeats)
+
+    @property
+    def _form(self) -> _Form:
+        return _Form(_FULL, self.repeats, self.cols, self.rows)
+
+    def __repr__(self) -> str:
+        repeats = f", repeats={self.repeats}" if self.repeats > 1 else ""
+        return f"Full(rows={self.rows}, cols={self.cols}{repeats})"
 
 
 Block: TypeAlias = Real | Complex | Full
@@ -114,13 +153,38 @@ class Placed(NamedTuple):
 
     @property
     def order(self) -> int:
-        """The order of the block's D, which is a scalar for a full block."""
-        return 1 if isinstance(self.block, Full) else self.block.n
+        """The number of copies of Δ₁. The block's D is R ⊗ I, with an R of this order."""
+        return self.block._form.order
+
+    @property
+    def height(self) -> int:
+        """The rows of M that one copy meets."""
+        return self.block._form.height
+
+    @property
+    def width(self) -> int:
+        """The columns of M that one copy meets."""
+        return self.block._form.width
+
+    @property
+    def is_real(self) -> bool:
+        """Whether Δ₁ is a real number, so that the block has a G."""
+        return self.block._form.kind == _REAL
+
+    @property
+    def is_full(self) -> bool:
+        """Whether Δ₁ is held as a matrix, even if that is 1×1."""
+        return self.block._form.kind == _FULL
+
+    def first_copy(self, delta: NDArray[Any]) -> NDArray[Any]:
+        """Δ₁ in a whole Δ, or in a batch of them."""
+        return delta[..., self.cols, self.rows][..., : self.width, : self.height]
 
 
 def shape_in_m(block: Block) -> tuple[int, int]:
     """The rows and the columns of M that a block meets."""
-    return (block.cols, block.rows) if isinstance(block, Full) else (block.n, block.n)
+    _, order, height, width = block._form
+    return order * height, order * width
 
 
 @dataclass(frozen=True)
@@ -137,12 +201,12 @@ class Structure:
                 f"the blocks need a {p}×{q} M, and the limit is {MAX_SIZE} rows and columns; "
                 "analyse fewer channels at a time"
             )
-        variables = sum(b.order**2 * (2 if isinstance(b.block, Real) else 1) for b in self)
-        if variables > MAX_SCALING_VARIABLES:
+        if self.variables > MAX_SCALING_VARIABLES:
             raise InputError(
-                f"the blocks need {variables} scaling variables, and the limit is "
-                f"{MAX_SCALING_VARIABLES}; Real(n) takes 2n² and Complex(n) takes n², so repeat "
-                "each parameter less often, or split it into independent blocks for a looser bound"
+                f"the blocks need {self.variables} scaling variables, and the limit is "
+                f"{MAX_SCALING_VARIABLES}; n copies take 2n² if they are real and n² otherwise, so "
+                "repeat each uncertainty less often, or split it into independent blocks for a "
+                "looser bound"
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -156,6 +220,16 @@ class Structure:
             row, col = row + rows, col + cols
 
     @cached_property
+    def real(self) -> tuple[Placed, ...]:
+        """The real blocks."""
+        return tuple(placed for placed in self if placed.is_real)
+
+    @cached_property
+    def variables(self) -> int:
+        """The number of real unknowns in D and G."""
+        return sum(placed.order**2 * (1 + placed.is_real) for placed in self)
+
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """The shape of M."""
         rows, cols = zip(*map(shape_in_m, self.blocks), strict=True)
@@ -164,12 +238,35 @@ class Structure:
     @cached_property
     def table(self) -> NDArray[np.intp]:
         """The structure as the core takes it."""
-        kinds = (Real, Complex, Full)
         rows = [
-            ([isinstance(block, kind) for kind in kinds].index(True), *shape_in_m(block))
-            for block in self.blocks
+            (b.block._form.kind, *shape_in_m(b.block), k in self.fixed, b.order if b.is_full else 1)
+            for k, b in enumerate(self)
         ]
-        return np.array([(*row, k in self.fixed, 1) for k, row in enumerate(rows)], np.intp)
+        return np.array(rows, np.intp)
+
+
+def refuse_repeated_full(structure: Structure, method: str, cure: str) -> None:
+    """For a method that knows only single full blocks."""
+    for index, placed in enumerate(structure):
+        if placed.is_full and placed.order > 1:
+            raise InputError(
+                f"{method} cannot take a repeated full block, and block {index} is "
+                f"{placed.block}; {cure}, or make the copies independent, as {placed.order} blocks "
+                f"Full({placed.width}, {placed.height}) or under {placed.order} names, which is "
+                "conservative"
+            )
+
+
+def require_plain(structure: Structure, method: str, cure: str) -> None:
+    """For a method that takes neither repeated full blocks nor the largest sizes."""
+    refuse_repeated_full(structure, method, cure)
+    p, q = structure.shape
+    if max(p, q) > _MAX_PLAIN_SIZE or structure.variables > _MAX_PLAIN_VARIABLES:
+        raise InputError(
+            f"the blocks need a {p}×{q} M and {structure.variables} scaling variables, and for "
+            f"{method} the limit is {_MAX_PLAIN_SIZE} rows and columns and {_MAX_PLAIN_VARIABLES} "
+            f"variables; {cure}"
+        )
 
 
 def check_fit(shape: tuple[int, ...], structure: Structure) -> None:
@@ -188,6 +285,8 @@ def check_fit(shape: tuple[int, ...], structure: Structure) -> None:
 
 
 def _as_block(index: int, item: Any) -> Block:
+    if isinstance(item, Full) and item.repeats > 1 and item.rows == item.cols == 1:
+        return Complex(item.repeats)
     if isinstance(item, Block):
         return item
     if isinstance(item, tuple) and len(item) == 2 and all(map(_is_whole, item)):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._blocks import Block, Complex, Full, Real, Structure, as_structure
+from ._blocks import Block, Complex, Full, Real, Structure, as_structure, refuse_repeated_full
 from ._errors import InputError
 
 _CLASSES = {"real": Real, "complex": Complex, "full": Full}
@@ -15,24 +15,27 @@ _WHOLE = re.compile(r"[-+]?[0-9]{1,9}(\.0*)?")
 _TYPOGRAPHY = str.maketrans("−–‑", "---", "\"'“”‘’\ufeff")
 _LONGEST = 20_000
 _EXAMPLE = 'write a row of two whole numbers for each block, as in "[-1 0; 2 2]"'
+_IN_PYTHON = "use mukit.mu, mu_response or peak_mu in Python"
 
 
 def structure_from(blocks: Any) -> Structure:
-    """As `as_structure`, but text and a single row such as [2, 2] are taken too."""
+    """Blocks that mussv's rows can express. Text and a single row such as [2, 2] are taken too."""
     if isinstance(blocks, str):
         return as_structure(_parse(blocks))
     if isinstance(blocks, np.ndarray) and blocks.ndim == 1:
         blocks = blocks.tolist()
     if isinstance(blocks, list | tuple) and blocks and all(map(np.isscalar, blocks)):
         blocks = [blocks]
-    return as_structure(blocks)
+    structure = as_structure(blocks)
+    refuse_repeated_full(structure, "mussv's notation", _IN_PYTHON)
+    return structure
 
 
 def rows_of(structure: Structure) -> list[list[int]]:
     """The blocks as mussv's rows."""
     return [
-        [b.rows, b.cols] if isinstance(b, Full) else [-b.n if isinstance(b, Real) else b.n, 0]
-        for b in structure.blocks
+        [b.width, b.height] if b.is_full else [-b.order if b.is_real else b.order, 0]
+        for b in structure
     ]
 
 
@@ -82,7 +85,13 @@ def _rows(text: str) -> list[list[int]]:
 
 
 def _named(name: str, arguments: str) -> Block:
-    kind, sizes = _CLASSES[name.lower()], _numbers(arguments)
+    kind = _CLASSES[name.lower()]
+    if kind is Full and ("repeats" in arguments or len(_numbers(arguments)) == 3):
+        raise InputError(
+            f"Full cannot take 3 sizes here, since mussv's notation has no repeated full block; "
+            f"{_IN_PYTHON}, or list the copies as independent blocks, which is conservative"
+        )
+    sizes = _numbers(arguments)
     if len(sizes) not in ((1, 2) if kind is Full else (0, 1)):
         raise InputError(f"{kind.__name__} cannot take {len(sizes)} sizes")
     return kind(*sizes)

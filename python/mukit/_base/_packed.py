@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ._blocks import Full, Placed, Real, Structure
+from ._blocks import Placed, Structure
 from ._result import read_only
 
 Floats = NDArray[np.float64]
@@ -33,15 +33,15 @@ def expand_d(structure: Structure, scalings: Floats, side: Literal["left", "righ
     d = np.zeros((*scalings.shape[:-1], size, size), complex)
     for placed, part in zip(structure, _hermitian_blocks(scalings, structure), strict=True):
         span = placed.rows if side == "left" else placed.cols
-        full = isinstance(placed.block, Full)
-        d[..., span, span] = part * np.eye(span.stop - span.start) if full else part
+        places = np.arange(span.start, span.stop).reshape(placed.order, -1)
+        d[..., places[:, None], places] = part[..., None]  # R ⊗ I
     return d
 
 
 def expand_g(structure: Structure, scalings: Floats) -> Complexes:
     """G, which has the shape of Δ."""
     g = np.zeros((*scalings.shape[:-1], *structure.shape[::-1]), complex)
-    real = [placed for placed in structure if isinstance(placed.block, Real)]
+    real = structure.real
     packed = scalings[..., sum(placed.order**2 for placed in structure) :]
     for placed, part in zip(real, _hermitian_blocks(packed, real), strict=True):
         g[..., placed.cols, placed.rows] = part
@@ -53,14 +53,18 @@ def expand_delta(structure: Structure, packed: Complexes) -> Complexes:
     delta = np.zeros((*packed.shape[:-1], *structure.shape[::-1]), complex)
     if packed.shape[-1] == 0:
         return delta
-    for block, rows, cols in structure:
-        if isinstance(block, Full):
-            split, end = block.rows, block.rows + block.cols
-            delta[..., cols, rows] = packed[..., :split, None] * packed[..., None, split:end]
-            packed = packed[..., end:]
+    for placed in structure:
+        n, (_, rows, cols) = placed.order, placed
+        if placed.is_full:
+            split, end = n * placed.width, n * (placed.width + placed.height)
+            u, v = np.split(packed[..., :split], n, -1), np.split(packed[..., split:end], n, -1)
+            one = sum(a[..., None] * b[..., None, :] for a, b in zip(u, v, strict=True))
         else:
-            delta[..., cols, rows] = packed[..., :1, None] * np.eye(block.n)
-            packed = packed[..., 1:]
+            one, end = packed[..., :1, None], 1
+        down = np.arange(cols.start, cols.stop).reshape(n, -1, 1)
+        across = np.arange(rows.start, rows.stop).reshape(n, 1, -1)
+        delta[..., down, across] = np.expand_dims(one, -3)  # I ⊗ Δ₁
+        packed = packed[..., end:]
     return delta
 
 

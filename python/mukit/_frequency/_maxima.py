@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base._blocks import Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 from .._lti._stability import smoothness, top_frequency
 from .._lti._system import System
@@ -107,9 +107,8 @@ def find_maxima(
     bound = _Bound(system, structure, tol)
     known = bound.at(np.union1d(edges, hints[(edges[0] < hints) & (hints < edges[-1])]))
     least = _WORTH * known.value.max()
-    for block, rows, cols in structure:
-        if isinstance(block, Real):
-            known = bound.with_spikes(known, rows, cols, least)
+    for _, rows, cols in structure.real:
+        known = bound.with_spikes(known, rows, cols, least)
     known, best, other, share = climb(bound.at, known, edges, tol, steps, _WORTH)
     pairs = np.stack([best, other], axis=1)
     weights = np.stack([1 - share, share], axis=1)[..., None, None]

@@ -42,13 +42,13 @@ def with_performance(
 
 def split_performance(system: System, structure: Structure) -> tuple[Structure, Full]:
     """The uncertainty blocks, and the block that meets the performance channels."""
-    *rest, last = with_performance(structure.blocks, system.shape, "the system").blocks
-    if not rest or not (isinstance(last, Full) or last == Complex(1)):
+    *rest, last = with_performance(structure.blocks, system.shape, "the system")
+    if not rest or last.is_real or last.order > 1:
         raise InputError(
             "the blocks leave no channels for performance; add those after the uncertain ones, or "
-            "end the blocks with a Full block for them"
+            "end the blocks with a Full block for them, which is not repeated"
         )
-    return Structure(tuple(rest)), last if isinstance(last, Full) else Full(1)
+    return Structure(tuple(placed.block for placed in rest)), Full(last.width, last.height)
 
 
 def checked_limit(value: Any, name: str) -> float:

@@ -42,7 +42,7 @@ class _FromPeak(WithWorstCase):
         system, top = self.peak._system, top_frequency(self.peak._system)
         low, high = just_inside(system)
         omega = {0: low, top: high}.get(self.omega, self.omega)
-        parts = [self.delta[cols, rows] for _, rows, cols in self.peak._structure]
+        parts = [(placed.first_copy(self.delta), placed.order) for placed in self.peak._structure]
         return real_system(parts[: len(self.sensitivity)], omega, system.timebase)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -116,7 +116,7 @@ def mu(
     Parameters
     ----------
     M : array_like of shape (p, q) or (..., p, q)
-        Real or complex, with at most 512 rows and columns. Batch axes come first. Or an
+        Real or complex, with at most 2500 rows and columns. Batch axes come first. Or an
         `UncertainModel` with no dynamics, in place of M and the blocks.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ: `Real`, `Complex` and `Full`, or mussv's rows

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base._blocks import BlocksLike, Real, Structure, as_structure
+from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import InputError
 from .._base._options import as_float, checked_tolerance, progress_bar, thread_count
 from .._base._packed import expand_delta
@@ -31,7 +31,7 @@ def checked_limits(gap: Any, time_limit: Any) -> tuple[float, float]:
 
 def has_real(structure: Structure) -> bool:
     """Whether there is anything to split."""
-    return any(isinstance(block, Real) for block in structure.blocks)
+    return bool(structure.real)
 
 
 def most_boxes(structure: Structure) -> int:

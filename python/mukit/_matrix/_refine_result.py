@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base._blocks import Real, Structure
+from .._base._blocks import Structure
 from .._base._errors import warn_unconverged
 from .._base._packed import Complexes, Floats, WithScalings
 from .._base._result import Result, WithWorstCase
@@ -63,7 +63,7 @@ class Boxes(Result, WithScalings):
         cls, ranges: Floats, scalings: Floats, structure: Structure, band: Floats | None = None
     ) -> Self:
         ranges = ranges.reshape(-1, len(structure.blocks), 2)
-        real = ranges[:, [isinstance(block, Real) for block in structure.blocks]]
+        real = ranges[:, [placed.is_real for placed in structure]]
         return cls(
             real[..., 0],
             real[..., 1],

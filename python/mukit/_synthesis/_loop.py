@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base._blocks import BlocksLike, Complex, Real, Structure, as_structure
+from .._base._blocks import BlocksLike, Complex, Structure, as_structure, require_plain
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._frequency._climbs import Curve, climb, find_spikes
@@ -62,7 +62,8 @@ class Problem:
         self.structure = with_performance(
             as_structure(blocks).blocks, plant.shape, "beside the controller's channels, the plant"
         )
-        relaxed = (Complex(b.n) if isinstance(b, Real) else b for b in self.structure.blocks)
+        require_plain(self.structure, "μ synthesis or reduction", "use mukit.tune")
+        relaxed = (Complex(b.order) if b.is_real else b.block for b in self.structure)
         self.complex_structure = Structure(tuple(relaxed))
         self.mixed = self.complex_structure != self.structure
         self._band: Band | None = None
@@ -130,7 +131,7 @@ class Loop:
             return Curve(omega, self.problem.upper(self.response(omega), structure))
 
         known = Curve(self._grid, self.problem.upper(self._on_grid, structure))
-        spikes = [self._spikes(b.rows, b.cols) for b in structure if isinstance(b.block, Real)]
+        spikes = [self._spikes(b.rows, b.cols) for b in structure.real]
         if spikes:
             known = known.merged(measure(np.concatenate(spikes)))
         around = np.pad(known.value, 1, constant_values=np.inf)

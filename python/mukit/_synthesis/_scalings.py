@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Full, Placed, Real, Structure, shape_in_m
+from .._base._blocks import Placed, Structure, shape_in_m
 from .._base._packed import Complexes, Floats
 from .._lti._connect import diagonal, inverted, product
 from .._lti._system import System, static, system
@@ -34,7 +34,7 @@ Values = Mapping[Key, Complexes]
 
 def reference_block(structure: Structure) -> int:
     """The block whose first dᵢ is 1: scalings are relative, and this one would cost most states."""
-    sizes = [sum(shape_in_m(b)) if isinstance(b, Full) else 2 for b in structure.blocks]
+    sizes = [placed.height + placed.width for placed in structure]
     return len(sizes) - 1 - int(np.argmax(sizes[::-1]))
 
 
@@ -62,9 +62,9 @@ class Scalings:
     def with_g(self) -> Self:
         """These scalings, with G = 0 on each real block."""
         zeros = {
-            Key(k, "g"): Expansion(np.zeros(b.n**2), np.ones((b.n, b.n), bool))
-            for k, b in enumerate(self.structure.blocks)
-            if isinstance(b, Real)
+            Key(k, "g"): Expansion(np.zeros(b.order**2), np.ones((b.order, b.order), bool))
+            for k, b in enumerate(self.structure)
+            if b.is_real
         }
         return self.with_filters({**zeros, **self.filters})
 

@@ -12,8 +12,7 @@ from .._base._errors import InputError, InputTypeError
 from .._base._options import as_float
 from .._base._result import Stored
 from .._lti._cancellation import Array
-from .._lti._connect import diagonal, parallel, product
-from .._lti._system import System, static
+from .._lti._system import static
 from ._lft import Channel, Lft
 
 # δ = 0 lies no nearer than this share of the range to an end. The map from δ has a pole that would
@@ -100,72 +99,12 @@ class Dynamics(Stored):
 
     def block(self, count: int) -> Block:
         """The block for so many occurrences."""
-        if count == 1:
-            return Full(*self.shape)
-        if self.shape == (1, 1):
+        if count > 1 and self.shape == (1, 1):
             return Complex(count)
-        raise InputError(
-            f"the matrix uncertainty {self.name!r} occurs {count} times, and μ has no repeated "
-            "full blocks; connect the model so that it occurs once (with feedback or lft), or "
-            "give each occurrence its own name, which is conservative"
-        )
+        return Full(*self.shape, repeats=count)
 
     def __repr__(self) -> str:
         return f"UncertainDynamics({self.name!r}, {self.shape}, bound={self.bound:.12g})"
 
 
 Element: TypeAlias = Parameter | Dynamics
-
-
-def _all_pass(corner: float, dt: float) -> System:
-    """(corner − s)/(corner + s); in discrete time, with (z − 1)/(z + 1) for s."""
-    if dt:
-        pole = (1 - corner) / (1 + corner)
-        entries = pole, 1.0, 1 - pole**2, -pole
-    else:
-        entries = -corner, math.sqrt(2 * corner), math.sqrt(2 * corner), -1
-    return System(np.reshape(entries, (1, 2, 2)), 1)
-
-
-def _warped(omega: Any, dt: float) -> Any:
-    return np.tan(omega * dt / 2) if dt else omega
-
-
-def random_dynamics(
-    element: Dynamics, band: tuple[float, float], dt: float, random: np.random.Generator
-) -> System:
-    """A gain within the bound, behind all-pass filters with corners in the band."""
-    gain = random.standard_normal(element.shape)
-    gain *= element.bound * math.sqrt(random.uniform()) / np.linalg.norm(gain, 2)
-    low, high = np.log(band)
-    corners = _warped(np.exp(random.uniform(low, high, element.shape[1])), dt)
-    return diagonal([_all_pass(corner, dt) for corner in corners]).wired(left=gain)
-
-
-def interpolant(value: Array, omega: float, dt: float) -> System | None:
-    """A stable real system with this response at omega, and no higher gain if it has rank one.
-
-    There is none for a complex value at a frequency where every real system is real.
-    """
-    if abs(value.imag).max() <= 1e-9 * abs(value).max():
-        return static(value.real)
-    if not 0 < omega < (math.pi / dt * (1 - 1e-12) if dt else math.inf):
-        return None
-
-    def entry(number: complex) -> System:
-        if abs(number.imag) <= 1e-12 * abs(number):
-            return static(np.array([[number.real]]))
-        sign = -math.copysign(1, number.imag)
-        corner = _warped(omega, dt) / math.tan(-np.angle(sign * number) / 2)
-        return _all_pass(corner, dt).wired(left=np.array([[sign * abs(number)]]))
-
-    u, sizes, vh = np.linalg.svd(value, full_matrices=False)
-    dyads = []
-    for k in np.flatnonzero(sizes > 1e-12 * sizes[0]):
-        turn = np.exp(1j * np.angle(u[abs(u[:, k]).argmax(), k]))
-        column = diagonal([entry(x) for x in sizes[k] * u[:, k] / turn])
-        row = diagonal([entry(x) for x in vh[k] * turn])
-        dyads.append(
-            product(column.wired(right=np.ones((len(u), 1))), row.wired(np.ones((1, vh.shape[1]))))
-        )
-    return parallel(dyads)

@@ -126,7 +126,8 @@ class UncertainDynamics(_Named):
 
     def __init__(self, name: str, shape: int | tuple[int, int] = 1, *, bound: float = 1.0) -> None:
         try:
-            block = Full(*shape) if isinstance(shape, tuple | list) else Full(shape)
+            sizes: Any = shape if isinstance(shape, tuple | list) else [shape]
+            block = Full(*sizes, repeats=1)  # so that a third size is refused
         except (InputError, TypeError):
             raise InputError(
                 f"the shape of {name!r} must be a whole number from 1 up, or a pair of them; "

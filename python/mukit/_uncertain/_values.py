@@ -16,7 +16,8 @@ from .._lti._grid import corner_frequencies
 from .._lti._stability import just_inside
 from .._lti._system import System, Timebase
 from . import _algebra
-from ._elements import Dynamics, Element, Parameter, interpolant, random_dynamics
+from ._all_pass import interpolant, random_dynamics
+from ._elements import Dynamics, Element, Parameter
 from ._expression import Expression, joined
 from ._lft import Lft, closed, constant
 from ._reduction import reduced
@@ -80,9 +81,9 @@ def random_values(
     return [{n: draw(model.elements[n]) for n in sorted(model.elements)} for _ in range(count)]
 
 
-def real_system(blocks: list[Array], omega: float, dt: Timebase) -> Any:
-    """A stable, block-diagonal StateSpace with these values at a frequency inside the axis."""
-    parts = [interpolant(block, omega, float(dt or 0)) for block in blocks]
+def real_system(blocks: list[tuple[Array, int]], omega: float, dt: Timebase) -> Any:
+    """A stable StateSpace with so many copies of each value, at a frequency inside the axis."""
+    parts = [g for value, n in blocks for g in [interpolant(value, omega, float(dt or 0))] * n]
     return _as_control(diagonal([part for part in parts if part is not None]), dt)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._blocks import Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 from .._lti._system import System
 from .._matrix._refine_result import Boxes
@@ -19,8 +19,7 @@ class BoxInequality(Inequality):
     def __init__(self, structure: Structure, box: Boxes, bound: float, size: float = 1) -> None:
         super().__init__(structure, box, bound, size)
         centres, radii = (box.high + box.low) / 2, (box.high - box.low) / 2
-        real = [placed for placed in structure if isinstance(placed.block, Real)]
-        for (_, rows, cols), centre, radius in zip(real, centres, radii, strict=True):
+        for (_, rows, cols), centre, radius in zip(structure.real, centres, radii, strict=True):
             self.g[cols, rows] -= 1j * centre * self.d[rows, rows]
             self.d[rows, rows] *= radius**2 - centre**2
         # The slack of a small box is small itself, and must not drown in the allowance.
@@ -61,8 +60,7 @@ def _tiling(boxes: Boxes, bands: Floats, band: tuple[float, float]) -> Iterator[
 
 def _outline(structure: Structure, bound: float, boxes: Boxes, bands: Any, band: Any) -> list[str]:
     """What is wrong before any scalings are looked at."""
-    count = sum(isinstance(block, Real) for block in structure.blocks)
-    if boxes.low.shape[1] != count or not (boxes.low < boxes.high).all():
+    if boxes.low.shape[1] != len(structure.real) or not (boxes.low < boxes.high).all():
         return ["the boxes do not have a range for each real parameter"]
     if not bound >= 0 or (bound == 0 and (boxes.low + boxes.high).any()):
         return [f"the upper bound is {bound}"]

@@ -33,15 +33,15 @@ def faults(result: Any, problem: Any, structure: Structure | None) -> Iterator[s
     raise NotImplementedError
 
 
-def _each_matrix(result: MuResult, m: Complexes, structure: Structure) -> Iterator[str]:
-    shape = np.shape(result.upper)
-    if m.shape[:-2] != shape:
-        raise InputError(f"the result is for a batch of shape {shape}, not {m.shape[:-2]}")
-    for index in np.ndindex(shape):
+def _each_matrix(
+    result: MuResult, matrices: Iterator[Complexes], structure: Structure
+) -> Iterator[str]:
+    """One at a time, since a whole batch of large matrices would not fit in memory."""
+    for index, m in zip(np.ndindex(np.shape(result.upper)), matrices, strict=True):
         one, where = (result[index], f"at index {list(index)}, ") if index else (result, "")
-        for fault in _matrix.upper_bound(m[index], structure, one.upper, one):
+        for fault in _matrix.upper_bound(m, structure, one.upper, one):
             yield where + fault
-        for fault in _matrix.lower_bound(m[index], structure, one.lower, one.delta):
+        for fault in _matrix.lower_bound(m, structure, one.lower, one.delta):
             yield where + fault
 
 
@@ -49,21 +49,23 @@ def _each_matrix(result: MuResult, m: Complexes, structure: Structure) -> Iterat
 def _(result: MuResult, problem: Any, structure: Structure | None) -> Iterator[str]:
     structure = structure or result._structure
     given = Matrices(problem, structure)
-    m = given.slab(0, given.count).reshape(given.batch_shape + structure.shape)
-    return _each_matrix(result, m, structure)
+    if given.batch_shape != (shape := np.shape(result.upper)):
+        raise InputError(f"the result is for a batch of shape {shape}, not {given.batch_shape}")
+    return _each_matrix(result, (given.slab(k, k + 1)[0] for k in range(given.count)), structure)
 
 
 @faults.register
 def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator[str]:
     structure, omega = structure or result._structure, np.ravel(result.omega)
     if is_instance(problem, "control", "FrequencyResponseData"):
-        m = np.array([problem.frdata[..., abs(problem.omega - w).argmin()] for w in omega])
+        check_fit(problem.frdata.shape[:2], structure)
+        matrices = (problem.frdata[..., abs(problem.omega - w).argmin()] for w in omega)
     else:
         system = as_swept(problem, quiet=True)
+        check_fit(system.shape, structure)
         yield from _faithful.of_system(problem, system, omega)
-        m = np.array([response(system, w) for w in omega])
-    check_fit(m.shape[1:], structure)
-    yield from _each_matrix(result, m.reshape(np.shape(result.omega) + structure.shape), structure)
+        matrices = (response(system, w) for w in omega)
+    yield from _each_matrix(result, matrices, structure)
 
 
 @faults.register

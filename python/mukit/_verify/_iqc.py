@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Full, Real, Structure
+from .._base._blocks import Real, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._lti._grid import corner_frequencies
@@ -68,8 +68,9 @@ def _suits_blocks(multiplier: Any, structure: Structure) -> Iterator[str]:
     expected = np.block([[left, adjoint(1j * g)], [1j * g, -right]])
     size = np.sqrt(abs(pi.diagonal(axis1=1, axis2=2)))
     popov = np.zeros((p, q))
-    for block, rows, cols in structure:
-        if not isinstance(block, Full) or block == Full(1):
+    for placed in structure:
+        _, rows, cols = placed
+        if placed.height == placed.width == 1:
             popov[rows, cols] = np.diag(multiplier.popov[rows, cols].diagonal())
     allowed = ALLOWANCE * size[:, :, None] * size[:, None]
     if not (abs(pi - expected) <= allowed).all() or not np.array_equal(popov, multiplier.popov):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Full, Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 
 # The relative error that the recheck's own arithmetic is allowed.
@@ -19,14 +19,12 @@ def commuting(
     """d_left, d_right and g, rebuilt from the entries that the blocks leave free."""
     left, g = np.zeros_like(d_left), np.zeros_like(given)
     right = np.zeros_like(d_left, shape=d_left.shape[:-2] + (structure.shape[1],) * 2)
-    for block, rows, cols in structure:
-        if isinstance(block, Full):
-            d = d_left[..., rows.start, rows.start, None, None].real
-            left[..., rows, rows] = d * np.eye(block.cols)
-            right[..., cols, cols] = d * np.eye(block.rows)
-        else:
-            left[..., rows, rows] = right[..., cols, cols] = adjoint(d_left[..., rows, rows])
-        if isinstance(block, Real):
+    for placed in structure:
+        _, rows, cols = placed
+        r = adjoint(d_left[..., rows, rows][..., :: placed.height, :: placed.height])
+        left[..., rows, rows] = np.kron(r, np.eye(placed.height))
+        right[..., cols, cols] = np.kron(r, np.eye(placed.width))
+        if placed.is_real:
             g[..., cols, rows] = adjoint(given[..., cols, rows])
     return left, right, g
 
@@ -124,14 +122,12 @@ def block_sizes(structure: Structure, delta: Complexes) -> Floats | None:
     if delta.shape != structure.shape[::-1] or not np.isfinite(delta).all():
         return None
     rebuilt = np.zeros_like(delta)
-    for block, rows, cols in structure:
-        part = delta[cols, rows]
-        if not isinstance(block, Full):
-            part = (part[0, 0].real if isinstance(block, Real) else part[0, 0]) * np.eye(block.n)
-        rebuilt[cols, rows] = part
+    for placed in structure:
+        one = placed.first_copy(delta.real if placed.is_real else delta)
+        rebuilt[placed.cols, placed.rows] = np.kron(np.eye(placed.order), one)
     if not np.array_equal(rebuilt, delta):
         return None
-    return np.array([np.linalg.norm(delta[cols, rows], 2) for _, rows, cols in structure])
+    return np.array([np.linalg.norm(placed.first_copy(delta), 2) for placed in structure])
 
 
 def singularity(m: Complexes, delta: Complexes) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Full, Real, Structure
+from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._matrix._batch import Matrices
@@ -35,8 +35,9 @@ def of_result(result: Any, problem: Any, structure: Structure | None) -> Iterato
 
 def _rescaling(m: Complexes, structure: Structure, certificate: Any) -> Iterator[str]:
     left, right, unit = certificate.left, certificate.right, certificate.unit
-    for block, rows, cols in structure:
-        products = left[rows] * (right[cols, None] if isinstance(block, Full) else right[cols])
+    for placed in structure:
+        n, (_, rows, cols) = placed.order, placed
+        products = left[rows].reshape(n, 1, -1) * right[cols].reshape(n, -1, 1)
         if (products != 1).any():
             yield "the certificate's scaling does not commute with the blocks"
     ours = m * (left[:, None] * right) / unit
@@ -48,17 +49,17 @@ def _condition(term: Any, structure: Structure, m: Complexes, level: float) -> C
     """F[i, j] = Σ f[i, j, k, l]·wₖ·w̄ₗ, or None if w = Δ·M·w does not imply the term's sign."""
     if term.block not in range(len(structure.blocks)):
         return None
-    block, rows, cols = list(structure)[term.block]
-    z, w = m[rows], np.eye(m.shape[1])[cols]
+    placed = list(structure)[term.block]
+    z, w = m[placed.rows], np.eye(m.shape[1])[placed.cols]
 
     def outer(a: Any, b: Any) -> Any:
         return a[:, None, :, None] * b.conj()[:, None]
 
-    if term.kind == "size" and isinstance(block, Full):
+    if term.kind == "size" and placed.is_full:
         return (z.T @ z.conj() - level**2 * w.T @ w)[None, None]
     if term.kind == "size":
         return outer(z, z) - level**2 * outer(w, w)
-    if term.kind == "real" and isinstance(block, Real):
+    if term.kind == "real" and placed.is_real:
         return 1j * (outer(w, z) - outer(z, w))
     return None
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base._blocks import Full, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes
 from .._lti._balance import balancing
 
@@ -14,17 +14,9 @@ Integers = NDArray[np.intp]
 
 def channel_groups(structure: Structure) -> tuple[Integers, Integers]:
     """For each row and each column of M, the diagonal entry of D that scales it."""
-    rows, cols, count = [], [], 0
-    for placed in structure:
-        block = placed.block
-        if isinstance(block, Full):
-            rows += [count] * block.cols
-            cols += [count] * block.rows
-        else:
-            rows += range(count, count + block.n)
-            cols += range(count, count + block.n)
-        count += placed.order
-    return np.array(rows), np.array(cols)
+    heights, widths = np.array([(b.height, b.width) for b in structure for _ in range(b.order)]).T
+    copies = np.arange(len(heights))
+    return copies.repeat(heights), copies.repeat(widths)
 
 
 def balancing_exponents(m: Any, structure: Structure) -> tuple[Integers, Integers]:

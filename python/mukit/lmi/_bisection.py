@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._blocks import BlocksLike, Structure, as_structure, require_plain
 from .._base._errors import warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar
 from .._base._status import causes
@@ -17,7 +17,7 @@ from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
 from . import _sdp
 from ._bracket import Bracket, Outcome
-from ._formulations import Formulations, variable_count
+from ._formulations import Formulations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,6 +111,7 @@ def bisection(
     1.848
     """
     structure = as_structure(blocks)
+    require_plain(structure, "lmi.bisection", "use mukit.mu")
     matrices = Matrices(M, structure)
     options = formulation, tol, peak_only, solver, memory_limit, progress
     packed, traces = _solve_in_turn(matrices.slab, matrices.count, structure, *options)
@@ -159,6 +160,7 @@ def bisection_response(
     1.50 at 0.6579 rad/s
     """
     structure = as_structure(blocks)
+    require_plain(structure, "lmi.bisection_response", "use mukit.mu_response")
     grid, slab = sample(sys, structure, omega, 1)
     options = formulation, tol, peak_only, solver, memory_limit, progress
     packed, traces = _solve_in_turn(slab, len(grid), structure, *options)
@@ -178,7 +180,7 @@ def _solve_in_turn(
 ) -> tuple[PackedBounds, Any]:
     checked_choice(formulation, "formulation", ("P1", "P2", "P3"))
     tol = checked_tolerance(tol, least=1e-7)
-    variables, order = variable_count(structure), 2 * structure.shape[1]
+    variables, order = structure.variables, 2 * structure.shape[1]
     solver = _sdp.checked_solver(solver) or _sdp.default_solver(order)
     entries = 3 * variables * (2 * max(structure.shape)) ** 2
     _sdp.check_memory(solver, variables, [order], entries, memory_limit, "use mukit.mu")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Full, Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 
 _NEWTON_STEPS = 12
@@ -21,11 +21,12 @@ def from_moments(m: Complexes, structure: Structure, covariance: Complexes) -> C
     cross = covariance @ adjoint(m)
     power = (m @ cross).diagonal().real
     delta = np.zeros_like(cross)
-    for block, rows, cols in structure:
+    for placed in structure:
+        _, rows, cols = placed
         if (weight := power[rows].sum()) > 0:
             part = cross[cols, rows] / weight
-            if not isinstance(block, Full):
-                part = (part.real if isinstance(block, Real) else part).trace() * np.eye(block.n)
+            if not placed.is_full:
+                part = (part.real if placed.is_real else part).trace() * np.eye(placed.order)
             delta[cols, rows] = part
     return delta
 
@@ -55,19 +56,17 @@ class Polisher:
     def __init__(self, m: Complexes, structure: Structure) -> None:
         self._m = m
         basis, owners = [], []
-        for k, (block, rows, cols) in enumerate(structure):
-            if isinstance(block, Full):
-                parts = list(np.eye(block.rows * block.cols).reshape(-1, block.rows, block.cols))
-            else:
-                parts = [np.eye(block.n)]
-            for part in parts if isinstance(block, Real) else parts + [1j * x for x in parts]:
+        for k, placed in enumerate(structure):
+            entries = np.eye(placed.width * placed.height).reshape(-1, placed.width, placed.height)
+            parts = [np.kron(np.eye(placed.order), entry) for entry in entries]
+            for part in parts if placed.is_real else parts + [1j * x for x in parts]:
                 basis.append(np.zeros(m.shape[::-1], complex))
-                basis[-1][cols, rows] = part
+                basis[-1][placed.cols, placed.rows] = part
                 owners.append(k)
         self._basis = np.array(basis)
         self._members = np.equal.outer(range(len(structure.blocks)), owners).astype(float)
         self._followed = 0j
-        self._phase_is_free = not any(isinstance(block, Real) for block in structure.blocks)
+        self._phase_is_free = not structure.real
 
     def polish(self, delta: Complexes) -> tuple[float, Complexes]:
         """The lower bound and the Δ that a local search reaches from this one, or zeros."""

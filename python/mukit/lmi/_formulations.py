@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats, expand_d, expand_g
 from . import _sdp
 from ._sdp import as_real
@@ -32,7 +32,7 @@ class Scalings(NamedTuple):
     def pack(self, structure: Structure) -> Floats:
         """The core's packed form, which reads one triangle of each block."""
         parts = [self.right[b.cols, b.cols][: b.order, : b.order] for b in structure]
-        parts += [self.g[b.cols, b.rows] for b in structure if isinstance(b.block, Real)]
+        parts += [self.g[b.cols, b.rows] for b in structure.real]
         return np.concatenate([(np.tril(x.real) + np.tril(x.imag, -1).T).ravel() for x in parts])
 
     def slack(self, m: Complexes, alpha: float) -> Complexes:
@@ -70,21 +70,16 @@ class Reply(NamedTuple):
     refuted: bool
 
 
-def variable_count(structure: Structure) -> int:
-    """The number of real unknowns in D and G."""
-    return sum(b.order**2 * (2 if isinstance(b.block, Real) else 1) for b in structure)
-
-
 class Formulations:
     """The three problems for one structure. M enters as a parameter, divided by the level."""
 
     def __init__(self, structure: Structure, solver: str, tol: float) -> None:
         self._structure, self._solver, self._tol = structure, solver, tol
-        count, order = variable_count(structure), 2 * structure.shape[1]
+        count, order = structure.variables, 2 * structure.shape[1]
         self._basis = Scalings.expand(structure, np.eye(count))
         self._is_g = self._basis.g.any(axis=(1, 2))
         sizes = [b.order**2 for b in structure]
-        sizes += [b.order**2 for b in structure if isinstance(b.block, Real)]
+        sizes += [b.order**2 for b in structure.real]
         self._groups = np.repeat(np.arange(len(sizes)), sizes)
         self._x, self._gamma = x, gamma = cp.Variable(count), cp.Variable(nonneg=True)
         self._terms = cp.Parameter((order**2, count))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._blocks import BlocksLike, Full, Real, Structure, as_structure
+from .._base._blocks import BlocksLike, Real, Structure, as_structure, require_plain
 from .._base._errors import InputError, MukitError, warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar
 from .._base._packed import Floats
@@ -177,6 +177,7 @@ def _checked_loop(system: System, kind: str, blocks: Any) -> tuple[System, Struc
             f"the system has {outputs} outputs and {inputs} inputs, so give the blocks of Δ"
         )
     structure = as_structure([Real()] * outputs if blocks is None else blocks)
+    require_plain(structure, "lmi.iqc_margin", "use mukit.robust_stability if Δ is time-invariant")
     h = uncertain_part(system, structure)
     if kind == "popov":
         if h.dt:
@@ -186,7 +187,7 @@ def _checked_loop(system: System, kind: str, blocks: Any) -> tuple[System, Struc
                 "the Popov multiplier differentiates z, so the system must have no feedthrough, "
                 "but D is not zero; use kind='nonlinear', or add a fast lag to the model"
             )
-        if any(isinstance(block, Full) and block != Full(1) for block in structure.blocks):
+        if any(placed.height * placed.width > 1 for placed in structure):
             raise InputError(
                 "the Popov multiplier is for scalar nonlinearities; for full blocks use "
                 "kind='nonlinear'"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._blocks import BlocksLike, Structure, as_structure
+from .._base._blocks import BlocksLike, Structure, as_structure, require_plain
 from .._base._errors import InputError, warn_unconverged
 from .._base._options import checked_count, checked_tolerance, progress_bar
 from .._base._packed import Complexes, Floats
@@ -171,6 +171,7 @@ def moment_bounds(
     0.872 0.872 1.000
     """
     structure = as_structure(blocks)
+    require_plain(structure, "lmi.moment_bounds", "use mukit.mu")
     matrices = Matrices(M, structure)
     if matrices.batch_shape:
         raise InputError(

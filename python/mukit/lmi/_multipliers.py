@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from .._base._adjoint import adjoint
 from .._base._arrays import real_array
-from .._base._blocks import Full, Real, Structure
+from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._base._result import Result
@@ -197,7 +197,7 @@ def _members(kind: str, structure: Structure, terms: int) -> Iterator[tuple[Any,
             # A repeated nonlinearity commutes with no scaling but a diagonal one.
             if i == j or (kind in ("dynamic", "parametric") and (i > j or not constant)):
                 yield False, term, placed, i, j
-            if kind == "parametric" and isinstance(placed.block, Real) and (i > j or not constant):
+            if kind == "parametric" and placed.is_real and (i > j or not constant):
                 yield True, term, placed, i, j
 
 
@@ -221,10 +221,7 @@ def standard_family(kind: str, structure: Structure, poles: Complexes) -> Family
     basis = np.zeros((member_count(kind, structure, terms), *[split + right.shape[0]] * 2))
     for r, (skew, term, placed, i, j) in zip(basis, _members(kind, structure, terms), strict=False):
         z, w = np.arange(p)[placed.rows], split + np.arange(q)[placed.cols]
-        if not isinstance(placed.block, Full):
-            (zi, zj), (wi, wj) = z[[i, j]], w[[i, j]]
-        else:
-            zi, zj, wi, wj = z, z, w, w
+        (zi, zj), (wi, wj) = (x.reshape(placed.order, -1)[[i, j]] for x in (z, w))
         if skew:
             r[term * p + zi, last * q + wj], r[last * p + zj, term * q + wi] = 1, -1
         else:

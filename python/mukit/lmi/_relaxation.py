@@ -16,7 +16,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import kron
 
-from .._base._blocks import Full, Placed, Real, Structure
+from .._base._blocks import Placed, Structure
 from .._base._packed import Complexes
 from .._base._result import Result
 from . import _sdp
@@ -77,7 +77,7 @@ def _layout(structure: Structure, order: int) -> Iterator[tuple[str, int | None,
     for k, placed in enumerate(structure):
         for b in range(order if placed.order > 1 else (order + 1) // 2):
             yield "size", k, (order - 1 - b, b)
-        if isinstance(placed.block, Real):
+        if placed.is_real:
             yield "real", k, (order - 1, 0)
 
 
@@ -137,7 +137,7 @@ class Relaxation:
             matrix = self._moments.localising_matrix(1j * (_outer(w, z) - _outer(z, w)), degrees)
             return _Condition(kind, block, degrees, matrix, 0 * matrix, 2 * abs(z).sum())
         forms = [_outer(z, z), _outer(w, w)]
-        if isinstance(placed.block, Full):
+        if placed.is_full:
             forms = [form.trace()[None, None] for form in forms]
         fixed, scaled = (self._moments.localising_matrix(form, degrees) for form in forms)
         return _Condition(kind, block, degrees, fixed, scaled, (abs(z).sum(axis=1) ** 2).sum())

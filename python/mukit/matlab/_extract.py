@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._base._adjoint import adjoint
-from .._base._blocks import Full, Real
 from .._base._errors import InputTypeError
 from .._base._packed import Complexes, Floats
 from .._base._result import Result
@@ -120,17 +119,18 @@ def _balanced(result: MuResult) -> tuple[Any, ...]:
     d_left, d_right = (np.zeros((*batch, n, n), complex) for n in (p, q))
     g_left, g_middle, g_right = (np.zeros((*batch, *shape)) for shape in [(p, p), (p, q), (q, q)])
     beta = np.where(result.upper > 0, result.upper, 1)[..., None]
-    for block, rows, cols in result._structure:
-        if isinstance(block, Full):
+    for placed in result._structure:
+        _, rows, cols = placed
+        if placed.is_full:
             d_left[..., rows, rows] = np.sqrt(result.d_left[..., rows, rows])
             d_right[..., cols, cols] = np.sqrt(result.d_right[..., cols, cols])
             continue
         root, inverse = _root(result.d_left[..., rows, rows])
-        if isinstance(block, Real):
+        if placed.is_real:
             values, turn = np.linalg.eigh(adjoint(inverse) @ result.g[..., cols, rows] @ inverse)
             skew = (values / beta)[..., None]
             root = np.sqrt(np.hypot(1, skew)) * (adjoint(turn) @ root)
-            diagonal = skew * np.eye(block.n)
+            diagonal = skew * np.eye(placed.order)
             g_left[..., rows, rows] = g_right[..., cols, cols] = diagonal
             g_middle[..., rows, cols] = diagonal
         d_left[..., rows, rows] = d_right[..., cols, cols] = root

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._blocks import Full, Structure
+from .._base._blocks import Structure
 from .._base._errors import MukitError
 from .._base._packed import Complexes
 from .._base._status import encode, status_from
@@ -69,9 +69,9 @@ def _take_upper(columns: dict[str, Any], k: int, peak: PeakResult) -> None:
 def _packed(structure: Structure, delta: Complexes) -> Complexes:
     """The inverse of `expand_delta`. The searches give each full block a rank of at most one."""
     parts = []
-    for block, rows, cols in structure:
-        part = delta[cols, rows]
-        if isinstance(block, Full):
+    for placed in structure:
+        part = placed.first_copy(delta)
+        if placed.is_full:
             left, values, right = np.linalg.svd(part)
             parts += [left[:, 0] * values[0], right[0]]
         else:
