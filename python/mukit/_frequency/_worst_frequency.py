@@ -1,9 +1,6 @@
 """The lower bound of a peak: a perturbation, and the frequency at which it singularises."""
 
-from collections.abc import Iterator
 from functools import cached_property, partial
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +8,17 @@ from .._base._blocks import Complex, Placed, Real, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats, expand_delta
 from .._lti._grid import default_grid
-from .._lti._stability import excess, smoothness, top_frequency
+from .._lti._stability import smoothness, top_frequency
 from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
 from ._climbs import Curve, climb, find_spikes
+from ._perturbation import Perturbation, is_singular, no_perturbation
+from ._worst_poles import find_worst_first
+
+__all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable"]
 
 _CANDIDATES, _REGULARISED = 12, 3
 _CLIMBING_STEPS = 5
-# A sample costs an eigenproblem, so large systems get fewer: the work is in cubes of the order.
-_MOST_SAMPLES, _SAMPLING_WORK = 128, 1e8
 # The amounts of complex uncertainty that are added to a real block, as shares of its own.
 _SHARES = np.array([1e-2, 1e-6])
 # Distances from a frequency, in units of its distance to the nearest pole: under which another
@@ -29,17 +28,6 @@ _SLOPES = np.array([-0.75, -0.4, -0.1, 0.1, 0.4, 0.75])
 _FLANKS = np.array([-3, -1, -0.3, -0.03, -1e-4, 0, 1e-4, 0.03, 0.3, 1, 3])
 # An eigenvalue under this share of the bound to beat is not followed to where it is real.
 _WORTH = 0.7
-# How far from 1 an eigenvalue of M·Δ may be: a quarter of what `verify` allows. At a resonance of
-# damping ζ, the doubles next to a spike leave it an imaginary part of about ε/ζ.
-_SINGULAR = 2.5e-7
-
-
-class Perturbation(NamedTuple):
-    """`delta` has the norm 1/lower, and makes I − M·delta singular at `omega`."""
-
-    lower: float
-    omega: float
-    delta: Complexes
 
 
 class PerturbationSearch:
@@ -49,7 +37,7 @@ class PerturbationSearch:
         self, system: System, structure: Structure, band: tuple[float, float], upper: float
     ) -> None:
         self.system, self.structure, self.band, self.upper = system, structure, band, upper
-        self.best = Perturbation(0.0, band[0], np.zeros(structure.shape[::-1], complex))
+        self.best = no_perturbation(structure, band[0])
 
     @cached_property
     def real(self) -> list[Placed]:
@@ -163,11 +151,8 @@ class PerturbationSearch:
         for direction in [delta] if np.array_equal(delta, vertex) else [delta, vertex]:
             self.try_direction(direction, near)
 
-    def try_direction(self, delta: Complexes, omega: Floats, ends: Floats | None = None) -> None:
-        """Scale `delta`, but for its fixed blocks, so that it singularises between two `omega`.
-
-        At the `ends` of the axis an eigenvalue can be real without changing sides.
-        """
+    def try_direction(self, delta: Complexes, omega: Floats) -> None:
+        """Scale `delta`, but for its fixed blocks, so that it singularises between two `omega`."""
         held, free = self._parts(delta)
         if not (size := np.linalg.norm(free, 2)):
             return
@@ -180,9 +165,6 @@ class PerturbationSearch:
             return m @ free
 
         self._keep(held, free, *find_spikes(loop, omega, _WORTH * self.best.lower))
-        if ends is not None:
-            values = np.linalg.eigvals(loop(ends)).astype(complex)
-            self._keep(held, free, ends.repeat(values.shape[1]), values.ravel())
 
     def _response(
         self, omega: Floats, rows: slice = slice(None), cols: slice = slice(None)
@@ -206,48 +188,20 @@ class PerturbationSearch:
             lower = float(abs(values[k].real))
             if not self.best.lower < lower <= self.upper:
                 continue
-            m, delta = self._response(omega[[k]])[0], held + free / values[k].real
-            # A second, differently rounded product shows up an eigenvalue that is only noise.
-            if all(abs(np.linalg.eigvals(a) - 1).min() < _SINGULAR for a in (m @ delta, delta @ m)):
+            delta = held + free / values[k].real
+            if is_singular(self._response(omega[[k]])[0], delta):
                 self.best = Perturbation(lower, float(omega[k]), delta)
 
 
 def find_unstable(
     system: System, structure: Structure, upper: float, known: Perturbation, omega: Floats
 ) -> Perturbation:
-    """Search a stable system's ranges for an unstable loop, by the poles of some samples.
+    """Search a stable system's ranges for an unstable loop, which shows a peak of at least 1.
 
-    On the way from 0 to such a sample a pole crosses the axis, so the peak is at least 1.
-    Returns that crossing, or else the best that is `known`. `omega` are worth a close look.
+    Returns where one of its poles crosses the axis, or else the best that is `known`.
     """
-    search = PerturbationSearch(system, structure, (0.0, top_frequency(system)), upper)
-    search.best, ends = known, np.array(search.band)
-    for delta in _samples(search):
-        try:
-            gain = np.linalg.solve(np.eye(len(delta)) - delta @ system.d, delta)
-            poles = np.linalg.eigvals(system.a + system.b @ gain @ system.c)
-        except np.linalg.LinAlgError:  # The loop is not well posed, and so not stable.
-            poles = np.array([np.inf])
-        if (excess(poles, system.dt) >= 0).any():
-            search.try_direction(delta.astype(complex), search.everywhere(omega), ends)
-            if search.best.lower >= 1:
-                break
-    return search.best
-
-
-def _samples(search: PerturbationSearch) -> Iterator[Floats]:
-    """Vertices of the real parameters' ranges, and then points inside them."""
-    count, random = len(search.real), np.random.default_rng(0)
-    most = int(np.clip(_SAMPLING_WORK / (1 + search.system.states) ** 3, 2, _MOST_SAMPLES))
-    if 2**count <= most:
-        vertices = np.array(list(product((-1.0, 1.0), repeat=count)))
-    else:
-        vertices = random.choice((-1.0, 1.0), (most, count))
-    for values in (*vertices, *random.uniform(-1, 1, (most, count))) if count else ():
-        delta = np.zeros(search.best.delta.shape)
-        for value, placed in zip(values, search.real, strict=True):
-            delta[placed.cols, placed.rows] = value * np.eye(placed.order)
-        yield delta
+    found = find_worst_first(system, structure, (0.0, top_frequency(system)), least=1.0)
+    return found if known.lower < found.lower <= upper else known
 
 
 def find_attained(

@@ -1,0 +1,165 @@
+"""The poles of a loop that Δ closes, and how each moves with the entries of Δ."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base._blocks import Full, Real, Structure
+from .._base._packed import Complexes, Floats
+from .._lti._balance import balanced
+from .._lti._system import System
+
+# Rayleigh quotient iteration triples the digits with each factorisation. If these do not find a
+# pole, the step was too long. Solves with a factorisation cost far less than it does.
+_FACTORISATIONS, _SOLVES = 4, 4
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+class Entries:
+    """A structured Δ as a vector: one number for a scalar block, and one copy of a full block."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.shape = structure.shape[::-1]
+        places, self._matrices, counts, start = [], [], [], 0
+        for block, rows, cols in structure:
+            height, width = (block.rows, block.cols) if isinstance(block, Full) else (1, 1)
+            i, j = np.indices((height, width)).reshape(2, -1, 1)
+            copy = np.arange((cols.stop - cols.start) // height)
+            places.append([cols.start + i + height * copy, rows.start + j + width * copy])
+            counts.append(height * width)
+            if height * width > 1:
+                self._matrices.append((slice(start, start + height * width), width, len(copy)))
+            start += height * width
+        self._cols, self._rows = np.hstack([np.reshape(p, (2, -1)) for p in places])
+        self._copies = np.repeat([p[0].shape[1] for p in places], counts)
+        self._first_copy = np.cumsum(self._copies) - self._copies
+        self._first_entry = np.cumsum(counts) - counts
+        # For each entry: its block, whether it is real, and whether it grows with the margin.
+        self.block = np.repeat(np.arange(len(counts)), counts)
+        self.real = np.array([isinstance(b, Real) for b in structure.blocks])[self.block]
+        self.free = ~np.isin(self.block, list(structure.fixed))
+
+    def delta(self, values: Complexes) -> Any:
+        """The matrix, which is real if the values are."""
+        numbers = values if values.imag.any() else values.real
+        delta = np.zeros(self.shape, numbers.dtype)
+        delta[self._cols, self._rows] = numbers.repeat(self._copies)
+        return delta
+
+    def rates(self, left: Complexes, right: Complexes) -> Complexes:
+        """The derivatives of left·Δ·right."""
+        return np.add.reduceat(left[self._cols] * right[self._rows], self._first_copy)
+
+    def sums(self, terms: Any) -> Any:
+        """For each entry, the sum over its block."""
+        return np.add.reduceat(terms, self._first_entry)[self.block]
+
+    def aligned(self, rates: Complexes) -> Complexes:
+        """The blocks of norm 1 that maximise Re(rates·values); 0 for those with no effect."""
+        values = np.sign(np.where(self.real, rates.real, rates.conj()))
+        for part, width, copies in self._matrices:
+            u, sizes, vh = np.linalg.svd(rates[part].conj().reshape(-1, width), full_matrices=False)
+            values[part] = (u[:, :copies] * np.sign(sizes[:copies]) @ vh[:copies]).ravel()
+        return values
+
+    def norms(self, values: Complexes) -> Floats:
+        """For each entry, the norm of its block."""
+        norms: Floats = np.abs(values)
+        for part, width, _ in self._matrices:
+            norms[part] = np.linalg.norm(values[part].reshape(-1, width), 2)
+        return norms
+
+    def clipped(self, values: Complexes) -> Complexes:
+        """The nearest blocks of norm at most 1."""
+        clipped = values / np.maximum(abs(values), 1)
+        for part, width, _ in self._matrices:
+            u, sizes, vh = np.linalg.svd(values[part].reshape(-1, width), full_matrices=False)
+            clipped[part] = (u * sizes.clip(max=1) @ vh).ravel()
+        return clipped
+
+
+class Pole(NamedTuple):
+    """A pole `s` of the loop closed by `values`, its eigenvectors, and its derivatives by those."""
+
+    values: Complexes
+    s: complex
+    left: Complexes
+    right: Complexes
+    rates: Complexes
+
+    @property
+    def scale(self) -> float:
+        """How far the pole can move, to first order, if Δ changes by its own size."""
+        return float(abs(self.rates) @ abs(self.values))
+
+    def upper(self) -> "Pole":
+        """The same pole or its mirror image, whichever has a frequency of 0 or more."""
+        return self if self.s.imag >= 0 else Pole._make(part.conjugate() for part in self)
+
+
+class ClosedLoop:
+    """A + B·Δ·(I − D·Δ)⁻¹·C of a real system. Raises LinAlgError where it is not well posed.
+
+    Nothing rests on the modes of A, so its poles may be repeated.
+    """
+
+    def __init__(self, system: System, entries: Entries) -> None:
+        g = balanced(system)
+        self._a, self._b, self._c, self._d = (np.array(m) for m in (g.a, g.b, g.c, g.d))
+        self.entries = entries
+
+    def spectrum(self, values: Complexes) -> Complexes:
+        """All poles."""
+        return np.linalg.eigvals(self._closed(values)[0]) + 0j
+
+    def poles(self, values: Complexes) -> list[Pole]:
+        """All poles with their derivatives, but one of each conjugate pair."""
+        from scipy.linalg import eig
+
+        a, gain, c = self._closed(values)
+        s, left, right = eig(a, left=True, check_finite=False)
+        kept = s.imag >= 0 if np.isrealobj(a) else slice(None)
+        s, left, right = s[kept], left.T[kept].conj() + 0j, right.T[kept] + 0j
+        left /= (left * right).sum(axis=1, keepdims=True)
+        rates = map(self.entries.rates, left @ (self._b + gain @ self._d), right @ c.T)
+        return [Pole(values, *parts).upper() for parts in zip(s, left, right, rates, strict=True)]
+
+    def follow(self, pole: Pole, values: Complexes, tol: float) -> Pole | None:
+        """Where the pole goes with other values, to the share `tol` of its scale; None if lost.
+
+        This is two-sided Rayleigh quotient iteration, from the prediction to first order.
+        """
+        from scipy.linalg.lapack import zgetrf, zgetrs
+
+        a, gain, c = self._closed(values)
+        left, right, s = pole.left, pole.right, pole.s + pole.rates @ (values - pole.values)
+        error = tol * abs(pole.rates) @ abs(values)
+        for _ in range(_FACTORISATIONS):
+            shift, shifted = s, np.array(a, complex, order="F")
+            shifted[np.diag_indices(len(a))] -= shift
+            lu, pivots, zero = zgetrf(shifted, overwrite_a=True)
+            if zero:  # The shift is the pole, and any tiny pivot gives its vectors.
+                lu[zero - 1, zero - 1] = _ROUNDING * (abs(lu).max() or 1)
+            for solve in range(_SOLVES):
+                left, ahead = zgetrs(lu, pivots, left, trans=1)[0], zgetrs(lu, pivots, right)[0]
+                last, s = s, shift + (left @ right) / (left @ ahead)
+                right = ahead / abs(ahead).max()
+                left = left / (left @ right)
+                if solve and abs(s - last) <= error + _ROUNDING * abs(s):
+                    rates = self.entries.rates(left @ self._b + left @ gain @ self._d, c @ right)
+                    return Pole(values, s, left, right, rates).upper()
+            if not s.imag:  # Two real poles may have met and left the real axis.
+                s += 1j * abs(s - last)
+        return None
+
+    def _closed(self, values: Complexes) -> tuple[Any, Any, Any]:
+        """The closed A, B·Δ·(I − D·Δ)⁻¹, and (I − D·Δ)⁻¹·C."""
+        delta = self.entries.delta(values)
+        gain, c = self._b @ delta, self._c
+        if self._d.any():
+            inner = np.linalg.inv(np.eye(len(c)) - self._d @ delta)
+            gain, c = gain @ inner, inner @ c
+        a = self._a + gain @ self._c
+        if not np.isfinite(a).all():
+            raise np.linalg.LinAlgError("the closed loop overflows")
+        return a, gain, c
