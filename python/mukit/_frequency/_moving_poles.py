@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base._blocks import Full, Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 from .._lti._balance import balanced
 from .._lti._system import System
@@ -21,22 +21,24 @@ class Entries:
     def __init__(self, structure: Structure) -> None:
         self.shape = structure.shape[::-1]
         places, self._matrices, counts, start = [], [], [], 0
-        for block, rows, cols in structure:
-            height, width = (block.rows, block.cols) if isinstance(block, Full) else (1, 1)
-            i, j = np.indices((height, width)).reshape(2, -1, 1)
-            copy = np.arange((cols.stop - cols.start) // height)
-            places.append([cols.start + i + height * copy, rows.start + j + width * copy])
-            counts.append(height * width)
-            if height * width > 1:
-                self._matrices.append((slice(start, start + height * width), width, len(copy)))
-            start += height * width
+        for placed in structure:
+            # Δ₁ has a row for each column of M that it meets.
+            shape, copy = (placed.width, placed.height), np.arange(placed.order)
+            i, j = np.indices(shape).reshape(2, -1, 1)
+            places.append(
+                [placed.cols.start + i + shape[0] * copy, placed.rows.start + j + shape[1] * copy]
+            )
+            counts.append(len(i))
+            if len(i) > 1:
+                self._matrices.append((slice(start, start + len(i)), shape[1], placed.order))
+            start += len(i)
         self._cols, self._rows = np.hstack([np.reshape(p, (2, -1)) for p in places])
         self._copies = np.repeat([p[0].shape[1] for p in places], counts)
         self._first_copy = np.cumsum(self._copies) - self._copies
         self._first_entry = np.cumsum(counts) - counts
         # For each entry: its block, whether it is real, and whether it grows with the margin.
         self.block = np.repeat(np.arange(len(counts)), counts)
-        self.real = np.array([isinstance(b, Real) for b in structure.blocks])[self.block]
+        self.real = np.array([placed.is_real for placed in structure])[self.block]
         self.free = ~np.isin(self.block, list(structure.fixed))
 
     def delta(self, values: Complexes) -> Any:

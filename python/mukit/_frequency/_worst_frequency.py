@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._base._blocks import Complex, Placed, Real, Structure
+from .._base._blocks import Complex, Placed, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats, expand_delta
 from .._lti._grid import default_grid
@@ -43,7 +43,7 @@ class PerturbationSearch:
     def real(self) -> list[Placed]:
         """The real blocks that grow with the bound."""
         blocks = (b for k, b in enumerate(self.structure) if k not in self.structure.fixed)
-        return [b for b in blocks if isinstance(b.block, Real)]
+        return [b for b in blocks if b.is_real]
 
     def is_tight(self, tol: float) -> bool:
         """Whether both bounds may be within `tol` of μ."""
@@ -217,7 +217,7 @@ def find_attained(
     search = PerturbationSearch(system, structure, band, upper)
     top = omega[bounds.argmax(), None] if omega.size else np.array(band[:1])
     search.best = Perturbation(0.0, float(top[0]), search.best.delta)
-    is_real = [isinstance(block, Real) for block in structure.blocks]
+    is_real = [placed.is_real for placed in structure]
     if is_real == [True]:
         # μ is the largest real eigenvalue, so it is zero but at spikes and the ends of the axis.
         search.try_frequencies(np.append(top, band))

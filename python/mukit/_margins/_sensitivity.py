@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base._blocks import Real, Structure
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 from .._lti._stability import smoothness, top_frequency
 from .._lti._system import System
@@ -23,7 +23,7 @@ def block_shares(system: System, structure: Structure, omega: float, delta: Comp
     total = rates.sum()
     if not total:
         return np.zeros(len(structure.blocks))
-    free = [1j * r for r, b in zip(rates, structure.blocks, strict=True) if not isinstance(b, Real)]
+    free = [1j * r for r, b in zip(rates, structure, strict=True) if not b.is_real]
     if 0 < omega < top_frequency(system):
         step = 1e-4 * min(smoothness(system, omega), omega)
         behind, ahead = system.response([omega - step, omega + step])
