@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._errors import InputError, InputTypeError
 from ._packed import Floats
@@ -14,8 +15,8 @@ def is_instance(value: Any, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def real_array(value: Any, name: str) -> Floats:
-    """A copy as float64, which may hold NaN and infinity."""
+def number_array(value: Any, name: str) -> NDArray[Any]:
+    """A copy, which may hold NaN and infinity: as float64, unless an entry is not real."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them")
     try:
@@ -27,13 +28,25 @@ def real_array(value: Any, name: str) -> Floats:
     if array.dtype.kind not in "biufc":
         raise InputTypeError(f"{name} must be an array of real numbers, not {value!r:.40}")
     if array.dtype.kind == "c" and array.imag.any():
-        raise InputError(f"{name} has complex entries, but must be real")
+        return np.array(array, complex, order="C")
     return np.array(array.real, float, order="C")
+
+
+def real_array(value: Any, name: str) -> Floats:
+    """A copy as float64, which may hold NaN and infinity."""
+    array = number_array(value, name)
+    if np.iscomplexobj(array):
+        raise InputError(f"{name} has complex entries, but must be real")
+    return array
 
 
 def finite_array(value: Any, name: str) -> Floats:
     """A copy as float64."""
-    array = real_array(value, name)
+    return checked_finite(real_array(value, name), name)
+
+
+def checked_finite(array: NDArray[Any], name: str) -> NDArray[Any]:
+    """The array, if it holds no NaN and no infinity."""
     if not np.isfinite(array).all():
         array = np.atleast_1d(array)
         index = np.argwhere(~np.isfinite(array))[0].tolist()

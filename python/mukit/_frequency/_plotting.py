@@ -20,14 +20,12 @@ def plot_bounds(
     ax = _axes(ax)
     order = np.argsort(omega)
     omega, lower, upper = omega[order], lower[order], upper[order]
-    inner = (omega > 0) & np.isfinite(omega)
+    inner = np.isfinite(omega) & ((omega > 0) | _scale_axis(ax, omega))
     marker = "." if np.count_nonzero(inner) == 1 else ""
-    (line,) = ax.semilogx(omega[inner], upper[inner], marker=marker, label="upper bound")
+    (line,) = ax.plot(omega[inner], upper[inner], marker=marker, label="upper bound")
     colour = line.get_color()
     if lower.any():
-        ax.semilogx(
-            omega[inner], lower[inner], "--", marker=marker, color=colour, label="lower bound"
-        )
+        ax.plot(omega[inner], lower[inner], "--", marker=marker, color=colour, label="lower bound")
         ax.fill_between(omega[inner], lower[inner], upper[inner], color=colour, alpha=0.15, lw=0)
 
     def mark(k: int, label: str | None = None) -> None:
@@ -35,7 +33,7 @@ def plot_bounds(
         if inner[k]:
             ax.plot(omega[k], upper[k], "o", color=colour, label=label)
             return
-        edge, arrow = (1, ">") if omega[k] else (0, "<")
+        edge, arrow = (1, ">") if omega[k] > 0 else (0, "<")
         on_edge = ax.get_yaxis_transform()
         ax.plot(edge, upper[k], arrow, color=colour, label=label, transform=on_edge, clip_on=False)
         ax.update_datalim([(1, upper[k])], updatex=False)
@@ -56,6 +54,20 @@ def plot_bounds(
     ax.grid(True, which="both", alpha=0.3)
     ax.legend()
     return ax
+
+
+def _scale_axis(ax: "Axes", omega: Floats) -> bool:
+    """Make the axis logarithmic. Returns whether it has both signs, for this plot or an earlier."""
+    if ax.get_xscale() == "symlog":
+        return True
+    finite = omega[np.isfinite(omega)]
+    if not (finite < 0).any():
+        ax.set_xscale("log")
+        return False
+    # The nearest point may be a 0 that rounding has moved, so the next sets the linear part.
+    nearest = np.unique(abs(finite[finite != 0]))[:2].max()
+    ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(nearest)))
+    return True
 
 
 def plot_cover(ax: "Axes", upper: float, curves: list[tuple[Floats, Floats]]) -> None:

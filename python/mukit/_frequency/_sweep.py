@@ -14,7 +14,7 @@ from .._base._errors import InputError
 from .._base._packed import Floats
 from .._base._status import batch_note
 from .._lti._grid import checked_grid, default_grid
-from .._lti._input import as_swept
+from .._lti._input import as_swept, has_complex_type
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
 from .._uncertain import accepts_model
@@ -43,6 +43,8 @@ class MuResponse(MuResult):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw both bounds over a logarithmic frequency axis, and mark the largest upper bound.
+
+        With negative frequencies, the axis is logarithmic on both sides and linear around 0.
 
         Parameters
         ----------
@@ -98,15 +100,16 @@ def mu_response(
     sys : system with p outputs and q inputs
         A python-control `StateSpace`, `TransferFunction` (proper or not) or
         `FrequencyResponseData`, a `scipy.signal` system, or a tuple ``(A, B, C, D)`` or
-        ``(A, B, C, D, dt)``. At most 2000 states. Or an `UncertainModel`, in place of the system
-        and the blocks.
+        ``(A, B, C, D, dt)``. At most 2000 states. The matrices may be complex. Or an
+        `UncertainModel`, in place of the system and the blocks.
     blocks : sequence
         The diagonal blocks of the q×p matrix Δ, as for `mu`.
     omega : array_like of shape (frequencies,), optional
         In rad/s, from 0 up, in any order; ``inf`` gives D in continuous time. By default: 0,
         logarithmic points from a decade under the slowest pole to a decade over the fastest (or
         to the Nyquist frequency), and more across each resonance. For frequency-response data,
-        some of its own frequencies, and by default all.
+        some of its own frequencies, and by default all. A complex system also takes negative
+        frequencies, and its default grid has both signs.
     lower, tol, method, peak_only, threads, progress, executor
         As for `mu`.
 
@@ -134,6 +137,13 @@ def mu_response(
     >>> peak = result[result.upper.argmax()]
     >>> print(f"{peak.upper:.0f} at {peak.omega:.3f} rad/s")
     5000 at 3.000 rad/s
+
+    A complex system can resonate at a negative frequency alone:
+
+    >>> result = mukit.mu_response((-0.1 - 2j, 1, 1, 0), [mukit.Complex()])
+    >>> peak = result[result.upper.argmax()]
+    >>> print(f"{peak.upper:.0f} at {peak.omega:.3f} rad/s")
+    10 at -2.000 rad/s
     """
     structure = as_structure(blocks)
     settings = checked_settings(lower, tol, method, peak_only, threads, progress, executor)
@@ -152,7 +162,11 @@ def sample(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples
 def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
     model = as_swept(sys)
     check_fit(model.shape, structure)
-    grid = default_grid(model, threads) if omega is None else checked_grid(omega, model.dt)
+    if omega is None:
+        grid = default_grid(model, threads)
+    else:
+        # One member of a family of complex systems may happen to be real.
+        grid = checked_grid(omega, model.dt, signed=model.is_complex or has_complex_type(sys))
     return grid, lambda start, stop: partial(model.response, grid[start:stop], threads)
 
 

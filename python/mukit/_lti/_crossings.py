@@ -31,9 +31,9 @@ def split_point(system: System, omega: float) -> tuple[float, complex]:
     angle = omega * system.dt
     if not system.dt:
         return 0, 1j * omega
-    if angle < np.pi / 2:  # Fast sampling leaves all the digits in z − 1.
+    if abs(angle) < np.pi / 2:  # Fast sampling leaves all the digits in z − 1.
         return 1, np.expm1(1j * angle)
-    return 0, -1 + 0j if abs(angle - np.pi) < 4e-15 else np.exp(1j * angle)
+    return 0, -1 + 0j if abs(abs(angle) - np.pi) < 4e-15 else np.exp(1j * angle)
 
 
 def deciding_frequencies(system: System, weight: Any, low: float, high: float) -> Floats:

@@ -23,16 +23,17 @@ _OFFSETS = np.concatenate([-_DISTANCES, [0], _DISTANCES])
 _REACH = 0.1
 
 
-def checked_grid(omega: Any, dt: float) -> Floats:
-    """A copy of the user's frequencies, in the order given."""
+def checked_grid(omega: Any, dt: float, signed: bool = False) -> Floats:
+    """A copy of the user's frequencies, in the order given. If `signed`, they may be negative."""
     grid = np.atleast_1d(real_array(omega, "omega"))
     if grid.ndim != 1 or not grid.size:
         raise InputError(
             f"omega must be a vector of one or more frequencies, but has shape {grid.shape}"
         )
-    bad = np.flatnonzero(~(grid >= 0))
+    bad = np.flatnonzero(np.isnan(grid) if signed else ~(grid >= 0))
     if bad.size:
-        raise InputError(f"omega[{bad[0]}] is {grid[bad[0]]}, but a frequency must be 0 or more")
+        rule = "a number" if signed else "0 or more, unless mu_response has a complex system"
+        raise InputError(f"omega[{bad[0]}] is {grid[bad[0]]}, but a frequency must be {rule}")
     if dt and np.isinf(grid).any():
         raise InputError(
             "omega holds inf, but the frequencies of a discrete-time system end at "
@@ -57,9 +58,12 @@ def logarithmic(low: float, high: float, per_decade: int, most: int = 100_000) -
     return np.geomspace(low, high, min(2 + int(per_decade * np.log10(high / low) - 1e-9), most))
 
 
-def resonances(g: System, damping: float) -> Complexes:
-    """The poles in the upper s-plane that have less than this damping, without copies."""
-    poles = in_s_plane(g.poles, g.dt)
+def resonances(g: System, damping: float, sign: int = 1) -> Complexes:
+    """The poles in the upper s-plane that have less than this damping, without copies.
+
+    For a negative `sign`, the mirror images of those in the lower.
+    """
+    poles = in_s_plane(g.poles if sign > 0 else g.poles.conj(), g.dt)
     light = poles[(abs(poles.real) < damping * abs(poles)) & (poles.imag > 0)]
     light = light[np.argsort(light.imag)]
     return light[abs(np.diff(light, prepend=np.inf)) > 1e-3 * abs(light.real)]
@@ -77,7 +81,20 @@ def across(poles: Any, offsets: Floats, reach: float = np.inf) -> Floats:
 
 
 def default_grid(g: System, threads: int) -> Floats:
-    """0, logarithmic points a decade past the dynamics, and more across each resonance."""
+    """0, logarithmic points a decade past the dynamics, and more across each resonance.
+
+    A complex system gets both signs, each with its own resonances.
+    """
+    grid = _half_grid(g, 1, threads)
+    if g.is_complex:
+        grid = np.append(-_half_grid(g, -1, threads)[:0:-1], grid)
+    at_pole = _is_pole(g, grid, threads)
+    # If nothing would be left, the sweep's own error says why.
+    return grid if at_pole.all() else grid[~at_pole]
+
+
+def _half_grid(g: System, sign: int, threads: int) -> Floats:
+    """The sizes of the frequencies of one sign, rising from 0."""
     corners = corner_frequencies(g, slowest=1e-15)
     if g.dt:
         high = top_frequency(g)
@@ -88,16 +105,13 @@ def default_grid(g: System, threads: int) -> Floats:
         powers = np.flatnonzero(sizes)
         decades = np.append(np.log10(corners), -np.diff(np.log10(sizes[powers])) / np.diff(powers))
         low, high = 10 ** np.floor(decades.min() - 1), 10 ** np.ceil(decades.max() + 1)
-    light = resonances(g, _LIGHT_DAMPING)
-    on_axis = _is_pole(g, light.imag, threads) | (abs(light.real) < 1e-13 * light.imag)
+    light = resonances(g, _LIGHT_DAMPING, sign)
+    on_axis = _is_pole(g, sign * light.imag, threads) | (abs(light.real) < 1e-13 * light.imag)
     # A pole on the axis has no peak to meet, only flanks.
     flanks = across((1e-4 + 1j) * light[on_axis].imag, _OFFSETS[abs(_OFFSETS) > 0.9], _REACH)
     extra = np.append(across(light[~on_axis], _OFFSETS, _REACH), flanks)
     grid = np.unique(np.concatenate([[0], logarithmic(low, high, _POINTS_PER_DECADE), extra]))
-    grid = grid[grid <= high]
-    at_pole = _is_pole(g, grid, threads)
-    # If nothing would be left, the sweep's own error says why.
-    return grid if at_pole.all() else grid[~at_pole]
+    return grid[grid <= high]
 
 
 def _is_pole(g: System, omega: Floats, threads: int) -> NDArray[np.bool_]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._arrays import finite_array, is_instance, real_array
+from .._base._arrays import checked_finite, finite_array, is_instance, number_array, real_array
 from .._base._errors import InputError, InputTypeError, warn
 from .._base._options import as_float
 from .._base._packed import Floats
@@ -45,8 +45,17 @@ def as_analysed(sys: Any, quiet: bool = False, for_stability: bool = False) -> S
 
 
 def as_swept(sys: Any, quiet: bool = False) -> System:
-    """The user's M for a grid. It may be improper, and keeps its copies, since merging rounds."""
-    return shown(_read(sys, True, quiet, merge=False).system)[0]
+    """The user's M for a grid. It may be improper or complex.
+
+    It keeps its copies, since merging rounds.
+    """
+    return shown(_read(sys, True, quiet, swept=True).system)[0]
+
+
+def has_complex_type(sys: Any) -> bool:
+    """Whether one of the user's A, B, C and D has a complex type, whatever its values."""
+    given = sys[:4] if isinstance(sys, tuple | list) else [getattr(sys, m, 0) for m in "ABCD"]
+    return any(map(np.iscomplexobj, given))
 
 
 def _warn_of_cancelled(poles: tuple[complex, ...], dt: float) -> None:
@@ -60,9 +69,15 @@ def _warn_of_cancelled(poles: tuple[complex, ...], dt: float) -> None:
         )
 
 
-def _read(sys: Any, improper: bool, quiet: bool, merge: bool = True) -> Realised:
-    found = _realised(sys, merge)
+def _read(sys: Any, improper: bool, quiet: bool, swept: bool = False) -> Realised:
+    found = _realised(sys, merge=not swept)
     g = found.system
+    if g.is_complex and not swept:
+        name = next(m for m in "ABCD" if getattr(g, m.lower()).imag.any())
+        raise InputError(
+            f"{name} has complex entries, but must be real here; sweep a complex system with "
+            "mu_response, or write its real and imaginary parts as separate states and signals"
+        )
     if g.degree and not improper:
         entry = np.argwhere(g.table[1:, g.states :, g.states :].any(axis=0))[0].tolist()
         raise InputError(
@@ -151,7 +166,10 @@ def _from_matrices(a: Any, b: Any, c: Any, d: Any, timebase: Timebase) -> System
     check_order(min(getattr(a, "shape", ()), default=0))  # before a sparse A is expanded
     for matrix in (a, b, c, d):
         check_side(max(getattr(matrix, "shape", ()), default=0))
-    a, b, c, d = (finite_array(m, name) for m, name in zip((a, b, c, d), "ABCD", strict=True))
+    a, b, c, d = (
+        checked_finite(number_array(m, name), name)
+        for m, name in zip((a, b, c, d), "ABCD", strict=True)
+    )
     a = np.atleast_2d(a) if a.size else np.zeros((0, 0))
     n = len(a)
     if a.shape != (n, n):

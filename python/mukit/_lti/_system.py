@@ -14,6 +14,7 @@ from .._base._packed import Complexes, Floats
 from .._base._result import Result, read_only
 from . import _conditioning
 from ._cancellation import Array, times
+from ._complex import ComplexResponse
 
 MAX_STATES = 2000
 
@@ -27,7 +28,8 @@ class System(Result):
 
     ``table[0]`` is [[A, B], [C, D₀]] and ``table[k]`` is [[0, 0], [0, Dₖ]]. In discrete time, read
     z for s. The states in `outside` are known to lie outside every loop; see `_hidden.py`.
-    `labels` are the names of the outputs and of the inputs, if they have any.
+    `labels` are the names of the outputs and of the inputs, if they have any. A complex system
+    has poles and a response, but the algebra, the proofs and the designs need a real one.
     """
 
     table: Array
@@ -79,6 +81,11 @@ class System(Result):
         """The highest power of s, which is 0 if the system is proper."""
         return len(self.table) - 1
 
+    @property
+    def is_complex(self) -> bool:
+        """Whether the response at −ω can differ from the conjugate of that at ω."""
+        return self.table.dtype.kind == "c"
+
     def with_matrices(self, a: Any, b: Any, c: Any) -> "System":
         """The same system in other states, or with fewer."""
         table = np.zeros((len(self.table), *np.add(self.shape, len(a))))
@@ -118,7 +125,7 @@ class System(Result):
 
     @cached_property
     def _conditioned(self) -> "System | None":
-        return _conditioning.conditioned(self)
+        return None if self.is_complex else _conditioning.conditioned(self)
 
     @property
     def working(self) -> "System":
@@ -146,12 +153,23 @@ class System(Result):
         g = self.working
         return _core.FrequencyResponse(g.a, g.b, g.c, g.d, g.dt)
 
+    @cached_property
+    def _complex_response(self) -> ComplexResponse:
+        g = self.shifted(-float(bool(self.dt)))
+        return ComplexResponse(*(np.asarray(m, complex) for m in (g.a, g.b, g.c, g.d)))
+
     def modes(self) -> _core.Modes:
         """The modal form on which proofs rest. A proof may refine it, so each gets its own."""
         return _core.Modes(self.a, self.b, self.c, self.d, self.dt)
 
     def evaluate(self, omega: Floats, threads: int = 1) -> Complexes:
         """G at a vector of frequencies in rad/s, with NaN at a pole."""
+        if self.is_complex:
+            m, finite = np.tile(self.d + 0j, (len(omega), 1, 1)), np.isfinite(omega)
+            if self.states:
+                s: Any = 1j * omega[finite]
+                m[finite] = self._complex_response.at(np.expm1(s * self.dt) if self.dt else s)
+            return m
         m = self.core.sweep(omega, threads)
         if self.degree:
             n = self.states
@@ -210,7 +228,9 @@ class System(Result):
 def system(a: Any, b: Any, c: Any, d: Any, timebase: Timebase = 0.0) -> System:
     """A proper system from its matrices."""
     n, (p, q) = len(a), np.shape(d)
-    table = np.empty((1, n + p, n + q))
+    table = np.empty(
+        (1, n + p, n + q), complex if any(map(np.iscomplexobj, (a, b, c, d))) else float
+    )
     table[0, :n, :n], table[0, :n, n:], table[0, n:, :n], table[0, n:, n:] = a, b, c, d
     return System(table, n, timebase)
 
@@ -224,7 +244,7 @@ def axis_point(g: System, omega: Any) -> Any:
     """jω, or exp(jω·dt), which is exactly −1 at the Nyquist frequency."""
     if not g.dt:
         return 1j * omega
-    return np.where(abs(omega * g.dt - np.pi) < 4e-15, -1, np.exp(1j * omega * g.dt))
+    return np.where(abs(abs(omega) * g.dt - np.pi) < 4e-15, -1, np.exp(1j * omega * g.dt))
 
 
 def common_timebase(first: Timebase, second: Timebase) -> Timebase:

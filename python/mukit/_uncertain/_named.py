@@ -126,9 +126,10 @@ class UncertainDynamics(_Named):
 
     def __init__(self, name: str, shape: int | tuple[int, int] = 1, *, bound: float = 1.0) -> None:
         try:
-            sizes: Any = shape if isinstance(shape, tuple | list) else [shape]
-            block = Full(*sizes, repeats=1)  # so that a third size is refused
-        except (InputError, TypeError):
+            is_pair = isinstance(shape, tuple | list) and len(shape) in (1, 2)
+            sizes: Any = shape if is_pair else [shape]
+            block = Full(*sizes)
+        except InputError:
             raise InputError(
                 f"the shape of {name!r} must be a whole number from 1 up, or a pair of them; "
                 f"got {shape!r:.40}"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._arrays import is_instance
+from .._base._arrays import is_instance, number_array
 
 _Step = tuple[str, tuple[int, ...], tuple[Any, ...]]
 
@@ -53,9 +53,7 @@ def from_steps(steps: list[_Step], values: dict[str, Recipe] | None = None) -> R
 def recipe_of(sys: Any) -> Recipe:
     """A copy of the numbers in a python-control or SciPy system."""
     if hasattr(sys, "A"):
-        return Recipe(
-            "matrices", (), tuple(np.real(m).astype(float) for m in (sys.A, sys.B, sys.C, sys.D))
-        )
+        return Recipe("matrices", (), tuple(number_array(getattr(sys, m), m) for m in "ABCD"))
     if is_instance(sys, "scipy.signal", "ZerosPolesGain"):
         return Recipe("factors", (), tuple(map(np.array, (sys.zeros, sys.poles, sys.gain))))
     if is_instance(sys, "control", "TransferFunction"):

@@ -53,6 +53,8 @@ def solved(a: Floats, b: Any, c: Floats, d: Floats, point: Point) -> Complexes:
     return np.where(abs(m) < noise, 0, m)
 
 
-def _sum_of_products(lefts: list[Floats], rights: list[Any]) -> Complexes:
-    parts = np.ascontiguousarray(np.vstack(rights), complex).view(float)
-    return accurate_product(np.hstack(lefts), parts).view(complex)
+def _sum_of_products(lefts: list[Any], rights: list[Any]) -> Complexes:
+    left, right = np.hstack(lefts), np.vstack(rights)
+    if np.iscomplexobj(left):
+        left, right = np.hstack([left.real, left.imag]), np.vstack([right, 1j * right])
+    return accurate_product(left, np.ascontiguousarray(right, complex).view(float)).view(complex)
