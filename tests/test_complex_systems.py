@@ -132,6 +132,7 @@ def test_the_plot_shows_both_signs(omega):
         lambda g: mukit.lmi.iqc_margin(g, "nonlinear"),
         lambda g: mukit.RealParameter("k", 1, percent=5) * signal.StateSpace(*g),
         lambda g: mukit.verify(mukit.hinf_norm((-1, 1, 1, 0)), g),
+        lambda g: mukit.matlab.mussv(signal.StateSpace(*g), [1, 0]),
         mukit.hinf_norm,
         mukit.disk_margin,
         mukit.Goal,

@@ -50,20 +50,24 @@ def expand_g(structure: Structure, scalings: Floats) -> Complexes:
 
 def expand_delta(structure: Structure, packed: Complexes) -> Complexes:
     """Δ. A packed form of no length stands for zero."""
-    delta = np.zeros((*packed.shape[:-1], *structure.shape[::-1]), complex)
+    batch = packed.shape[:-1]
+    delta = np.zeros((*batch, *structure.shape[::-1]), complex)
     if packed.shape[-1] == 0:
         return delta
     for placed in structure:
         n, (_, rows, cols) = placed.order, placed
         if placed.is_full:
             split, end = n * placed.width, n * (placed.width + placed.height)
-            u, v = np.split(packed[..., :split], n, -1), np.split(packed[..., split:end], n, -1)
-            one = sum(a[..., None] * b[..., None, :] for a, b in zip(u, v, strict=True))
+            u = packed[..., :split].reshape(*batch, n, placed.width, 1)
+            v = packed[..., split:end].reshape(*batch, n, 1, placed.height)
+            one = u[..., 0, :, :] * v[..., 0, :, :]
+            for k in range(1, n):
+                one += u[..., k, :, :] * v[..., k, :, :]
         else:
             one, end = packed[..., :1, None], 1
         down = np.arange(cols.start, cols.stop).reshape(n, -1, 1)
         across = np.arange(rows.start, rows.stop).reshape(n, 1, -1)
-        delta[..., down, across] = np.expand_dims(one, -3)  # I ⊗ Δ₁
+        delta[..., down, across] = one[..., None, :, :]  # I ⊗ Δ₁
         packed = packed[..., end:]
     return delta
 

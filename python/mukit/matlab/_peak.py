@@ -11,6 +11,7 @@ from .._base._packed import Complexes
 from .._base._status import encode, status_from
 from .._frequency._peak import PeakResult, peak_mu
 from .._frequency._sweep import MuResponse, mu_response
+from .._lti._input import as_system, has_complex_type
 
 # The fields of a MuResponse that have an entry for each frequency.
 _COLUMNS = ("omega", "upper", "lower", "_codes", "iterations", "_scalings", "_delta")
@@ -20,6 +21,8 @@ def sweep_with_peak(
     system: Any, structure: Structure, *, tol: float, lower: bool, progress: bool
 ) -> tuple[MuResponse, PeakResult | None]:
     """Bounds on the default grid and at the peak; after a warning, on the grid alone."""
+    if has_complex_type(system):
+        as_system(system, quiet=True)  # A sweep would take a complex system, but the peak cannot.
     blocks = structure.blocks
     grid = mu_response(system, blocks, tol=tol, lower=lower, progress=progress)
     try:
