@@ -17,23 +17,13 @@ constexpr double kDriftPenalty = 3;
 // arg z to second order, and increasing on the right half plane.
 Lanes angle_of(const Number& z) { return 2 * z.im / (modulus(z) + z.re); }
 
-// Moves the unit vector x towards conj(target), keeping the phase of targetᵀ·x. Returns that
-// product before and after.
-std::pair<Number, Number> lean(const Number* x, const Number* target, Index size, Lanes reach,
-                               Number* moved) {
-  const Number before = sum_of_products(x, target, size);
-  const Number pull = (reach / (length(target, size) + kTiny)) * phase(before);
-  for (Index i = 0; i < size; ++i) moved[i] = x[i] + pull * conj(target[i]);
-  normalise(moved, size);
-  return {before, sum_of_products(moved, target, size)};
-}
-
 }  // namespace
 
 Ascent::Ascent(const Structure& structure)
     : structure_(structure),
       phase_is_free_(phase_is_free(structure)),
       tracker_(structure),
+      isometries_(structure),
       point_(structure),
       trial_(structure),
       sensitivities_(structure.blocks.size()) {}
@@ -111,17 +101,14 @@ Number Ascent::linearise(Lanes reach) {
   for (size_t k = 0; k < sensitivities_.size(); ++k) {
     const Block& b = structure_.blocks[k];
     const Number& factor = b.fixed ? fixed_factor : scaled_factor;
-    const Number *adjoint = &point_.adjoint[b.col], *output = &point_.output[b.row];
     Sensitivity& s = sensitivities_[k];
     if (b.is_full()) {
-      const auto [u_before, u_after] =
-          lean(&point_.u[b.col], adjoint, b.cols, reach, &trial_.u[b.col]);
-      const auto [v_before, v_after] =
-          lean(&point_.v[b.row], output, b.rows, reach, &trial_.v[b.row]);
-      s.derivative = factor * u_after * v_after;
-      change.add_product(s.derivative - factor * u_before * v_before, point_.delta[k]);
+      const auto [before, after] = isometries_.lean(b, point_, reach, trial_);
+      s.derivative = factor * after;
+      change.add_product(s.derivative - factor * before, point_.delta[k]);
     } else {
-      s.derivative = factor * sum_of_products(adjoint, output, b.rows);
+      s.derivative =
+          factor * sum_of_products(&point_.adjoint[b.col], &point_.output[b.row], b.rows);
     }
     s.size = modulus(s.derivative);
     s.uphill = (1 / (s.size + kTiny)) * conj(s.derivative);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "bounds/lower_eigenvalue.hpp"
+#include "bounds/lower_isometry.hpp"
 
 namespace mukit::lower {
 
@@ -52,6 +53,7 @@ class Ascent {
   const Structure& structure_;
   bool phase_is_free_;
   EigenvalueTracker tracker_;
+  Isometries isometries_;
   const Complex* m_ = nullptr;
   Point point_, trial_;
   std::vector<Sensitivity> sensitivities_;

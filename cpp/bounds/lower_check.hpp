@@ -9,7 +9,7 @@ class Candidate {
  public:
   explicit Candidate(const Structure& structure);
 
-  // Takes the lane's Δ, and returns the bound that it claims.
+  // Takes the lane's Δ, and returns the bound that it claims, or 0 if its norm is in doubt.
   double extract(const Point& point, int lane);
 
   // Whether 1 is an eigenvalue of Δ·M to rounding, and conditioned well enough for any stable
@@ -35,6 +35,7 @@ class Candidate {
   static bool agree(const Sums& vector, const Sums& image);
 
   const Structure& structure_;
+  std::vector<Channel> channels_;
   std::vector<Complex> packed_;
   Sums right_, left_, halfway_, image_;
 };

@@ -10,6 +10,17 @@ namespace {
 // From this order on, a factorisation takes far longer than a reading of the clock.
 constexpr Index kCheckpointOrder = 24;
 
+// sum += Σ weights[r]·(row r), for `Count` rows in one pass over the sum.
+template <int Count>
+MUKIT_INLINE void add_rows(const Complex* rows, Index cols, const Number* weights, Number* sum) {
+  for (Index j = 0; j < cols; ++j) {
+    Number entry = sum[j];
+#pragma GCC unroll 4
+    for (int r = 0; r < Count; ++r) entry.add_product(weights[r], all(rows[r * cols + j]));
+    sum[j] = entry;
+  }
+}
+
 }  // namespace
 
 bool phase_is_free(const Structure& structure) {
@@ -19,13 +30,13 @@ bool phase_is_free(const Structure& structure) {
 
 EigenvalueTracker::EigenvalueTracker(const Structure& structure)
     : structure_(structure),
-      rank_(perturbation_rank(structure)),
+      channels_(channels_of(structure)),
+      rank_(channels_.size()),
       phase_is_free_(phase_is_free(structure)),
       m_times_u_(structure.rows * rank_),
+      weights_(structure.rows),
       previous_right_(rank_),
-      lu_(rank_) {
-  for (const Block& b : structure.blocks) scaled_.insert(scaled_.end(), b.order(), !b.fixed);
-}
+      lu_(rank_) {}
 
 void EigenvalueTracker::find(const Complex* m, Lanes guess, Point& point) {
   // Real vectors keep a real problem exactly real. They are irregular so that no symmetry of M
@@ -34,6 +45,7 @@ void EigenvalueTracker::find(const Complex* m, Lanes guess, Point& point) {
     point.right[i] = point.left[i] = Number{all(1 + 0.618034 * i - Index(0.618034 * i))};
   }
   point.eigenvalue = Number{guess};
+  copy_scalar_columns(m);
   compress_columns(m, point);
   for (int solves : {3, 2}) {
     factor(point);
@@ -51,39 +63,40 @@ void EigenvalueTracker::refine(const Complex* m, Point& point) {
   turn_towards_positive_axis(point);
 }
 
+// The columns of M·U that do not depend on Q.
+void EigenvalueTracker::copy_scalar_columns(const Complex* m) {
+  for (Index c = 0; c < rank_; ++c) {
+    for (Index i = 0; !channels_[c].is_full && i < structure_.rows; ++i) {
+      m_times_u_[i * rank_ + c] = all(m[i * structure_.cols + channels_[c].col]);
+    }
+  }
+}
+
 void EigenvalueTracker::compress_columns(const Complex* m, const Point& point) {
-  Number* out = m_times_u_.data();
-  for (Index i = 0; i < structure_.rows; ++i) {
-    const Complex* row = m + i * structure_.cols;
-    for (const Block& b : structure_.blocks) {
-      if (b.is_full()) {
-        Number sum;
-        for (Index j = b.col; j < b.col + b.cols; ++j) sum.add_product(all(row[j]), point.u[j]);
-        *out++ = sum;
-      } else {
-        for (Index j = b.col; j < b.col + b.cols; ++j) *out++ = all(row[j]);
-      }
+  for (Index c = 0; c < rank_; ++c) {
+    const Channel& channel = channels_[c];
+    for (Index i = 0; channel.is_full && i < structure_.rows; ++i) {
+      const Complex* row = m + i * structure_.cols + channel.col;
+      m_times_u_[i * rank_ + c] = sum_of_products(row, &point.u[channel.u], channel.width);
     }
   }
 }
 
 void EigenvalueTracker::factor(const Point& point) {
-  if (structure_.rows >= kCheckpointOrder) checkpoint();
-  Index channel = 0;
-  const Number* delta = point.delta.data();
-  for (const Block& b : structure_.blocks) {
-    const Number minus_delta = -*delta++;
-    for (Index k = 0; k < b.order(); ++k, ++channel) {
-      Number* out = lu_.row(channel);
-      const Number* in = &m_times_u_[(b.row + k) * rank_];
-      const Number first = b.is_full() ? minus_delta * point.v[b.row] : minus_delta;
-      for (Index j = 0; j < rank_; ++j) out[j] = first * in[j];
-      for (Index i = 1; b.is_full() && i < b.rows; ++i) {
-        const Number weight = minus_delta * point.v[b.row + i];
-        for (Index j = 0; j < rank_; ++j) out[j].add_product(weight, in[i * rank_ + j]);
-      }
-      out[channel] += b.fixed ? Number{all(1.0)} : point.eigenvalue;
+  if (structure_.rows + structure_.cols >= 2 * kCheckpointOrder) checkpoint();
+  const Index rank = rank_;
+  for (Index c = 0; c < rank; ++c) {
+    const Channel& channel = channels_[c];
+    const Number minus_delta = -point.delta[channel.block], *v = &point.v[channel.v];
+    const Number* in = &m_times_u_[channel.row * rank];
+    Number* out = lu_.row(c);
+    const Number first = minus_delta * v[0];
+    for (Index j = 0; j < rank; ++j) out[j] = first * in[j];
+    for (Index i = 1; i < channel.height; ++i) {
+      const Number weight = minus_delta * v[i];
+      for (Index j = 0; j < rank; ++j) out[j].add_product(weight, in[i * rank + j]);
     }
+    out[c] += channel.is_scaled ? point.eigenvalue : Number{all(1.0)};
   }
   Lanes scale = modulus(point.eigenvalue);
   if (structure_.is_skewed()) scale = smaller(scale, all(1.0));
@@ -94,11 +107,10 @@ void EigenvalueTracker::iterate(Point& point, int solves) {
   Vector &right = point.right, &left = point.left;
   for (int solve = 0; solve < solves; ++solve) {
     for (Index i = 0; i < rank_; ++i) {
-      if (!scaled_[i]) right[i] = left[i] = Number{};
+      if (!channels_[i].is_scaled) right[i] = left[i] = Number{};
       previous_right_[i] = right[i];
     }
-    lu_.solve(right.data());
-    lu_.solve_transposed(left.data());
+    lu_.solve_both(right.data(), left.data());
     if (solve + 1 < solves) {
       normalise(right.data(), rank_);
       normalise(left.data(), rank_);
@@ -109,7 +121,7 @@ void EigenvalueTracker::iterate(Point& point, int solves) {
   point.overlap = Number{};
   for (Index i = 0; i < rank_; ++i) {
     right[i] = shrink * right[i];
-    if (scaled_[i]) point.overlap.add_product(left[i], right[i]);
+    if (channels_[i].is_scaled) point.overlap.add_product(left[i], right[i]);
   }
   // The factored matrix maps the new right vector to the previous one, which saves a product.
   const Number excess =
@@ -118,19 +130,23 @@ void EigenvalueTracker::iterate(Point& point, int solves) {
   point.correction = sqrt(norm(excess) / norm(point.eigenvalue));
 }
 
-void EigenvalueTracker::expand_vectors(const Complex* m, Point& point) const {
-  std::fill(point.adjoint.begin(), point.adjoint.end(), Number{});
-  const Number *delta = point.delta.data(), *left = point.left.data();
-  for (const Block& b : structure_.blocks) {
-    for (Index k = 0; k < b.rows; ++k) {
-      const Index i = b.row + k;
-      point.output[i] = sum_of_products(&m_times_u_[i * rank_], point.right.data(), rank_);
-      const Number weight = *delta * (b.is_full() ? *left * point.v[i] : left[k]);
-      const Complex* row = m + i * structure_.cols;
-      for (Index j = 0; j < structure_.cols; ++j) point.adjoint[j].add_product(weight, all(row[j]));
-    }
-    ++delta, left += b.order();
+void EigenvalueTracker::expand_vectors(const Complex* m, Point& point) {
+  const Index rows = structure_.rows, cols = structure_.cols;
+  for (Index i = 0; i < rows; ++i) {
+    point.output[i] = sum_of_products(&m_times_u_[i * rank_], point.right.data(), rank_);
   }
+  std::fill(weights_.begin(), weights_.end(), Number{});
+  for (Index c = 0; c < rank_; ++c) {
+    const Channel& channel = channels_[c];
+    const Number weight = point.delta[channel.block] * point.left[c];
+    for (Index i = 0; i < channel.height; ++i) {
+      weights_[channel.row + i].add_product(weight, point.v[channel.v + i]);
+    }
+  }
+  std::fill(point.adjoint.begin(), point.adjoint.end(), Number{});
+  Index i = 0;
+  for (; i + 4 <= rows; i += 4) add_rows<4>(m + i * cols, cols, &weights_[i], point.adjoint.data());
+  for (; i < rows; ++i) add_rows<1>(m + i * cols, cols, &weights_[i], point.adjoint.data());
 }
 
 // Multiplying the scaled blocks by a unit number multiplies λ by it. Real blocks allow only ±1.
@@ -142,7 +158,7 @@ void EigenvalueTracker::turn_towards_positive_axis(Point& point) const {
     if (!structure_.blocks[k].fixed) point.delta[k] = turn * point.delta[k];
   }
   for (Index i = 0; i < rank_; ++i) {
-    if (scaled_[i]) point.left[i] = conj(turn) * point.left[i];
+    if (channels_[i].is_scaled) point.left[i] = conj(turn) * point.left[i];
   }
   point.overlap = conj(turn) * point.overlap;
 }

@@ -1,7 +1,7 @@
 // Follows one eigenvalue of Q·M by two-sided Rayleigh quotient iteration.
 //
 // With real blocks the eigenvalue that matters is seldom the largest, so power iteration would
-// lose it. Write Q = U·diag(δ)·V, where a full block gives U one column and V one row. Then λ makes
+// lose it. Write Q = U·diag(δ)·V, where each channel gives U one column and V one row. Then λ makes
 // Λ − diag(δ)·V·M·U singular, where the diagonal Λ is 1 on fixed blocks and λ on the others.
 #pragma once
 
@@ -16,22 +16,23 @@ class EigenvalueTracker {
   // Finds an eigenvalue near `guess` for the point's Q, and its vectors.
   void find(const Complex* m, Lanes guess, Point& point);
 
-  // Improves the point's eigenvalue and vectors, which may be those of a nearby Q.
+  // Improves the point's eigenvalue and vectors, which may be those of a nearby Q. The matrix
+  // must be that of the last `find`.
   void refine(const Complex* m, Point& point);
 
  private:
+  void copy_scalar_columns(const Complex* m);
   void compress_columns(const Complex* m, const Point& point);
   void factor(const Point& point);
   void iterate(Point& point, int solves);
-  void expand_vectors(const Complex* m, Point& point) const;
+  void expand_vectors(const Complex* m, Point& point);
   void turn_towards_positive_axis(Point& point) const;
 
   const Structure& structure_;
+  std::vector<Channel> channels_;
   Index rank_;
-  // Whether each of the `rank_` channels belongs to a scaled block.
-  std::vector<char> scaled_;
   bool phase_is_free_;
-  Vector m_times_u_, previous_right_;
+  Vector m_times_u_, weights_, previous_right_;
   LaneLu lu_;
 };
 

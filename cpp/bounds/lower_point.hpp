@@ -5,6 +5,7 @@
 // blocks λ is an eigenvalue of Q·M. Where λ is real, it is a lower bound.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "bounds/structure.hpp"
@@ -20,6 +21,7 @@ inline constexpr double kTiny = 1e-150;
 
 MUKIT_INLINE Lanes all(double x) { return broadcast<Lanes>(x); }
 MUKIT_INLINE Number all(Complex z) { return {all(z.real()), all(z.imag())}; }
+MUKIT_INLINE const Number& all(const Number& z) { return z; }
 MUKIT_INLINE Lanes modulus(const Number& z) { return sqrt(norm(z)); }
 MUKIT_INLINE Number inverse(const Number& z) { return (1.0 / norm(z)) * conj(z); }
 
@@ -37,11 +39,16 @@ MUKIT_INLINE Lanes length(const Number* x, Index size) {
   return sqrt(sum);
 }
 
-// Σ x[i]·y[i], without conjugation.
-MUKIT_INLINE Number sum_of_products(const Number* x, const Number* y, Index size) {
-  Number sum;
-  for (Index i = 0; i < size; ++i) sum.add_product(x[i], y[i]);
-  return sum;
+// Σ x[i]·y[i], without conjugation. Four real sums do not wait for each other.
+template <class Entry>
+MUKIT_INLINE Number sum_of_products(const Entry* x, const Number* y, Index size) {
+  Lanes re_re{}, re_im{}, im_re{}, im_im{};
+  for (Index i = 0; i < size; ++i) {
+    const Number& factor = all(x[i]);
+    re_re = mul_add(factor.re, y[i].re, re_re), re_im = mul_add(factor.re, y[i].im, re_im);
+    im_re = mul_add(factor.im, y[i].re, im_re), im_im = mul_add(factor.im, y[i].im, im_im);
+  }
+  return {re_re - im_im, re_im + im_re};
 }
 
 // Scales x to unit length; a zero vector becomes the first unit vector.
@@ -53,18 +60,44 @@ inline void normalise(Number* x, Index size) {
   x[0].re = usable ? x[0].re : all(1.0);
 }
 
-// The largest rank of Q: a full block needs only rank one.
+// The number of matrices of rank one whose sum is the block's Δ₁. That has only to map one vector
+// for each copy, so it needs no more.
+inline Index terms_of(const Block& b) { return std::min({b.order(), b.height(), b.width()}); }
+
+// One term δ·u·vᵀ of one copy of a block. Q is the sum of its channels.
+struct Channel {
+  Index block;
+  Index row, height, col, width;  // the part of M that the copy meets
+  Index u, v;                     // where the vectors start in a `Point`
+  bool is_full, is_scaled;
+};
+
+inline std::vector<Channel> channels_of(const Structure& structure) {
+  std::vector<Channel> channels;
+  for (size_t k = 0; k < structure.blocks.size(); ++k) {
+    const Block& b = structure.blocks[k];
+    const Index height = b.height(), width = b.width();
+    for (Index c = 0; c < b.order(); ++c) {
+      for (Index t = 0; t < terms_of(b); ++t) {
+        channels.push_back({Index(k), b.row + c * height, height, b.col + c * width, width,
+                            b.col + t * width, b.row + t * height, b.is_full(), !b.fixed});
+      }
+    }
+  }
+  return channels;
+}
+
 inline Index perturbation_rank(const Structure& structure) {
   Index rank = 0;
-  for (const Block& b : structure.blocks) rank += b.order();
+  for (const Block& b : structure.blocks) rank += b.order() * terms_of(b);
   return rank;
 }
 
 struct Point {
   explicit Point(const Structure& s)
       : delta(s.blocks.size()),
-        u(s.cols),
-        v(s.rows),
+        u(s.cols, Number{all(1.0)}),
+        v(s.rows, Number{all(1.0)}),
         right(perturbation_rank(s)),
         left(right.size()),
         output(s.rows),
@@ -83,10 +116,11 @@ struct Point {
     correction = mask ? other.correction : correction;
   }
 
-  // A block of Q is δ·I or, if full, δ·u·vᵀ with unit vectors at the block's columns and rows.
+  // A block of Q is I ⊗ δ·U·Vᵀ. The orthonormal columns of U and of V lie one after another, from
+  // the block's first column and row. Those of a scalar block stay 1.
   Vector delta, u, v;
   Number eigenvalue;
-  // The eigenvectors, with one entry for each full block.
+  // The eigenvectors, with one entry for each channel.
   Vector right, left;
   // M·x and y, for the vectors with Δ·M·x = x and yᵀ·Δ·M = yᵀ.
   Vector output, adjoint;

@@ -13,6 +13,7 @@ constexpr double kLeastDualPivot = 1e-4;
 
 Starts::Starts(const Structure& structure)
     : structure_(structure),
+      isometries_(structure),
       dual_factor_(kLargestDualRank * structure.cols),
       remaining_diagonal_(structure.cols),
       input_(structure.cols),
@@ -64,25 +65,21 @@ void Starts::draw_from_dual(double noise, Point& point) {
 void Starts::align(Point& point) {
   const Index n = structure_.cols;
   for (Index i = 0; i < structure_.rows; ++i) {
-    Number sum;
-    for (Index j = 0; j < n; ++j) sum.add_product(all(scaled_m_[i * n + j]), input_[j]);
-    output_[i] = conj(sum);
+    output_[i] = sum_of_products(scaled_m_ + i * n, input_.data(), n);
   }
+  for (Number& x : input_) x = conj(x);
   Number* delta = point.delta.data();
   for (const Block& b : structure_.blocks) {
     const Number *input = &input_[b.col], *output = &output_[b.row];
     if (b.is_full()) {
-      std::copy_n(input, b.cols, &point.u[b.col]);
-      std::copy_n(output, b.rows, &point.v[b.row]);
-      normalise(&point.u[b.col], b.cols);
-      normalise(&point.v[b.row], b.rows);
+      isometries_.align(b, input_, output_, point);
       *delta = Number{all(1.0)};
     } else if (b.is_real()) {
       const Lanes size = length(output, b.rows);
       const Lanes fit = sum_of_products(input, output, b.rows).re / (size * size + kTiny);
       *delta = Number{clamp((b.fixed ? 1 : level_) * fit, all(-1.0), all(1.0))};
     } else {
-      *delta = phase(sum_of_products(input, output, b.rows));
+      *delta = conj(phase(sum_of_products(input, output, b.rows)));
     }
     ++delta;
   }
@@ -105,18 +102,16 @@ void Starts::draw_near(const Point& best, int lane, Point& point) {
   }
 }
 
-void Starts::start_at(const Complex* packed_delta, double bound, Point& point) const {
+void Starts::start_at(const Complex* packed_delta, double bound, Point& point) {
   Number* delta = point.delta.data();
   for (const Block& b : structure_.blocks) {
     const Complex* own = packed_delta + b.delta_offset;
     Number value = all(*own);
     if (b.is_full()) {
-      Number *u = &point.u[b.col], *v = &point.v[b.row];
-      for (Index j = 0; j < b.cols; ++j) u[j] = all(own[j]);
-      for (Index i = 0; i < b.rows; ++i) v[i] = all(own[b.cols + i]);
-      value = Number{length(u, b.cols) * length(v, b.rows)};
-      normalise(u, b.cols);
-      normalise(v, b.rows);
+      for (Index j = 0; j < b.cols; ++j) input_[b.col + j] = conj(all(own[j]));
+      for (Index i = 0; i < b.rows; ++i) output_[b.row + i] = conj(all(own[b.cols + i]));
+      // The mean of the singular values of Δ₁.
+      value = Number{isometries_.align(b, input_, output_, point).re / double(terms_of(b))};
     }
     *delta++ = (b.fixed ? 1.0 / larger(modulus(value), all(1.0)) : all(bound)) * value;
   }

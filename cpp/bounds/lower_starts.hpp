@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "bounds/lower_bound.hpp"
-#include "bounds/lower_point.hpp"
+#include "bounds/lower_isometry.hpp"
 
 namespace mukit::lower {
 
@@ -25,7 +25,7 @@ class Starts {
 
   // Sets Q in every lane to a packed Δ, with the blocks that scale multiplied by `bound` and the
   // fixed ones cut back to unit size.
-  void start_at(const Complex* packed_delta, double bound, Point& point) const;
+  void start_at(const Complex* packed_delta, double bound, Point& point);
 
   // Two real scalars make I − M·Δ singular at two isolated points at most, which a local search can
   // miss. For that structure, puts those points in the lanes and returns their bounds.
@@ -41,6 +41,7 @@ class Starts {
   Number in_square() { return {uniform(), uniform()}; }
 
   const Structure& structure_;
+  Isometries isometries_;
   const Complex* scaled_m_ = nullptr;
   double level_ = 0;
   std::uint64_t random_state_ = 0;
