@@ -43,6 +43,27 @@ def maximum(function, low, high):
     return max(values[k], -minimize_scalar(lambda x: -function(x), bounds=around).fun)
 
 
+def two_real_sizes(m):
+    """The larger of |x| and |y| wherever the real diag(x, y) makes I − m·diag(x, y) singular."""
+    # 1 − a·x − d·y + det·x·y = 0 gives y = (1 − a·x)/(d − det·x), which must be real.
+    a, d, det = m[0, 0], m[1, 1], np.linalg.det(m)
+    roots = np.roots(np.polymul([-a, 1], np.conj([-det, d])).imag)
+    return [max(abs(x), abs((1 - a * x) / (d - det * x))) for x in roots[roots.imag == 0]]
+
+
+def damped_chain(n, omega):
+    """M for the relative changes of n springs and then n masses in a row, from a wall.
+
+    A lagging force on the first mass holds the last in place. At low frequencies each spring gives
+    M an eigenvalue near −1, whose phase is that of its damper.
+    """
+    s, stretch = 1j * omega, np.eye(n) - np.eye(n, k=-1)
+    stiffness = (1 + 0.2 * s) * stretch.T @ stretch + s**2 * np.eye(n)
+    stiffness[0, -1] += 0.3 / (1 + 3 * s)
+    forces, motions = np.hstack([stretch.T, np.eye(n)]), np.vstack([stretch, s**2 * np.eye(n)])
+    return -motions @ np.linalg.solve(stiffness, forces)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_perturbation_attains_the_bound(name, kind):
@@ -93,16 +114,33 @@ def test_one_repeated_real_block_gives_the_largest_real_eigenvalue():
 
 @pytest.mark.parametrize("kind", ["dense", "nearly real"])
 def test_two_real_parameters_match_the_closed_form(kind):
-    def exact(m):
-        # 1 − a·x − d·y + det·x·y = 0 gives y = (1 − a·x)/(d − det·x), which must be real.
-        a, d, det = m[0, 0], m[1, 1], np.linalg.det(m)
-        roots = np.roots(np.polymul([-a, 1], np.conj([-det, d])).imag)
-        sizes = [max(abs(x), abs((1 - a * x) / (d - det * x))) for x in roots[roots.imag == 0]]
-        return 1 / min(sizes, default=np.inf)
-
     blocks = [Real()] * 2
     ms = matrices(blocks, 40, kind)
-    np.testing.assert_allclose(checked_mu(ms, blocks).lower, [exact(m) for m in ms], rtol=1e-6)
+    exact = [1 / min(two_real_sizes(m), default=np.inf) for m in ms]
+    np.testing.assert_allclose(checked_mu(ms, blocks).lower, exact, rtol=1e-6)
+
+
+@pytest.mark.parametrize("omega", [1e-3, 1e-2])
+@pytest.mark.parametrize("fixed", [[], [0]], ids=str)
+def test_eigenvalues_that_are_real_only_where_two_meet(omega, fixed):
+    """A mass comes first, and then the two springs."""
+    m = damped_chain(2, omega)[np.ix_([3, 0, 1], [3, 0, 1])] * [3, 1, 1]
+
+    def bound(mass):
+        springs = m[1:, 1:] + np.outer(m[1:, 0], m[0, 1:]) * mass / (1 - m[0, 0] * mass)
+        size = min(two_real_sizes(springs), default=np.inf)
+        return 1 / max(size, 0 if fixed else abs(mass))
+
+    exact = maximum(bound, *((-1, 1) if fixed else (-3, 3)))
+    assert exact > 0.5
+    assert checked_mu([m], [Real()] * 3, fixed).lower == pytest.approx(exact, rel=5e-3)
+
+
+@pytest.mark.parametrize("n", [3, 7, 12])
+def test_a_chain_of_masses_has_a_good_bound_at_low_frequencies(n):
+    ms = np.array([damped_chain(n, omega) for omega in np.geomspace(1e-3, 0.3, 6) / n])
+    result = checked_mu(ms, [Real()] * (2 * n), tol=1e-3)
+    assert (result.lower > 0.75 * result.upper).all()
 
 
 def test_repeated_real_parameter_inside_its_range():

@@ -7,6 +7,8 @@ namespace {
 
 // Starts come in groups of one kind. The size is a multiple of every lane count.
 constexpr int kGroup = 8;
+// One group in so many goes through the pair search, which costs about as much as two climbs.
+constexpr int kPairPeriod = 8, kFirstPairGroup = 3;
 constexpr int kClimbSteps = 30;
 // Within this relative gap the bounds may well meet, which is worth a long climb.
 constexpr double kNarrowGap = 2e-3;
@@ -55,7 +57,9 @@ Search::Search(const Structure& structure)
       ascent_(structure_),
       candidate_(structure_),
       best_delta_(structure.delta_size),
-      best_point_(structure) {}
+      best_point_(structure) {
+  if (PairSearch::suits(structure_)) pairs_.emplace(structure_);
+}
 
 double Search::run(const LowerBoundStart& problem, double target) {
   problem_ = problem, target_ = target, best_ = 0;
@@ -63,14 +67,20 @@ double Search::run(const LowerBoundStart& problem, double target) {
                            ? problem.upper
                            : frobenius_norm(problem.m, structure_.rows * structure_.cols);
   starts_.reset(problem, level);
-  if (const auto bounds = starts_.solve_two_real(problem.m, ascent_.point())) {
-    ascent_.begin(problem.m, *bounds);
-    settle();
+  if (pairs_ && structure_.blocks.size() == 2) {
+    // Their closed form is the whole answer, unless M is real.
+    for (Number& delta : ascent_.point().delta) delta = {};
+    begin_at_pairs(level, all(level));
   }
   for (int start = 0; is_worth_starting(start); start += kLanes) {
     draw_starts(start);
     // One Q has many eigenvalues, and the largest may never become real.
-    ascent_.begin(problem.m, start < 2 * kGroup ? all(level) : starts_.draw_guesses(best_));
+    const Lanes guesses = start < 2 * kGroup ? all(level) : starts_.draw_guesses(best_);
+    if (pairs_ && start / kGroup % kPairPeriod == kFirstPairGroup) {
+      begin_at_pairs(level, guesses);
+    } else {
+      ascent_.begin(problem.m, guesses);
+    }
     climb();
     settle();
   }
@@ -101,6 +111,13 @@ void Search::draw_starts(int first_start) {
   } else {
     starts_.draw_from_dual(group == 0 ? 0 : 1, ascent_.point());
   }
+}
+
+// The points are checked at once, since a climb may lose a narrow place.
+void Search::begin_at_pairs(double level, Lanes guesses) {
+  const Lanes bounds = pairs_->run(problem_.m, level, ascent_.point());
+  ascent_.begin(problem_.m, bounds > 0 ? bounds : guesses);
+  if (any(bounds > 0)) settle();
 }
 
 // Climbs until one lane reaches the target, or no lane has much to gain over the leader.

@@ -1,8 +1,11 @@
 // Runs the local search from several starts, and keeps the best perturbation that passes the check.
 #pragma once
 
+#include <optional>
+
 #include "bounds/lower_ascent.hpp"
 #include "bounds/lower_check.hpp"
+#include "bounds/lower_pairs.hpp"
 #include "bounds/lower_starts.hpp"
 
 namespace mukit::lower {
@@ -30,6 +33,7 @@ class Search {
  private:
   bool is_worth_starting(int start) const;
   void draw_starts(int first_start);
+  void begin_at_pairs(double level, Lanes guesses);
   void climb();
   void settle();
   void keep_highest_that_passes(Lanes values);
@@ -39,6 +43,7 @@ class Search {
   StartCounts start_counts_;
   Starts starts_;
   Ascent ascent_;
+  std::optional<PairSearch> pairs_;
   Candidate candidate_;
 
   LowerBoundStart problem_{};

@@ -117,30 +117,6 @@ void Starts::start_at(const Complex* packed_delta, double bound, Point& point) {
   }
 }
 
-// 1 − a·x − d·y + det·x·y = 0 gives y = (1 − a·x)/(d − det·x), which is real at the roots of a
-// quadratic in x.
-std::optional<Lanes> Starts::solve_two_real(const Complex* m, Point& point) const {
-  const auto& blocks = structure_.blocks;
-  const bool applies = blocks.size() == 2 && structure_.cols == 2 && !structure_.is_skewed() &&
-                       blocks[0].is_real() && blocks[1].is_real();
-  if (!applies) return std::nullopt;
-  const Complex a = m[0], d = m[3], det = a * d - m[1] * m[2];
-  const double square = (a * conj(det)).imag(), constant = -d.imag();
-  const double linear = det.imag() - (a * conj(d)).imag();
-  const double discriminant = linear * linear - 4 * square * constant;
-  if (!(discriminant > 0)) return std::nullopt;
-  const double large = -(linear + std::copysign(std::sqrt(discriminant), linear)) / 2;
-  Lanes bound{};
-  for (int lane = 0; lane < kLanes; ++lane) {
-    const double x = lane % 2 == 0 || square == 0 ? constant / large : large / square;
-    const double y = ((1.0 - a * x) / (d - det * x)).real();
-    bound[lane] = 1 / std::max(std::abs(x), std::abs(y));
-    point.delta[0].set(lane, x * bound[lane]);
-    point.delta[1].set(lane, y * bound[lane]);
-  }
-  return bound;
-}
-
 Lanes Starts::draw_guesses(double least) {
   const Lanes x = uniform();
   return least + (level_ - least) * x * x;

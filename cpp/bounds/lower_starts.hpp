@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 
 #include "bounds/lower_bound.hpp"
 #include "bounds/lower_isometry.hpp"
@@ -26,10 +25,6 @@ class Starts {
   // Sets Q in every lane to a packed Δ, with the blocks that scale multiplied by `bound` and the
   // fixed ones cut back to unit size.
   void start_at(const Complex* packed_delta, double bound, Point& point);
-
-  // Two real scalars make I − M·Δ singular at two isolated points at most, which a local search can
-  // miss. For that structure, puts those points in the lanes and returns their bounds.
-  std::optional<Lanes> solve_two_real(const Complex* m, Point& point) const;
 
   // Values from `least` to the level, near which to look for an eigenvalue.
   Lanes draw_guesses(double least);
