@@ -5,11 +5,13 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <cstring>
 #include <functional>
 #include <stdexcept>
 #include <vector>
 
 #include "bounds/structure.hpp"
+#include "linalg/lapack.hpp"
 #include "runtime/parallel.hpp"
 
 namespace mukit::bindings {
@@ -35,6 +37,23 @@ inline void require(bool condition, const char* what) {
   if (!condition) throw std::invalid_argument(what);
 }
 
+// SciPy exports its LAPACK for extensions to use.
+inline void load_lapack() {
+  static bool loaded = false;  // guarded by the GIL
+  if (loaded) return;
+  const py::dict routines;
+  for (const char* name : {"scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"}) {
+    routines.attr("update")(py::module_::import(name).attr("__pyx_capi__"));
+  }
+  if (loaded) return;  // The import lets other threads run.
+  lapack::load([&](const char* name) {
+    const auto routine = routines[name].cast<py::capsule>();
+    require(std::strstr(routine.name(), " int *"), "mukit needs a SciPy with 32-bit LAPACK");
+    return routine.get_pointer();
+  });
+  loaded = true;
+}
+
 // From rows of (kind, rows of M, columns of M, fixed, repeats of a full block).
 inline Structure to_structure(const Array<Index>& table) {
   require(table.ndim() == 2 && table.shape(0) > 0 && table.shape(1) == 5, "malformed block table");
@@ -43,7 +62,10 @@ inline Structure to_structure(const Array<Index>& table) {
     const Index* row = table.data(k);
     blocks.push_back({static_cast<BlockKind>(row[0]), row[1], row[2], row[3] != 0, row[4]});
   }
-  return Structure(std::move(blocks));
+  Structure structure(std::move(blocks));
+  // The import is slow, and lanes do without it.
+  if (!structure.is_small() || structure.largest_order() > 1) load_lapack();
+  return structure;
 }
 
 // The number of matrices.

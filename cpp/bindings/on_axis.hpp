@@ -1,30 +1,10 @@
 // Runs a search along the frequency axis of a system from Python.
 #pragma once
 
-#include <cstring>
-
 #include "bindings/systems.hpp"
 #include "frequency/axis.hpp"
-#include "linalg/lapack.hpp"
 
 namespace mukit::bindings {
-
-// SciPy exports its LAPACK for extensions to use.
-inline void load_lapack() {
-  static bool loaded = false;  // guarded by the GIL
-  if (loaded) return;
-  const py::dict routines;
-  for (const char* name : {"scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"}) {
-    routines.attr("update")(py::module_::import(name).attr("__pyx_capi__"));
-  }
-  if (loaded) return;  // The import lets other threads run.
-  lapack::load([&](const char* name) {
-    const auto routine = routines[name].cast<py::capsule>();
-    require(std::strstr(routine.name(), " int *"), "mukit needs a SciPy with 32-bit LAPACK");
-    return routine.get_pointer();
-  });
-  loaded = true;
-}
 
 inline StateSpace realisation_of(const py::object& system, const char* which) {
   const py::object realisation = system.attr(which);

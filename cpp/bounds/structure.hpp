@@ -64,6 +64,9 @@ struct Structure {
 
   bool is_skewed() const { return fixed_cols > 0; }
 
+  // The workspace of all lanes stays in cache.
+  bool is_small() const { return rows + cols <= 96 && scalings_size <= 256; }
+
   Index largest_order() const {
     Index largest = 1;
     for (const Block& b : blocks) largest = std::max(largest, b.order());

@@ -163,7 +163,7 @@ void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const Bou
     run(queues_->single);
   }
   for (Subproblem* problem : problems) {
-    if (problem->stalled && is_small(structure_)) solve_precisely(*problem, options, keep_dual);
+    if (problem->stalled && structure_.is_small()) solve_precisely(*problem, options, keep_dual);
   }
 }
 

@@ -9,13 +9,9 @@
 
 namespace mukit {
 
-inline bool is_small(const Structure& structure) {
-  return structure.rows + structure.cols <= 96 && structure.scalings_size <= 256;
-}
-
 // Lanes pay while the workspace of all of them stays in cache.
 inline bool suits_lanes(const Structure& structure, Index count) {
-  return count > 1 && is_small(structure);
+  return count > 1 && structure.is_small();
 }
 
 // Gives a subproblem D = I, G = 0 and this bound.

@@ -1,6 +1,7 @@
 #include "frequency/level_form.hpp"
 
 #include "bounds/packed.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/lapack.hpp"
 
 namespace mukit {
@@ -39,7 +40,7 @@ LevelForm::LevelForm(const Structure& structure, const double* scalings, double 
     const double unit = b.fixed ? 1 : 1 / level;
     const Index n = b.order();
     MatrixXcd root = unpacked(scalings + b.d_offset, n);
-    lapack::cholesky(root);
+    dense::cholesky(root);
     const MatrixXcd back = lapack::solve(root, MatrixXcd::Identity(n, n));
     if (b.is_full()) {
       for (Index i = b.row; i < b.row + b.rows; ++i) left(i, i) = root(0, 0);
@@ -86,12 +87,12 @@ MatrixXcd LevelForm::at(const MatrixXcd& m) const {
 bool LevelForm::holds(const MatrixXcd& m, double margin) const {
   MatrixXcd phi = at(m);
   for (Index i = 0; i < phi.rows(); ++i) phi(i, i) -= margin;
-  return lapack::cholesky(phi);
+  return dense::cholesky(phi);
 }
 
 double LevelForm::slope(const MatrixXcd& m, const MatrixXcd& derivative) const {
   MatrixXcd vectors = at(m);
-  const Eigen::VectorXd values = lapack::hermitian_eigenvalues(vectors, true);
+  const Eigen::VectorXd values = dense::eigenvalues(vectors, true);
   const auto nearest = std::min_element(
       values.begin(), values.end(), [](double a, double b) { return std::abs(a) < std::abs(b); });
   const MatrixXcd v = vectors.col(nearest - values.begin());

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "linalg/compensated.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/lapack.hpp"
 #include "linalg/powers_of_two.hpp"
 #include "runtime/parallel.hpp"
@@ -119,7 +120,7 @@ ModalBasis separated_basis(const lapack::Schur& schur, Complex centre, bool disc
   const Index n = schur.form.rows();
   if (n == 0) return {};
   const Separation found(schur.form, centre, discrete);
-  const MatrixXcd vectors = lapack::product(schur.vectors, found.y);
+  const MatrixXcd vectors = dense::product(schur.vectors, found.y);
   const Index rows = vectors.rows();
   ModalBasis basis{MatrixXcd(rows, n), MatrixXcd::Zero(rows, n), MatrixXcd::Zero(n, n), {}};
   const std::vector<Index> order = sorted_by_label(found.labels, basis.starts);
@@ -179,7 +180,7 @@ bool decompose_groups(ModalBasis& basis, const MatrixXcd& error, bool discrete) 
     ModalBasis part;
     if (below > 1e3 * m * kEpsilon * size) {
       lapack::Schur schur = lapack::schur(own);
-      schur.vectors = lapack::product(MatrixXcd(next.vectors.middleCols(first, m)), schur.vectors);
+      schur.vectors = dense::product(MatrixXcd(next.vectors.middleCols(first, m)), schur.vectors);
       part = separated_basis(schur, centre, discrete);
     }
     if (part.starts.empty()) {
@@ -216,7 +217,7 @@ void take_newton_step(ModalBasis& basis, const MatrixXcd& error) {
       add_multiple(&z(first[i], j), z(i, j), &form(first[i], i), i - first[i]);
     }
   }
-  const MatrixXcd step = lapack::product(basis.vectors, z);
+  const MatrixXcd step = dense::product(basis.vectors, z);
   for (Index j = 0; j < n; ++j) {
     for (Index i = first[j]; i <= j; ++i) form(i, j) += error(i, j);
     for (Index i = 0; i < n; ++i) {

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "linalg/accurate_product.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/error_bounds.hpp"
 #include "linalg/lapack.hpp"
 
@@ -120,7 +121,7 @@ MatrixXd find_reached(const StateSpace& s) {
       visit(&s.a(0, found[k]));
     }
   }
-  return lapack::product(MatrixXd((s.c.array() != 0).cast<double>()), reached);
+  return dense::product(MatrixXd((s.c.array() != 0).cast<double>()), reached);
 }
 
 }  // namespace
@@ -140,7 +141,7 @@ void Modes::measure() {
   const MatrixXcd w = lapack::solve(v, MatrixXcd::Identity(n, n));
   const MatrixXd v_size = sizes_of(v), w_size = sizes_of(w);
   ModalForm& f = form_ = {};
-  f.b = lapack::product(w, MatrixXcd(system_.b.cast<Complex>()));
+  f.b = dense::product(w, MatrixXcd(system_.b.cast<Complex>()));
 
   // X holds the residual of A, and then that of B.
   MatrixXcd x(n, n + q);
@@ -152,13 +153,12 @@ void Modes::measure() {
   round_into(missed_input(system_.b, basis_, f.b), 0, x, x_radius, n);
 
   const MatrixXd v_rows = v_size.rowwise().sum();
-  const VectorXd leak =
-      sizes_of(lapack::product(w, v) - MatrixXcd::Identity(n, n)).rowwise().sum() +
-      rounding * lapack::product(w_size, v_rows);
+  const VectorXd leak = sizes_of(dense::product(w, v) - MatrixXcd::Identity(n, n)).rowwise().sum() +
+                        rounding * dense::product(w_size, v_rows);
   if (!(leak.array() < 0.25).all()) return;
-  const MatrixXcd moved = lapack::product(w, x);
+  const MatrixXcd moved = dense::product(w, x);
   const MatrixXd moved_size = sizes_of(moved);
-  MatrixXd radius = lapack::product(w_size, MatrixXd(x_radius + rounding * sizes_of(x)));
+  MatrixXd radius = dense::product(w_size, MatrixXd(x_radius + rounding * sizes_of(x)));
   // The factor 2 is for 1/(1 − ‖G‖), and the other for the rounding of all these bounds.
   for (Index j = 0; n > 0 && j < n + q; ++j) {
     radius.col(j) += 2 * (moved_size.col(j) + radius.col(j)).maxCoeff() * leak;
@@ -172,7 +172,7 @@ void Modes::measure() {
   f.error = moved.leftCols(n);
   f.pole_radius = e.diagonal();
   bound_by_rank_one(e, f.into, f.from);
-  const MatrixXd terms = lapack::product(MatrixXd(system_.a.cwiseAbs()), v_size);
+  const MatrixXd terms = dense::product(MatrixXd(system_.a.cwiseAbs()), v_size);
   f.sensitivity.resize(n);
   f.coupling = 0;
   for (Index i = 0; i < n; ++i) {

@@ -5,7 +5,7 @@
 
 #include "frequency/climb.hpp"
 #include "frequency/hamiltonian.hpp"
-#include "linalg/lapack.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/powers_of_two.hpp"
 
 namespace mukit {
@@ -25,7 +25,7 @@ Sample largest_singular_value(const Eigen::MatrixXcd& m, const Eigen::MatrixXcd&
   const Eigen::MatrixXcd n = upright(m);
   Eigen::MatrixXcd gram = times(n.adjoint(), n);
   const Index last = gram.rows() - 1;
-  const double value = std::sqrt(lapack::hermitian_eigenvalues(gram, rate.size() > 0)[last]);
+  const double value = std::sqrt(dense::eigenvalues(gram, rate.size() > 0)[last]);
   if (rate.size() == 0 || value == 0) return {0, shifted(value, top), 0};
   const Eigen::MatrixXcd v = gram.col(last);
   const double slope = times(times(n, v).adjoint(), times(upright(rate), v))(0, 0).real() / value;

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "linalg/dense.hpp"
 #include "linalg/lapack.hpp"
 #include "runtime/parallel.hpp"
 
@@ -66,8 +67,8 @@ SquaredSpectrum squared_spectrum(const Eigen::MatrixXd& hamiltonian) {
   const double ratio = std::sqrt(largest(q) / largest(g));
   if (ratio > 0 && std::isfinite(ratio)) g *= ratio, q /= ratio;
 
-  const Eigen::MatrixXd ag = lapack::product(a, g), qa = lapack::product(q, a);
-  SkewHamiltonian square{lapack::product(a, a) + lapack::product(g, q), ag - ag.transpose(),
+  const Eigen::MatrixXd ag = dense::product(a, g), qa = dense::product(q, a);
+  SkewHamiltonian square{dense::product(a, a) + dense::product(g, q), ag - ag.transpose(),
                          qa - qa.transpose()};
   for (Index k = 0; k + 1 < n; ++k) {
     checkpoint();

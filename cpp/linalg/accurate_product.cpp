@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "linalg/compensated.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/error_bounds.hpp"
-#include "linalg/lapack.hpp"
 #include "linalg/powers_of_two.hpp"
 
 namespace mukit {
@@ -59,7 +59,7 @@ AccurateMatrix accurate_product(const MatrixXd& left, const MatrixXd& right, con
   const Index inner = left.cols();
   const int bits = (52 - exponent_of(std::max<double>(inner, 1))) / 2;
   const Slices a(left, true, bits), b(right, false, bits);
-  const auto times = [](const MatrixXd& x, const MatrixXd& y) { return lapack::product(x, y); };
+  const auto times = [](const MatrixXd& x, const MatrixXd& y) { return dense::product(x, y); };
   const MatrixXd small = times(a.first, b.rest + tail) + times(a.second, b.second + b.rest + tail) +
                          times(a.rest, right);
   AccurateMatrix sum{times(a.first, b.first), small, small};

@@ -1,4 +1,4 @@
-// The few BLAS and LAPACK routines that the core uses. Eigen's Schur forms are several times slower
+// LAPACK's routines for general matrices. Eigen's Schur forms are several times slower
 // on large Hamiltonians, so the host supplies these at run time and nothing has to be linked.
 #pragma once
 
@@ -22,15 +22,6 @@ struct Schur {
 };
 Schur schur(Eigen::MatrixXd a);
 Schur schur(Eigen::MatrixXcd a);
-
-// Of a Hermitian matrix, rising. If asked for, `a` is replaced by the eigenvectors.
-Eigen::VectorXd hermitian_eigenvalues(Eigen::MatrixXcd& a, bool vectors = false);
-
-// Replaces `a` by the upper triangular R with RᴴR = a. False unless a is positive definite.
-bool cholesky(Eigen::MatrixXcd& a);
-
-Eigen::MatrixXd product(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b);
-Eigen::MatrixXcd product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
 
 // a⁻¹·b, or NaN if a is singular.
 Eigen::MatrixXcd solve(Eigen::MatrixXcd a, Eigen::MatrixXcd b);

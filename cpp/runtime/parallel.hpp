@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <memory>
 
 namespace mukit {
 
@@ -31,5 +32,14 @@ void parallel_for(std::ptrdiff_t count, int threads,
 // Runs a job that has no checkpoints on a thread of its own, and waits. If the call is cancelled,
 // the job is left to finish unobserved, so it must own all that it touches.
 void run_abandonable(std::function<void()> job);
+
+// The result of such a job, which gets its thread only if it is slow.
+template <class Job>
+auto run_job(bool is_slow, Job job) {
+  if (!is_slow) return job();
+  const auto result = std::make_shared<decltype(job())>();
+  run_abandonable([result, job = std::move(job)]() mutable { *result = job(); });
+  return std::move(*result);
+}
 
 }  // namespace mukit
