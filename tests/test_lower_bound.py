@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import mukit
 from evidence import check_lower
@@ -136,10 +136,31 @@ def test_eigenvalues_that_are_real_only_where_two_meet(omega, fixed):
     assert checked_mu([m], [Real()] * 3, fixed).lower == pytest.approx(exact, rel=5e-3)
 
 
-@pytest.mark.parametrize("n", [3, 7, 12])
-def test_a_chain_of_masses_has_a_good_bound_at_low_frequencies(n):
+@pytest.mark.parametrize("omega", [3e-3, 3e-2])
+@pytest.mark.parametrize("n", [3, 4])
+def test_two_repeated_blocks_match_a_scan_for_real_eigenvalues(n, omega):
+    m = damped_chain(n, omega)
+
+    def eigenvalues(ratio):
+        """M has rank n, so the others are zero."""
+        values = np.linalg.eigvals(m * np.repeat([ratio, 1], n) / max(abs(ratio), 1))
+        return values[np.argsort(abs(values))[n:]]
+
+    def height(ratio):
+        return eigenvalues(ratio).imag.prod()
+
+    ratios = np.r_[-np.geomspace(10, 1e-6, 400), np.geomspace(1e-6, 10, 400)]
+    crossings = np.flatnonzero(np.diff(np.sign([height(ratio) for ratio in ratios])))
+    roots = [brentq(height, *ratios[k : k + 2], xtol=1e-16) for k in crossings]
+    values = np.concatenate([eigenvalues(root) for root in roots])
+    exact = abs(values[abs(values.imag) < 1e-9 * abs(values)]).max()
+    assert checked_mu([m], [Real(n)] * 2).lower == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(("n", "copies"), [(3, 1), (7, 1), (12, 1), (4, 2), (6, 3)])
+def test_a_chain_of_masses_has_a_good_bound_at_low_frequencies(n, copies):
     ms = np.array([damped_chain(n, omega) for omega in np.geomspace(1e-3, 0.3, 6) / n])
-    result = checked_mu(ms, [Real()] * (2 * n), tol=1e-3)
+    result = checked_mu(ms, [Real(copies)] * (2 * n // copies), tol=1e-3)
     assert (result.lower > 0.75 * result.upper).all()
 
 

@@ -1,7 +1,7 @@
 #include "bounds/lower_pairs.hpp"
 
 #include <algorithm>
-#include <array>
+#include <utility>
 
 namespace mukit::lower {
 namespace {
@@ -9,66 +9,60 @@ namespace {
 constexpr int kRounds = 30;
 // The ascent does better at gains under this, relative to the bound.
 constexpr double kLeastStep = 3e-3;
-
-std::vector<Index> scalars_of(const Structure& structure) {
-  std::vector<Index> scalars;
-  for (size_t k = 0; k < structure.blocks.size(); ++k) {
-    if (structure.blocks[k].order() == 1) scalars.push_back(k);
-  }
-  return scalars;
-}
-
-struct Root {
-  Lanes x, y;
-};
-
-// 1 − a·x − d·y + det·x·y = 0 gives y = (1 − a·x)/(d − det·x), which is real at the roots of a
-// quadratic in x. Roots that do not exist are not finite.
-MUKIT_INLINE std::array<Root, 2> real_roots(const Number& a, const Number& d, const Number& det) {
-  const Lanes square = cross(det, a), linear = det.im - cross(d, a), constant = -d.im;
-  const Lanes root = sqrt(linear * linear - 4 * square * constant);
-  const Lanes large = -0.5 * (linear + (linear < 0 ? -root : root));
-  const auto completed = [&](Lanes x) {
-    const Number divisor = d - x * det;
-    return Root{x, dot(divisor, all(Complex(1)) - x * a) / norm(divisor)};
-  };
-  return {completed(constant / large), completed(large / square)};
-}
+// Even a small structure may spend this on repeated pairs in a round: about ten small ones.
+constexpr double kLeastAllowance = 1e5;
 
 }  // namespace
 
-bool PairSearch::suits(const Structure& structure) {
-  const auto is_real = [](const Block& b) { return b.is_real(); };
-  return std::all_of(structure.blocks.begin(), structure.blocks.end(), is_real) &&
-         scalars_of(structure).size() >= 2;
-}
-
 PairSearch::PairSearch(const Structure& structure)
     : structure_(structure),
-      scalars_(scalars_of(structure)),
-      lu_(structure.rows),
-      closed_(scalars_.size() * structure.cols),
+      allowance_(kLeastAllowance + std::pow(structure.rows, 3) / 4),
       trial_(structure.blocks.size()),
-      best_(trial_.size()) {}
+      best_(trial_.size()) {
+  const auto& blocks = structure.blocks;
+  if (!is_all_real(structure)) return;
+  for (Index k = 0; k < Index(blocks.size()); ++k) {
+    if (blocks[k].order() == 1) scalars_.push_back(k);
+    for (Index l = 0; l < k; ++l) {
+      const Pair pair = blocks[k].order() > blocks[l].order() ? Pair{k, l} : Pair{l, k};
+      if (blocks[pair.first].order() > 1 && cost(pair) <= kRounds * allowance_) {
+        repeated_pairs_.push_back(pair);
+      }
+    }
+  }
+}
 
-Lanes PairSearch::run(const Complex* m, double level, Point& point) {
+double PairSearch::cost(Pair pair) const {
   const auto& blocks = structure_.blocks;
+  return cost_of_roots(blocks[pair.first].order(), blocks[pair.second].order());
+}
+
+Lanes PairSearch::run(const Complex* m, double level, Pairs pairs, Point& point) {
+  const auto& blocks = structure_.blocks;
+  next_pair_ = 0, credit_ = Lanes{}, move_ = {};
   // Each round aims at this share of the way from the bound to the level.
   Lanes bound{}, share = all(1.0);
-  for (int round = 0; round < kRounds; ++round) {
-    const Lanes aim = bound + share * (level - bound);
-    if (!any(aim - bound > kLeastStep * (bound > 0 ? bound : all(level)))) break;
+  // Two blocks have all their roots after one round.
+  for (int round = 0; round < (blocks.size() == 2 ? 1 : kRounds); ++round) {
+    aim_ = bound + share * (level - bound);
+    const auto is_open = aim_ - bound > kLeastStep * (bound > 0 ? bound : all(level));
+    if (!any(is_open)) break;
     for (size_t k = 0; k < blocks.size(); ++k) {
-      const Lanes range = blocks[k].fixed ? all(1.0) : 1 / aim;
+      const Lanes range = blocks[k].fixed ? all(1.0) : 1 / aim_;
       trial_[k] = bound > 0 ? clamp(best_[k], -range, range) : range * point.delta[k].re;
     }
-    close_loop(m);
-    const Lanes found = make_singular(aim);
+    close_loop(m, pairs);
+    const Move last = std::exchange(move_, {});
+    try_scalar_pairs();
+    for (int lane = 0; pairs == Pairs::all && lane < kLanes; ++lane) {
+      if (is_open[lane])
+        try_repeated_pairs(lane, {Index(last.first[lane]), Index(last.second[lane])});
+    }
+    const Lanes found = make_move();
     const auto is_better = found > bound;
     for (size_t k = 0; k < blocks.size(); ++k) best_[k] = is_better ? trial_[k] : best_[k];
     bound = is_better ? found : bound;
-    share = found > aim * (1 - 1e-9) ? smaller(1.5 * share, all(1.0)) : 0.5 * share;
-    if (blocks.size() == 2) break;  // nothing but the pair could move
+    share = found > aim_ * (1 - 1e-9) ? smaller(1.5 * share, all(1.0)) : 0.5 * share;
   }
   for (size_t k = 0; k < blocks.size(); ++k) {
     const Lanes delta = blocks[k].fixed ? best_[k] : bound * best_[k];
@@ -78,57 +72,93 @@ Lanes PairSearch::run(const Complex* m, double level, Point& point) {
 }
 
 // With the trial's Δ closed, a further E makes I − M·Δ singular if it makes I − G·E so.
-void PairSearch::close_loop(const Complex* m) {
+void PairSearch::close_loop(const Complex* m, Pairs pairs) {
   const Index n = structure_.rows;
+  if (!lu_) lu_.emplace(n), closed_.resize(n * n);
   for (size_t k = 0; k < trial_.size(); ++k) {
     const Block& b = structure_.blocks[k];
     for (Index i = b.row; i < b.row + b.rows; ++i) {
-      Number* row = lu_.row(i);
+      Number* row = lu_->row(i);
       for (Index j = 0; j < n; ++j) row[j] = -trial_[k] * all(m[i * n + j]);
       row[i].re += 1;
     }
   }
-  lu_.factor(all(kEpsilon));
-  Number* out = closed_.data();
-  for (const Index k : scalars_) {
-    for (Index j = 0; j < n; ++j) *out++ = all(m[structure_.blocks[k].row * n + j]);
+  lu_->factor(all(kEpsilon));
+  for (const Block& b : structure_.blocks) {
+    if (b.order() > 1 && pairs == Pairs::of_scalars) continue;
+    for (Index e = b.row * n; e < (b.row + b.rows) * n; ++e) closed_[e] = all(m[e]);
+    lu_->solve_transposed(&closed_[b.row * n], b.rows);
   }
-  lu_.solve_transposed(closed_.data(), scalars_.size());
 }
 
-// Moves the two scalars of the trial that end the furthest inside their ranges, and returns the
-// bound that results.
-Lanes PairSearch::make_singular(Lanes aim) {
-  const auto& blocks = structure_.blocks;
-  const auto g = [&](size_t i, size_t j) -> const Number& {
-    return closed_[i * structure_.cols + blocks[scalars_[j]].col];
+void PairSearch::try_scalar_pairs() {
+  const auto g = [&](Index k, Index l) -> const Number& {
+    return closed_[structure_.blocks[k].row * structure_.cols + structure_.blocks[l].col];
   };
-  // The share of its range that a value takes. A fixed block cannot leave its range.
-  const auto room = [&](Index k, Lanes value) {
-    const Lanes size = magnitude(value);
-    return blocks[k].fixed ? (size > 1 ? all(kInfinity) : size) : size * aim;
-  };
-  Lanes least = all(kInfinity), first = all(-1.0), second = first, first_value{}, second_value{};
   for (size_t i = 1; i < scalars_.size(); ++i) {
     for (size_t j = 0; j < i; ++j) {
       const Index k = scalars_[i], l = scalars_[j];
-      const Number det = g(i, i) * g(j, j) - g(i, j) * g(j, i);
-      for (const Root& root : real_roots(g(i, i), g(j, j), det)) {
-        const Lanes x = trial_[k] + root.x, y = trial_[l] + root.y;
-        const auto is_better = room(k, x) < least && room(l, y) < least;
-        if (!any(is_better)) continue;
-        least = is_better ? larger(room(k, x), room(l, y)) : least;
-        first = is_better ? all(double(k)) : first, first_value = is_better ? x : first_value;
-        second = is_better ? all(double(l)) : second, second_value = is_better ? y : second_value;
-      }
+      const Number det = g(k, k) * g(l, l) - g(k, l) * g(l, k);
+      for (const Root<Lanes>& root : scalar_roots(g(k, k), g(l, l), det)) try_root({k, l}, root);
     }
   }
-  Lanes size{};
-  for (size_t k = 0; k < blocks.size(); ++k) {
-    trial_[k] = first == double(k) ? first_value : second == double(k) ? second_value : trial_[k];
-    if (!blocks[k].fixed) size = larger(magnitude(trial_[k]), size);
+}
+
+// The pair that moved last is known to have a root nearby, so it does not wait for its turn.
+void PairSearch::try_repeated_pairs(int lane, Pair last_moved) {
+  set_lane(credit_, lane, credit_[lane] + allowance_);
+  if (last_moved.first >= 0 && structure_.blocks[last_moved.first].order() > 1) {
+    try_repeated_pair(lane, last_moved);
   }
-  return least < kInfinity && size > 0 ? 1 / size : Lanes{};
+  for (size_t turn = 0; turn < repeated_pairs_.size() && credit_[lane] > 0; ++turn) {
+    const Pair pair = repeated_pairs_[next_pair_++ % repeated_pairs_.size()];
+    if (pair.first == last_moved.first && pair.second == last_moved.second) continue;
+    try_repeated_pair(lane, pair);
+    set_lane(credit_, lane, credit_[lane] - cost(pair));
+  }
+}
+
+void PairSearch::try_repeated_pair(int lane, Pair pair) {
+  checkpoint();
+  const Block &first = structure_.blocks[pair.first], &second = structure_.blocks[pair.second];
+  const Index r = first.rows, size = r + second.rows;
+  const auto place = [&](Index i) { return i < r ? first.row + i : second.row + i - r; };
+  std::vector<Complex> g(size * size);
+  for (Index e = 0; e < size * size; ++e) {
+    g[e] = closed_[place(e / size) * structure_.cols + place(e % size)].lane(lane);
+  }
+  for (const Root<double>& root : repeated_roots(g.data(), r, second.rows)) {
+    Root<Lanes> alone{all(kInfinity), all(kInfinity)};
+    alone.x[lane] = root.x, alone.y[lane] = root.y;
+    try_root(pair, alone);
+  }
+}
+
+// The best move ends the furthest inside the two ranges. A fixed block cannot leave its range.
+MUKIT_INLINE void PairSearch::try_root(Pair pair, const Root<Lanes>& root) {
+  const auto room = [&](Index k, Lanes value) {
+    const Lanes size = magnitude(value);
+    return structure_.blocks[k].fixed ? (size > 1 ? all(kInfinity) : size) : size * aim_;
+  };
+  const Lanes x = trial_[pair.first] + root.x, y = trial_[pair.second] + root.y;
+  const Lanes first_room = room(pair.first, x), second_room = room(pair.second, y);
+  const auto is_better = first_room < move_.room && second_room < move_.room;
+  if (!any(is_better)) return;
+  const auto take = [&](Lanes& old, Lanes value) { old = is_better ? value : old; };
+  take(move_.room, larger(first_room, second_room));
+  take(move_.first, all(double(pair.first))), take(move_.first_value, x);
+  take(move_.second, all(double(pair.second))), take(move_.second_value, y);
+}
+
+// Returns the bound of the trial then.
+Lanes PairSearch::make_move() {
+  Lanes size{};
+  for (size_t k = 0; k < trial_.size(); ++k) {
+    trial_[k] = move_.first == double(k) ? move_.first_value : trial_[k];
+    trial_[k] = move_.second == double(k) ? move_.second_value : trial_[k];
+    if (!structure_.blocks[k].fixed) size = larger(magnitude(trial_[k]), size);
+  }
+  return move_.room < kInfinity && size > 0 ? 1 / size : Lanes{};
 }
 
 }  // namespace mukit::lower

@@ -2,37 +2,65 @@
 //
 // The ascent follows one eigenvalue. In a lightly damped structure each may keep its phase whatever
 // Q does, and become real only where it all but meets another. Those places are too narrow to hit
-// by chance, but det(I − M·Δ) is bilinear in any two real scalars, and its real roots in them have
-// a closed form. So this search shrinks Δ, and lets the pair that needs the least room make it
-// singular again.
+// by chance, but the real roots of det(I − M·Δ) in any two blocks can all be computed. So this
+// search shrinks Δ, and lets the pair that needs the least room make it singular again.
 #pragma once
 
+#include <optional>
+
 #include "bounds/lower_lu.hpp"
+#include "bounds/lower_roots.hpp"
 
 namespace mukit::lower {
 
+// Two scalars have their roots in closed form. A repeated block needs an eigenproblem in each lane.
+enum class Pairs { of_scalars, all };
+
 class PairSearch {
  public:
-  // Whether all blocks are real, and at least two of them are not repeated.
-  static bool suits(const Structure& structure);
-
   explicit PairSearch(const Structure& structure);
+
+  bool has_scalar_pairs() const { return scalars_.size() >= 2; }
+  bool has_repeated_pairs() const { return !repeated_pairs_.empty(); }
 
   // Starts from the point's Q, and replaces it by one with a real eigenvalue. Returns that, or 0
   // where it finds none. `level` is the most that it hopes for.
-  Lanes run(const Complex* m, double level, Point& point);
+  Lanes run(const Complex* m, double level, Pairs pairs, Point& point);
 
  private:
-  void close_loop(const Complex* m);
-  Lanes make_singular(Lanes aim);
+  struct Pair {
+    Index first, second;
+  };
+
+  // The best move of two blocks so far, in each lane.
+  struct Move {
+    Lanes room = all(kInfinity);
+    Lanes first = all(-1.0), second = all(-1.0), first_value{}, second_value{};
+  };
+
+  void close_loop(const Complex* m, Pairs pairs);
+  void try_scalar_pairs();
+  void try_repeated_pairs(int lane, Pair last_moved);
+  void try_repeated_pair(int lane, Pair pair);
+  void try_root(Pair pair, const Root<Lanes>& root);
+  Lanes make_move();
+  double cost(Pair pair) const;
 
   const Structure& structure_;
   std::vector<Index> scalars_;
-  LaneLu lu_;
-  // The rows of G = M·(I − Δ·M)⁻¹ that belong to the scalars.
+  std::vector<Pair> repeated_pairs_;
+  // Repeated pairs take turns, as many in a round as the allowance of work covers.
+  double allowance_;
+  size_t next_pair_ = 0;
+  Lanes credit_{};
+
+  // Made on first use. The rows of G = M·(I − Δ·M)⁻¹ are kept only for blocks that may move.
+  std::optional<LaneLu> lu_;
   Vector closed_;
-  // The δ of each block.
+  // The δ of each block, and the bound at which they have no room left.
   std::vector<Lanes> trial_, best_;
+  Lanes aim_{};
+  Move move_;
 };
 
 }  // namespace mukit::lower

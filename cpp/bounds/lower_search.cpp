@@ -7,14 +7,17 @@ namespace {
 
 // Starts come in groups of one kind. The size is a multiple of every lane count.
 constexpr int kGroup = 8;
-// One group in so many goes through the pair search, which costs about as much as two climbs.
-constexpr int kPairPeriod = 8, kFirstPairGroup = 3;
+// One group in so many goes through the pairs of scalars, which cost about as much as two climbs.
+constexpr int kPairPeriod = 8;
 constexpr int kClimbSteps = 30;
 // Within this relative gap the bounds may well meet, which is worth a long climb.
 constexpr double kNarrowGap = 2e-3;
 constexpr int kClimbStepsInNarrowGap = 300;
 // Beyond this one a much better perturbation may exist, which is worth more starts.
 constexpr double kWideGap = 0.1;
+// Pairs with repeated blocks can cost more than all other starts, so they wait for this gap.
+constexpr double kVeryWideGap = 0.5;
+constexpr int kStartsWithAllPairs = 4;
 // A lane is given up if this many steps at its present slope would not catch the leader.
 constexpr double kCatchUpSteps = 30;
 constexpr int kSettleSteps = 30;
@@ -30,7 +33,7 @@ StartCounts count_starts(const Structure& structure) {
   const auto is_real = [](const Block& b) { return b.is_real(); };
   if (std::none_of(blocks.begin(), blocks.end(), is_real)) return {2 * kGroup, 4 * kGroup};
   const bool is_large = perturbation_rank(structure) > 48;
-  if (is_large || !std::all_of(blocks.begin(), blocks.end(), is_real)) {
+  if (is_large || !is_all_real(structure)) {
     return {3 * kGroup, 6 * kGroup};
   }
   return {12 * kGroup, 32 * kGroup};
@@ -55,32 +58,29 @@ Search::Search(const Structure& structure)
       start_counts_(count_starts(structure)),
       starts_(structure_),
       ascent_(structure_),
+      pairs_(structure_),
       candidate_(structure_),
       best_delta_(structure.delta_size),
-      best_point_(structure) {
-  if (PairSearch::suits(structure_)) pairs_.emplace(structure_);
-}
+      best_point_(structure) {}
 
 double Search::run(const LowerBoundStart& problem, double target) {
   problem_ = problem, target_ = target, best_ = 0;
-  const double level = problem.upper < kInfinity
-                           ? problem.upper
-                           : frobenius_norm(problem.m, structure_.rows * structure_.cols);
-  starts_.reset(problem, level);
-  if (pairs_ && structure_.blocks.size() == 2) {
+  level_ = problem.upper < kInfinity ? problem.upper
+                                     : frobenius_norm(problem.m, structure_.rows * structure_.cols);
+  starts_.reset(problem, level_);
+  if (pairs_.has_scalar_pairs() && structure_.blocks.size() == 2) {
     // Their closed form is the whole answer, unless M is real.
     for (Number& delta : ascent_.point().delta) delta = {};
-    begin_at_pairs(level, all(level));
+    begin_at_pairs(Pairs::of_scalars, all(level_));
   }
   for (int start = 0; is_worth_starting(start); start += kLanes) {
-    draw_starts(start);
-    // One Q has many eigenvalues, and the largest may never become real.
-    const Lanes guesses = start < 2 * kGroup ? all(level) : starts_.draw_guesses(best_);
-    if (pairs_ && start / kGroup % kPairPeriod == kFirstPairGroup) {
-      begin_at_pairs(level, guesses);
-    } else {
-      ascent_.begin(problem.m, guesses);
-    }
+    begin_in_group(start / kGroup);
+    climb();
+    settle();
+  }
+  for (int start = 0; is_worth_all_pairs(start); start += kLanes) {
+    starts_.draw_from_dual(1, ascent_.point());
+    begin_at_pairs(Pairs::all, starts_.draw_guesses(best_));
     climb();
     settle();
   }
@@ -103,19 +103,30 @@ bool Search::is_worth_starting(int start) const {
   return start < (gap_is_wide ? start_counts_.in_wide_gap : start_counts_.usual);
 }
 
+bool Search::is_worth_all_pairs(int start) const {
+  return pairs_.has_repeated_pairs() && !problem_.quick && start < kStartsWithAllPairs &&
+         best_ < (1 - kVeryWideGap) * target_;
+}
+
 // The first group trusts the dual. Later ones take turns to vary the best Q and to look elsewhere.
-void Search::draw_starts(int first_start) {
-  const int group = first_start / kGroup;
+void Search::begin_in_group(int group) {
   if (group % 2 == 1 && best_ > 0) {
     starts_.draw_near(best_point_, best_lane_, ascent_.point());
   } else {
     starts_.draw_from_dual(group == 0 ? 0 : 1, ascent_.point());
   }
+  // One Q has many eigenvalues, and the largest may never become real.
+  const Lanes guesses = group < 2 ? all(level_) : starts_.draw_guesses(best_);
+  if (pairs_.has_scalar_pairs() && group % kPairPeriod == 1) {
+    begin_at_pairs(Pairs::of_scalars, guesses);
+  } else {
+    ascent_.begin(problem_.m, guesses);
+  }
 }
 
 // The points are checked at once, since a climb may lose a narrow place.
-void Search::begin_at_pairs(double level, Lanes guesses) {
-  const Lanes bounds = pairs_->run(problem_.m, level, ascent_.point());
+void Search::begin_at_pairs(Pairs pairs, Lanes guesses) {
+  const Lanes bounds = pairs_.run(problem_.m, level_, pairs, ascent_.point());
   ascent_.begin(problem_.m, bounds > 0 ? bounds : guesses);
   if (any(bounds > 0)) settle();
 }

@@ -1,8 +1,6 @@
 // Runs the local search from several starts, and keeps the best perturbation that passes the check.
 #pragma once
 
-#include <optional>
-
 #include "bounds/lower_ascent.hpp"
 #include "bounds/lower_check.hpp"
 #include "bounds/lower_pairs.hpp"
@@ -32,8 +30,9 @@ class Search {
 
  private:
   bool is_worth_starting(int start) const;
-  void draw_starts(int first_start);
-  void begin_at_pairs(double level, Lanes guesses);
+  bool is_worth_all_pairs(int start) const;
+  void begin_in_group(int group);
+  void begin_at_pairs(Pairs pairs, Lanes guesses);
   void climb();
   void settle();
   void keep_highest_that_passes(Lanes values);
@@ -43,11 +42,11 @@ class Search {
   StartCounts start_counts_;
   Starts starts_;
   Ascent ascent_;
-  std::optional<PairSearch> pairs_;
+  PairSearch pairs_;
   Candidate candidate_;
 
   LowerBoundStart problem_{};
-  double target_ = 0, best_ = 0;
+  double level_ = 0, target_ = 0, best_ = 0;
   std::vector<Complex> best_delta_;
   Point best_point_;
   int best_lane_ = 0;
