@@ -25,7 +25,39 @@ double g_size(const Subproblem& part) {
   return largest;
 }
 
+// Calls action(place in the whole, place in the part, exponent from the part to the whole, is on
+// the diagonal of D) for each packed number of a component.
+template <class Action>
+void for_each_number_of(const Structure& structure, const Subproblem& part, Action action) {
+  for (std::size_t k = 0; k < part.blocks.size(); ++k) {
+    const Block &own = part.structure->blocks[k], &whole = structure.blocks[part.blocks[k]];
+    for (Index i = 0, n = own.order(); i < n; ++i) {
+      for (Index j = 0; j < n; ++j) {
+        const Index first = own.col + i * own.width(), second = own.col + j * own.width();
+        const Index to = (part.cols[first] - whole.col) / own.width() * whole.order() +
+                         (part.cols[second] - whole.col) / own.width();
+        const int exponent = part.col_exponent[first] + part.col_exponent[second];
+        action(whole.d_offset + to, own.d_offset + i * n + j, exponent, i == j);
+        if (!own.is_real()) continue;
+        action(whole.g_offset + to, own.g_offset + i * n + j,
+               exponent + (own.fixed ? 0 : part.bound_exponent), false);
+      }
+    }
+  }
+}
+
 }  // namespace
+
+void Assembler::extract(const double* scalings, Subproblem& part) const {
+  part.start.resize(scalings ? part.structure->scalings_size : 0);
+  if (!scalings) return;
+  // The first D is brought near 1.
+  int centre = kZeroExponent;
+  for_each_number_of(structure_, part, [&](Index whole, Index own, int exponent, bool) {
+    if (centre == kZeroExponent) centre = exponent_of(scalings[whole]) - exponent;
+    part.start[own] = shifted(scalings[whole], -exponent - centre);
+  });
+}
 
 bool Assembler::place(const Subproblem& only, double* scalings) {
   shift_.assign(1, 0);
@@ -36,23 +68,10 @@ bool Assembler::write(const Subproblem* parts, Index count, double* scalings) {
   // Calls action(where, value, exponent, is on the diagonal of D) for each packed number.
   const auto for_each_number = [&](auto action) {
     for (Index c = 0; c < count; ++c) {
-      const Subproblem& part = parts[c];
       const int shift = 2 * static_cast<int>(std::floor(shift_[c]));
-      for (std::size_t k = 0; k < part.blocks.size(); ++k) {
-        const Block &own = part.structure->blocks[k], &whole = structure_.blocks[part.blocks[k]];
-        for (Index i = 0, n = own.order(); i < n; ++i) {
-          for (Index j = 0; j < n; ++j) {
-            const Index to = (part.cols[own.col + i] - whole.col) * whole.order() +
-                             part.cols[own.col + j] - whole.col;
-            const int exponent =
-                shift + part.col_exponent[own.col + i] + part.col_exponent[own.col + j];
-            action(whole.d_offset + to, part.scalings[own.d_offset + i * n + j], exponent, i == j);
-            if (!own.is_real()) continue;
-            action(whole.g_offset + to, part.scalings[own.g_offset + i * n + j],
-                   exponent + (own.fixed ? 0 : part.bound_exponent), false);
-          }
-        }
-      }
+      for_each_number_of(structure_, parts[c], [&](Index to, Index own, int exponent, bool is_d) {
+        action(to, parts[c].scalings[own], shift + exponent, is_d);
+      });
     }
   };
   int least = -kZeroExponent, most = kZeroExponent, most_of_d = kZeroExponent;
@@ -121,15 +140,17 @@ void Assembler::measure_couplings(const Complex* m, const Subproblem* parts, Ind
     for (std::size_t k = 0; k < part.blocks.size(); ++k) {
       const Block& b = part.structure->blocks[k];
       const double per_unit = structure_.blocks[part.blocks[k]].fixed ? 0 : std::log2(unit);
-      const auto root = [&](Index i) {
-        return std::log2(part.scalings[b.d_offset + (b.is_full() ? 0 : i * b.rows + i)]) / 2;
+      const auto root = [&](Index copy) {
+        return std::log2(part.scalings[b.d_offset + copy * (b.order() + 1)]) / 2;
       };
       for (Index i = b.row; i < b.row + b.rows; ++i) {
-        row_root_[part.rows[i]] = root(i - b.row) + part.row_exponent[i] + gain - slack;
+        row_root_[part.rows[i]] =
+            root((i - b.row) / b.height()) + part.row_exponent[i] + gain - slack;
         row_part_[part.rows[i]] = c;
       }
       for (Index j = b.col; j < b.col + b.cols; ++j) {
-        col_root_[part.cols[j]] = root(j - b.col) + part.col_exponent[j] + per_unit + slack;
+        col_root_[part.cols[j]] =
+            root((j - b.col) / b.width()) + part.col_exponent[j] + per_unit + slack;
         col_part_[part.cols[j]] = c;
       }
     }

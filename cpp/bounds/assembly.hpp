@@ -13,6 +13,9 @@ class Assembler {
   Assembler(const Structure& structure, Certifier& certifier)
       : structure_(structure), certifier_(certifier) {}
 
+  // The reverse: gives a component its part of scalings for the whole, if any, as its start.
+  void extract(const double* scalings, Subproblem& part) const;
+
   // For a matrix that is one component. False if the scalings do not fit in doubles.
   bool place(const Subproblem& only, double* scalings);
 

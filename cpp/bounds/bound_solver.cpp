@@ -23,8 +23,9 @@ void describe(const Structure& whole, const Node* begin, const Node* end, Subpro
     const Block& b = whole.blocks[node->block];
     if (part.blocks.empty() || part.blocks.back() != node->block) {
       part.blocks.push_back(node->block);
-      blocks.push_back({b.kind, 0, 0, b.fixed && !part.all_fixed});
+      blocks.push_back({b.kind, 0, 0, b.fixed && !part.all_fixed, !b.is_full()});
     }
+    blocks.back().repeats += b.is_full();
     blocks.back().rows += node->rows;
     blocks.back().cols += node->cols;
     for (Index i = 0; i < node->rows; ++i) part.rows.push_back(node->row + i);
@@ -66,6 +67,7 @@ void BoundSolver::solve(const Complex* const* m, Index count, const BoundOptions
       // Fixed blocks on their own only have to come comfortably under 1.
       const double stop_below = parts_[c].all_fixed ? 0.9 : options.stop_below;
       solver_of_part_[c]->add(m[i], structure_.cols, stop_below, parts_[c]);
+      assembler_.extract(results[i].start, parts_[c]);
     }
   }
   for (auto& [blocks, solver] : solvers_) solver->solve_upper(options);
@@ -190,12 +192,13 @@ void BoundSolver::find_lower(Index index, const BoundOptions& options, Bounds& r
     for (std::size_t k = 0; k < part.blocks.size(); ++k) {
       const Block& own = part.structure->blocks[k];
       const Complex* from = &delta_[own.delta_offset];
-      Complex* to = result.delta + structure_.blocks[part.blocks[k]].delta_offset;
+      const Block& whole = structure_.blocks[part.blocks[k]];
+      Complex* to = result.delta + whole.delta_offset;
       const Index scaled = own.is_full() ? own.cols : 1;
       for (Index i = 0; i < scaled; ++i) {
         to[i] = shifted(from[i], own.fixed ? 0 : -part.bound_exponent);
       }
-      if (own.is_full()) std::copy_n(from + scaled, own.rows, to + scaled);
+      if (own.is_full()) std::copy_n(from + scaled, own.rows, to + whole.cols);
     }
   }
   // The upper bound is proved, so this only trims rounding.

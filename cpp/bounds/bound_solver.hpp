@@ -18,7 +18,8 @@ namespace mukit {
 struct Bounds {
   double* scalings;
   Complex* delta;
-  Complex* gradient = nullptr;  // p×q, with d upper = Re trace(gradientᴴ·dM)
+  Complex* gradient = nullptr;    // p×q, with d upper = Re trace(gradientᴴ·dM)
+  const double* start = nullptr;  // packed scalings that a search may begin with
   double upper = 0, lower = 0;
   bool converged = false;
   int iterations = 0;

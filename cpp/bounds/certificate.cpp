@@ -34,6 +34,7 @@ class Check {
         h_(q_, q_),
         d_(q_, q_),
         block_(structure.largest_order(), structure.largest_order()),
+        block_size_(block_.rows, block_.cols),
         m_size_(p_, q_),
         dm_size_(p_, q_),
         h_size_(q_, q_),
@@ -49,17 +50,20 @@ class Check {
 
   // At most one claim for each lane.
   void prove(Claim* claims, int count, bool may_raise) {
-    V bound{};
+    V bound{}, m_error{}, least_raise{};
     for (int l = 0; l < kWidth<V>; ++l) {
       const Claim& claim = claims[std::min(l, count - 1)];
       load(l, claim);
       set_lane(bound, l, shifted(claim.bound, -bound_exponent_[l]));
+      set_lane(m_error, l, claim.m_error);
+      set_lane(least_raise, l, shifted(claim.least_raise, -2 * bound_exponent_[l]));
     }
     const Mask<V> usable = form_terms();
-    bound_errors();
+    bound_errors(m_error);
 
     const V claimed = bound;
     V raise = larger(bound * bound, broadcast<V>(0x1p-64)) * kEpsilon;
+    raise = larger(raise, least_raise);
     Mask<V> proved = holds(bound);
     for (int round = 0; may_raise && round < kMaxRaises && any(usable && !proved); ++round) {
       raise *= 2.0;
@@ -78,12 +82,12 @@ class Check {
   // Scales by powers of two, which is a congruence, so that D and M have entries near 1.
   void load(int l, const Claim& claim) {
     for (const Block& b : structure_.blocks) {
-      const auto half_exponent = [&](Index i) {
-        const double d = claim.scalings[b.d_offset + (b.is_full() ? 0 : i * b.rows + i)];
+      const auto half_exponent = [&](Index copy) {
+        const double d = claim.scalings[b.d_offset + copy * (b.order() + 1)];
         return std::clamp(exponent_of(d), -2000, 2000) >> 1;
       };
-      for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i] = half_exponent(i);
-      for (Index j = 0; j < b.cols; ++j) col_exponent_[b.col + j] = half_exponent(j);
+      for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i] = half_exponent(i / b.height());
+      for (Index j = 0; j < b.cols; ++j) col_exponent_[b.col + j] = half_exponent(j / b.width());
     }
     int top = -4000;
     for_each_entry(m_, [&](Index i, Index j) {
@@ -98,7 +102,8 @@ class Check {
     });
     for (const Block& b : structure_.blocks) {
       for (Index k = 0, n = b.order(); k < n * n; ++k) {
-        const int exponent = -col_exponent_[b.col + k / n] - col_exponent_[b.col + k % n];
+        const int exponent =
+            -col_exponent_[b.col + k / n * b.width()] - col_exponent_[b.col + k % n * b.width()];
         set_lane(scalings_[b.d_offset + k], l, shifted(claim.scalings[b.d_offset + k], exponent));
         if (!b.is_real()) continue;
         set_lane(scalings_[b.g_offset + k], l,
@@ -118,13 +123,7 @@ class Check {
     });
     for (const Block& b : structure_.blocks) usable = apply_d(b) && usable;
     multiply_lower<V>(h_, adjoint<V>(m_), dm_);
-    for (Index i = 0; i < q_; ++i) {
-      for (Index j = 0; j <= i; ++j) {
-        V sum{};
-        for (Index k = 0; k < p_; ++k) sum = mul_add(m_size_(k, i), dm_size_(k, j), sum);
-        h_size_(i, j) = sum;
-      }
-    }
+    multiply_sizes<V>(h_size_, m_size_, dm_size_, true);
     for (const Block& b : structure_.blocks) {
       if (b.is_real()) add_g_term(b);
     }
@@ -145,46 +144,52 @@ class Check {
       }
       return scalar > 0.0;
     }
-    unpack_hermitian(&scalings_[b.d_offset], d);
-    for (Index i = 0; i < b.rows; ++i) {
-      for (Index j = 0; j < q_; ++j) {
-        times_column(d, b, i, j, dm_(b.row + i, j), dm_size_(b.row + i, j));
-      }
+    const Index n = b.order();
+    const LaneView<V> r = load_block(b.d_offset, n);
+    for_each_entry(r, [&](Index i, Index j) {
+      for (Index k = 0; k < b.width(); ++k) d(i * b.width() + k, j * b.width() + k) = r(i, j);
+    });
+    // The copies of one row of Δ₁ lie `height` rows apart.
+    const auto copies = [&](auto rows, Index k) {
+      return decltype(rows){&rows(b.row + k, 0), n, q_, b.height() * q_};
+    };
+    for (Index k = 0; k < b.height(); ++k) {
+      multiply(copies(LaneView<V>(dm_), k), r, copies(LaneView<V>(m_), k));
+      multiply_sizes<V>(copies(View<V>(dm_size_), k), block_size_.block(0, 0, n, n),
+                        copies(View<V>(m_size_), k));
     }
-    return factor_.compute(b.rows, [&](Index i, Index j) {
-      return broadcast<V>(i == j ? 1 - factorisation_error(b.rows) : 1) * d(i, j);
+    return factor_.is_definite(n, [&](Index i, Index j) {
+      return broadcast<V>(i == j ? 1 - factorisation_error(n) : 1) * r(i, j);
     });
   }
 
-  void add_g_term(const Block& b) {
-    const LaneView<V> g = block_.block(0, 0, b.rows, b.rows);
-    unpack_hermitian(&scalings_[b.g_offset], g);
-    for (Index r = 0; r < b.rows; ++r) {
-      for (Index i = b.col + r, j = 0; j < q_; ++j) {
-        LaneComplex<V> gm;
-        V size;
-        times_column(g, b, r, j, gm, size);
-        if (j <= i) h_(i, j) += times_j(gm), h_size_(i, j) += size;
-        if (j >= i) h_(j, i) += conj(times_j(gm)), h_size_(j, i) += size;
-      }
-    }
+  // A Hermitian block of the scalings. Its sizes go to `block_size_`.
+  LaneView<V> load_block(Index offset, Index n) {
+    const LaneView<V> x = block_.block(0, 0, n, n);
+    unpack_hermitian(&scalings_[offset], x);
+    for_each_entry(x, [&](Index i, Index j) { block_size_(i, j) = size_of(x(i, j)); });
+    return x;
   }
 
-  // Row i of a block's matrix times the block's rows of column j of M.
-  void times_column(LaneView<V> a, const Block& b, Index i, Index j, LaneComplex<V>& sum,
-                    V& size) const {
-    sum = {}, size = V{};
-    for (Index k = 0; k < b.rows; ++k) {
-      sum.add_product(a(i, k), m_(b.row + k, j));
-      size = mul_add(size_of(a(i, k)), m_size_(b.row + k, j), size);
-    }
+  // After D·M has been used, whose rows hold G·M meanwhile.
+  void add_g_term(const Block& b) {
+    const Index n = b.rows;
+    const LaneView<V> gm = dm_.block(0, 0, n, q_);
+    const View<V> size = dm_size_.block(0, 0, n, q_);
+    multiply(gm, load_block(b.g_offset, n), m_.block(b.row, 0, n, q_));
+    multiply_sizes<V>(size, block_size_.block(0, 0, n, n), m_size_.block(b.row, 0, n, q_));
+    for_each_entry(gm, [&](Index r, Index j) {
+      const Index i = b.col + r;
+      if (j <= i) h_(i, j) += times_j(gm(r, j)), h_size_(i, j) += size(r, j);
+      if (j >= i) h_(j, i) += conj(times_j(gm(r, j))), h_size_(j, i) += size(r, j);
+    });
   }
 
   // A Hermitian E with |E| ≤ B lies under diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w. These weights
   // charge the error of a large G to its own row, where S is as large.
-  void bound_errors() {
+  void bound_errors(V m_error) {
     for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(h_size_(i, i) + 1e-3);
-    const double error = 1.01 * error_of_sum(p_ + structure_.largest_order());
+    const V error = 1.01 * error_of_sum(p_ + structure_.largest_order()) + 2.0 * m_error;
     for (Index i = 0; i < q_; ++i) {
       V h{}, d{};
       for (Index j = 0; j < q_; ++j) {
@@ -198,7 +203,7 @@ class Check {
 
   Mask<V> holds(V bound) {
     const V alpha = bound * bound;
-    return factor_.compute(q_, [&](Index i, Index j) {
+    return factor_.is_definite(q_, [&](Index i, Index j) {
       const V level = scaled_[i] ? alpha : broadcast<V>(1);
       LaneComplex<V> s = level * d_(i, j) - h_(i, j);
       if (i == j) {
@@ -212,7 +217,7 @@ class Check {
   Index p_, q_;
   std::vector<char> scaled_;  // for each column of M
   LaneMatrix<V> m_, dm_, h_, d_, block_;
-  Matrix<V> m_size_, dm_size_, h_size_;
+  Matrix<V> block_size_, m_size_, dm_size_, h_size_;
   std::vector<V> scalings_, h_error_, d_error_, weight_;
   std::vector<int> row_exponent_, col_exponent_;
   std::array<int, kWidth<V>> bound_exponent_{};

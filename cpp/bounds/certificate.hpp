@@ -17,6 +17,10 @@ struct Claim {
   const double* scalings;
   // Raised as far as rounding needs, which is mostly not at all; infinite if nothing is proved.
   double bound;
+  // The relative error of M's entries that the bound should bear, to first order.
+  double m_error = 0;
+  // The first raise of β² that is worth a try.
+  double least_raise = 0;
 };
 
 class Certifier {

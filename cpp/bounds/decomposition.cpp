@@ -11,9 +11,8 @@ std::vector<Node> nodes_of(const Structure& structure) {
     for (Index k = 0; k < std::ptrdiff_t(structure.blocks.size()); ++k) {
       const Block& b = structure.blocks[k];
       if (b.fixed != fixed) continue;
-      if (b.is_full()) nodes.push_back({k, b.row, b.rows, b.col, b.cols});
-      for (Index i = 0; !b.is_full() && i < b.rows; ++i) {
-        nodes.push_back({k, b.row + i, 1, b.col + i, 1});
+      for (Index i = 0; i < b.order(); ++i) {
+        nodes.push_back({k, b.row + i * b.height(), b.height(), b.col + i * b.width(), b.width()});
       }
     }
   }

@@ -10,7 +10,7 @@
 
 namespace mukit {
 
-// Rows and columns of M that must stay together: a full block, or one channel of a scalar block.
+// Rows and columns of M that must stay together: one copy of a block's Δ₁.
 struct Node {
   Index block, row, rows, col, cols;
 };

@@ -12,8 +12,13 @@ void copy(const std::vector<Complex>& from, Dense to) {
   for_each_entry(to, [&](Index i, Index j) { to(i, j).set(0, from[i * to.cols + j]); });
 }
 
-void copy(Dense from, Dense to) {
-  for_each_entry(to, [&](Index i, Index j) { to(i, j) = from(i, j); });
+// Replaces the rows of `a` from `first` on by (x ⊗ I)·those rows, with an I of this size.
+void apply_to_rows(Dense x, Index size, Index first, Dense a, Dense scratch) {
+  for (Index k = 0; k < size; ++k) {
+    const Dense copies{&a(first + k, 0), x.rows, a.cols, size * a.stride};
+    multiply(scratch.block(0, 0, x.rows, a.cols), x, copies);
+    for_each_entry(copies, [&](Index i, Index j) { copies(i, j) = scratch(i, j); });
+  }
 }
 
 }  // namespace
@@ -22,39 +27,30 @@ void copy(Dense from, Dense to) {
 void write_gradient(const Subproblem& part, Index whole_cols, Complex* gradient) {
   const Structure& structure = *part.structure;
   const Index p = structure.rows, q = structure.cols, n = structure.largest_order();
-  const LaneMatrix<double> m(p, q), left(p, q), result(p, q), z(q, q);
-  const LaneMatrix<double> small(3 * n, n), strip(n, q);
-  copy(part.m, m);
+  const LaneMatrix<double> left(p, q), result(p, q), z(q, q), z_adjoint(q, q);
+  const LaneMatrix<double> small(2 * n, n), backs(q, n), strip(n, q);
+  copy(part.m, left);
   copy(part.dual, z);
   HermitianFactor<double> factor(n);
+  const auto back_of = [&](const Block& b) { return backs.block(b.col, 0, b.order(), b.order()); };
 
   for (const Block& b : structure.blocks) {
-    const Dense m_rows = m.block(b.row, 0, b.rows, q), own = left.block(b.row, 0, b.rows, q);
-    const Dense z_rows = z.block(b.col, 0, b.cols, q), z_cols = z.block(0, b.col, q, b.cols);
     const Dense x = small.block(0, 0, b.order(), b.order());
     unpack_hermitian(&part.scalings[b.d_offset], x);
-    if (b.order() == 1) {
-      const double d = x(0, 0).re, back = 1 / std::sqrt(d);
-      for_each_entry(own, [&](Index i, Index j) { own(i, j) = d * m_rows(i, j); });
-      for_each_entry(z_rows, [&](Index i, Index j) { z_rows(i, j) = back * z_rows(i, j); });
-      for_each_entry(z_cols, [&](Index i, Index j) { z_cols(i, j) = back * z_cols(i, j); });
-    } else {
-      const Dense back = small.block(2 * n, 0, b.rows, b.rows);
-      const Dense wide = strip.block(0, 0, b.rows, q), tall{strip.data, q, b.rows, b.rows};
-      multiply(own, x, m_rows);
-      factor.compute(b.rows, [&](Index i, Index j) { return x(i, j); });
-      factor.root(small.block(n, 0, b.rows, b.rows), back);
-      multiply(wide, back, z_rows);
-      copy(wide, z_rows);
-      multiply(tall, z_cols, adjoint(back));
-      copy(tall, z_cols);
-    }
+    apply_to_rows(x, b.height(), b.row, left, strip);
+    factor.compute(x.rows, [&](Index i, Index j) { return x(i, j); });
+    factor.root(small.block(n, 0, x.rows, x.rows), back_of(b));
+    apply_to_rows(back_of(b), b.width(), b.col, z, strip);
     if (!b.is_real()) continue;
     unpack_hermitian(&part.scalings[b.g_offset], x);
-    for_each_entry(x, [&](Index i, Index j) { own(i, b.col + j) -= times_j(x(i, j)); });
+    for_each_entry(x, [&](Index i, Index j) { left(b.row + i, b.col + j) -= times_j(x(i, j)); });
+  }
+  for_each_entry(z, [&](Index i, Index j) { z_adjoint(i, j) = conj(z(j, i)); });
+  for (const Block& b : structure.blocks) {
+    apply_to_rows(back_of(b), b.width(), b.col, z_adjoint, strip);
   }
 
-  multiply<double>(result, left, z);
+  multiply<double>(result, left, z_adjoint);
   for_each_entry(result, [&](Index i, Index j) {
     const int exponent = part.row_exponent[i] - part.col_exponent[j] +
                          (j < structure.fixed_cols ? part.bound_exponent : 0);

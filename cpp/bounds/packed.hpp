@@ -38,4 +38,27 @@ void pack_hermitian(LaneView<V> x, V* packed, double weight = 1) {
   }
 }
 
+// The same two for one matrix of any type that has entries x(i, j).
+template <class Dense>
+Dense unpacked(const double* packed, Index n) {
+  Dense x(n, n);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      x(i, j) = {packed[i * n + j], i == j ? 0 : packed[j * n + i]};
+      if (i != j) x(j, i) = std::conj(x(i, j));
+    }
+  }
+  return x;
+}
+
+template <class Dense>
+void pack(const Dense& x, double* packed) {
+  for (Index n = x.rows(), i = 0; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      packed[j * n + i] = x(i, j).imag();
+      packed[i * n + j] = x(i, j).real();
+    }
+  }
+}
+
 }  // namespace mukit

@@ -100,7 +100,6 @@ class Pencil {
   // The lower triangle of out(a, b) = Re trace(Fₐ·Z·F_b·W), from the extended Z and W.
   void schur_complement(LaneView<V> z, LaneView<V> w, View<V> out) const {
     for (Index a = 0; a < size_; ++a) {
-      checkpoint_if_large<V>(size_);
       // Most coordinates have just two terms, which are therefore taken together.
       Index s = first_term_[a];
       const Index odd = (first_term_[a + 1] - s) % 2;

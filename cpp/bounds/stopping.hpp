@@ -5,8 +5,7 @@
 #include <cmath>
 
 #include "bounds/options.hpp"
-#include "bounds/status.hpp"
-#include "linalg/types.hpp"
+#include "bounds/subproblem.hpp"
 
 namespace mukit {
 
@@ -54,11 +53,16 @@ class StoppingRule {
     return futile_ || (std::isfinite(best) && ++idle_ > kMaxIdle) || iterations_ >= kMaxIterations;
   }
 
-  bool converged() const { return converged_; }
-  // It broke down or made no headway, although more was wanted and doubles could hold it.
-  bool stalled() const { return !converged_ && !futile_; }
-  int iterations() const { return iterations_; }
+  // Adds the iterations to the problem's.
+  void report(Subproblem& problem) const {
+    problem.converged = converged_;
+    // It broke down or made no headway, although more was wanted and doubles could hold it.
+    problem.stalled = !converged_ && !futile_;
+    problem.obstacle = obstacle();
+    problem.iterations += iterations_;
+  }
 
+ private:
   // Why it finished, if it did not converge.
   BoundStatus obstacle() const {
     if (broke_down_) return BoundStatus::breakdown;
@@ -66,7 +70,6 @@ class StoppingRule {
     return idle_ > kMaxIdle ? BoundStatus::stalled : BoundStatus::iteration_limit;
   }
 
- private:
   static constexpr int kMaxIterations = 200;
   static constexpr int kMaxIdle = 25;  // iterations in a row that gain next to nothing
   static constexpr int kMaxHalvings = 1100;

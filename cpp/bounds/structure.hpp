@@ -64,6 +64,12 @@ struct Structure {
 
   bool is_skewed() const { return fixed_cols > 0; }
 
+  Structure without_fixed() const {
+    std::vector<Block> plain = blocks;
+    for (Block& b : plain) b.fixed = false;
+    return Structure(std::move(plain));
+  }
+
   // The workspace of all lanes stays in cache.
   bool is_small() const { return rows + cols <= 96 && scalings_size <= 256; }
 

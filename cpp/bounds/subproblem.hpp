@@ -26,6 +26,7 @@ struct Subproblem {
 
   // The rest concerns m.
   double stop_below = 0;
+  std::vector<double> start;  // packed scalings that are thought to be good, or none
   double upper = 0;
   std::vector<double> scalings;
   bool converged = false, stalled = false;

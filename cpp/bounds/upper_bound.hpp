@@ -4,8 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "bounds/options.hpp"
-#include "bounds/subproblem.hpp"
+#include "bounds/search.hpp"
 
 namespace mukit {
 
@@ -17,21 +16,19 @@ inline bool suits_lanes(const Structure& structure, Index count) {
 // Gives a subproblem D = I, G = 0 and this bound.
 void leave_unscaled(Subproblem& problem, double upper);
 
+// The choice of a search depends on the structure alone, so that no result depends on its batch.
+bool is_solved_in_lanes(const Structure& structure);
+
 class UpperBoundSolver {
  public:
-  explicit UpperBoundSolver(const Structure& structure);
-  ~UpperBoundSolver();
+  explicit UpperBoundSolver(const Structure& structure) : structure_(structure) {}
 
-  // Sets each subproblem's upper bound and scalings, and with `keep_dual` its dual solution. The
-  // result for one does not depend on the others.
+  // As ScalingSearch::solve, by the search that costs least.
   void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options, bool keep_dual);
 
  private:
-  void solve_precisely(Subproblem& problem, const BoundOptions& options, bool keep_dual);
-
-  struct Queues;
   const Structure& structure_;
-  std::unique_ptr<Queues> queues_;
+  std::unique_ptr<ScalingSearch> search_;
 };
 
 }  // namespace mukit

@@ -5,19 +5,8 @@
 #include "linalg/lapack.hpp"
 
 namespace mukit {
-namespace {
 
 using Eigen::MatrixXcd;
-
-MatrixXcd unpacked(const double* packed, Index n) {
-  const LaneMatrix<double> entries(n, n);
-  unpack_hermitian(packed, entries);
-  MatrixXcd x(n, n);
-  for_each_entry(entries, [&](Index i, Index j) { x(i, j) = entries(i, j).lane(0); });
-  return x;
-}
-
-}  // namespace
 
 MatrixXcd times(const MatrixXcd& a, const MatrixXcd& b) {
   MatrixXcd c = MatrixXcd::Zero(a.rows(), b.cols());
@@ -39,7 +28,7 @@ LevelForm::LevelForm(const Structure& structure, const double* scalings, double 
   for (const Block& b : structure.blocks) {
     const double unit = b.fixed ? 1 : 1 / level;
     const Index n = b.order();
-    MatrixXcd root = unpacked(scalings + b.d_offset, n);
+    MatrixXcd root = unpacked<MatrixXcd>(scalings + b.d_offset, n);
     dense::cholesky(root);
     const MatrixXcd back = lapack::solve(root, MatrixXcd::Identity(n, n));
     if (b.is_full()) {
@@ -51,7 +40,7 @@ LevelForm::LevelForm(const Structure& structure, const double* scalings, double 
     left.block(b.row, b.row, n, n) = root;
     right.block(b.col, b.col, n, n) = unit * back;
     if (!b.is_real()) continue;
-    const MatrixXcd own = unpacked(scalings + b.g_offset, n);
+    const MatrixXcd own = unpacked<MatrixXcd>(scalings + b.g_offset, n);
     has_g |= !own.isZero(0);
     g.block(b.col, b.row, n, n) = times(unit * back.adjoint(), times(own, back));
   }

@@ -91,7 +91,9 @@ void PeakWorkers::solve(std::vector<PeakNode*> nodes, BoundOptions options) {
 void PeakWorkers::solve_alike(const std::vector<PeakNode*>& nodes, const BoundOptions& options) {
   const double work =
       200 * std::pow(structure_.cols, 3) + 4 * std::pow(structure_.scalings_size, 3);
-  const Index chunk = work > kThreadWork ? kLanes : kSolveChunk;
+  const Index chunk = !is_solved_in_lanes(structure_) ? 1
+                      : work > kThreadWork            ? kLanes
+                                                      : kSolveChunk;
   in_chunks(nodes.size(), chunk, work, [&](int worker, Index first, Index count) {
     if (!solvers_[worker]) solvers_[worker] = std::make_unique<BoundSolver>(structure_);
     std::vector<Complex> entries[kSolveChunk];
@@ -102,12 +104,14 @@ void PeakWorkers::solve_alike(const std::vector<PeakNode*>& nodes, const BoundOp
       node.scalings.resize(structure_.scalings_size);
       entries[k] = padded(node);
       m[k] = entries[k].data(), bounds[k] = {node.scalings.data(), nullptr};
+      if (!node.start.empty()) bounds[k].start = node.start.data();
     }
     solvers_[worker]->solve(m, count, options, bounds);
     for (Index k = 0; k < count; ++k) {
       PeakNode& node = *nodes[first + k];
       node.upper = bounds[k].upper, node.converged = bounds[k].converged, node.is_solved = true;
       normalise(node.scalings);
+      node.start = {};
     }
   });
 }

@@ -18,6 +18,8 @@ struct PeakNode {
   double size = 0, error = 0;
   // Packed, with a D of geometric mean near 1. Empty until solved or proposed.
   std::vector<double> scalings;
+  // What a first solve may start from: the mean of its neighbours' scalings.
+  std::vector<double> start;
   double upper = 0;
   bool is_solved = false, converged = false;
   // The relative error of M that a first solve must bear.

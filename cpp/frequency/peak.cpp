@@ -293,6 +293,10 @@ class PeakSearch {
     // A proposal is given up only where it fails.
     const bool is_proposed = !gap.left->is_solved && !gap.right->is_solved;
     PeakNode* node = new_node(middle, is_proposed ? gap.left->scalings : std::vector<double>{});
+    if (!is_proposed && gap.left->scalings.size() == gap.right->scalings.size()) {
+      node->start = gap.left->scalings;
+      for (std::size_t k = 0; k < node->start.size(); ++k) node->start[k] += gap.right->scalings[k];
+    }
     gaps_.push_back({gap.left, node}), gaps_.push_back({node, gap.right});
     return true;
   }

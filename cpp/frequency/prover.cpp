@@ -35,9 +35,6 @@ constexpr auto kToBernstein = [] {
   return table;
 }();
 
-// The entries of the block's D that are not zero, for a row of the block: they start at this one.
-Index first_in_row(const Block& b, Index i) { return b.is_full() ? i : 0; }
-
 }  // namespace
 
 Prover::Prover(const Modes& modes, const Structure& structure)
@@ -129,13 +126,13 @@ void Prover::choose_units(const SegmentClaim* const* claims, double level) {
     std::fill_n(&level_exponent_[b.col], b.cols, b.fixed ? 0 : top);
     std::fill_n(&level_[b.col], b.cols, b.fixed ? 1 : shifted(level, -top));
     for (int l = 0; l < kLanes; ++l) {
-      const auto exponent = [&](Index i) {
-        const Index k = b.d_offset + (b.is_full() ? 0 : i * b.rows + i);
+      const auto exponent = [&](Index copy) {
+        const Index k = b.d_offset + copy * (b.order() + 1);
         const int both = exponent_of(claims[l]->start[k]) + exponent_of(claims[l]->end[k]);
         return std::clamp(both / 4, -250, 250);
       };
-      for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i][l] = exponent(i);
-      for (Index j = 0; j < b.cols; ++j) col_exponent_[b.col + j][l] = exponent(j);
+      for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i][l] = exponent(i / b.height());
+      for (Index j = 0; j < b.cols; ++j) col_exponent_[b.col + j][l] = exponent(j / b.width());
     }
   }
 }
@@ -179,7 +176,8 @@ Mask<Lanes> Prover::load_scalings(const SegmentClaim* const* claims, int side) {
       const double* given = side == 0 ? claims[l]->start : claims[l]->end;
       for (Index i = 0, k = 0; i < n; ++i) {
         for (Index j = 0; j < n; ++j, ++k) {
-          const int exponent = -col_exponent_[b.col + i][l] - col_exponent_[b.col + j][l];
+          const int exponent =
+              -col_exponent_[b.col + i * b.width()][l] - col_exponent_[b.col + j * b.width()][l];
           set_lane(packed_[k], l, shifted(given[b.d_offset + k], exponent));
           if (!b.is_real()) continue;
           const double g = shifted(given[b.g_offset + k], exponent - level_exponent_[b.col]);
@@ -192,17 +190,14 @@ Mask<Lanes> Prover::load_scalings(const SegmentClaim* const* claims, int side) {
       set_lane(spread, l, -range[0] * range[1]);
     }
     for (Index k = 0; k < numbers; ++k) usable = usable && magnitude(packed_[k]) < kLargestScaled;
-    if (b.is_full()) {
-      for (Index j = 0; j < b.cols; ++j) d_(b.col + j, 0) = {packed_[0], Lanes{}};
-      for (Index i = 0; i < b.rows; ++i) w_(b.row + i, 0) = {packed_[0], Lanes{}};
-      usable = usable && packed_[0] > 0.0;
-      continue;
-    }
-    const LaneView<Lanes> d = d_.block(b.col, 0, n, n), k = k_.block(b.row, 0, n, n);
+    // The first row of each copy gets its row of R, and then the others do.
+    const LaneView<Lanes> d{&d_(b.col, 0), n, n, b.width() * d_.stride},
+        k = k_.block(b.row, 0, n, n);
     unpack_hermitian(packed_.data(), d);
     if (b.is_real()) unpack_hermitian(&packed_[n * n], k);
     for_each_entry(d, [&](Index i, Index j) {
-      w_(b.row + i, j) = spread * d(i, j);
+      for (Index r = 1; r < b.width(); ++r) d_(b.col + i * b.width() + r, j) = d(i, j);
+      for (Index r = 0; r < b.height(); ++r) w_(b.row + i * b.height() + r, j) = spread * d(i, j);
       if (b.is_real()) k(i, j) = times_j(k(i, j)) + centre * d(i, j);
     });
     usable = usable && factor_.compute(n, [&](Index i, Index j) {
@@ -217,7 +212,7 @@ void Prover::form_gradients() {
   const double rounding = error_of_sum(structure_.largest_order() + 2);
   for (const Block& b : structure_.blocks) {
     for (Index i = 0, n = b.order(); i < b.rows; ++i) {
-      const Index row = b.row + i, first = b.row + first_in_row(b, i);
+      const Index row = b.row + i, apart = b.height(), first = b.row + i % apart;
       for (Index j = 0; j < q_; ++j) {
         const bool has_k = b.is_real() && b.col <= j && j < b.col + n;
         const Entry direct = has_k ? conj(k_(b.row + j - b.col, i)) : Entry{};
@@ -225,12 +220,13 @@ void Prover::form_gradients() {
         Lanes terms = size_of(direct), rest{}, most{};
         if (has_k) terms += 2 * level_[j] * size_of(d_(j, i));
         for (Index r = 0; r < n; ++r) {
-          terms = mul_add(size_of(w_(row, r)), m_size_(first + r, j), terms);
-          rest = mul_add(size_of(w_(row, r)), rest_(first + r, j), rest);
+          terms = mul_add(size_of(w_(row, r)), m_size_(first + r * apart, j), terms);
+          rest = mul_add(size_of(w_(row, r)), rest_(first + r * apart, j), rest);
         }
         for (int k = 0; k <= degree_; ++k) {
           Entry sum = broadcast<Lanes>(binomial(degree_, k)) * direct;
-          for (Index r = 0; r < n; ++r) sum.add_product(w_(row, r), m_(k * p_ + first + r, j));
+          for (Index r = 0; r < n; ++r)
+            sum.add_product(w_(row, r), m_(k * p_ + first + r * apart, j));
           z_((degree_ - k) * p_ + row, j) = sum;
           most = larger(most, size_of(sum) * (1 / binomial(degree_, k)));
         }
@@ -254,11 +250,11 @@ void Prover::form_coefficients(const LaneMatrix<Lanes>& s) {
   }
   for (const Block& b : structure_.blocks) {
     for (Index i = 0, n = b.order(); i < b.cols; ++i) {
-      const Index row = b.col + i, first = b.col + first_in_row(b, i);
+      const Index row = b.col + i, apart = b.width(), first = b.col + i % apart;
       for (int k = 0; k <= 2 * degree_; ++k) {
         const Lanes square = broadcast<Lanes>(binomial(2 * degree_, k) * level_[row] * level_[row]);
-        for (Index r = 0; r < n && first + r <= row; ++r) {
-          s(k * q_ + row, first + r).add_scaled(square, d_(row, r));
+        for (Index r = 0; r < n && first + r * apart <= row; ++r) {
+          s(k * q_ + row, first + r * apart).add_scaled(square, d_(row, r));
         }
       }
       for (Index j = 0; b.is_real() && j <= row; ++j) {
@@ -283,7 +279,7 @@ void Prover::subtract_errors(const LaneMatrix<Lanes>& s) {
   for (const Block& b : structure_.blocks) {
     for (Index i = 0; i < b.cols; ++i) {
       const Index row = b.col + i;
-      Lanes room = 1e-4 * d_(row, b.is_full() ? 0 : i).re;
+      Lanes room = 1e-4 * d_(row, i / b.width()).re;
       for (int k = 0; k <= 2 * degree_; ++k) {
         room += magnitude(s(k * q_ + row, row).re) * (1 / binomial(2 * degree_, k));
       }
@@ -292,9 +288,10 @@ void Prover::subtract_errors(const LaneMatrix<Lanes>& s) {
   }
   for (const Block& b : structure_.blocks) {
     for (Index i = 0; i < b.cols; ++i) {
-      const Index row = b.col + i, first = b.col + first_in_row(b, i);
+      const Index row = b.col + i, apart = b.width(), first = b.col + i % apart;
       Lanes sum{};
-      for (Index r = 0; r < b.order(); ++r) sum += size_of(d_(row, r)) * weights_[first + r];
+      for (Index r = 0; r < b.order(); ++r)
+        sum += size_of(d_(row, r)) * weights_[first + r * apart];
       errors_[row] = (rounding * level_[row] * level_[row]) * sum;
     }
   }

@@ -62,7 +62,7 @@ class Prover {
   std::vector<int> level_exponent_;
   std::vector<double> level_;
   // With W = (r² − c²)·D and K = jG + β·c·D for a range c ± r, S = β²·D − Mᴴ·Z − K·M, where
-  // Z = W·M + Kᴴ is what a change of M acts on. `w_` and `k_` hold a block in each block's rows.
+  // Z = W·M + Kᴴ is what a change of M acts on. A row holds its copy's row of R, or of the others.
   LaneMatrix<Lanes> d_, w_, k_;
   // Bernstein coefficients times their binomials, stacked. Those of Z are in reverse.
   LaneMatrix<Lanes> m_, z_, start_, end_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "linalg/lane_matrix.hpp"
 #include "runtime/parallel.hpp"
 
 namespace mukit::dense {
@@ -81,13 +82,12 @@ Matrix product(Factor a, Factor b) {
 }
 
 MatrixXd product(const MatrixXd& a, const MatrixXd& b) {
-  const int rows = a.rows(), cols = b.cols(), inner = a.cols();
-  const double one = 1, zero = 0;
-  if (a.size() == 0 || b.size() == 0) return MatrixXd::Zero(rows, cols);
-  MatrixXd c(rows, cols);
-  checkpoint();
-  dgemm("N", "N", &rows, &cols, &inner, &one, a.data(), &rows, b.data(), &inner, &zero, c.data(),
-        &rows);
+  if (a.size() == 0 || b.size() == 0) return MatrixXd::Zero(a.rows(), b.cols());
+  MatrixXd c(a.rows(), b.cols());
+  const auto whole = [](const MatrixXd& x) {
+    return Transposed<double>{const_cast<double*>(x.data()), x.rows(), x.cols(), x.rows()};
+  };
+  multiply_by_blas(whole(c), whole(a), whole(b));
   return c;
 }
 
@@ -121,13 +121,10 @@ double dot(const Matrix& a, const Matrix& b) {
 }
 
 bool cholesky(Matrix& a) {
-  const int n = a.rows();
-  int info = n > 0;
-  if (n > kUnblocked) checkpoint();
-  if (n > 0) (n > kUnblocked ? zpotrf : zpotf2)("U", &n, a.data(), &n, &info);
+  const Index n = a.rows();
+  const bool is_definite = n > 0 && is_definite_by_lapack({a.data(), n, n, n});
   for (Index j = 0; j < n; ++j) std::fill(&a(j, j) + 1, &a(0, j) + n, Complex{});
-  // Not every LAPACK notices a NaN, but it reaches the diagonal.
-  return info == 0 && std::isfinite(a.trace().real());
+  return is_definite;
 }
 
 bool cholesky(MatrixXd& a) {
@@ -224,3 +221,34 @@ std::pair<double, double> spectrum_ends(const Matrix& a) {
 }
 
 }  // namespace mukit::dense
+
+namespace mukit {
+
+void multiply_by_blas(Transposed<Complex> c, Transposed<Complex> a, Transposed<Complex> b) {
+  const auto factor = [](const Transposed<Complex>& x) {
+    return dense::Factor(x.data, x.rows, x.cols, x.stride, x.is_adjoint);
+  };
+  Eigen::Map<dense::Matrix, 0, Eigen::OuterStride<>> window(c.data, c.rows, c.cols, c.stride);
+  dense::multiply(window, factor(a), factor(b));
+}
+
+void multiply_by_blas(Transposed<double> c, Transposed<double> a, Transposed<double> b) {
+  const int rows = c.rows, cols = c.cols, inner = a.cols;
+  const int lda = a.stride, ldb = b.stride, ldc = c.stride;
+  const double one = 1, zero = 0;
+  checkpoint();
+  dense::dgemm(a.is_adjoint ? "T" : "N", b.is_adjoint ? "T" : "N", &rows, &cols, &inner, &one,
+               a.data, &lda, b.data, &ldb, &zero, c.data, &ldc);
+}
+
+bool is_definite_by_lapack(Transposed<Complex> a) {
+  const int n = a.rows, lda = a.stride;
+  int info = 0;
+  if (n > dense::kUnblocked) checkpoint();
+  (n > dense::kUnblocked ? dense::zpotrf : dense::zpotf2)("U", &n, a.data, &lda, &info);
+  // Not every LAPACK notices a NaN, but it reaches the diagonal.
+  for (Index i = 0; i < n; ++i) info |= !std::isfinite(a.data[i * (lda + 1)].real());
+  return info == 0;
+}
+
+}  // namespace mukit

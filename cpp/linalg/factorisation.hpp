@@ -20,7 +20,6 @@ class HermitianFactor {
     const LaneView<V> unit = packed(unit_), scaled = packed(scaled_);
     Mask<V> definite = V{} == V{};
     for (Index j = 0; j < n; ++j) {
-      checkpoint_if_large<V>(n);
       V pivot = entry(j, j).re;
       for (Index k = 0; k < j; ++k) pivot -= dot(scaled(j, k), unit(j, k));
       definite = definite && pivot > 0.0;
@@ -46,6 +45,21 @@ class HermitianFactor {
       }
     }
     return definite;
+  }
+
+  // The same verdict, without factors that can be used.
+  template <class Entry>
+  Mask<V> is_definite(Index n, Entry entry) {
+    if constexpr (kSuitsBlas<V>) {
+      if (n > kLargestInLanes) {
+        const LaneView<V> a{unit_.data, n, n, n};
+        for (Index i = 0; i < n; ++i) {
+          for (Index j = 0; j <= i; ++j) a(i, j) = entry(i, j);
+        }
+        return is_definite_by_lapack(transposed(a));
+      }
+    }
+    return compute(n, entry);
   }
 
   // The inverse of the factored matrix. Uses up the factors.
@@ -83,7 +97,6 @@ class HermitianFactor {
   LaneView<V> invert_unit() {
     const LaneView<V> unit = packed(unit_), x = packed(scaled_);
     for (Index i = 0; i < n_; ++i) {
-      checkpoint_if_large<V>(n_);
       x(i, i) = {broadcast<V>(1), V{}};
       for (Index j = 0; j < i; ++j) {
         LaneComplex<V> sum = unit(i, j);
@@ -105,7 +118,6 @@ template <class V>
 void factor_symmetric(View<V> a, V* scratch) {
   const Index n = a.rows;
   for (Index j = 0; j < n; ++j) {
-    checkpoint_if_large<V>(n);
     V pivot = a(j, j);
     for (Index k = 0; k < j; ++k) {
       scratch[k] = a(j, k) * a(k, k);

@@ -1,6 +1,7 @@
 // Dense row-major matrices with one problem in each lane, and their products.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "linalg/lanes.hpp"
@@ -83,10 +84,32 @@ V hermitian_dot(LaneView<V> a, LaneView<V> b) {
   return diagonal + 2.0 * below;
 }
 
-// Large matrices never go in lanes, and only for them is one kernel slow enough to need this.
+// Matrices with more rows or columns than this never go in lanes. They go to BLAS, which is several
+// times quicker but does not round as a lane does.
+inline constexpr Index kLargestInLanes = 95;
+
 template <class V>
-MUKIT_INLINE void checkpoint_if_large(Index size) {
-  if (kWidth<V> == 1 && size > 128) checkpoint();
+inline constexpr bool kSuitsBlas = std::is_same_v<V, double>;
+
+// A row-major matrix as BLAS sees it, which is transposed.
+template <class T>
+struct Transposed {
+  T* data;
+  Index rows, cols, stride;
+  bool is_adjoint = false;
+};
+
+// c = a·b. They are in dense.cpp.
+void multiply_by_blas(Transposed<Complex> c, Transposed<Complex> a, Transposed<Complex> b);
+void multiply_by_blas(Transposed<double> c, Transposed<double> a, Transposed<double> b);
+// Of the upper triangle, which it overwrites.
+bool is_definite_by_lapack(Transposed<Complex> a);
+
+inline Transposed<Complex> transposed(const LaneView<double>& a) {
+  return {reinterpret_cast<Complex*>(a.data), a.cols, a.rows, a.stride};
+}
+inline Transposed<Complex> transposed(const Adjoint<double>& a) {
+  return {reinterpret_cast<Complex*>(a.of.data), a.cols, a.rows, a.of.stride, true};
 }
 
 namespace detail {
@@ -130,11 +153,13 @@ MUKIT_INLINE void product_rows(const LaneView<V>& c, const A& a, const B& b, Ind
 
 template <class V, class A, class B>
 __attribute__((noinline)) void product(LaneView<V> c, A a, B b, bool lower_only) {
-  Index i = 0;
-  for (; i + 2 <= c.rows; i += 2) {
-    checkpoint_if_large<V>(c.rows);
-    product_rows<2>(c, a, b, i, lower_only ? i + 2 : c.cols);
+  if constexpr (kSuitsBlas<V>) {
+    if (std::max({c.rows, c.cols, a.cols}) > kLargestInLanes) {
+      return multiply_by_blas(transposed(c), transposed(b), transposed(a));
+    }
   }
+  Index i = 0;
+  for (; i + 2 <= c.rows; i += 2) product_rows<2>(c, a, b, i, lower_only ? i + 2 : c.cols);
   if (i < c.rows) product_rows<1>(c, a, b, i, c.cols);
 }
 
@@ -156,10 +181,30 @@ void multiply(LaneView<V> c, const A& a, const B& b) {
   detail::product(c, detail::operand(a), detail::operand(b), false);
 }
 
-// The same for a square c of which only the lower triangle is wanted.
+// The same for a square c of which only the lower triangle is wanted. The rest may change.
 template <class V, class A, class B>
 void multiply_lower(LaneView<V> c, const A& a, const B& b) {
   detail::product(c, detail::operand(a), detail::operand(b), true);
+}
+
+// c = a·b for real matrices. If `is_gram`, it is the lower triangle of aᵀ·b.
+template <class V>
+void multiply_sizes(View<V> c, View<V> a, View<V> b, bool is_gram = false) {
+  if constexpr (kSuitsBlas<V>) {
+    if (std::max({c.rows, c.cols, b.rows}) > kLargestInLanes) {
+      return multiply_by_blas({c.data, c.cols, c.rows, c.stride},
+                              {b.data, b.cols, b.rows, b.stride},
+                              Transposed<double>{a.data, b.rows, c.rows, a.stride, is_gram});
+    }
+  }
+  for (Index i = 0; i < c.rows; ++i) {
+    const Index end = is_gram ? i + 1 : c.cols;
+    std::fill_n(&c(i, 0), end, V{});
+    for (Index k = 0; k < b.rows; ++k) {
+      const V factor = is_gram ? a(k, i) : a(i, k);
+      for (Index j = 0; j < end; ++j) c(i, j) = mul_add(factor, b(k, j), c(i, j));
+    }
+  }
 }
 
 }  // namespace mukit

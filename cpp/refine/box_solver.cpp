@@ -11,12 +11,6 @@ constexpr double kLeastRadius = 0x1p-36;
 // A split is worth this much, relative to the block's sensitivity, even where the dual is exact.
 constexpr double kLeastLooseness = 0.02;
 
-Structure without_fixed(const Structure& structure) {
-  std::vector<Block> blocks = structure.blocks;
-  for (Block& b : blocks) b.fixed = false;
-  return Structure(std::move(blocks));
-}
-
 // Without the library's care for infinities, which is slow.
 Complex times(Complex a, Complex b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
@@ -46,7 +40,10 @@ double norm_of_block(const Block& b, const Complex* packed) {
 }  // namespace
 
 BoxSolver::BoxSolver(const Structure& structure)
-    : structure_(structure), plain_(without_fixed(structure)), solver_(plain_), prover_(structure) {
+    : structure_(structure),
+      plain_(structure.without_fixed()),
+      solver_(plain_),
+      prover_(structure) {
   options_.lower = false;
   options_.keep_dual = options_.quick_lower = true;
 }

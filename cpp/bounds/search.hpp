@@ -1,0 +1,27 @@
+// The searches for scalings, behind one interface.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bounds/options.hpp"
+#include "bounds/subproblem.hpp"
+
+namespace mukit {
+
+class ScalingSearch {
+ public:
+  virtual ~ScalingSearch() = default;
+
+  // Sets each subproblem's upper bound and scalings, and with `keep_dual` its dual solution. The
+  // result for one does not depend on the others.
+  virtual void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
+                     bool keep_dual) = 0;
+};
+
+// For few scalings and a small M, with one matrix in each lane. It takes no repeated full block.
+std::unique_ptr<ScalingSearch> make_lane_search(const Structure& structure);
+// For any structure, one matrix at a time, through BLAS.
+std::unique_ptr<ScalingSearch> make_dense_search(const Structure& structure);
+
+}  // namespace mukit
