@@ -164,6 +164,14 @@ def test_a_chain_of_masses_has_a_good_bound_at_low_frequencies(n, copies):
     assert (result.lower > 0.75 * result.upper).all()
 
 
+@pytest.mark.parametrize("fixed", [[], [0]], ids=str)
+def test_a_weak_full_block_takes_nothing_from_the_real_ones(fixed):
+    m = 1e-5 * gaussian(random("weak"), 8, 7)
+    m[2:, 1:] = damped_chain(3, 3e-3)
+    alone = checked_mu([m[2:, 1:]], [Real()] * 6).lower
+    assert checked_mu([m], [Full(1, 2), *[Real()] * 6], fixed).lower > 0.98 * alone > 0.7
+
+
 def test_repeated_real_parameter_inside_its_range():
     blocks = [Real(3), Full(2)]
     ms = matrices(blocks, 8)

@@ -12,15 +12,31 @@ constexpr double kLeastStep = 3e-3;
 // Even a small structure may spend this on repeated pairs in a round: about ten small ones.
 constexpr double kLeastAllowance = 1e5;
 
+std::vector<Index> find_real_blocks(const Structure& structure) {
+  std::vector<Index> places;
+  for (size_t k = 0; k < structure.blocks.size(); ++k) {
+    if (structure.blocks[k].is_real()) places.push_back(k);
+  }
+  return places;
+}
+
+Structure part_of(const Structure& whole, const std::vector<Index>& places) {
+  std::vector<Block> blocks;
+  for (const Index k : places) blocks.push_back(whole.blocks[k]);
+  return Structure(std::move(blocks));
+}
+
 }  // namespace
 
 PairSearch::PairSearch(const Structure& structure)
-    : structure_(structure),
-      allowance_(kLeastAllowance + std::pow(structure.rows, 3) / 4),
-      trial_(structure.blocks.size()),
-      best_(trial_.size()) {
-  const auto& blocks = structure.blocks;
-  if (!is_all_real(structure)) return;
+    : whole_(structure),
+      origins_(find_real_blocks(structure)),
+      structure_(part_of(structure, origins_)),
+      allowance_(kLeastAllowance + std::pow(structure_.rows, 3) / 4),
+      trial_(origins_.size()),
+      best_(origins_.size()) {
+  const auto& blocks = structure_.blocks;
+  if (structure_.fixed_cols == structure_.cols) return;  // They could set no bound.
   for (Index k = 0; k < Index(blocks.size()); ++k) {
     if (blocks[k].order() == 1) scalars_.push_back(k);
     for (Index l = 0; l < k; ++l) {
@@ -39,6 +55,7 @@ double PairSearch::cost(Pair pair) const {
 
 Lanes PairSearch::run(const Complex* m, double level, Pairs pairs, Point& point) {
   const auto& blocks = structure_.blocks;
+  gather(m);
   next_pair_ = 0, credit_ = Lanes{}, move_ = {};
   // Each round aims at this share of the way from the bound to the level.
   Lanes bound{}, share = all(1.0);
@@ -49,9 +66,9 @@ Lanes PairSearch::run(const Complex* m, double level, Pairs pairs, Point& point)
     if (!any(is_open)) break;
     for (size_t k = 0; k < blocks.size(); ++k) {
       const Lanes range = blocks[k].fixed ? all(1.0) : 1 / aim_;
-      trial_[k] = bound > 0 ? clamp(best_[k], -range, range) : range * point.delta[k].re;
+      trial_[k] = bound > 0 ? clamp(best_[k], -range, range) : range * point.delta[origins_[k]].re;
     }
-    close_loop(m, pairs);
+    close_loop(pairs);
     const Move last = std::exchange(move_, {});
     try_scalar_pairs();
     for (int lane = 0; pairs == Pairs::all && lane < kLanes; ++lane) {
@@ -64,29 +81,42 @@ Lanes PairSearch::run(const Complex* m, double level, Pairs pairs, Point& point)
     bound = is_better ? found : bound;
     share = found > aim_ * (1 - 1e-9) ? smaller(1.5 * share, all(1.0)) : 0.5 * share;
   }
+  for (Number& delta : point.delta) delta = select(bound > 0, Number{}, delta);
   for (size_t k = 0; k < blocks.size(); ++k) {
-    const Lanes delta = blocks[k].fixed ? best_[k] : bound * best_[k];
-    point.delta[k].re = bound > 0 ? delta : point.delta[k].re;
+    Lanes& delta = point.delta[origins_[k]].re;
+    delta = bound > 0 ? (blocks[k].fixed ? best_[k] : bound * best_[k]) : delta;
   }
   return bound;
 }
 
+void PairSearch::gather(const Complex* m) {
+  m_.clear();
+  for (const Index k : origins_) {
+    for (Index i = 0; i < whole_.blocks[k].rows; ++i) {
+      for (const Index l : origins_) {
+        const Complex* first = m + (whole_.blocks[k].row + i) * whole_.cols + whole_.blocks[l].col;
+        m_.insert(m_.end(), first, first + whole_.blocks[l].cols);
+      }
+    }
+  }
+}
+
 // With the trial's Δ closed, a further E makes I − M·Δ singular if it makes I − G·E so.
-void PairSearch::close_loop(const Complex* m, Pairs pairs) {
+void PairSearch::close_loop(Pairs pairs) {
   const Index n = structure_.rows;
   if (!lu_) lu_.emplace(n), closed_.resize(n * n);
   for (size_t k = 0; k < trial_.size(); ++k) {
     const Block& b = structure_.blocks[k];
     for (Index i = b.row; i < b.row + b.rows; ++i) {
       Number* row = lu_->row(i);
-      for (Index j = 0; j < n; ++j) row[j] = -trial_[k] * all(m[i * n + j]);
+      for (Index j = 0; j < n; ++j) row[j] = -trial_[k] * all(m_[i * n + j]);
       row[i].re += 1;
     }
   }
   lu_->factor(all(kEpsilon));
   for (const Block& b : structure_.blocks) {
     if (b.order() > 1 && pairs == Pairs::of_scalars) continue;
-    for (Index e = b.row * n; e < (b.row + b.rows) * n; ++e) closed_[e] = all(m[e]);
+    for (Index e = b.row * n; e < (b.row + b.rows) * n; ++e) closed_[e] = all(m_[e]);
     lu_->solve_transposed(&closed_[b.row * n], b.rows);
   }
 }

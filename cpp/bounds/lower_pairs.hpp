@@ -1,4 +1,4 @@
-// A search among exactly singular points, for structures whose blocks are all real.
+// A search among exactly singular points, by the real blocks alone. The others are zero.
 //
 // The ascent follows one eigenvalue. In a lightly damped structure each may keep its phase whatever
 // Q does, and become real only where it all but meets another. Those places are too narrow to hit
@@ -20,7 +20,9 @@ class PairSearch {
  public:
   explicit PairSearch(const Structure& structure);
 
-  bool has_scalar_pairs() const { return scalars_.size() >= 2; }
+  bool has(Pairs pairs) const {
+    return scalars_.size() >= 2 || (pairs == Pairs::all && has_repeated_pairs());
+  }
   bool has_repeated_pairs() const { return !repeated_pairs_.empty(); }
 
   // Starts from the point's Q, and replaces it by one with a real eigenvalue. Returns that, or 0
@@ -38,7 +40,8 @@ class PairSearch {
     Lanes first = all(-1.0), second = all(-1.0), first_value{}, second_value{};
   };
 
-  void close_loop(const Complex* m, Pairs pairs);
+  void gather(const Complex* m);
+  void close_loop(Pairs pairs);
   void try_scalar_pairs();
   void try_repeated_pairs(int lane, Pair last_moved);
   void try_repeated_pair(int lane, Pair pair);
@@ -46,7 +49,12 @@ class PairSearch {
   Lanes make_move();
   double cost(Pair pair) const;
 
-  const Structure& structure_;
+  const Structure& whole_;
+  // The real blocks, with their places in the whole and their part of M.
+  std::vector<Index> origins_;
+  Structure structure_;
+  std::vector<Complex> m_;
+
   std::vector<Index> scalars_;
   std::vector<Pair> repeated_pairs_;
   // Repeated pairs take turns, as many in a round as the allowance of work covers.

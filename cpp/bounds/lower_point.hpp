@@ -93,11 +93,6 @@ inline Index perturbation_rank(const Structure& structure) {
   return rank;
 }
 
-inline bool is_all_real(const Structure& structure) {
-  return std::all_of(structure.blocks.begin(), structure.blocks.end(),
-                     [](const Block& b) { return b.is_real(); });
-}
-
 struct Point {
   explicit Point(const Structure& s)
       : delta(s.blocks.size()),

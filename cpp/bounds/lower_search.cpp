@@ -15,7 +15,8 @@ constexpr double kNarrowGap = 2e-3;
 constexpr int kClimbStepsInNarrowGap = 300;
 // Beyond this one a much better perturbation may exist, which is worth more starts.
 constexpr double kWideGap = 0.1;
-// Pairs with repeated blocks can cost more than all other starts, so they wait for this gap.
+// Other pairs wait for this gap. Repeated blocks can cost more than all other starts, and a complex
+// block makes pairs needless unless it is too weak to turn λ.
 constexpr double kVeryWideGap = 0.5;
 constexpr int kStartsWithAllPairs = 4;
 // A lane is given up if this many steps at its present slope would not catch the leader.
@@ -25,6 +26,11 @@ constexpr int kSettleSteps = 30;
 constexpr double kLargestExcess = 5e-10;
 // A smaller relative gain is not worth a check.
 constexpr double kLeastGain = 1e-9;
+
+bool is_all_real(const Structure& structure) {
+  return std::all_of(structure.blocks.begin(), structure.blocks.end(),
+                     [](const Block& b) { return b.is_real(); });
+}
 
 // Real blocks bring local maxima. Without a complex block to turn λ, the perturbations that make it
 // real also fall into separate pieces, each of which needs a start of its own.
@@ -59,6 +65,7 @@ Search::Search(const Structure& structure)
       starts_(structure_),
       ascent_(structure_),
       pairs_(structure_),
+      starts_at_scalar_pairs_(is_all_real(structure) && pairs_.has(Pairs::of_scalars)),
       candidate_(structure_),
       best_delta_(structure.delta_size),
       best_point_(structure) {}
@@ -68,7 +75,7 @@ double Search::run(const LowerBoundStart& problem, double target) {
   level_ = problem.upper < kInfinity ? problem.upper
                                      : frobenius_norm(problem.m, structure_.rows * structure_.cols);
   starts_.reset(problem, level_);
-  if (pairs_.has_scalar_pairs() && structure_.blocks.size() == 2) {
+  if (starts_at_scalar_pairs_ && structure_.blocks.size() == 2) {
     // Their closed form is the whole answer, unless M is real.
     for (Number& delta : ascent_.point().delta) delta = {};
     begin_at_pairs(Pairs::of_scalars, all(level_));
@@ -104,7 +111,9 @@ bool Search::is_worth_starting(int start) const {
 }
 
 bool Search::is_worth_all_pairs(int start) const {
-  return pairs_.has_repeated_pairs() && !problem_.quick && start < kStartsWithAllPairs &&
+  const bool is_new =
+      starts_at_scalar_pairs_ ? pairs_.has_repeated_pairs() : pairs_.has(Pairs::all);
+  return is_new && !problem_.quick && start < kStartsWithAllPairs &&
          best_ < (1 - kVeryWideGap) * target_;
 }
 
@@ -117,7 +126,7 @@ void Search::begin_in_group(int group) {
   }
   // One Q has many eigenvalues, and the largest may never become real.
   const Lanes guesses = group < 2 ? all(level_) : starts_.draw_guesses(best_);
-  if (pairs_.has_scalar_pairs() && group % kPairPeriod == 1) {
+  if (starts_at_scalar_pairs_ && group % kPairPeriod == 1) {
     begin_at_pairs(Pairs::of_scalars, guesses);
   } else {
     ascent_.begin(problem_.m, guesses);

@@ -43,6 +43,7 @@ class Search {
   Starts starts_;
   Ascent ascent_;
   PairSearch pairs_;
+  bool starts_at_scalar_pairs_;
   Candidate candidate_;
 
   LowerBoundStart problem_{};
