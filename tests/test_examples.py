@@ -1,11 +1,18 @@
 """The shipped problems are what their formulas say."""
 
+import re
+import runpy
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import mukit
 from mukit.examples import distillation_column
+
+FLOW = str(Path(__file__).parents[1] / "examples" / "channel_flow.py")
 
 
 @pytest.mark.parametrize("delay", ["proper", "improper"])
@@ -43,3 +50,17 @@ def test_peaks_of_the_column(performance, delay, peak, omega):
     result = mukit.mu_response(*problem, np.logspace(-2, 2, 100), lower=False)
     assert result.upper.max() == pytest.approx(peak, rel=1e-5)
     assert result.omega[result.upper.argmax()] == pytest.approx(omega, rel=1e-4)
+
+
+def test_the_channel_has_the_unstable_wave_that_orszag_found():
+    poles = np.linalg.eigvals(runpy.run_path(FLOW)["channel"](40, 1, 0, 10_000)[0])
+    assert 1j * poles[poles.real.argmax()] == pytest.approx(0.23752649 + 0.00373967j, abs=1e-6)
+
+
+def test_the_channel_flow_prints_what_the_manual_says(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [FLOW, str(tmp_path / "flow.png")])
+    runpy.run_path(FLOW, run_name="__main__")
+    printed = capsys.readouterr().out
+    bounds = np.array(re.findall(r"([\d.]+) ≤ μ ≤ ([\d.]+) at speed 0.51", printed), float)
+    assert_allclose(bounds, [[205.4] * 2, [1010] * 2], rtol=2e-3)
+    assert "Verified" in printed and (tmp_path / "flow.png").stat().st_size > 0
