@@ -1,17 +1,20 @@
-"""The poles of a loop that Δ closes, and how each moves with the entries of Δ."""
+"""The poles of a loop that Δ closes, and how each moves with the entries of Δ.
 
+All products and factorisations of a loop are SciPy's, which is imported on first use. NumPy brings
+a BLAS of its own, and the idle threads of one slow the other down many times over.
+"""
+
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
-from .._lti._balance import balanced
-from .._lti._system import System
 
 # Rayleigh quotient iteration triples the digits with each factorisation. If these do not find a
 # pole, the step was too long. Solves with a factorisation cost far less than it does.
-_FACTORISATIONS, _SOLVES = 4, 4
+_FACTORISATIONS, _SOLVES = 4, 6
 _ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -44,9 +47,13 @@ class Entries:
     def delta(self, values: Complexes) -> Any:
         """The matrix, which is real if the values are."""
         numbers = values if values.imag.any() else values.real
-        delta = np.zeros(self.shape, numbers.dtype)
+        delta = np.zeros(self.shape, numbers.dtype, order="F")
         delta[self._cols, self._rows] = numbers.repeat(self._copies)
         return delta
+
+    def values(self, delta: Complexes) -> Complexes:
+        """The inverse of `delta`."""
+        return delta[self._cols[self._first_copy], self._rows[self._first_copy]]
 
     def rates(self, left: Complexes, right: Complexes) -> Complexes:
         """The derivatives of left·Δ·right."""
@@ -94,37 +101,36 @@ class Pole(NamedTuple):
         """How far the pole can move, to first order, if Δ changes by its own size."""
         return float(abs(self.rates) @ abs(self.values))
 
-    def upper(self) -> "Pole":
-        """The same pole or its mirror image, whichever has a frequency of 0 or more."""
-        return self if self.s.imag >= 0 else Pole._make(part.conjugate() for part in self)
-
 
 class ClosedLoop:
-    """A + B·Δ·(I − D·Δ)⁻¹·C of a real system. Raises LinAlgError where it is not well posed.
+    """A + B·Δ·(I − D·Δ)⁻¹·C. Raises LinAlgError where that is not well posed.
 
     Nothing rests on the modes of A, so its poles may be repeated.
     """
 
-    def __init__(self, system: System, entries: Entries) -> None:
-        g = balanced(system)
-        self._a, self._b, self._c, self._d = (np.array(m) for m in (g.a, g.b, g.c, g.d))
+    def __init__(self, a: Any, b: Any, c: Any, d: Any, entries: Entries) -> None:
+        self._a, self._b, self._c, self._d = map(np.asfortranarray, (a, b, c, d))
         self.entries = entries
+        # Roughly the most that a small Δ changes A, in units of its own norm.
+        self.gain = float(abs(b).max() * abs(c).max())
 
     def spectrum(self, values: Complexes) -> Complexes:
         """All poles."""
-        return np.linalg.eigvals(self._closed(values)[0]) + 0j
+        from scipy.linalg import eigvals
 
-    def poles(self, values: Complexes) -> list[Pole]:
-        """All poles with their derivatives, but one of each conjugate pair."""
+        return np.asarray(eigvals(self._closed(values)[0], check_finite=False))
+
+    def poles(self, values: Complexes) -> tuple[Complexes, Callable[[Any], Pole]]:
+        """All poles but one of each conjugate pair, and what makes the `Pole` of an index."""
         from scipy.linalg import eig
 
-        a, gain, c = self._closed(values)
+        a, signals = self._closed(values)
         s, left, right = eig(a, left=True, check_finite=False)
         kept = s.imag >= 0 if np.isrealobj(a) else slice(None)
         s, left, right = s[kept], left.T[kept].conj() + 0j, right.T[kept] + 0j
         left /= (left * right).sum(axis=1, keepdims=True)
-        rates = map(self.entries.rates, left @ (self._b + gain @ self._d), right @ c.T)
-        return [Pole(values, *parts).upper() for parts in zip(s, left, right, rates, strict=True)]
+        y, x = (part.T for part in signals(left.T, right.T))
+        return s, lambda k: Pole(values, s[k], left[k], right[k], self.entries.rates(y[k], x[k]))
 
     def follow(self, pole: Pole, values: Complexes, tol: float) -> Pole | None:
         """Where the pole goes with other values, to the share `tol` of its scale; None if lost.
@@ -133,7 +139,7 @@ class ClosedLoop:
         """
         from scipy.linalg.lapack import zgetrf, zgetrs
 
-        a, gain, c = self._closed(values)
+        a, signals = self._closed(values)
         left, right, s = pole.left, pole.right, pole.s + pole.rates @ (values - pole.values)
         error = tol * abs(pole.rates) @ abs(values)
         for _ in range(_FACTORISATIONS):
@@ -148,20 +154,40 @@ class ClosedLoop:
                 right = ahead / abs(ahead).max()
                 left = left / (left @ right)
                 if solve and abs(s - last) <= error + _ROUNDING * abs(s):
-                    rates = self.entries.rates(left @ self._b + left @ gain @ self._d, c @ right)
-                    return Pole(values, s, left, right, rates).upper()
+                    y, x = signals(left[:, None], right[:, None])
+                    rates = self.entries.rates(y[:, 0], x[:, 0])
+                    return Pole(values, s, left, right, rates)
             if not s.imag:  # Two real poles may have met and left the real axis.
                 s += 1j * abs(s - last)
         return None
 
-    def _closed(self, values: Complexes) -> tuple[Any, Any, Any]:
-        """The closed A, B·Δ·(I − D·Δ)⁻¹, and (I − D·Δ)⁻¹·C."""
-        delta = self.entries.delta(values)
-        gain, c = self._b @ delta, self._c
-        if self._d.any():
-            inner = np.linalg.inv(np.eye(len(c)) - self._d @ delta)
-            gain, c = gain @ inner, inner @ c
-        a = self._a + gain @ self._c
+    def _closed(self, values: Complexes) -> tuple[Any, Callable[[Any, Any], tuple[Any, Any]]]:
+        """The closed A, and the map from columns of eigenvectors to the signals that Δ meets."""
+        from scipy.linalg.lapack import get_lapack_funcs
+
+        delta, c, has_d = self.entries.delta(values), self._c, self._d.any()
+        if has_d:
+            inner = np.eye(len(c), order="F") - _times(self._d, delta)
+            factor, solve = get_lapack_funcs(("getrf", "getrs"), (inner, c))
+            lu, pivots, _ = factor(inner, overwrite_a=True)
+            c = solve(lu, pivots, c)[0]
+        a = self._a + _times(_times(self._b, delta), c)
         if not np.isfinite(a).all():
-            raise np.linalg.LinAlgError("the closed loop overflows")
-        return a, gain, c
+            raise np.linalg.LinAlgError("the loop is not well posed")
+
+        def signals(left: Complexes, right: Complexes) -> tuple[Any, Any]:
+            y = _times(self._b, left, transposed=True)
+            if has_d:
+                (solve,) = get_lapack_funcs(("getrs",), (y,))
+                fed = solve(lu, pivots, _times(delta, y, transposed=True), trans=1)[0]
+                y += _times(self._d, fed, transposed=True)
+            return y, _times(c, right)
+
+        return a, signals
+
+
+def _times(a: Any, b: Any, transposed: bool = False) -> Any:
+    """a·b, or aᵀ·b."""
+    from scipy.linalg.blas import dgemm, zgemm
+
+    return (zgemm if complex in (a.dtype, b.dtype) else dgemm)(1, a, b, trans_a=transposed)

@@ -6,6 +6,7 @@ and takes the size at which the pole then meets the axis to first order. A radiu
 block turns back (Riedmiller and Braun's Rprop, 1993), so parameters can settle inside their ranges.
 """
 
+import math
 import time
 from typing import NamedTuple
 
@@ -20,8 +21,8 @@ _GROWTH = 1.2
 _STRIDE = 1.5
 # Steps to a crossing, shorter tries of a step that lost the pole, and Newton steps at the end.
 _STEPS, _TRIES, _SETTLING_STEPS = 60, 3, 10
-# The error of a pole during the climb and at its end, as shares of its scale.
-_ROUGH, _SETTLED = 1e-6, 1e-11
+# The error of a pole over its scale: during a climb in units of the tolerance, and at the end.
+_PRECISION, SETTLED = 1e-2, 1e-11
 # Halvings of the angle at which a pole is pushed, to keep it within the band.
 _HALVINGS = 12
 
@@ -44,25 +45,24 @@ class _Step(NamedTuple):
 
 
 class Climber:
-    """Climbs in one loop. Poles of a nominal loop that is not `stable` may cross from the right."""
+    """Climbs in one loop.
 
-    def __init__(
-        self, loop: ClosedLoop, band: tuple[float, float], stable: bool, deadline: float
-    ) -> None:
-        self.loop, self.entries, self.band = loop, loop.entries, band
-        self._stable, self._deadline = stable, deadline
+    It `is_one_way` if the nominal loop is stable and the band is the whole axis. A pole on the
+    right has then crossed, with a smaller Δ.
+    """
+
+    def __init__(self, loop: ClosedLoop, band: tuple[float, float], deadline: float) -> None:
+        self.loop, self.entries, self.band, self._deadline = loop, loop.entries, band, deadline
+        nominal = np.zeros(len(loop.entries.free), complex)
+        self.is_one_way = band == (0, np.inf) and bool((loop.spectrum(nominal).real < 0).all())
 
     def values(self, size: float, direction: Complexes) -> Complexes:
         """The entries of Δ."""
         return np.where(self.entries.free, size * direction, direction)
 
     def target(self, s: complex) -> complex:
-        """The nearest point of the band."""
-        return 1j * min(max(s.imag, self.band[0]), self.band[1])
-
-    def has_crossed(self, pole: Pole) -> bool:
-        """Whether a pole that was stable lies beyond the band."""
-        return self._stable and pole.s.real > 0 and self.target(pole.s).imag == pole.s.imag
+        """The nearest point of the band, or of its mirror image."""
+        return 1j * math.copysign(min(max(abs(s.imag), self.band[0]), self.band[1]), s.imag)
 
     def hope(self, pole: Pole, side: float | None = None) -> float:
         """The least size that takes the pole to the band, to first order."""
@@ -93,7 +93,7 @@ class Climber:
                 radii = np.where(turns, radii / 2, radii)
                 step = self._step(point, radii, side, most)
             radii = np.where(turns, radii, np.minimum(radii * _GROWTH, 1))
-            if not (moved := self._take(point, step, _ROUGH * min(1, tol / 1e-3))):
+            if not (moved := self._take(point, step, tol * _PRECISION)):
                 break
             is_still = arrived and abs(moved.size - point.size) < tol * point.size
             point, before, arrived = moved, moved.direction - point.direction, step.arrives
@@ -108,19 +108,19 @@ class Climber:
     def _settle(self, point: Point, radii: Floats, side: float) -> Pole | None:
         for _ in range(_SETTLING_STEPS):
             # At an end of the band the frequency is given too, which takes more than the size.
-            at_end = not self.band[0] < point.pole.s.imag < self.band[1]
             radii = np.minimum(radii, 10 * self._miss(point.pole))
-            step = self._step(point, radii * at_end, side, np.inf, mend=radii)
-            if not (moved := self._take(point, step, _SETTLED)):
+            step = self._step(point, radii, side, np.inf)
+            if not (moved := self._take(point, step, SETTLED)):
                 return None
             point = moved
-            if self._miss(point.pole) < _SETTLED:
+            if self._miss(point.pole) < SETTLED:
                 break
         return point.pole
 
     def _side(self, pole: Pole) -> float:
         """The way in which the pole has to cross: 1 from the left, and −1 from the right."""
-        return 1.0 if self._stable or pole.s.real < 0 else -1.0
+        # At one frequency, a smaller Δ takes all poles back to the left.
+        return 1.0 if self.is_one_way or not self.band[1] or pole.s.real < 0 else -1.0
 
     def _miss(self, pole: Pole) -> float:
         return float(np.divide(abs(self.target(pole.s) - pole.s), pole.scale))
@@ -128,7 +128,7 @@ class Climber:
     @staticmethod
     def _outwards(s: complex, side: float) -> complex:
         """The way to push. A resonance has to lose damping, which slowing it down does not do."""
-        return side * (1 - 1j * s.real / s.imag) if s.imag > abs(s.real) else side
+        return side * (1 - 1j * s.real / s.imag) if abs(s.imag) > abs(s.real) else side
 
     def _hope(self, pole: Pole, way: complex, target: complex) -> float:
         rates, free = pole.rates * way.conjugate(), self.entries.free
@@ -151,16 +151,13 @@ class Climber:
         size = min(max(wanted, size / _STRIDE), size * _STRIDE or most, most)
         return _Step(size, direction, rest + size * slope, size == wanted)
 
-    def _step(
-        self, point: Point, radii: Floats, side: float, most: float, mend: Floats | None = None
-    ) -> _Step:
+    def _step(self, point: Point, radii: Floats, side: float, most: float) -> _Step:
         """The best step to first order within the radii, that ends at a frequency of the band."""
         s = point.pole.s
         outside = self._push(point, radii, self._outwards(s, side), 1j * s.imag, most)
         end = self.target(outside.s)
-        if end.imag == outside.s.imag or not (end.imag or self.band[1] == 0):
+        if end.imag == outside.s.imag:
             return outside
-        radii = radii if mend is None else mend
         # Turn the push towards the band, until it just gets there. The angle is the multiplier.
         inwards, low, high, inside = np.sign((end - outside.s).imag), 0.0, np.pi / 2, None
         for _ in range(_HALVINGS):
@@ -184,8 +181,7 @@ class Climber:
     def _take(self, point: Point, step: _Step, tol: float) -> Point | None:
         size, direction = step[:2]
         for _ in range(_TRIES):
-            if pole := self.loop.follow(point.pole, values := self.values(size, direction), tol):
-                # The mirror image of a pole belongs to the conjugate Δ.
-                return Point(size, direction if pole.values is values else direction.conj(), pole)
+            if pole := self.loop.follow(point.pole, self.values(size, direction), tol):
+                return Point(size, direction, pole)
             size, direction = (size + point.size) / 2, (direction + point.direction) / 2
         return None

@@ -1,5 +1,8 @@
 """The lower bound of a peak: a perturbation, and the frequency at which it singularises."""
 
+import math
+import time
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,12 +16,15 @@ from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
 from ._climbs import Curve, climb, find_spikes
 from ._perturbation import Perturbation, is_singular, no_perturbation
-from ._worst_poles import find_worst_first
+from ._worst_poles import PoleSearch, find_worst_first
 
-__all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable"]
+__all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable", "is_costly"]
 
 _CANDIDATES, _REGULARISED = 12, 3
 _CLIMBING_STEPS = 5
+# Past either of these rows of M or scaling variables, the dozens of solves below cost far more than
+# a search among the poles. Such a structure gets at most this many.
+_COSTLY_SIZE, _COSTLY_VARIABLES, _COSTLY_SOLVES = 32, 200, 3
 # The amounts of complex uncertainty that are added to a real block, as shares of its own.
 _SHARES = np.array([1e-2, 1e-6])
 # Distances from a frequency, in units of its distance to the nearest pole: under which another
@@ -60,6 +66,14 @@ class PerturbationSearch:
 
     def candidates(self, omega: Floats, bounds: Floats) -> Floats:
         """The frequencies, some way apart, with the most to gain. The `bounds` may be loose."""
+        omega = np.sort(self.apart(omega, bounds))
+        rough = Settings(lower=False, tol=1e-4)
+        upper = solve_slab(self._response(omega), self.structure, rough, self.best.lower).upper
+        order = np.argsort(-upper, kind="stable")[:_CANDIDATES]
+        return omega[order[upper[order] > self.best.lower]]
+
+    def apart(self, omega: Floats, bounds: Floats) -> Floats:
+        """Of each group of close frequencies, that with the highest bound; the highest first."""
         omega, first = np.unique(omega, return_index=True)
         hopeful = bounds[first] > self.best.lower
         omega, bounds = omega[hopeful], bounds[first][hopeful]
@@ -67,11 +81,23 @@ class PerturbationSearch:
         way = np.cumsum((np.diff(finite, prepend=0) / smoothness(self.system, finite)).clip(max=1))
         groups = np.append(way // _APART, -1)[: len(omega)]
         order = np.argsort(-bounds, kind="stable")
-        omega = omega[order[np.unique(groups[order], return_index=True)[1]]]
-        rough = Settings(lower=False, tol=1e-4)
-        upper = solve_slab(self._response(omega), self.structure, rough, self.best.lower).upper
-        order = np.argsort(-upper, kind="stable")[:_CANDIDATES]
-        return omega[order[upper[order] > self.best.lower]]
+        return omega[order[np.sort(np.unique(groups[order], return_index=True)[1])]]
+
+    def try_few(self, omega: Floats, tol: float, deadline: float) -> None:
+        """Solve at one frequency after another, for as long as that gains more than `tol`."""
+        poles = PoleSearch(self.system, self.structure, self.band, deadline)
+        for w in omega[:_COSTLY_SOLVES].tolist():
+            before = self.best.lower
+            if self.is_tight(tol) or time.monotonic() > deadline:
+                return
+            found = solve_slab(self._response(np.array([w])), self.structure, Settings(tol=tol / 4))
+            delta = expand_delta(self.structure, found.delta[0])
+            # Off the top, a lower bound is far under the crossing that its direction leads to.
+            poles.improve(Perturbation(float(found.lower[0]), w, delta))
+            if before < poles.best.lower:
+                self.best = poles.best
+            if self.best.lower <= before * (1 + tol):
+                return
 
     def zoom(self, tol: float) -> None:
         """The lower bound can peak away from the upper one."""
@@ -204,6 +230,11 @@ def find_unstable(
     return found if known.lower < found.lower <= upper else known
 
 
+def is_costly(structure: Structure) -> bool:
+    """Whether a μ problem takes so long that the search for a worst case can afford only a few."""
+    return max(structure.shape) > _COSTLY_SIZE or structure.variables > _COSTLY_VARIABLES
+
+
 def find_attained(
     system: System,
     structure: Structure,
@@ -212,41 +243,66 @@ def find_attained(
     upper: float,
     omega: Floats,
     bounds: Floats,
+    *,
+    known: Perturbation | None = None,
+    deadline: float = math.inf,
 ) -> Perturbation:
-    """Search from the frequencies `omega`, at which μ is at most `bounds`."""
+    """Search from the frequencies `omega`, at which μ is at most `bounds`.
+
+    The result is no worse than what is `known`, which stands in for `find_worst_first` if the
+    structure `is_costly`. No step starts after the `deadline` of `time.monotonic`.
+    """
     search = PerturbationSearch(system, structure, band, upper)
     top = omega[bounds.argmax(), None] if omega.size else np.array(band[:1])
-    search.best = Perturbation(0.0, float(top[0]), search.best.delta)
-    is_real = [placed.is_real for placed in structure]
-    if is_real == [True]:
-        # μ is the largest real eigenvalue, so it is zero but at spikes and the ends of the axis.
-        search.try_frequencies(np.append(top, band))
-        search.try_each_parameter(np.union1d(omega, search.around(top)), upper)
-        if not search.is_tight(tol):
-            search.try_each_parameter(search.everywhere(omega), 0)
-        return search.best
-    search.try_frequencies(top)
-    if not search.is_tight(tol):
-        _search_further(search, tol, omega, bounds, top)
-    # With real blocks alone the top is a corner, which gains to first order even when it is near.
-    if all(is_real) or (any(is_real) and not search.is_tight(tol)):
-        search.move_onto_axis(search.best.delta, search.best.omega)
+    # Without real blocks, the solve at the top mostly closes the gap.
+    if known is None and is_costly(structure) and structure.real:
+        known = find_worst_first(
+            system, structure, band, deadline=deadline, enough=upper / (1 + tol)
+        )
+    search.best = known if known and known.lower else no_perturbation(structure, float(top[0]))
+    for stage in _stages(search, tol, omega, bounds, top, deadline):
+        if time.monotonic() > deadline:
+            break
+        stage()
     return search.best
 
 
-def _search_further(
-    search: PerturbationSearch, tol: float, omega: Floats, bounds: Floats, tried: Floats
-) -> None:
-    """The other searches, cheapest first, until the bounds meet."""
-    starts = search.candidates(omega, bounds)
-    stages = [
-        lambda: search.try_frequencies(np.setdiff1d(starts[:1], tried)),
-        # M is real at the ends of the axis, so real μ there can exceed that close by.
-        lambda: search.try_frequencies(np.setdiff1d(np.append(starts[1:], search.band), tried)),
-        lambda: search.try_each_parameter(np.union1d(omega, search.around(starts)), 0),
-        lambda: search.try_regularised(starts[:_REGULARISED]),
-        lambda: search.zoom(tol),
-    ]
-    for stage in stages:
+def _stages(
+    search: PerturbationSearch,
+    tol: float,
+    omega: Floats,
+    bounds: Floats,
+    top: Floats,
+    deadline: float,
+) -> Iterator[Callable[[], object]]:
+    """The searches that are still worth their cost, cheapest first."""
+    structure = search.structure
+    if len(structure.blocks) == 1 and structure.real:
+        # μ is the largest real eigenvalue, so it is zero but at spikes and the ends of the axis.
+        if not is_costly(structure):
+            yield lambda: search.try_frequencies(np.append(top, search.band))
+        elif search.is_tight(tol):
+            return
+        yield lambda: search.try_each_parameter(np.union1d(omega, search.around(top)), search.upper)
         if not search.is_tight(tol):
-            stage()
+            yield lambda: search.try_each_parameter(search.everywhere(omega), 0)
+        return
+    if is_costly(structure):
+        yield lambda: search.try_few(search.apart(omega, bounds), tol, deadline)
+        return
+    yield lambda: search.try_frequencies(top)
+    if not search.is_tight(tol):
+        starts = search.candidates(omega, bounds)
+        further = [
+            lambda: search.try_frequencies(np.setdiff1d(starts[:1], top)),
+            # M is real at the ends of the axis, so real μ there can exceed that close by.
+            lambda: search.try_frequencies(np.setdiff1d(np.append(starts[1:], search.band), top)),
+            lambda: search.try_each_parameter(np.union1d(omega, search.around(starts)), 0),
+            lambda: search.try_regularised(starts[:_REGULARISED]),
+            lambda: search.zoom(tol),
+        ]
+        yield from (stage for stage in further if not search.is_tight(tol))
+    # With real blocks alone the top is a corner, which gains to first order even when it is near.
+    is_all_real = len(structure.real) == len(structure.blocks)
+    if is_all_real or (structure.real and not search.is_tight(tol)):
+        yield lambda: search.move_onto_axis(search.best.delta, search.best.omega)

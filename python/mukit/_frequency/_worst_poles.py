@@ -7,37 +7,41 @@ from the poles that have the most to lose. `docs/worst-case.md` describes the me
 import math
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from itertools import count, product
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base._blocks import Structure
 from .._base._packed import Complexes
+from .._lti._balance import balanced
 from .._lti._stability import top_frequency
 from .._lti._system import System
-from .._lti._system import system as from_matrices
 from .._lti._tustin import to_continuous
 from ._moving_poles import ClosedLoop, Entries, Pole
 from ._perturbation import Perturbation, is_singular, no_perturbation
-from ._pole_climb import Climber, Point
+from ._pole_climb import SETTLED, Climber, Point
 
 # The climbs from one sample, which together cost a few times as much as its eigenproblem.
-_CLIMBS = 10
-# The search ends after this many rounds without a gain, and one more for every few blocks.
+_CLIMBS = 8
+# A search ends after this many rounds without a gain, and one more for every few blocks.
 _PATIENCE, _BLOCKS_PER_ROUND, _MOST_ROUNDS = 4, 3, 100
-# The first radius and the tolerance of a climb from a sample, and of the last one from the best.
-_BOLD, _FINE = (0.5, 1e-3), (0.05, 1e-7)
-# A climb may pass through sizes this much above the best. A gain under the other share is none.
-_DETOUR, _GAIN = 1.1, 1e-3
-# Until a crossing is known, the samples grow by this factor.
-_WIDENING = 4
-# Poles within this share of their size mostly fare alike, so one that failed counts against all.
+# The first radius and the tolerance of a climb from a sample, and of one from a crossing.
+_BOLD, _FINE = (0.3, 1e-3), (0.05, 1e-7)
+# A climb may pass through sizes this much above the one to beat.
+_DETOUR = 1.1
+# Until a crossing is known, the samples grow by this factor, for this many more rounds.
+_WIDENING, _WIDENINGS = 4, 12
+# Poles within this share of their size mostly fare alike, so one that was tried counts against all.
 _ALIKE = 0.1
 # Halvings of the size of an unstable sample, which leave few poles near the axis to choose from.
-_HALVINGS = 8
-# Up to this many vertices are drawn without repeats.
-_LISTED = 128
+_HALVINGS = 6
+# The vertices of up to this many parameters are drawn without repeats.
+_LISTED = 7
+# The share of the blocks that a sample near the best draws anew.
+_REDRAWN = 0.3
 
 
 def find_worst_first(
@@ -56,10 +60,8 @@ def find_worst_first(
     """
     if structure.fixed and (alone := _fixed_alone(system, structure, band, deadline)):
         return alone
-    search = _Search(system, structure, band, deadline, enough, least)
-    # A pole that is defective or at an ill-posed point has no finite derivatives, and is skipped.
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        search.run()
+    search = PoleSearch(system, structure, band, deadline, enough, least)
+    search.run()
     return search.best
 
 
@@ -78,81 +80,135 @@ def _fixed_alone(
     return Perturbation(math.inf, found.omega, delta)
 
 
-class _Search:
-    """Keeps the `best` perturbation that passed the check."""
+@contextmanager
+def _unless_ill_posed() -> Iterator[None]:
+    """A defective pole has no derivatives and an ill-posed loop no poles: they are passed over."""
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        yield
+
+
+class _Place(NamedTuple):
+    """Where a search runs: at one frequency `omega`, or else among the poles of the system."""
+
+    climber: Climber
+    omega: float | None = None
+
+
+class PoleSearch:
+    """Keeps the `best` perturbation that passed the check. `find_worst_first` has the arguments."""
 
     def __init__(
         self,
         system: System,
         structure: Structure,
         band: tuple[float, float],
-        deadline: float,
-        enough: float,
-        least: float,
+        deadline: float = math.inf,
+        enough: float = math.inf,
+        least: float = 0.0,
     ) -> None:
         self._system, self._band, self._entries = system, band, Entries(structure)
         self._deadline, self._enough, self._least = deadline, enough, least
-        self._patience = _PATIENCE + len(structure.blocks) // _BLOCKS_PER_ROUND
+        self._blocks = len(structure.blocks)
         self.best = no_perturbation(structure, band[0])
-        # The climber and the point of the best.
-        self._top: tuple[Climber, Point] | None = None
+        # Where the best was found.
+        self._top: tuple[_Place, Point] | None = None
 
     def run(self) -> None:
-        """Search the band, and then its end at infinity."""
-        g, dt = to_continuous(self._system.working), self._system.dt
-        has_top = self._band[1] >= top_frequency(self._system)
-        low, high = (2 / dt * math.tan(w * dt / 2) if dt else w for w in self._band)
-        if g.states:
-            self._explore(g, (low, math.inf if has_top else high), self._patience)
-        if has_top and g.d.any():
-            # The poles of this loop are the eigenvalues of Δ·D less 1, so one at 0 is ill-posed.
-            eye = np.eye(g.shape[1])
-            self._explore(from_matrices(-eye, eye, g.d, 0 * g.d), (0, 0), _PATIENCE)
+        """Search the band and its ends, and then improve the best."""
+        top = top_frequency(self._system)
+        # An end that cuts the axis comes first: a pole from outside needs a size to aim at.
+        for omega in self._band:
+            if 0 < omega < top:
+                self._explore_at(omega)
+        with _unless_ill_posed():
+            if self._system.states and not self._is_done():
+                self._explore(self._poles, _PATIENCE + self._blocks // _BLOCKS_PER_ROUND)
+        if self._band[1] == top:
+            self._explore_at(top)
         if self._top and not self._is_done():
-            climber, point = self._top
-            self._keep(climber, climber.climb(point, _DETOUR * point.size, *_FINE))
+            self._polish(*self._top)
+
+    def improve(self, start: Perturbation) -> None:
+        """Climb from a perturbation that was found in another way, with its frequency free."""
+        if start.lower > self.best.lower:
+            self.best = start
+        if not 0 < start.lower < math.inf or self._is_done():
+            return
+        with _unless_ill_posed():
+            omega = self._warped(start.omega)
+            if self._system.states and omega < math.inf:
+                values = self._entries.values(start.delta)
+                s, pole = self._poles.climber.loop.poles(values)
+                self._polish(self._poles, self._point(pole(abs(s - 1j * omega).argmin())))
+
+    @cached_property
+    def _poles(self) -> _Place:
+        g = balanced(to_continuous(self._system.working))
+        loop, (low, high) = ClosedLoop(g.a, g.b, g.c, g.d, self._entries), self._band
+        return _Place(Climber(loop, (self._warped(low), self._warped(high)), self._deadline))
+
+    def _warped(self, omega: float) -> float:
+        """A frequency of the system, as one of its image in continuous time."""
+        if omega >= top_frequency(self._system):
+            return math.inf
+        return 2 / dt * math.tan(omega * dt / 2) if (dt := self._system.dt) else omega
 
     def _is_done(self) -> bool:
         return self.best.lower >= self._enough or time.monotonic() > self._deadline
 
-    def _to_beat(self) -> float:
+    def _to_beat(self, gain: float = _BOLD[1]) -> float:
         """The size under which a Δ is of interest."""
-        lower = max(self.best.lower * (1 + _GAIN), self._least)
+        lower = max(self.best.lower * (1 + gain), self._least)
         return 1 / lower if lower else math.inf
 
-    def _explore(self, g: System, band: tuple[float, float], patience: int) -> None:
-        loop = ClosedLoop(g, self._entries)
-        zero = np.zeros(len(self._entries.free), complex)
-        stable = bool((loop.spectrum(zero).real < 0).all())
-        climber = Climber(loop, band, stable, self._deadline)
-        size, direction, idle = 0.0, zero, 0.0
-        samples = _samples(self._entries)
+    def _explore_at(self, omega: float) -> None:
+        """I − M·Δ is singular at one frequency if the loop Δ·M − I has a pole at 0."""
+        if self._is_done():
+            return
+        m = self._system.evaluate(np.array([omega]))[0]
+        if m.any():
+            eye = np.eye(m.shape[1])
+            loop = ClosedLoop(-eye, eye, m if m.imag.any() else m.real, 0 * m.real, self._entries)
+            self._explore(_Place(Climber(loop, (0, 0), self._deadline), omega), _PATIENCE)
+
+    def _explore(self, place: _Place, patience: int) -> None:
+        size, direction = 0.0, np.zeros(len(self._entries.free), complex)
+        samples, idle = self._samples(), 0
         tried: list[complex] = []
         for _ in range(_MOST_ROUNDS):
-            if self._is_done() or idle > patience:
+            before = self._to_beat()
+            if self._is_done() or idle > patience + _WIDENINGS * math.isinf(before):
                 return
-            before = self.best.lower
-            with suppress(np.linalg.LinAlgError):
-                if stable and size:
-                    size = self._first_crossing(climber, size, direction)
-                size = self._round(climber, size, direction, tried)
+            with _unless_ill_posed():
+                if size and place.climber.is_one_way:
+                    size = self._first_crossing(place.climber, size, direction)
+                size = self._round(place, size, direction, tried)
             size, direction = min(size or 1, self._to_beat()), next(samples)
-            # With nothing to beat, the rounds only look for the scale of the problem.
-            idle = (
-                0
-                if self.best.lower > before * (1 + _GAIN)
-                else idle + (1 if self._to_beat() < math.inf else 0.25)
-            )
+            idle = 0 if self._to_beat() < before else idle + 1
+
+    def _samples(self) -> Iterator[Complexes]:
+        """Endless directions. Every other one is near the best, and most others are vertices."""
+        entries, random = self._entries, np.random.default_rng(0)
+        length, real = len(entries.real), int(entries.real.sum())
+        listed = list(product((-1, 1), repeat=real)) if real <= _LISTED else []
+        vertices = list(random.permutation(listed))
+        for index in count():
+            direction = entries.aligned(random.normal(size=2 * length).view(complex))
+            is_near = index % 2 and self._top and self._blocks > 1
+            if is_near or index % 3 == 2 or (listed and not vertices):
+                direction[entries.real] = random.uniform(-1, 1, real)
+            elif vertices:
+                direction[entries.real] = vertices.pop()
+            if is_near and self._top:
+                kept = (random.permutation(self._blocks) >= _REDRAWN * self._blocks)[entries.block]
+                direction[kept] = self._top[1].direction[kept]
+            yield direction
 
     def _first_crossing(self, climber: Climber, size: float, direction: Complexes) -> float:
         """The size of the sample, or if that is unstable, a smaller one at which it just is."""
 
         def is_unstable(size: float) -> bool:
-            s = climber.loop.spectrum(climber.values(size, direction))
-            omega = abs(s.imag)
-            return bool(
-                ((s.real > 0) & (climber.band[0] <= omega) & (omega <= climber.band[1])).any()
-            )
+            return bool((climber.loop.spectrum(climber.values(size, direction)).real > 0).any())
 
         low = 0.0
         for _ in range(_HALVINGS if is_unstable(size) else 0):
@@ -163,61 +219,57 @@ class _Search:
         return size
 
     def _round(
-        self, climber: Climber, size: float, direction: Complexes, tried: list[complex]
+        self, place: _Place, size: float, direction: Complexes, tried: list[complex]
     ) -> float:
         """Climb from the best poles of one sample. Returns a size for the next."""
-        poles = climber.loop.poles(climber.values(size, direction))
-        s, hopes = np.array([p.s for p in poles]), np.array([climber.hope(p) for p in poles])
+        climber = place.climber
+        s, pole = climber.loop.poles(climber.values(size, direction))
+        hopes = np.array(
+            [math.inf if self._is_done() else climber.hope(pole(k)) for k in range(len(s))]
+        )
         nearest = hopes.min(where=hopes > 0, initial=math.inf)
-        wider = _WIDENING * (max(size, nearest) if nearest < math.inf else size)
-        scores = 1 + (hopes / min(wider / _WIDENING, self._to_beat())).clip(0)
-        alike = _ALIKE * abs(s)
+        # The first order of a pole that is nearly defective says nothing about the size it needs.
+        plain = abs(s.real).min() / climber.loop.gain
+        reach = max([size, *(guess for guess in (nearest, plain) if guess < math.inf)])
+        # A first order that promises much is not believed, so the scores start from 1.
+        scores = 1 + (hopes / min(reach, self._to_beat())).clip(0)
+        crossed, alike = climber.is_one_way & (s.real > 0), _ALIKE * abs(s)
         visits = (abs(s[:, None] - np.array(tried)) < alike[:, None]).sum(axis=1)
-        crossed = np.array([climber.has_crossed(p) for p in poles])
         for _ in range(_CLIMBS):
             k = np.where(crossed, 0, scores * (1 + visits)).argmin()
             if self._is_done() or not (crossed[k] or scores[k] < math.inf):
                 break
-            mirrored = not np.array_equal(poles[k].values, climber.values(size, direction))
-            start = Point(size, direction.conj() if mirrored else direction, poles[k])
-            with suppress(np.linalg.LinAlgError):
-                if crossed[k]:
-                    self._keep(climber, climber.settle(start))
-                most = min(wider, _DETOUR * self._to_beat())
-                self._keep(climber, climber.climb(start, most, *_BOLD))
+            start = Point(size, direction, pole(k))
+            with _unless_ill_posed():
+                most = min(_WIDENING * reach, _DETOUR * self._to_beat())
+                self._keep(place, climber.climb(start, most, *_BOLD))
+            with _unless_ill_posed():
+                # Wherever the climb went, an unstable sample has a crossing of its own.
+                if crossed[k] and size <= self._to_beat():
+                    self._keep(place, climber.settle(start))
             tried.append(s[k])
             visits += abs(s - s[k]) < alike
             scores[k], crossed[k] = math.inf, False
-        return wider
+        return float(_WIDENING * reach)
 
-    def _keep(self, climber: Climber, pole: Pole | None) -> None:
+    def _polish(self, place: _Place, point: Point) -> None:
+        with _unless_ill_posed():
+            self._keep(place, place.climber.climb(point, _DETOUR * point.size, *_FINE), _FINE[1])
+
+    def _point(self, pole: Pole) -> Point:
+        free = self._entries.free
+        size = float(self._entries.norms(pole.values)[free].max())
+        return Point(size, pole.values / np.where(free, size, 1), pole)
+
+    def _keep(self, place: _Place, pole: Pole | None, gain: float = _BOLD[1]) -> None:
         """A crossing counts if the response of the system, as it was given, confirms it."""
-        if pole is None:
+        if pole is None or not 0 < (point := self._point(pole)).size <= self._to_beat(gain):
             return
-        entries, dt = self._entries, self._system.dt
-        size = float(entries.norms(pole.values)[entries.free].max())
-        if not 0 < size * max(self.best.lower * (1 + 1e-7), self._least, 1e-300) <= 1:
-            return
-        omega = pole.s.imag if pole.s.imag > 1e-11 * pole.scale else 0.0
-        if not climber.band[1]:
-            omega = math.inf
-        omega = float(np.clip(2 / dt * math.atan(omega * dt / 2) if dt else omega, *self._band))
-        delta = entries.delta(pole.values) + 0j
+        delta, omega, dt = self._entries.delta(pole.values) + 0j, place.omega, self._system.dt
+        if omega is None:
+            # The mirror image of a pole belongs to the conjugate Δ.
+            delta = delta.conj() if pole.s.imag < 0 else delta
+            omega = abs(pole.s.imag) if abs(pole.s.imag) > SETTLED * pole.scale else 0.0
+            omega = float(np.clip(2 / dt * math.atan(omega * dt / 2) if dt else omega, *self._band))
         if is_singular(self._system.evaluate(np.array([omega]))[0], delta):
-            self.best = Perturbation(1 / size, omega, delta)
-            self._top = climber, Point(size, pole.values / np.where(entries.free, size, 1), pole)
-
-
-def _samples(entries: Entries) -> Iterator[Complexes]:
-    """Directions without end: two vertices, and then a point inside the ranges."""
-    random, length = np.random.default_rng(0), len(entries.real)
-    real = int(entries.real.sum())
-    is_listed = real < math.log2(2 * _LISTED)
-    vertices = list(random.permutation(list(product((-1, 1), repeat=real)))) if is_listed else []
-    for index in count(1):
-        direction = entries.aligned(random.normal(size=length) + 1j * random.normal(size=length))
-        if index % 3 == 0 or (is_listed and not vertices):
-            direction[entries.real] = random.uniform(-1, 1, real)
-        elif vertices:
-            direction[entries.real] = vertices.pop()
-        yield direction
+            self.best, self._top = Perturbation(1 / point.size, omega, delta), (place, point)
