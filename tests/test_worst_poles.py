@@ -99,7 +99,7 @@ def test_a_worst_parameter_can_lie_inside_its_range():
         ((-2, 1, 1, 0), 0.5, 0),
         ((-2, 1, -1, 3), 3, np.inf),
         ((-0.5, 1, 1, 0, 0.1), 2, np.pi / 0.1),
-        ((np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), -4), 4, np.inf),
+        ((np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), -4), 4, 0),
     ],
 )
 def test_crossings_at_the_ends_of_the_axis(system, lower, omega):

@@ -67,8 +67,8 @@ class Entries:
         """The blocks of norm 1 that maximise Re(rates·values); 0 for those with no effect."""
         values = np.sign(np.where(self.real, rates.real, rates.conj()))
         for part, width, copies in self._matrices:
-            u, sizes, vh = np.linalg.svd(rates[part].conj().reshape(-1, width), full_matrices=False)
-            values[part] = (u[:, :copies] * np.sign(sizes[:copies]) @ vh[:copies]).ravel()
+            u, sizes, vh = _leading(rates[part].conj().reshape(-1, width), copies)
+            values[part] = (u * np.sign(sizes) @ vh).ravel()
         return values
 
     def norms(self, values: Complexes) -> Floats:
@@ -79,12 +79,24 @@ class Entries:
         return norms
 
     def clipped(self, values: Complexes) -> Complexes:
-        """The nearest blocks of norm at most 1."""
+        """The nearest blocks of norm at most 1, and of the rank that a worst case needs."""
         clipped = values / np.maximum(abs(values), 1)
-        for part, width, _ in self._matrices:
-            u, sizes, vh = np.linalg.svd(values[part].reshape(-1, width), full_matrices=False)
+        for part, width, copies in self._matrices:
+            u, sizes, vh = _leading(values[part].reshape(-1, width), copies)
             clipped[part] = (u * sizes.clip(max=1) @ vh).ravel()
         return clipped
+
+
+def _leading(m: Complexes, rank: int) -> tuple[Complexes, Floats, Complexes]:
+    """The first singular triplets of a matrix whose own rank is at most three times as high."""
+    count = 3 * rank
+    if 2 * count < min(m.shape):  # A few mixtures of the columns then span them all.
+        basis = np.linalg.qr(m @ np.cos(np.arange(m.shape[1] * count) ** 2.0).reshape(-1, count))[0]
+        u, sizes, vh = np.linalg.svd(basis.conj().T @ m, full_matrices=False)
+        u = basis @ u
+    else:
+        u, sizes, vh = np.linalg.svd(m, full_matrices=False)
+    return u[:, :rank], sizes[:rank], vh[:rank]
 
 
 class Pole(NamedTuple):

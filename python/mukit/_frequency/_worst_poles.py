@@ -24,10 +24,11 @@ from ._moving_poles import ClosedLoop, Entries, Pole
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._pole_climb import SETTLED, Climber, Point
 
-# The climbs from one sample, which together cost a few times as much as its eigenproblem.
-_CLIMBS = 8
-# A search ends after this many rounds without a gain, and one more for every few blocks.
-_PATIENCE, _BLOCKS_PER_ROUND, _MOST_ROUNDS = 4, 3, 100
+# The climbs from one sample, which together cost a few times as much as its eigenproblem. At one
+# frequency only the largest eigenvalues matter, and fewer will do.
+_CLIMBS, _CLIMBS_AT_AN_END = 8, 2
+# A search ends after this many rounds without a gain, and one more for every few real blocks.
+_PATIENCE, _REALS_PER_ROUND, _MOST_ROUNDS = 4, 3, 100
 # The first radius and the tolerance of a climb from a sample, and of one from a crossing.
 _BOLD, _FINE = (0.3, 1e-3), (0.05, 1e-7)
 # A climb may pass through sizes this much above the one to beat.
@@ -109,6 +110,8 @@ class PoleSearch:
         self._system, self._band, self._entries = system, band, Entries(structure)
         self._deadline, self._enough, self._least = deadline, enough, least
         self._blocks = len(structure.blocks)
+        # Complex blocks turn freely, so without real ones a pole has few local optima.
+        self._patience = _PATIENCE if structure.real else 1
         self.best = no_perturbation(structure, band[0])
         # Where the best was found.
         self._top: tuple[_Place, Point] | None = None
@@ -122,9 +125,13 @@ class PoleSearch:
                 self._explore_at(omega)
         with _unless_ill_posed():
             if self._system.states and not self._is_done():
-                self._explore(self._poles, _PATIENCE + self._blocks // _BLOCKS_PER_ROUND)
-        if self._band[1] == top:
-            self._explore_at(top)
+                self._explore(
+                    self._poles, self._patience + self._entries.real.sum() // _REALS_PER_ROUND
+                )
+        # A pole reaches 0 only after it has met its conjugate, and no first order foresees that.
+        for omega in self._band:
+            if omega in (0, top):
+                self._explore_at(omega)
         if self._top and not self._is_done():
             self._polish(*self._top)
 
@@ -169,7 +176,7 @@ class PoleSearch:
         if m.any():
             eye = np.eye(m.shape[1])
             loop = ClosedLoop(-eye, eye, m if m.imag.any() else m.real, 0 * m.real, self._entries)
-            self._explore(_Place(Climber(loop, (0, 0), self._deadline), omega), _PATIENCE)
+            self._explore(_Place(Climber(loop, (0, 0), self._deadline), omega), self._patience)
 
     def _explore(self, place: _Place, patience: int) -> None:
         size, direction = 0.0, np.zeros(len(self._entries.free), complex)
@@ -235,7 +242,7 @@ class PoleSearch:
         scores = 1 + (hopes / min(reach, self._to_beat())).clip(0)
         crossed, alike = climber.is_one_way & (s.real > 0), _ALIKE * abs(s)
         visits = (abs(s[:, None] - np.array(tried)) < alike[:, None]).sum(axis=1)
-        for _ in range(_CLIMBS):
+        for _ in range(_CLIMBS if place.omega is None else _CLIMBS_AT_AN_END):
             k = np.where(crossed, 0, scores * (1 + visits)).argmin()
             if self._is_done() or not (crossed[k] or scores[k] < math.inf):
                 break
