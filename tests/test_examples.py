@@ -13,6 +13,7 @@ import mukit
 from mukit.examples import distillation_column
 
 FLOW = str(Path(__file__).parents[1] / "examples" / "channel_flow.py")
+SPACECRAFT = str(Path(FLOW).with_name("spacecraft.py"))
 
 
 @pytest.mark.parametrize("delay", ["proper", "improper"])
@@ -64,3 +65,29 @@ def test_the_channel_flow_prints_what_the_manual_says(tmp_path, monkeypatch, cap
     bounds = np.array(re.findall(r"([\d.]+) ≤ μ ≤ ([\d.]+) at speed 0.51", printed), float)
     assert_allclose(bounds, [[205.4] * 2, [1010] * 2], rtol=2e-3)
     assert "Verified" in printed and (tmp_path / "flow.png").stat().st_size > 0
+
+
+def test_the_spacecraft_obeys_its_equations():
+    names, s, angle = runpy.run_path(SPACECRAFT), 1.3j, 0.7
+    frequencies = {"flap_1": 1.8, "lag_1": 4.4, "flap_2": 2.1, "lag_2": 5.0}
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    own = np.diag(2 * names["ARRAY"]) + 0j
+    for name, w in frequencies.items():
+        factors = names["MODES"][name[:-2]][1]
+        own -= np.outer(factors, factors) * s**2 / (s**2 + 2 * names["DAMPING"] * w * s + w**2)
+    inertia = np.diag([400, 600]) + turn @ own @ turn.T
+    loop = names["attitude_loop"]()
+    law = (0.196 * s + 0.0196) / (s**2 / 0.81 + 1.4 * s / 0.9 + 1) * np.diag([720, 890])
+    system = loop.at(roll=400, yaw=600, tan_half_angle=np.tan(angle / 2), **frequencies)
+    assert_allclose(system(s), np.linalg.inv(np.eye(2) + law @ np.linalg.inv(inertia) / s**2))
+
+
+def test_the_spacecraft_is_proved_stable_at_every_angle(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [SPACECRAFT, str(tmp_path / "poles.png")])
+    runpy.run_path(SPACECRAFT, run_name="__main__")
+    printed = capsys.readouterr().out
+    lower, upper = map(
+        float, re.search(r"([\d.]+) guaranteed, ([\d.]+) attained", printed).groups()
+    )
+    assert 1 < lower <= upper < 1.05 * lower
+    assert "Verified" in printed and (tmp_path / "poles.png").stat().st_size > 0
