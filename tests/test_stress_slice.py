@@ -8,6 +8,7 @@ import pytest
 from stress.__main__ import LOOP_COLUMNS, report, run
 from stress.loops import judging
 from stress.loops.oracle import Truth
+from stress.redundant import try_redundant
 from stress.trials import try_matrices, try_system
 
 
@@ -16,6 +17,11 @@ def test_no_certificate_is_false(trial, seeds):
     total = sum((trial(seed)[1] for seed in range(seeds)), Counter())
     assert total["problems"] >= seeds and total["false"] == 0
     assert total["unconverged"] + total["variant"] <= total["problems"] / 200
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_many_copies_of_a_parameter_do_no_harm(seed):
+    assert +try_redundant(seed)[1] == Counter(problems=1)
 
 
 def test_every_spelling_of_a_loop_agrees_with_the_oracle():

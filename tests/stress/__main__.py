@@ -6,6 +6,7 @@ import sys
 from collections import Counter, defaultdict
 
 from .loops import judging
+from .redundant import try_redundant
 from .trials import BATCH, try_matrices, try_system
 
 COLUMNS = ["problems", "false", "crashes", "hangs", "unconverged", "variant"]
@@ -74,6 +75,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="stress", description=__doc__)
     parser.add_argument("--matrices", type=int, default=1_000_000)
     parser.add_argument("--systems", type=int, default=10_000)
+    parser.add_argument("--redundant", type=int, default=1000, help="systems with many copies")
     parser.add_argument("--loops", type=int, default=10_000, help="each is written in several ways")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--replay-loop", type=int, metavar="SEED", help="only this loop, in detail")
@@ -83,6 +85,7 @@ if __name__ == "__main__":
     jobs = [
         ("matrices", try_matrices, given.matrices // BATCH, COLUMNS),
         ("systems", try_system, given.systems, SYSTEM_COLUMNS),
+        ("many copies", try_redundant, given.redundant, SYSTEM_COLUMNS),
         ("spellings of loops", judging.try_loop, given.loops, LOOP_COLUMNS),
     ]
     met = []

@@ -51,7 +51,7 @@ def draw_matrices(seed, count):
     return kind, blocks, m * 10.0 ** rng.choice([0, 0, 0, -100, 100])
 
 
-def _dynamics(rng, kind, modes):
+def draw_dynamics(rng, kind, modes):
     """A, and the size of B's rows that makes the modes about equally high."""
     speed = 10 ** rng.uniform(*((-4, 4) if kind == "stiff" else (-1, 1.5)), modes)
     damping = 10 ** rng.uniform(-7 if kind in ("resonant", "spikes") else -2, 0, modes)
@@ -73,7 +73,7 @@ def draw_system(seed):
     if "spikes" in kind:
         blocks = [[Real()], [Real(2)], [Real(), Real()]][rng.integers(3)]
     (p, q), n = shape_of(blocks), 2 * int(rng.integers(1, 5))
-    a, height = _dynamics(rng, kind, n // 2)
+    a, height = draw_dynamics(rng, kind, n // 2)
     b, c = height * rng.normal(size=(n, q)), rng.normal(size=(p, n))
     d = rng.choice([0, 0.1, 0.5]) * rng.normal(size=(p, q))
     match kind:
