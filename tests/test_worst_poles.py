@@ -112,6 +112,19 @@ def test_defective_poles_have_no_derivatives_to_start_from():
     assert search((a, np.eye(4, 1, -3), np.eye(1, 4), 0), [Real()]).lower == pytest.approx(1)
 
 
+def test_a_resonance_can_cross_through_zero():
+    """Its poles are (1 + 0.2·δ)·(−0.01 ± j), and keep their damping."""
+    a = np.array([[-0.01, 1], [-1, -0.01]])
+    b, c = np.array([[0.2, 0.1], [0, 0.2]]), np.array([[1, -0.5], [0, 1]]) @ a
+    assert search((a, b, c, np.zeros((2, 2))), [Real(2)]).lower == pytest.approx(0.2)
+
+
+def test_a_mass_can_vanish_along_three_axes_at_once():
+    eye = np.eye(3)
+    found = search((-eye, eye, 0.25 * eye, -0.25 * eye), [Real(3)])
+    assert found[:2] == pytest.approx((0.25, np.inf))
+
+
 def test_nothing_is_found_where_mu_is_zero():
     system = -np.eye(1), [[0, 1]], [[1], [0]], np.zeros((2, 2))
     assert search(system, [Real(), Real()]).lower == 0

@@ -157,9 +157,10 @@ class ClosedLoop:
         for _ in range(_FACTORISATIONS):
             shift, shifted = s, np.array(a, complex, order="F")
             shifted[np.diag_indices(len(a))] -= shift
-            lu, pivots, zero = zgetrf(shifted, overwrite_a=True)
-            if zero:  # The shift is the pole, and any tiny pivot gives its vectors.
-                lu[zero - 1, zero - 1] = _ROUNDING * (abs(lu).max() or 1)
+            lu, pivots, is_singular = zgetrf(shifted, overwrite_a=True)
+            if is_singular:  # The shift is the pole, and any tiny pivots give its vectors.
+                zeros = np.flatnonzero(lu.diagonal() == 0)
+                lu[zeros, zeros] = _ROUNDING * (abs(lu).max() or 1)
             for solve in range(_SOLVES):
                 left, ahead = zgetrs(lu, pivots, left, trans=1)[0], zgetrs(lu, pivots, right)[0]
                 last, s = s, shift + (left @ right) / (left @ ahead)

@@ -101,10 +101,6 @@ class Climber:
                 break
         return self._settle(point, radii, side) if arrived else None
 
-    def settle(self, point: Point) -> Pole | None:
-        """The crossing next to a point, in nearly the same direction."""
-        return self._settle(point, np.ones(len(point.direction)), self._side(point.pole))
-
     def _settle(self, point: Point, radii: Floats, side: float) -> Pole | None:
         for _ in range(_SETTLING_STEPS):
             # At an end of the band the frequency is given too, which takes more than the size.

@@ -35,10 +35,13 @@ _BOLD, _FINE = (0.3, 1e-3), (0.05, 1e-7)
 _DETOUR = 1.1
 # Until a crossing is known, the samples grow by this factor, for this many more rounds.
 _WIDENING, _WIDENINGS = 4, 12
+# They skip sizes that the first order rules out, but by at most this factor, since it may be noise.
+_LEAP = 1e4
 # Poles within this share of their size mostly fare alike, so one that was tried counts against all.
 _ALIKE = 0.1
-# Halvings of the size of an unstable sample, which leave few poles near the axis to choose from.
-_HALVINGS = 6
+# An unstable sample is shrunk to within this share of its crossing, which leaves few poles near the
+# axis to choose from. The halvings suffice to find that crossing to rounding.
+_NEARLY, _HALVINGS = 0.02, 100
 # The vertices of up to this many parameters are drawn without repeats.
 _LISTED = 7
 # The share of the blocks that a sample near the best draws anew.
@@ -180,17 +183,24 @@ class PoleSearch:
 
     def _explore(self, place: _Place, patience: int) -> None:
         size, direction = 0.0, np.zeros(len(self._entries.free), complex)
-        samples, idle = self._samples(), 0
+        samples, idle, ceiling = self._samples(), 0, math.inf
         tried: list[complex] = []
         for _ in range(_MOST_ROUNDS):
             before = self._to_beat()
             if self._is_done() or idle > patience + _WIDENINGS * math.isinf(before):
                 return
             with _unless_ill_posed():
-                if size and place.climber.is_one_way:
-                    size = self._first_crossing(place.climber, size, direction)
-                size = self._round(place, size, direction, tried)
-            size, direction = min(size or 1, self._to_beat()), next(samples)
+                low, high = size, size
+                if size and place.climber.is_one_way and self._is_unstable(size, direction):
+                    low, high = self._crossing(0.0, size, direction, _NEARLY)
+                    ceiling = low
+                size = self._round(place, high, direction, tried)
+                # Climbs can fail, as where two poles meet on the axis. Bisection cannot.
+                if low < high <= self._to_beat():
+                    high = self._crossing(low, high, direction, 0.0)[1]
+                    s, pole = place.climber.loop.poles(place.climber.values(high, direction))
+                    self._keep(place, pole(s.real.argmax()))
+            size, direction = min(size or 1, ceiling, self._to_beat()), next(samples)
             idle = 0 if self._to_beat() < before else idle + 1
 
     def _samples(self) -> Iterator[Complexes]:
@@ -211,19 +221,23 @@ class PoleSearch:
                 direction[kept] = self._top[1].direction[kept]
             yield direction
 
-    def _first_crossing(self, climber: Climber, size: float, direction: Complexes) -> float:
-        """The size of the sample, or if that is unstable, a smaller one at which it just is."""
+    def _is_unstable(self, size: float, direction: Complexes) -> bool:
+        climber = self._poles.climber
+        try:
+            return bool((climber.loop.spectrum(climber.values(size, direction)).real >= 0).any())
+        except np.linalg.LinAlgError:
+            return True
 
-        def is_unstable(size: float) -> bool:
-            return bool((climber.loop.spectrum(climber.values(size, direction)).real > 0).any())
-
-        low = 0.0
-        for _ in range(_HALVINGS if is_unstable(size) else 0):
-            if self._is_done():
+    def _crossing(
+        self, low: float, high: float, direction: Complexes, share: float
+    ) -> tuple[float, float]:
+        """Bring a stable and an unstable size to within this share of each other."""
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            if self._is_done() or not low < middle < high or high - low <= share * high:
                 break
-            middle = (low + size) / 2
-            low, size = (low, middle) if is_unstable(middle) else (middle, size)
-        return size
+            low, high = (low, middle) if self._is_unstable(middle, direction) else (middle, high)
+        return low, high
 
     def _round(
         self, place: _Place, size: float, direction: Complexes, tried: list[complex]
@@ -236,8 +250,8 @@ class PoleSearch:
         )
         nearest = hopes.min(where=hopes > 0, initial=math.inf)
         # The first order of a pole that is nearly defective says nothing about the size it needs.
-        plain = abs(s.real).min() / climber.loop.gain
-        reach = max([size, *(guess for guess in (nearest, plain) if guess < math.inf)])
+        reach = max(size, abs(s.real).min() / climber.loop.gain)
+        reach = float(np.clip(nearest, reach, _LEAP * reach))
         # A first order that promises much is not believed, so the scores start from 1.
         scores = 1 + (hopes / min(reach, self._to_beat())).clip(0)
         crossed, alike = climber.is_one_way & (s.real > 0), _ALIKE * abs(s)
@@ -246,18 +260,13 @@ class PoleSearch:
             k = np.where(crossed, 0, scores * (1 + visits)).argmin()
             if self._is_done() or not (crossed[k] or scores[k] < math.inf):
                 break
-            start = Point(size, direction, pole(k))
             with _unless_ill_posed():
                 most = min(_WIDENING * reach, _DETOUR * self._to_beat())
-                self._keep(place, climber.climb(start, most, *_BOLD))
-            with _unless_ill_posed():
-                # Wherever the climb went, an unstable sample has a crossing of its own.
-                if crossed[k] and size <= self._to_beat():
-                    self._keep(place, climber.settle(start))
+                self._keep(place, climber.climb(Point(size, direction, pole(k)), most, *_BOLD))
             tried.append(s[k])
             visits += abs(s - s[k]) < alike
             scores[k], crossed[k] = math.inf, False
-        return float(_WIDENING * reach)
+        return _WIDENING * reach
 
     def _polish(self, place: _Place, point: Point) -> None:
         with _unless_ill_posed():
