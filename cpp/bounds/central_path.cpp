@@ -64,13 +64,12 @@ CentralPath::CentralPath(const Structure& structure)
   }
 }
 
-bool CentralPath::start(const Subproblem& problem, const Complex* m, const double* scalings,
-                        double room) {
+bool CentralPath::start(const Subproblem& problem, const double* scalings, double room) {
   m_.resize(structure_.rows, q_), z_root_.resize(q_, 0);
   for (Index j = 0; j < q_; ++j) {
     for (Index i = 0; i < m_.rows(); ++i) {
-      m_(i, j) =
-          m[rows_[i] * q_ + cols_[j]] * (problem.row_root[rows_[i]] / problem.col_root[cols_[j]]);
+      m_(i, j) = problem.m[rows_[i] * q_ + cols_[j]] *
+                 (problem.row_root[rows_[i]] / problem.col_root[cols_[j]]);
     }
   }
   g_unit_ = dense::spectrum_ends(gram(adjoint(m_.rightCols(q_ - first_scaled_)))).second + 1e-30;

@@ -22,9 +22,9 @@ class CentralPath {
   // Fixed blocks must come first.
   explicit CentralPath(const Structure& structure);
 
-  // From packed scalings for the row-major m, or from the problem's diagonal D if there are none.
+  // From packed scalings for the problem's m, or from its diagonal D if there are none.
   // Starts at least `room` over their level. False if they leave the fixed blocks uncovered.
-  bool start(const Subproblem& problem, const Complex* m, const double* scalings, double room);
+  bool start(const Subproblem& problem, const double* scalings, double room);
   // False after a breakdown.
   bool step();
 

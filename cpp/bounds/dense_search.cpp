@@ -15,6 +15,9 @@ namespace {
 constexpr double kCoveredShare = 0.35;
 // A start from given scalings leaves at least this share of the level that is wanted.
 constexpr double kRoomOfWanted = 0.1;
+// Beyond this many times that level, or this many steps, the centre is the quicker start.
+constexpr double kUsefulStart = 100;
+constexpr int kMaxStepsFromStart = 16;
 
 class DenseSearch : public ScalingSearch {
  public:
@@ -25,23 +28,36 @@ class DenseSearch : public ScalingSearch {
              bool keep_dual) override {
     for (Subproblem* problem : problems) {
       problem->iterations = 0;
-      if (start(*problem, options)) follow(*problem, options, keep_dual);
+      if (!reaches_goal_from_start(*problem, options, keep_dual)) {
+        solve_from_centre(*problem, options, keep_dual);
+      }
     }
   }
 
  private:
-  // False, with the problem settled, if there are no scalings to start from.
-  bool start(Subproblem& problem, const BoundOptions& options) {
-    const auto from = [&](const std::vector<double>& scalings) {
-      const double room = kRoomOfWanted * problem.stop_below * problem.stop_below;
-      return !scalings.empty() && path_.start(problem, problem.m.data(), scalings.data(), room);
-    };
-    if (from(problem.start)) return true;
-    if (!structure_.is_skewed() && path_.start(problem, problem.m.data(), nullptr, 0)) return true;
+  bool start_from(const std::vector<double>& scalings, const Subproblem& problem) {
+    const double room = kRoomOfWanted * problem.stop_below * problem.stop_below;
+    return !scalings.empty() && path_.start(problem, scalings.data(), room);
+  }
+
+  // A given start may have a D that is nearly singular in a wrong direction. The dual does not show
+  // that, so such a start can prove that `stop_below` is reached, but not that it is out of reach.
+  bool reaches_goal_from_start(Subproblem& problem, BoundOptions options, bool keep_dual) {
+    const double wanted = problem.stop_below * problem.stop_below;
+    if (!start_from(problem.start, problem) || path_.level() > kUsefulStart * wanted) return false;
+    options.give_up_above = true;
+    follow(problem, options, keep_dual, kMaxStepsFromStart);
+    if (problem.upper <= problem.stop_below) problem.converged = true;
+    return problem.upper <= problem.stop_below;
+  }
+
+  void solve_from_centre(Subproblem& problem, const BoundOptions& options, bool keep_dual) {
     problem.converged = problem.stalled = false, problem.obstacle = BoundStatus::breakdown;
-    if (structure_.is_skewed() && from(cover_fixed_blocks(problem, options))) return true;
-    leave_unscaled(problem, kInfinity);
-    return false;
+    const bool has_started = structure_.is_skewed()
+                                 ? start_from(cover_fixed_blocks(problem, options), problem)
+                                 : path_.start(problem, nullptr, 0);
+    if (!has_started) return leave_unscaled(problem, kInfinity);
+    follow(problem, options, keep_dual, StoppingRule::kMaxIterations);
   }
 
   // An infinite α is as good as no columns for the blocks that scale. Empty if that is not enough.
@@ -51,7 +67,7 @@ class DenseSearch : public ScalingSearch {
       first_phase_ = std::make_unique<DenseSearch>(*plain_);
     }
     Subproblem corner = problem;
-    corner.structure = &*plain_, corner.stop_below = 1;
+    corner.structure = &*plain_, corner.stop_below = 1, corner.start = {};
     for (std::size_t k = 0; k < corner.m.size(); ++k) {
       if (Index(k) % structure_.cols >= structure_.fixed_cols) corner.m[k] = 0;
     }
@@ -65,13 +81,12 @@ class DenseSearch : public ScalingSearch {
     return {};
   }
 
-  void follow(Subproblem& problem, const BoundOptions& options, bool keep_dual) {
+  void follow(Subproblem& problem, const BoundOptions& options, bool keep_dual, int most_steps) {
     StoppingRule rule(options, problem.stop_below);
     double best = kInfinity, noise = 0;
     for (const Complex entry : problem.m) noise += 4 * kEpsilon * std::norm(entry);
     std::vector<double> scalings(structure_.scalings_size);
-    // Ends because the rule has an iteration limit.
-    for (bool finished = false; !finished;) {
+    for (int steps = 0; steps < most_steps; ++steps) {
       Standing<double> now{kNotANumber, 0, 0, noise};
       if (path_.step()) {
         const double gain = path_.possible_gain();
@@ -87,7 +102,7 @@ class DenseSearch : public ScalingSearch {
           if (keep_dual) path_.write_dual(problem.scaled_m, problem.dual);
         }
       }
-      finished = rule.is_finished(now, best) || now.level == 0;
+      if (rule.is_finished(now, best) || now.level == 0) break;
     }
     rule.report(problem);
     if (std::isinf(best)) leave_unscaled(problem, kInfinity);

@@ -20,6 +20,8 @@ struct Standing {
 
 class StoppingRule {
  public:
+  static constexpr int kMaxIterations = 200;
+
   StoppingRule() = default;
   StoppingRule(const BoundOptions& options, double stop_below)
       : tolerance_(options.tolerance),
@@ -70,7 +72,6 @@ class StoppingRule {
     return idle_ > kMaxIdle ? BoundStatus::stalled : BoundStatus::iteration_limit;
   }
 
-  static constexpr int kMaxIterations = 200;
   static constexpr int kMaxIdle = 25;  // iterations in a row that gain next to nothing
   static constexpr int kMaxHalvings = 1100;
 

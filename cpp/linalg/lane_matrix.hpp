@@ -84,8 +84,8 @@ V hermitian_dot(LaneView<V> a, LaneView<V> b) {
   return diagonal + 2.0 * below;
 }
 
-// Matrices with more rows or columns than this never go in lanes. They go to BLAS, which is several
-// times quicker but does not round as a lane does.
+// Products with more rows or columns than this do not fit in cache. One matrix goes to BLAS, which
+// does not round as a lane does, and so no search has such matrices in lanes.
 inline constexpr Index kLargestInLanes = 95;
 
 template <class V>
@@ -151,11 +151,68 @@ MUKIT_INLINE void product_rows(const LaneView<V>& c, const A& a, const B& b, Ind
   if (j < end) product_tile<Height, 1>(c, a, b, i, j);
 }
 
+// Two lines of a factor side by side, in the order in which a product reads them.
+template <class V, class Entry>
+void pack_pair(LaneComplex<V>* to, Index depth, bool has_second, Entry entry) {
+  for (Index k = 0; k < depth; ++k) to[2 * k] = entry(0, k), to[2 * k + 1] = entry(has_second, k);
+}
+
+template <class V>
+MUKIT_INLINE LaneComplex<V> entry_of(const LaneView<V>& a, Index i, Index j) {
+  return a(i, j);
+}
+template <class V>
+MUKIT_INLINE LaneComplex<V> entry_of(const Adjoint<V>& a, Index i, Index j) {
+  return conj(a.of(j, i));
+}
+
+// A panel of b is copied so that it stays in the second cache, and two rows of a for the first.
+template <class V, class A, class B>
+void product_by_panels(LaneView<V> c, A a, B b, bool lower_only) {
+  constexpr Index kDepth = 8192 / sizeof(LaneComplex<V>) / 2, kColumns = 48;
+  std::vector<LaneComplex<V>> panel(kDepth * kColumns), rows(2 * kDepth);
+  for_each_entry(c, [&](Index i, Index j) { c(i, j) = {}; });
+  for (Index left = 0; left < c.cols; left += kColumns) {
+    const Index right = std::min(left + kColumns, c.cols);
+    checkpoint();
+    for (Index first = 0; first < a.cols; first += kDepth) {
+      const Index depth = std::min(kDepth, a.cols - first);
+      for (Index j = left; j < right; j += 2) {
+        pack_pair(&panel[(j - left) * depth], depth, j + 1 < right,
+                  [&](Index s, Index k) { return entry_of(b, first + k, j + s); });
+      }
+      for (Index i = lower_only ? left : 0; i < c.rows; i += 2) {
+        const bool is_tall = i + 1 < c.rows;
+        pack_pair(rows.data(), depth, is_tall,
+                  [&](Index r, Index k) { return entry_of(a, i + r, first + k); });
+        for (Index j = left; j < (lower_only ? std::min(i + 2, right) : right); j += 2) {
+          LaneComplex<V> top_left{}, top_right{}, bottom_left{}, bottom_right{};
+          const LaneComplex<V>*x = rows.data(), *y = &panel[(j - left) * depth];
+          for (Index k = 0; k < 2 * depth; k += 2) {
+            top_left.add_product(x[k], y[k]), top_right.add_product(x[k], y[k + 1]);
+            bottom_left.add_product(x[k + 1], y[k]), bottom_right.add_product(x[k + 1], y[k + 1]);
+          }
+          c(i, j) += top_left;
+          if (j + 1 < right) c(i, j + 1) += top_right;
+          if (is_tall) c(i + 1, j) += bottom_left;
+          if (is_tall && j + 1 < right) c(i + 1, j + 1) += bottom_right;
+        }
+      }
+    }
+  }
+}
+
 template <class V, class A, class B>
 __attribute__((noinline)) void product(LaneView<V> c, A a, B b, bool lower_only) {
   if constexpr (kSuitsBlas<V>) {
     if (std::max({c.rows, c.cols, a.cols}) > kLargestInLanes) {
       return multiply_by_blas(transposed(c), transposed(b), transposed(a));
+    }
+  }
+  if constexpr (kWidth<V> > 1) {
+    // Copies pay only for what is read many times.
+    if (a.cols > kLargestInLanes && std::min(c.rows, c.cols) > 24) {
+      return product_by_panels(c, a, b, lower_only);
     }
   }
   Index i = 0;
