@@ -153,12 +153,24 @@ def test_a_peak_holds_at_every_frequency(name, dt, method):
         check_upper(response(system, np.array([omega]))[0], blocks, evidence)
 
 
-def test_branch_and_bound_refuses_it():
+@pytest.mark.parametrize("block", [TWICE, Full(3, 2, repeats=2)])
+def test_splitting_real_parameters_leaves_the_block_repeated(block):
+    blocks = [Real(), Real(), Real(), block]
+    for m in matrices(blocks, 4):
+        m[3:] *= 0.2
+        refined = mukit.refine_mu(m, blocks, gap=0.02)
+        assert refined.converged and mukit.verify(refined, m)
+        check_lower(m, blocks, refined)
+
+
+def test_a_margin_splits_beside_the_block():
     blocks = [Real(), Real(), Real(), TWICE]
-    with pytest.raises(mukit.MukitError, match=r"branch and bound .* repeated full block"):
-        mukit.refine_mu(matrices(blocks, 1)[0], blocks)
-    with pytest.raises(mukit.MukitError, match=r"branch and bound .* leave out gap="):
-        mukit.robust_stability(dense_system(4, *shape_of(blocks)), blocks, gap=1e-6)
+    a, b, c, d, _ = dense_system(4, *shape_of(blocks), dt=0, seed=1)
+    c[3:] *= 0.1
+    system = a, b, c, 0 * d
+    margin = mukit.robust_stability(system, blocks, gap=0.02)
+    assert margin.converged and mukit.verify(margin, system)
+    assert margin.lower > mukit.robust_stability(system, blocks).lower
 
 
 def test_a_repeated_block_is_never_taken_for_performance():

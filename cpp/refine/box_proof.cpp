@@ -109,20 +109,20 @@ void BoxProver::form_sides(double level) {
   }
 }
 
-// Sets some rows of the product to those of x, times the block's scaling at `offset`.
+// Sets some rows of the product to those of x, times the block's scaling R ⊗ I at `offset`.
 void BoxProver::multiply_block(const Block& b, Index offset, const Tracked& x, Index first,
                                Index rows) {
-  const Index n = b.order();
+  const Index n = b.order(), stride = rows / n;
   const LaneView<Lanes> scaling = block_.block(0, 0, n, n);
   unpack_hermitian(&scalings_[offset], scaling);
   for (Index i = 0; i < rows; ++i) {
-    const Index row = n == 1 ? 0 : i, from = n == 1 ? first + i : first;
+    const Index row = i / stride, from = first + i % stride;
     for (Index j = 0; j < q_; ++j) {
       LaneComplex<Lanes> sum;
       Lanes size{};
       for (Index k = 0; k < n; ++k) {
-        sum.add_product(scaling(row, k), x.value(from + k, j));
-        size = mul_add(size_of(scaling(row, k)), x.size(from + k, j), size);
+        sum.add_product(scaling(row, k), x.value(from + k * stride, j));
+        size = mul_add(size_of(scaling(row, k)), x.size(from + k * stride, j), size);
       }
       product_.value(first + i, j) = sum;
       product_.size(first + i, j) = size;

@@ -29,11 +29,12 @@ void close_loop(Complex* m, Index rows, Index cols, Index output, Index input, d
   }
 }
 
+// The terms that the lower bound gives a block are orthogonal and of one size, so the first tells.
 double norm_of_block(const Block& b, const Complex* packed) {
   if (!b.is_full()) return std::abs(*packed);
   double u = 0, v = 0;
-  for (Index j = 0; j < b.cols; ++j) u += std::norm(packed[j]);
-  for (Index i = 0; i < b.rows; ++i) v += std::norm(packed[b.cols + i]);
+  for (Index j = 0; j < b.width(); ++j) u += std::norm(packed[j]);
+  for (Index i = 0; i < b.height(); ++i) v += std::norm(packed[b.cols + i]);
   return std::sqrt(u * v);
 }
 

@@ -11,7 +11,10 @@ namespace {
 // Whether D-scalings can miss μ of the complex blocks alone (Packard and Doyle, 1993).
 bool may_leave_complex_gap(const Structure& structure) {
   int weight = 0;
-  for (const Block& b : structure.blocks) weight += b.is_real() ? 0 : b.order() > 1 ? 2 : 1;
+  for (const Block& b : structure.blocks) {
+    if (b.repeats > 1) return true;  // One such block can, alone.
+    weight += b.is_real() ? 0 : b.order() > 1 ? 2 : 1;
+  }
   return weight > 3;
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base._blocks import BlocksLike, Structure, as_structure, refuse_repeated_full
+from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import InputError
 from .._base._options import as_float, checked_tolerance, progress_bar, thread_count
 from .._base._packed import expand_delta
@@ -30,10 +30,7 @@ def checked_limits(gap: Any, time_limit: Any) -> tuple[float, float]:
 
 
 def has_real(structure: Structure) -> bool:
-    """Whether there is anything to split. Every search asks, so this refuses what boxes cannot."""
-    if structure.real:
-        cure = "use mukit.mu, or leave out gap="
-        refuse_repeated_full(structure, "branch and bound over real parameters", cure)
+    """Whether there is anything to split."""
     return bool(structure.real)
 
 
@@ -100,7 +97,6 @@ def refine_mu(
     """
     start = time.monotonic()
     structure = as_structure(blocks)
-    can_split = has_real(structure)
     gap, time_limit = checked_limits(gap, time_limit)
     threads = thread_count(threads)
     matrices = Matrices(M, structure)
@@ -116,7 +112,7 @@ def refine_mu(
 
     if upper > (1 + gap) * lower:
         status = "complex gap" if plain.converged[0] else "rounding"
-        if can_split:
+        if has_real(structure):
             with progress_bar(progress, None, "boxes") as advance:
                 raised, upper, code, examined, better, ranges, scalings = _core.refine_matrix(
                     m[0],
