@@ -216,7 +216,7 @@ def test_verify_refuses_tampered_boxes():
     assert "not proved at" in refusal(boxes=replace(boxes, band=everywhere))
 
 
-@pytest.mark.parametrize("options", [{"gap": 0}, {"gap": "1%"}, {"gap": 0.1, "time_limit": None}])
+@pytest.mark.parametrize("options", [{"gap": 0}, {"gap": "1%"}, {"gap": 0.1, "time_limit": "soon"}])
 def test_bad_options(options):
     for analysis in (mukit.robust_stability, mukit.robust_performance, mukit.worst_case_gain):
         with pytest.raises(mukit.MukitError, match=list(options)[-1]):

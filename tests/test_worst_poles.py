@@ -12,11 +12,13 @@ import mukit
 from mukit import Complex, Full, Real, _core
 from mukit._base._blocks import Structure, as_structure
 from mukit._frequency._moving_poles import ClosedLoop, Entries
+from mukit._frequency._effort import Effort
 from mukit._frequency._peak import solve_peak
-from mukit._frequency._worst_frequency import find_attained, is_costly
+from mukit._frequency._worst_frequency import find_attained
 from mukit._frequency._worst_poles import find_worst_first
 from mukit._lti._input import as_system
 from mukit._lti._stability import top_frequency
+from mukit._matrix._resources import is_costly
 from test_worst_case import draw_parameter, flexible, with_unstable_vertex, worst_pole
 
 MIXED = [Real(2), Complex(2), Full(2, 1), Real()]
@@ -156,7 +158,7 @@ def test_fixed_blocks_keep_their_size(seed, fixed):
     a, b, c, d = system = draw(seed, blocks)
     size = 0.9 / mukit.peak_mu(system, blocks, tol=1e-2).upper
     system = a, size * b, c, size * d
-    peak = solve_peak(as_system(system), Structure(blocks, frozenset(fixed)), tol=1e-3)
+    peak = solve_peak(as_system(system), Structure(blocks, frozenset(fixed)), Effort(1e-3))
     assert 0.998 * peak.lower <= search(system, blocks, fixed=fixed).lower <= peak.upper
 
 
@@ -182,7 +184,7 @@ def test_it_stops_when_told_and_is_otherwise_repeatable():
 
 
 def test_a_costly_structure_gets_few_solves(monkeypatch):
-    blocks, solved, bounds = [Real(10), Real(3)], [], _core.bounds
+    blocks, solved, bounds = [Real(11), Real(3)], [], _core.bounds
     system, structure = as_system(draw(5, blocks)), as_structure(blocks)
     assert is_costly(structure)
     monkeypatch.setattr(_core, "bounds", lambda m, *rest: solved.extend(m) or bounds(m, *rest))
@@ -191,4 +193,4 @@ def test_a_costly_structure_gets_few_solves(monkeypatch):
     omega, upper = np.geomspace(0.1, 10, 50), 2 * known.lower
     problem = system, structure, (0, np.inf), 1e-2, upper, omega, np.full(50, upper)
     assert find_attained(*problem, known=known, deadline=0) is known and not solved
-    assert find_attained(*problem).lower >= known.lower and 1 <= len(solved) <= 3
+    assert find_attained(*problem, known=known).lower >= known.lower and 1 <= len(solved) <= 3

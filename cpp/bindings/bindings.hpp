@@ -5,6 +5,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <chrono>
 #include <cstring>
 #include <functional>
 #include <stdexcept>
@@ -21,9 +22,21 @@ namespace py = pybind11;
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
-// Releases the GIL, and lets Ctrl-C through at every checkpoint.
+struct TimeUp : std::runtime_error {
+  TimeUp() : std::runtime_error("the time limit has passed") {}
+};
+
+inline double now_in_seconds() {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+// After this time, the calls of this Python thread end in TimeUp.
+inline thread_local double deadline = kInfinity;
+
+// Releases the GIL, and lets Ctrl-C and the deadline through at every checkpoint.
 class Interruptible {
   static void poll() {
+    if (now_in_seconds() > deadline) throw TimeUp();
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   }
@@ -75,11 +88,11 @@ inline Index count_matrices(const Array<Complex>& m, const Structure& structure)
   return m.shape(0);
 }
 
-inline std::function<void(Index)> to_reporter(const py::object& report) {
+inline Reporter to_reporter(const py::object& report) {
   if (report.is_none()) return nullptr;
-  return [&report](Index count) {
+  return [&report](Index count, double lower, double upper) {
     const py::gil_scoped_acquire gil;
-    report(count);
+    report(count, lower, upper);
   };
 }
 

@@ -23,27 +23,6 @@ std::unique_ptr<Modes> decompose(const Columns& a, const Columns& b, const Colum
   return std::make_unique<Modes>(std::move(system));
 }
 
-Array<Complex> modal_poles(const Modes& modes) {
-  Array<Complex> poles(modes.t().rows());
-  for (Index i = 0; i < poles.size(); ++i) {
-    poles.mutable_at(i) = modes.t()(i, i) + (modes.system().dt != 0 ? 1.0 : 0.0);
-  }
-  return poles;
-}
-
-Array<Complex> modal_sweep(Modes& modes, const Array<double>& omega, int threads) {
-  require(omega.ndim() == 1 && threads > 0 && modes.is_valid(), "there is nothing to sweep");
-  const Index count = omega.size(), p = modes.system().outputs(), q = modes.system().inputs();
-  Array<Complex> m({count, p, q});
-  Complex* entries = m.mutable_data();
-  const double* at = omega.data();
-  {
-    const Interruptible scope;
-    Enclosure(modes).evaluate(at, count, entries);
-  }
-  return m;
-}
-
 // The ends of each segment, and its scalings at both.
 std::pair<Array<double>, Array<double>> to_arrays(const std::vector<Segment>& segments,
                                                   Index size) {
@@ -120,10 +99,7 @@ py::object constant_cover(Modes& modes, const Array<Index>& table, double level,
 void bind_peak(py::module_& module) {
   py::class_<Modes>(module, "Modes", py::module_local())
       .def(py::init(&decompose), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
-           py::arg("dt"))
-      .def_property_readonly("poles", &modal_poles)
-      .def_property_readonly("coupling", [](const Modes& modes) { return modes.form().coupling; })
-      .def("sweep", &modal_sweep, py::arg("omega"), py::arg("threads"));
+           py::arg("dt"));
   module.def("largest_gain", &largest_gain, py::arg("system"), py::arg("tolerance"));
   module.def("peak", &peak, py::arg("modes"), py::arg("proposer"), py::arg("table"),
              py::arg("tolerance"), py::arg("low"), py::arg("high"), py::arg("least_level"),

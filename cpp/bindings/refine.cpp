@@ -29,14 +29,15 @@ py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, dou
 }
 
 py::object refined_system(const py::object& system, Modes& modes, const Array<Index>& table,
-                          double lower, double upper, double omega, double gap, double seconds,
-                          Index most_boxes, const py::object& attain, const py::object& report) {
+                          double lower, double upper, double omega, double gap, double enough,
+                          double seconds, Index most_boxes, const py::object& attain,
+                          const py::object& report) {
   const Structure structure = to_structure(table);
   const auto is_fixed = [](const Block& b) { return b.fixed; };
   require(std::is_partitioned(structure.blocks.begin(), structure.blocks.end(), is_fixed) &&
               !structure.blocks.back().fixed,
           "fixed blocks must come first, and some block must scale");
-  const RefineOptions options{gap, seconds, most_boxes, 1, to_reporter(report)};
+  const RefineOptions options{gap, seconds, most_boxes, 1, to_reporter(report), enough};
   const Attain offer = [&](double at, const std::vector<Complex>& delta, double bound) {
     const py::gil_scoped_acquire gil;
     return attain(at, to_flat_array(delta), bound).cast<double>();
@@ -62,7 +63,8 @@ void bind_refine(py::module_& module) {
              py::arg("threads"), py::arg("report"));
   module.def("refine_system", &refined_system, py::arg("system"), py::arg("modes"),
              py::arg("table"), py::arg("lower"), py::arg("upper"), py::arg("omega"), py::arg("gap"),
-             py::arg("seconds"), py::arg("most_boxes"), py::arg("attain"), py::arg("report"));
+             py::arg("enough"), py::arg("seconds"), py::arg("most_boxes"), py::arg("attain"),
+             py::arg("report"));
 }
 
 }  // namespace mukit::bindings

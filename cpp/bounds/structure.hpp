@@ -71,7 +71,8 @@ struct Structure {
   }
 
   // The workspace of all lanes stays in cache.
-  bool is_small() const { return rows + cols <= 96 && scalings_size <= 256; }
+  static constexpr Index kSmallSize = 96, kSmallScalings = 256;
+  bool is_small() const { return rows + cols <= kSmallSize && scalings_size <= kSmallScalings; }
 
   Index largest_order() const {
     Index largest = 1;

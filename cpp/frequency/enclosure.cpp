@@ -25,23 +25,24 @@ Lanes least_modulus(const Entry& e, const Entry& f) {
 
 }  // namespace
 
-Enclosure::Enclosure(const Modes& modes)
+Enclosure::Enclosure(const Modes& modes, int largest_degree)
     : modes_(modes),
       n_(modes.system().states()),
       p_(modes.system().outputs()),
       q_(modes.system().inputs()),
-      series_(n_, (kSeriesDegree + 1) * q_),
+      series_(n_, (largest_degree + 1) * q_),
       size_(n_, q_),
       rest_(n_, q_ + 1),
       c_(p_, n_),
-      drive_(1, (kSeriesDegree + 1) * q_),
-      terms_(p_, (kSeriesDegree + 1) * q_),
+      drive_(1, (largest_degree + 1) * q_),
+      terms_(p_, (largest_degree + 1) * q_),
       error_(p_, q_) {
   for_each_entry(c_, [&](Index i, Index k) { c_(i, k) = spread(modes.form().c(i, k)); });
 }
 
 void Enclosure::compute(const Interval* intervals, int degree) {
   set_maps(intervals);
+  set_chebyshev(degree);
   const std::vector<Index>& starts = modes_.starts();
   for (std::size_t k = 1; k < starts.size(); ++k) {
     for (Index i = starts[k] - 1; i >= starts[k - 1]; --i) {
@@ -88,6 +89,15 @@ void Enclosure::set_maps(const Interval* intervals) {
   beta_size_ = size_of(beta_[0]) + size_of(beta_[1]);
 }
 
+void Enclosure::set_chebyshev(int degree) {
+  const int n = degree + 1;
+  std::fill_n(chebyshev_, n, 0.0);
+  chebyshev_[n] = 1 << degree;
+  for (int k = n - 2; k >= 0; k -= 2) {
+    chebyshev_[k] = -chebyshev_[k + 2] * ((k + 1) * (k + 2)) / (n * n - k * k);
+  }
+}
+
 // The states after i in its cluster are done. Their series drive this one beside B.
 void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   const ModalForm& form = modes_.form();
@@ -118,6 +128,19 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   const Mask<Lanes> is_near = norm(scale * f) > (last - first == 1 ? 0.7 : kInfinity) * square;
   const Entry inverse = select(is_near, Entry{}, (scale / square) * conj(scale * e));
 
+  // (e + f·t)·y is the Chebyshev polynomial, less `top` times its highest power.
+  Entry y[kLargestDegree + 1], top{};
+  Lanes y_size{};
+  for (int k = 0; k <= degree; ++k) {
+    top.re += chebyshev_[k];
+    y[k] = top * inverse, top = -(f * y[k]);
+    y_size += size_of(y[k]);
+  }
+  top.re += chebyshev_[degree + 1];
+  const Mask<Lanes> gains = norm(top) > 1.0 && norm(top) < 1e100;
+  const Entry per_top = select(gains, (-1.0 / norm(top)) * conj(top), Entry{});
+  const Lanes per_tau = 1.0 + error_of_sum(2) * (size_of(top) + chebyshev_[degree + 1]);
+
   for (Index j = 0; j < q_; ++j) {
     Entry carried{};
     Lanes size{};
@@ -127,7 +150,17 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
       carried = beta_[1] * drive_(0, k) - f * x;
       size += size_of(x);
     }
+    // Taylor's series leaves `carried` times that power. Adding τ·y trades it for τ times the
+    // polynomial, which is at most 1. Rounding counts with the sizes of both parts.
     Lanes left = size_of(carried);
+    if (degree > 0) {
+      const Entry tau = carried * per_top;
+      for (int k = 0; k <= degree; ++k) series_(i, k * q_ + j).add_product(tau, y[k]);
+      carried.add_product(tau, top);
+      size = mul_add(size_of(tau), y_size, size);
+      left = size_of(carried) + error_of_sum(0) * left + size_of(tau) * per_tau +
+             error_of_sum(0) * (size_of(e) + size_of(f)) * size;
+    }
     if (any(is_near)) left = is_near ? beta_size_ * std::abs(form.b(i, j)) : left;
     size_(i, j) = size;
     rest_(i, j) = (beta_size_ * rest_(i, j) + doubt * size + left + kLeastResidual) * gain;
@@ -155,7 +188,7 @@ void Enclosure::collect(int degree) {
   const ModalForm& form = modes_.form();
   const Index width = (degree + 1) * q_;
   multiply<Lanes>(terms_.block(0, 0, p_, width), c_, series_.block(0, 0, n_, width));
-  const double rounding = error_of_sum(n_ + 2 * kSeriesDegree);
+  const double rounding = error_of_sum(n_ + 2 * kLargestDegree);
   for (Index i = 0; i < p_; ++i) {
     for (Index j = 0; j < q_; ++j) error_(i, j) = Lanes{};
     for (Index k = 0; k < n_; ++k) {
@@ -174,7 +207,7 @@ void Enclosure::collect(int degree) {
         for (Index k = j; k < width; k += q_) terms_(i, k) = {};
       }
       terms_(i, j).re += direct;
-      error_(i, j) += error_of_sum(2 * kSeriesDegree) * std::abs(direct);
+      error_(i, j) += error_of_sum(2 * kLargestDegree) * std::abs(direct);
     }
   }
 }

@@ -5,8 +5,10 @@
 //
 //     (α − β·T)·X = β·B + β·E·X.
 //
-// A short series in t is put in for X. What it leaves of that equation is bounded entry by entry,
-// and is divided by the least that |α − β·T| can be, which for a cluster is its comparison matrix.
+// A short series in t is put in for X, which leaves a multiple of a Chebyshev polynomial, the least
+// that a series of its degree can (Lanczos' τ method). What it leaves of that equation is bounded
+// entry by entry, and is divided by the least that |α − β·T| can be, which for a cluster is its
+// comparison matrix.
 #pragma once
 
 #include <vector>
@@ -16,7 +18,7 @@
 
 namespace mukit {
 
-inline constexpr int kSeriesDegree = 3;
+inline constexpr int kLargestDegree = 5;
 
 // In the coordinate u. The ends may be equal. If `high` is infinite, `low` must not be 0.
 struct Interval {
@@ -26,7 +28,7 @@ struct Interval {
 // The workspace of one thread, for modes that are not refined while it lives.
 class Enclosure {
  public:
-  explicit Enclosure(const Modes& modes);
+  Enclosure(const Modes& modes, int largest_degree);
 
   // One interval for each lane. Degree 0 is for single points.
   void compute(const Interval* intervals, int degree);
@@ -40,6 +42,7 @@ class Enclosure {
 
  private:
   void set_maps(const Interval* intervals);
+  void set_chebyshev(int degree);
   void expand_state(Index i, Index first, Index last, int degree);
   void add_coupling();
   void collect(int degree);
@@ -49,6 +52,7 @@ class Enclosure {
   // The constant terms and the slopes, and bounds on the sums.
   LaneComplex<Lanes> alpha_[2], beta_[2];
   Lanes alpha_size_{}, beta_size_{};
+  double chebyshev_[kLargestDegree + 2];  // the coefficients of the one of the next degree
   // For each state: its series, the sum of their sizes, and a bound on its error. The last column
   // of that is for a unit of coupling.
   LaneMatrix<Lanes> series_;

@@ -85,7 +85,7 @@ class LevelSetSearch {
       last_.slope += (std::conj(gradient_[k]) * derivative(k / m.cols(), k % m.cols())).real();
     }
     proposal_.history.push_back({omega, bounds.upper, bounds.converged});
-    if (options_.on_progress) options_.on_progress(1);
+    if (options_.on_progress) options_.on_progress(1, 0, std::max(best_.value, bounds.upper));
     return last_;
   }
 

@@ -111,7 +111,7 @@ void PeakWorkers::solve_alike(const std::vector<PeakNode*>& nodes, const BoundOp
       PeakNode& node = *nodes[first + k];
       node.upper = bounds[k].upper, node.converged = bounds[k].converged, node.is_solved = true;
       normalise(node.scalings);
-      node.start = {};
+      std::vector<double>().swap(node.start);
     }
   });
 }

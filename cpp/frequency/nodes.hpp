@@ -26,6 +26,8 @@ struct PeakNode {
   double doubt = 0;
   // How often the prover has refused its scalings. Each time, the next solve fears errors more.
   int refusals = 0;
+
+  void forget_response() { std::vector<Complex>().swap(m), std::vector<double>().swap(errors); }
 };
 
 // Runs batches on as many threads as they are worth. No result depends on that number.

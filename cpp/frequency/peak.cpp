@@ -24,6 +24,8 @@ constexpr int kMaxRefusals = 15;
 // The room, as a share of the tolerance, over the bound of a solve that has feared errors.
 constexpr double kFearedShare = 0.05;
 constexpr Index kFirstSeeds = 6;
+// The responses of one round's new nodes hold at most about this many entries.
+constexpr Index kEntriesOfRound = 1 << 22;
 
 struct Gap {
   PeakNode *left, *right;
@@ -118,8 +120,9 @@ class PeakSearch {
       if (std::isfinite(seed.size)) rough_peak_ = std::max(rough_peak_, seed.size);
     }
     if (rough_peak_ == 0 || modes_.form().coupling > 1e-3) evaluate(all, rough_peak_);
-    for (const PeakNode& seed : seeds_) {
+    for (PeakNode& seed : seeds_) {
       for (const Complex z : seed.m) scale_ = std::max(scale_, std::abs(z));
+      seed.forget_response();
     }
   }
 
@@ -154,7 +157,8 @@ class PeakSearch {
 
   // Gives the fresh nodes scalings that are proved there. False if the peak has no finite bound.
   bool settle_nodes() {
-    std::vector<PeakNode*> open = std::exchange(fresh_, {}), unsolved;
+    const std::vector<PeakNode*> fresh = std::exchange(fresh_, {});
+    std::vector<PeakNode*> open = fresh, unsolved;
     evaluate(open, highest_ > 0 ? highest_ : rough_peak_);
     for (PeakNode* node : open) {
       if (node->scalings.empty()) unsolved.push_back(node);
@@ -164,7 +168,7 @@ class PeakSearch {
       solve(std::exchange(unsolved, {}));
       if (std::isinf(highest_) || raises_ > kMaxRaises) return false;
       open = unproved(open);
-      if (open.empty()) return true;
+      if (open.empty()) break;
       if (workers_.refine()) {
         evaluate(open, highest_);
         unsolved = open;
@@ -173,6 +177,8 @@ class PeakSearch {
       refuse(open);
       unsolved = open;
     }
+    for (PeakNode* node : fresh) node->forget_response();
+    return true;
   }
 
   // Their next solves fear errors more, until that asks for a higher level.
@@ -209,7 +215,7 @@ class PeakSearch {
       const PeakStep step{node->omega, node->upper, node->converged};
       node->upper > options.stop_below ? record(step) : peak_.history.push_back(step);
     }
-    if (options_.on_progress) options_.on_progress(nodes.size());
+    if (options_.on_progress) options_.on_progress(nodes.size(), 0, level());
     const auto is_gentle = [&](const PeakNode* node) {
       return node->upper <= options.stop_below || node->refusals > 0;
     };
@@ -232,7 +238,9 @@ class PeakSearch {
   }
 
   void prove_gaps() {
-    const std::vector<Gap> gaps = std::exchange(gaps_, {});
+    const std::size_t most = kLanes + kEntriesOfRound / (structure_.rows * structure_.cols);
+    const std::vector<Gap> gaps(gaps_.begin(), gaps_.begin() + std::min(most, gaps_.size()));
+    gaps_.erase(gaps_.begin(), gaps_.begin() + gaps.size());
     std::vector<SegmentClaim> claims;
     for (const auto [left, right] : gaps) {
       const PeakNode* end = left->scalings == right->scalings ? left : right;
@@ -253,7 +261,7 @@ class PeakSearch {
       patience_ = kLaterPatience;
       raise_level(doubled_level(), PeakStatus::segment_limit,
                   failed[failed.size() / 2].left->omega);
-      gaps_ = std::move(failed);
+      gaps_.insert(gaps_.end(), failed.begin(), failed.end());
       return;
     }
     std::vector<PeakNode*> stuck;
@@ -267,7 +275,7 @@ class PeakSearch {
       for (PeakNode* node : stuck) node->scalings.clear(), fresh_.push_back(node);
     }
     // Lanes that would stand idle go one halving ahead.
-    if (2 * failed.size() > kLanes) return;
+    if (gaps_.size() > kLanes || !is_solved_in_lanes(structure_)) return;
     for (const Gap& gap : std::exchange(gaps_, {})) split(gap);
   }
 

@@ -5,7 +5,6 @@
 // proved stays proved. Since the scalings vary along a segment, its width goes as √tolerance.
 #pragma once
 
-#include <functional>
 #include <vector>
 
 #include "bounds/options.hpp"
@@ -19,7 +18,7 @@ struct PeakOptions {
   double least_level = 0;     // nothing lower has to be proved
   std::vector<double> hints;  // frequencies to try first
   int threads = 1;
-  std::function<void(Index)> on_progress;  // is told of solves
+  Reporter on_progress;  // of solves, with the level that is being proved
 };
 
 // One solve at one frequency.

@@ -10,30 +10,44 @@
 namespace mukit {
 namespace {
 
-constexpr int kTerms = kSeriesDegree + 1;
 // With entries under the first number, the second covers every underflow.
 constexpr double kLargestScaled = 1e60, kUnderflowOfSlack = 1e-150;
 // Only the ratios within each end matter there, so the ends may be of any relative size.
 constexpr double kEndWeights[] = {1, 4, 0.25};
 
-constexpr double binomial(int n, int k) {
-  double value = 1;
-  for (int i = 0; i < k; ++i) value = value * (n - i) / (i + 1);
-  return value;
-}
+constexpr auto kBinomials = [] {
+  constexpr int kSize = 2 * kLargestDegree + 1;
+  std::array<std::array<double, kSize>, kSize> table{};
+  for (int n = 0; n < kSize; ++n) {
+    table[n][0] = 1;
+    for (int k = 1; k <= n; ++k) table[n][k] = table[n - 1][k - 1] + table[n - 1][k];
+  }
+  return table;
+}();
 
-// The coefficient of (1 − τ)ⁿ⁻ⁱ·τⁱ in tᵏ, where t = 2τ − 1. It is at most binomial(n, i) in size.
+constexpr double binomial(int n, int k) { return kBinomials[n][k]; }
+
+// For each degree n, the coefficient of (1 − τ)ⁿ⁻ⁱ·τⁱ in tᵏ, where t = 2τ − 1. It is at most
+// binomial(n, i) in size.
 constexpr auto kToBernstein = [] {
-  std::array<std::array<double, kTerms>, kTerms> table{};
-  for (int k = 0; k < kTerms; ++k) {
-    for (int a = 0; a <= k; ++a) {
-      for (int b = 0; b < kTerms - k; ++b) {
-        table[a + b][k] += ((k - a) % 2 ? -1 : 1) * binomial(k, a) * binomial(kSeriesDegree - k, b);
+  constexpr int kSize = kLargestDegree + 1;
+  std::array<std::array<std::array<double, kSize>, kSize>, kSize> table{};
+  for (int n = 0; n < kSize; ++n) {
+    for (int k = 0; k <= n; ++k) {
+      for (int a = 0; a <= k; ++a) {
+        for (int b = 0; b <= n - k; ++b) {
+          table[n][a + b][k] += ((k - a) % 2 ? -1 : 1) * binomial(k, a) * binomial(n - k, b);
+        }
       }
     }
   }
   return table;
 }();
+
+// The scalings of a large structure are far from diagonal, and magnify the rest of the series,
+// which is bounded entry by entry. A longer series then saves more segments, and solves, than it
+// costs.
+int degree_for(const Structure& structure) { return structure.is_small() ? 3 : kLargestDegree; }
 
 }  // namespace
 
@@ -41,7 +55,8 @@ Prover::Prover(const Modes& modes, const Structure& structure)
     : structure_(structure),
       p_(structure.rows),
       q_(structure.cols),
-      enclosure_(modes),
+      terms_of_series_(degree_for(structure) + 1),
+      enclosure_(modes, degree_for(structure)),
       row_exponent_(p_),
       col_exponent_(q_),
       level_exponent_(q_),
@@ -49,10 +64,10 @@ Prover::Prover(const Modes& modes, const Structure& structure)
       d_(q_, structure.largest_order()),
       w_(p_, structure.largest_order()),
       k_(p_, structure.largest_order()),
-      m_(kTerms * p_, q_),
-      z_(kTerms * p_, q_),
-      start_((2 * kTerms - 1) * q_, q_),
-      end_((2 * kTerms - 1) * q_, q_),
+      m_(terms_of_series_ * p_, q_),
+      z_(terms_of_series_ * p_, q_),
+      start_((2 * terms_of_series_ - 1) * q_, q_),
+      end_((2 * terms_of_series_ - 1) * q_, q_),
       m_size_(p_, q_),
       rest_(p_, q_),
       terms_(p_, q_),
@@ -78,7 +93,7 @@ void Prover::prove_lanes(SegmentClaim* claims, int count, double level) {
     lanes[l] = &claims[std::min(l, count - 1)];
     intervals[l] = lanes[l]->interval;
     has_slope |= lanes[l]->start != lanes[l]->end;
-    if (intervals[l].low != intervals[l].high) degree_ = kSeriesDegree;
+    if (intervals[l].low != intervals[l].high) degree_ = terms_of_series_ - 1;
   }
   enclosure_.compute(intervals, degree_);
   choose_units(lanes, level);
@@ -152,7 +167,8 @@ void Prover::load_response() {
       for (int k = 0; k <= degree_; ++k) {
         Entry sum{};
         for (int power = 0; power <= degree_; ++power) {
-          sum.add_scaled(broadcast<Lanes>(kToBernstein[k][power]), enclosure_.term(power)(i, j));
+          sum.add_scaled(broadcast<Lanes>(kToBernstein[degree_][k][power]),
+                         enclosure_.term(power)(i, j));
         }
         m_(k * p_ + i, j) = sum = unit * sum;
         most = larger(most, size_of(sum) * (1 / binomial(degree_, k)));
@@ -275,7 +291,8 @@ void Prover::form_coefficients(const LaneMatrix<Lanes>& s) {
 // The rest Δ of M takes Δᴴ·Z + Zᴴ·Δ + Δᴴ·W·Δ off S. A Hermitian E with |E| ≤ B lies under
 // diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w, and these weights charge it to the rows with most room.
 void Prover::subtract_errors(const LaneMatrix<Lanes>& s) {
-  const double rounding = error_of_sum(kTerms * (p_ + 1) + 2 * structure_.largest_order() + 4);
+  const double rounding =
+      error_of_sum(terms_of_series_ * (p_ + 1) + 2 * structure_.largest_order() + 4);
   for (const Block& b : structure_.blocks) {
     for (Index i = 0; i < b.cols; ++i) {
       const Index row = b.col + i;

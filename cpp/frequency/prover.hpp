@@ -55,8 +55,9 @@ class Prover {
 
   const Structure& structure_;
   const Index p_, q_;
+  const int terms_of_series_;
   Enclosure enclosure_;
-  int degree_ = 0;
+  int degree_ = 0;  // of the present claims
   // Powers of two that bring D and the level near 1, and the level for each column in those units.
   std::vector<std::array<int, kLanes>> row_exponent_, col_exponent_;
   std::vector<int> level_exponent_;

@@ -38,6 +38,16 @@ RefineStatus Descent::descend() {
   return RefineStatus::rounding;
 }
 
+// The upper bound that ends the search.
+double Descent::aim() const {
+  if (options_.enough > 0 && lower_ > options_.enough) return kInfinity;
+  return std::max(lower_ * (1 + options_.gap), options_.enough);
+}
+
+void Descent::report(Index boxes) const {
+  if (options_.report) options_.report(boxes, lower_, upper_);
+}
+
 double Descent::next_level(double goal) const {
   const double base = std::max(lower_, floor_), share = is_stride_ ? 0.125 : 0.5;
   if (std::isinf(upper_)) return base > 0 ? 2 * base : 1;

@@ -3,9 +3,9 @@
 #pragma once
 
 #include <chrono>
-#include <functional>
 
 #include "linalg/types.hpp"
+#include "runtime/parallel.hpp"
 
 namespace mukit {
 
@@ -14,8 +14,9 @@ struct RefineOptions {
   double seconds = 60;
   Index most_boxes = 1000000;
   int threads = 1;
-  // Is told, now and then, how many more boxes have been examined.
-  std::function<void(Index)> report;
+  Reporter report;  // of boxes
+  // If positive, the search ends once either bound has passed this level.
+  double enough = 0;
 };
 
 // python/mukit/_matrix/_refine_result.py names these in the same order.
@@ -44,6 +45,7 @@ class Descent {
   bool is_late() const;
   // Whether `cover` should give up, because of a limit or because the level has become pointless.
   bool should_give_up() const;
+  void report(Index boxes) const;
   // No splitting can prove the present level.
   void block_level(RefineStatus obstacle) { floor_ = level_, obstacle_ = obstacle; }
 
@@ -53,7 +55,7 @@ class Descent {
  private:
   using Clock = std::chrono::steady_clock;
 
-  double aim() const { return lower_ * (1 + options_.gap); }
+  double aim() const;
   double next_level(double goal) const;
 
   const Clock::time_point start_ = Clock::now();

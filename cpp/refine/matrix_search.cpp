@@ -79,7 +79,7 @@ class MatrixSearch : Descent {
       if (finding.is_blocked) block_level(RefineStatus::complex_gap);
     }
     result_.examined += count;
-    if (options_.report) options_.report(count);
+    report(count);
   }
 
   void split(Index index) {

@@ -102,7 +102,7 @@ class SystemSearch : Descent {
       if (should_give_up()) return false;
       examine(open_.extract(std::prev(open_.end())).mapped());
       held_ = open_.size() + proved_.bands.size() / 2;
-      if (options_.report) options_.report(1);
+      report(1);
     }
     result_ = std::move(proved_);
     result_.upper = level_;

@@ -20,6 +20,9 @@ class InterruptScope {
   void (*outer_)();
 };
 
+// Is told, now and then, how much more work is done, and the bounds that are being worked on.
+using Reporter = std::function<void(std::ptrdiff_t count, double lower, double upper)>;
+
 // Throws if the call has been cancelled. Costs a reading of the clock.
 void checkpoint();
 

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 instruction_set: str
 lanes: int
+small_size: int
+small_variables: int
 eigen_version: str
 
 def bounds(
@@ -40,10 +42,11 @@ def refine_system(
     upper: float,
     omega: float,
     gap: float,
+    enough: float,
     seconds: float,
     most_boxes: int,
     attain: Callable[[float, NDArray[np.complex128], float], float],
-    report: Callable[[int], object] | None,
+    report: Callable[[int, float, float], object] | None,
 ) -> float | tuple[float, int, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 def refine_matrix(
     m: NDArray[np.complex128],
@@ -54,7 +57,7 @@ def refine_matrix(
     seconds: float,
     most_boxes: int,
     threads: int,
-    report: Callable[[int], object] | None,
+    report: Callable[[int, float, float], object] | None,
 ) -> tuple[
     float, float, int, int, NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]
 ]: ...
@@ -64,6 +67,10 @@ def prove_scalings(
 def balancing(
     sizes: NDArray[np.float64], movable: int, sweeps: int = ..., slack: float = ...
 ) -> NDArray[np.intc]: ...
+
+class TimeUp(Exception): ...
+
+def set_deadline(seconds: float) -> float: ...
 
 class FrequencyResponse:
     def __init__(
@@ -85,11 +92,6 @@ class Modes:
         d: NDArray[np.float64],
         dt: float,
     ) -> None: ...
-    @property
-    def poles(self) -> NDArray[np.complex128]: ...
-    @property
-    def coupling(self) -> float: ...
-    def sweep(self, omega: NDArray[np.float64], threads: int) -> NDArray[np.complex128]: ...
 
 # `system` and `proposer` are each a System. A frequency alone is that of a pole on the axis.
 def largest_gain(system: Any, tolerance: float) -> tuple[float, float, int] | float: ...
@@ -103,7 +105,7 @@ def peak(
     least_level: float,
     hints: NDArray[np.float64],
     threads: int,
-    on_progress: Callable[[int], object] | None,
+    on_progress: Callable[[int, float, float], object] | None,
 ) -> (
     tuple[float, float, int, float, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]
     | float

@@ -75,3 +75,23 @@ def progress_bar(show: bool, total: int | None, unit: str) -> Iterator[Callable[
             bar.update(done)
 
         yield advance
+
+
+@contextmanager
+def bounds_bar(show: bool, unit: str, lower: float = 0.0) -> Iterator[Callable[..., object] | None]:
+    """Gives the core's reporter, if a bar is to be shown. `lower` is a bound that is known."""
+    with progress_bar(show, None, unit) as advance:
+
+        def report(done: int, found: float, upper: float) -> None:
+            advance(done, f"lower {max(lower, found):.5g}, upper {upper:.5g}")
+
+        yield report if show else None
+
+
+def checked_seconds(time_limit: Any) -> float:
+    """A time limit."""
+    if not as_float(time_limit) >= 0:
+        raise InputError(
+            f"time_limit must be a number of seconds from 0 up, or math.inf; got {time_limit!r}"
+        )
+    return as_float(time_limit)

@@ -8,31 +8,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._base._arrays import real_array
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError, warn_unconverged
-from .._base._options import checked_choice, checked_tolerance, progress_bar, thread_count
 from .._base._packed import Complexes, Floats
 from .._base._result import WithWorstCase
 from .._base._status import WithStatus, note
 from .._lti._input import as_analysed
-from .._lti._stability import boundary_error, growth, pole_frequencies, top_frequency
 from .._lti._system import System
 from .._uncertain import accepts_model
+from ._effort import Effort, checked_effort
+from ._peak_search import PeakSearch
 from ._segments import Piece, Segment, constant_pieces, expanded
-from ._worst_frequency import Perturbation, find_attained
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# In the order of the core's PeakStatus.
-_STATUSES = ("converged", "stalled", "rounding", "segment limit", "breakdown")
 _CAUSES = {
     "stalled": "the solve at {:.6g} rad/s stopped short. A larger tol can help",
     "rounding": "rounding hides the response near {:.6g} rad/s. A larger tol or a "
     "better-conditioned realisation can help",
     "segment limit": "too many segments were needed near {:.6g} rad/s. A larger tol can help",
+    "time limit": "time ran out. Raise time_limit, or ask for a larger tol",
     "breakdown": "the modes of the system could not be told apart. Give a better-conditioned "
     "realisation",
 }
@@ -77,7 +73,7 @@ class PeakResult(WithWorstCase, WithStatus):
         the level are not made tight.
     status : str
         "converged", or why `upper` may be looser than the tolerance: "stalled", "rounding",
-        "segment limit" or "breakdown".
+        "segment limit", "breakdown" or "time limit". With `enough`, an answer counts as converged.
     converged : bool
         Whether `status` is "converged".
     stable : bool
@@ -167,6 +163,8 @@ def peak_mu(
     progress: bool = False,
     method: str = "auto",
     threads: int | None = None,
+    enough: float | None = None,
+    time_limit: float | None = None,
 ) -> PeakResult:
     """Bound the peak of μ over all frequencies, without a grid.
 
@@ -191,13 +189,19 @@ def peak_mu(
     start : PeakResult, optional
         The result for a similar system, whose critical frequency is tried first.
     progress : bool
-        Count the solves on a progress bar.
+        Show a bar with the count of solves, the lower bound, and the upper one being proved.
     method : {"auto", "hamiltonian"}
         How the segments are found. With "hamiltonian", the ends of the intervals on which constant
         scalings hold are eigenvalues of a Hamiltonian matrix (Lawrence, Tits and Van Dooren, 2000).
         That takes fewer solves and more time. The proof is the same.
     threads : int, optional
         By default all cores. The result does not depend on it.
+    enough : float, optional
+        Stop as soon as ``upper ≤ enough`` or ``lower > enough``. The other bound may then be loose,
+        and `upper` may be infinite.
+    time_limit : float, optional
+        The seconds, at least one, after which to warn and return the best bounds so far. `upper`
+        is infinite if nothing is proved by then.
 
     Returns
     -------
@@ -224,14 +228,14 @@ def peak_mu(
     >>> print(f"{peak.lower:.3f} {peak.upper:.3f} at {peak.omega:.3f} rad/s")
     2.000 2.000 at 1.000 rad/s
     """
+    effort = checked_effort(tol, enough, time_limit, threads, progress)
     structure, system = as_structure(blocks), as_analysed(sys, for_stability=True)
     check_fit(system.shape, structure)
     if start is not None and not isinstance(start, PeakResult):
         raise InputError(f"start must be an earlier result of peak_mu, not {start!r:.40}")
     hints = () if start is None else (start.upper_omega,)
-    options: dict[str, Any] = {"method": method, "threads": threads, "progress": progress}
     return warned(
-        solve_peak(system, structure, tol=tol, band=band, lower=lower, hints=hints, **options)
+        solve_peak(system, structure, effort, band=band, lower=lower, hints=hints, method=method)
     )
 
 
@@ -239,9 +243,10 @@ def warned(peak: PeakResult) -> PeakResult:
     """The peak, after a warning if it did not converge."""
     if not peak.converged:
         found = peak._history[:, 1].max(initial=0)
+        solves = f", and the solves found {found:.10g}" if found else ""
         warn_unconverged(
-            f"the upper bound {peak.upper:.10g} holds, but may be looser than tol, and the solves "
-            f"found {found:.10g}: {_CAUSES[peak.status].format(peak._fault)}"
+            f"the upper bound {peak.upper:.10g} holds, but may be looser than tol{solves}: "
+            + _CAUSES[peak.status].format(peak._fault)
         )
     return peak
 
@@ -249,70 +254,29 @@ def warned(peak: PeakResult) -> PeakResult:
 def solve_peak(
     system: System,
     structure: Structure,
+    effort: Effort,
     *,
-    tol: float = 1e-4,
     band: Sequence[float] | None = None,
     lower: bool = True,
     level: float = 0.0,
     hints: Sequence[float] = (),
-    progress: bool = False,
     method: str = "auto",
-    threads: int | None = None,
 ) -> PeakResult:
     """As `peak_mu`, without the warning. No bound under `level` has to be proved."""
-    tol, (low, high) = checked_tolerance(tol, least=1e-9), checked_band(band, system)
-    method, threads = (
-        checked_choice(method, "method", ("auto", "hamiltonian")),
-        thread_count(threads),
-    )
-    distance, resonances = growth(system), pole_frequencies(system)
-    for omega in resonances[(distance == 0) & (low <= resonances) & (resonances <= high)]:
-        raise boundary_error(system, omega)
-    modes, proposer = system.modes(), system if method == "hamiltonian" else None
-
-    def prove(least: float) -> Any:
-        with progress_bar(progress, None, "solves") as advance:
-            options = least, np.array(hints, float), threads, advance if progress else None
-            found = _core.peak(modes, proposer, structure.table, tol, low, high, *options)
-        if isinstance(found, float):
-            raise boundary_error(system, found)
-        return found
-
-    upper, top, code, fault, ends, scalings, history = prove(level)
-    attained = Perturbation(0.0, top, np.zeros(structure.shape[::-1], complex))
-    if lower and upper:
-        omega, bounds = history[:, 0], history[:, 1]
-        attained = find_attained(system, structure, (low, high), tol, upper, omega, bounds)
-        # No solve sees a spike that lies between two doubles, so the level was only guessed.
-        if code and bounds.max(initial=0) * (1 + tol) < attained.lower < np.inf:
-            again = prove(attained.lower * (1 + tol))
-            if again[0] < upper:
-                upper, _, code, fault, ends, scalings, history = again
-                top = attained.omega
+    search = PeakSearch(system, structure, effort, band, method)
+    proof, attained, status = search.run(lower, level, hints)
     return PeakResult(
-        upper,
+        proof.upper,
         *attained,
-        upper_omega=top,
-        band=(low, high),
-        status="converged" if upper <= attained.lower * (1 + tol) else _STATUSES[code],
-        exact=bool(np.isfinite(upper)),
-        stable=bool((distance < 0).all()),
+        upper_omega=proof.top,
+        band=search.band,
+        status=status,
+        exact=bool(np.isfinite(proof.upper)),
+        stable=search.is_stable,
         _system=system,
         _structure=structure,
-        _ends=ends,
-        _scalings=scalings,
-        _history=history,
-        _fault=fault,
+        _ends=proof.ends,
+        _scalings=proof.scalings,
+        _history=proof.history,
+        _fault=proof.fault,
     )
-
-
-def checked_band(band: Any, system: System) -> tuple[float, float]:
-    """The ends of the user's band, by default those of the axis."""
-    top = top_frequency(system)
-    if band is None:
-        return 0.0, top
-    ends = real_array(band, "band")
-    if ends.shape != (2,) or not 0 <= ends[0] < min(ends[1], top):
-        nyquist = f", and low under the Nyquist frequency {top:.6g}" if system.dt else ""
-        raise InputError(f"band must be (low, high) with 0 ≤ low < high{nyquist}; got {band!r:.60}")
-    return float(ends[0]), float(min(ends[1], top))

@@ -1,31 +1,66 @@
 """Closes the gap between the bounds on a peak, by splitting parameters and frequency together."""
 
 import dataclasses
+import math
 import time
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._base._blocks import Structure, shape_in_m
-from .._base._options import checked_tolerance, progress_bar
+from .._base._options import bounds_bar, checked_seconds, checked_tolerance
 from .._base._packed import Complexes, expand_delta
 from .._base._status import note
 from .._lti._stability import boundary_error
 from .._lti._system import System
-from .._matrix._refine import LEAST_GAP, checked_limits, has_real, most_boxes
+from .._matrix._refine import LEAST_GAP, most_boxes
 from .._matrix._refine_result import STATUSES, Boxes, warn_if_open
+from .._matrix._resources import is_costly, own_threads, until
+from ._effort import Effort
 from ._peak import PeakResult, solve_peak, warned
 from ._worst_frequency import Perturbation, PerturbationSearch
 
 _ROUGH_TOL = 0.05
 _STABILITY_ROUNDS = 8
+# Splitting may never end, so it has a limit even if none is given.
+_SPLITTING_SECONDS = 60.0
+_LAST_BOX_SECONDS = 2.0
+
+
+class _UnsplitBoxes(Boxes):
+    """The whole range, on each piece of a plain peak's cover. They are made on first use.
+
+    For a large structure that takes far longer than the peak, whose segments prove the same.
+    """
+
+    def __init__(self, peak: PeakResult) -> None:
+        self.__dict__.update(_peak=peak, _structure=peak._structure)
+
+    @cached_property
+    def made(self) -> Boxes:
+        """The same as plain boxes."""
+        ends, scalings = self._peak._pieces
+        return Boxes._whole(scalings, self._structure, ends)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("low", "high", "band", "_scalings"):
+            raise AttributeError(name)
+        return getattr(self.made, name)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.made[index]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _UnsplitBoxes, (self._peak,)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class RefinedPeak(PeakResult):
-    """A `PeakResult` from branch and bound. It has no `segments` or `cover`: `boxes` are the proof.
+    """A `PeakResult` from branch and bound. Its `boxes` take the place of `segments` and `cover`.
+
+    If a large structure needs no split, it keeps its segments, and the boxes are made on first use.
 
     Attributes
     ----------
@@ -37,21 +72,26 @@ class RefinedPeak(PeakResult):
 
     boxes: Boxes
 
+    @property
+    def _is_unsplit(self) -> bool:
+        return isinstance(self.boxes, _UnsplitBoxes)
+
     def __repr__(self) -> str:
+        proof = f"segments={len(self._ends)}" if self._is_unsplit else f"boxes={len(self.boxes)}"
         return (
             f"RefinedPeak(lower={self.lower:.6g} at {self.omega:.6g} rad/s, "
-            f"upper={self.upper:.6g}, boxes={len(self.boxes)}{note(self.status)})"
+            f"upper={self.upper:.6g}, {proof}{note(self.status)})"
         )
 
 
 class PeakSolver:
     """Finds the peaks behind one margin: plainly if `gap` is None, and else to within it."""
 
-    def __init__(self, tol: Any, gap: Any, time_limit: Any, progress: bool) -> None:
-        checked_gap, seconds = checked_limits(0.5 if gap is None else gap, time_limit)
-        self._gap = None if gap is None else checked_gap
-        self._tol = min(checked_tolerance(tol, least=1e-9), 1 if gap is None else checked_gap / 4)
-        self._deadline, self._progress = time.monotonic() + seconds, progress
+    def __init__(self, effort: Effort, gap: Any, time_limit: Any) -> None:
+        self._gap = None if gap is None else checked_tolerance(gap, "gap", LEAST_GAP)
+        self._effort = effort if self._gap is None else effort._replace(tol=self._gap / 4)
+        seconds = _SPLITTING_SECONDS if time_limit is None else checked_seconds(time_limit)
+        self._end_of_splitting = time.monotonic() + seconds
 
     def peak(
         self, system: System, structure: Structure, stability: PeakResult | None = None
@@ -60,48 +100,54 @@ class PeakSolver:
 
         `stability` is the peak of the fixed blocks alone, if that is known.
         """
-        hints = [stability.omega] if stability else []
-        solve = partial(solve_peak, system, structure, hints=hints, progress=self._progress)
+        effort, hints = self._effort, [stability.omega] if stability else []
+        solve = partial(solve_peak, system, structure, hints=hints)
         if self._gap is None:
-            return warned(solve(tol=self._tol))
+            return warned(solve(effort))
         # A tight plain peak is slow near instability, and is wasted where boxes will replace it.
-        peak = solve(tol=_ROUGH_TOL) if structure.fixed and has_real(structure) else None
-        if not peak or peak._history[:, 1].max(initial=0) <= (1 + self._gap) * peak.lower:
-            peak = solve(tol=self._tol)
+        is_rough_first = structure.fixed and structure.real and effort.tol < _ROUGH_TOL
+        peak = solve(effort._replace(tol=_ROUGH_TOL) if is_rough_first else effort)
+        if is_rough_first and peak._history[:, 1].max(initial=0) <= (1 + self._gap) * peak.lower:
+            peak = min(solve(effort), peak, key=lambda found: found.upper)
         obstacle = None
         if isinstance(stability, RefinedPeak) and stability.upper >= 1:
             obstacle = "rounding" if stability.converged else stability.status
-        peak = self._refined(peak, self._gap, obstacle)
+        peak = self._refined(peak, self._gap, effort, obstacle)
         warn_if_open(peak.status, self._gap)
         return peak
 
     def stability(self, system: System, structure: Structure) -> PeakResult:
-        """The peak, refined only as far as it takes to tell whether it is under 1."""
-        peak = solve_peak(system, structure, tol=self._tol, progress=self._progress)
+        """The peak, found only as far as it takes to tell whether it is under 1."""
+        # A cheap peak is worth having whole, since it is the evidence if there is no finite gain.
+        effort = self._effort._replace(enough=math.nextafter(1, 0) * is_costly(structure))
+        peak = solve_peak(system, structure, effort)
         for _ in range(_STABILITY_ROUNDS):
             if self._gap is None or not peak.lower < 1 <= peak.upper:
                 break
             room = (1 - peak.lower) / 2
-            peak = self._refined(peak, max(room, LEAST_GAP))
+            peak = self._refined(peak, max(room, LEAST_GAP), effort)
             if not peak.converged or room < LEAST_GAP:
                 break
         return peak
 
-    def _refined(self, peak: PeakResult, gap: float, obstacle: str | None = None) -> RefinedPeak:
+    def _refined(
+        self, peak: PeakResult, gap: float, effort: Effort, obstacle: str | None = None
+    ) -> RefinedPeak:
         structure = peak._structure
         fields = {field.name: getattr(peak, field.name) for field in dataclasses.fields(peak)}
-        if peak.upper <= (1 + gap) * peak.lower:
+        if peak.upper <= (1 + gap) * peak.lower or effort.is_decided(peak.lower, peak.upper):
             fields["status"] = "converged"
-        elif obstacle:
-            fields["status"] = obstacle
-        elif has_real(structure):
-            fields.update(_branch_and_bound(peak, gap, self._deadline, self._progress))
+        elif obstacle or peak.status == "time limit":
+            fields["status"] = obstacle or peak.status
+        elif structure.real:
+            fields.update(_branch_and_bound(peak, gap, self._end_of_splitting, effort))
         else:
             fields["status"] = "complex gap" if peak.converged else "rounding"
         if "boxes" not in fields:
-            ends, scalings = peak._pieces
-            fields["boxes"] = Boxes._whole(scalings, structure, ends)
-        fields.update(_ends=peak._ends[:0], _scalings=peak._scalings[:0])
+            whole = _UnsplitBoxes(peak)
+            fields["boxes"] = whole if is_costly(structure) else whole.made
+        if not isinstance(fields["boxes"], _UnsplitBoxes):
+            fields.update(_ends=peak._ends[:0], _scalings=peak._scalings[:0])
         return RefinedPeak(**fields)
 
 
@@ -114,7 +160,7 @@ def _with_last_block_first(system: System, structure: Structure) -> tuple[System
 
 
 def _branch_and_bound(
-    peak: PeakResult, gap: float, deadline: float, progress: bool
+    peak: PeakResult, gap: float, deadline: float, effort: Effort
 ) -> dict[str, Any]:
     """The fields of the peak that change."""
     system, structure = peak._system, peak._structure
@@ -135,7 +181,10 @@ def _branch_and_bound(
             search.zoom(gap / 16)
         return search.best.lower
 
-    with progress_bar(progress, None, "boxes") as advance:
+    found = None
+    # The search stops by itself between two boxes, and only then keeps what it has proved.
+    cut_off = max(effort.deadline, deadline + _LAST_BOX_SECONDS)
+    with bounds_bar(effort.progress, "boxes") as report, own_threads(structure), until(cut_off):
         found = _core.refine_system(
             own,
             own.modes(),
@@ -144,11 +193,14 @@ def _branch_and_bound(
             peak.upper,
             peak.upper_omega,
             gap,
+            effort.enough,
             deadline - time.monotonic(),
             most_boxes(structure),
             attain,
-            advance if progress else None,
+            report,
         )
+    if found is None:
+        return {"status": "time limit", **search.best._asdict()}
     if isinstance(found, float):
         raise boundary_error(system, found)
     upper, code, ranges, scalings, bands = found

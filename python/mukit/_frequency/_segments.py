@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -62,19 +61,15 @@ class Segment(Stored):
     _structure: Structure
     _dt: float
 
-    @cached_property
-    def _both(self) -> tuple[Scalings, ...]:
-        return tuple(map(Scalings, *expanded(self._structure, self._packed)))
-
     @property
     def start(self) -> Scalings:
         """The scalings at `low`."""
-        return self._both[0]
+        return expanded(self._structure, self._packed[0])
 
     @property
     def end(self) -> Scalings:
         """The scalings at `high`."""
-        return self._both[1]
+        return expanded(self._structure, self._packed[1])
 
     def at(self, omega: float) -> Scalings:
         """Give the scalings at one frequency of the segment.

@@ -14,6 +14,7 @@ from .._lti._grid import default_grid
 from .._lti._stability import smoothness, top_frequency
 from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
+from .._matrix._resources import is_costly
 from ._climbs import Curve, climb, find_spikes
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._worst_poles import PoleSearch, find_worst_first
@@ -22,9 +23,8 @@ __all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable
 
 _CANDIDATES, _REGULARISED = 12, 3
 _CLIMBING_STEPS = 5
-# Past either of these rows of M or scaling variables, the dozens of solves below cost far more than
-# a search among the poles. Such a structure gets at most this many.
-_COSTLY_SIZE, _COSTLY_VARIABLES, _COSTLY_SOLVES = 32, 200, 3
+# One solve for a costly structure takes as long as a search among the poles.
+_COSTLY_SOLVES = 3
 # The amounts of complex uncertainty that are added to a real block, as shares of its own.
 _SHARES = np.array([1e-2, 1e-6])
 # Distances from a frequency, in units of its distance to the nearest pole: under which another
@@ -230,11 +230,6 @@ def find_unstable(
     return found if known.lower < found.lower <= upper else known
 
 
-def is_costly(structure: Structure) -> bool:
-    """Whether a μ problem takes so long that the search for a worst case can afford only a few."""
-    return max(structure.shape) > _COSTLY_SIZE or structure.variables > _COSTLY_VARIABLES
-
-
 def find_attained(
     system: System,
     structure: Structure,
@@ -249,16 +244,11 @@ def find_attained(
 ) -> Perturbation:
     """Search from the frequencies `omega`, at which μ is at most `bounds`.
 
-    The result is no worse than what is `known`, which stands in for `find_worst_first` if the
-    structure `is_costly`. No step starts after the `deadline` of `time.monotonic`.
+    The result is no worse than what is `known`. If the structure `is_costly`, little is added to
+    that. No step starts after the `deadline` of `time.monotonic`.
     """
     search = PerturbationSearch(system, structure, band, upper)
     top = omega[bounds.argmax(), None] if omega.size else np.array(band[:1])
-    # Without real blocks, the solve at the top mostly closes the gap.
-    if known is None and is_costly(structure) and structure.real:
-        known = find_worst_first(
-            system, structure, band, deadline=deadline, enough=upper / (1 + tol)
-        )
     search.best = known if known and known.lower else no_perturbation(structure, float(top[0]))
     for stage in _stages(search, tol, omega, bounds, top, deadline):
         if time.monotonic() > deadline:

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._packed import Complexes
+from .._frequency._effort import Effort, checked_effort
 from .._frequency._peak import PeakResult, solve_peak, warned
+from .._frequency._peak_search import searches_poles_first
 from .._frequency._refine_peak import PeakSolver
 from .._frequency._worst_frequency import Perturbation, find_unstable
 from .._lti._input import as_analysed, as_system
@@ -38,9 +40,9 @@ def _margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
     }
 
 
-def _with_samples(peak: PeakResult) -> PeakResult:
+def _with_samples(peak: PeakResult, effort: Effort) -> PeakResult:
     """If the peak leaves robust stability open, an unstable sample of the ranges may settle it."""
-    if not peak.lower < 1 <= peak.upper:
+    if not peak.lower < 1 <= peak.upper or searches_poles_first(peak._structure, effort):
         return peak
     known = Perturbation(peak.lower, peak.omega, peak.delta)
     near = np.array([peak.omega, peak.upper_omega])
@@ -54,9 +56,11 @@ def robust_stability(
     blocks: BlocksLike | None = None,
     *,
     gap: float | None = None,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
     tol: float = 1e-4,
     progress: bool = False,
+    enough: float | None = None,
+    threads: int | None = None,
 ) -> Margin:
     """Find by what factor the uncertainty can grow before the loop goes unstable.
 
@@ -71,10 +75,14 @@ def robust_stability(
     gap : float, optional
         Split the real parameters and frequency until ``upper ≤ (1 + gap)·lower``, as `refine_mu`
         does for a matrix. The evidence is then in ``peak.boxes``.
-    time_limit : float
-        With `gap`, the seconds after which to warn and return the best bounds so far.
-    tol, progress
-        As for `peak_mu`.
+    time_limit : float, optional
+        The seconds after which to warn and return the best bounds so far. `lower` is 0 if nothing
+        is proved by then. Without it, only the splitting for a `gap` is limited, to 60 seconds.
+    enough : float, optional
+        Stop as soon as ``lower ≥ enough`` or ``upper < enough``, so that 1 asks only whether the
+        loop is robustly stable. The other bound may then be loose, and `lower` may be 0.
+    tol, progress, threads
+        As for `peak_mu`. With a `gap`, that takes the place of `tol`.
 
     Returns
     -------
@@ -96,10 +104,11 @@ def robust_stability(
     Critical frequency: 0 rad/s
     Sensitivity: block 0 100%
     """
+    effort = checked_effort(tol, enough, time_limit, threads, progress, is_margin=True)
     structure = as_structure(blocks)
     system = uncertain_part(as_analysed(sys, for_stability=True), structure)
     require_stable(system, _NOMINAL)
-    peak = _with_samples(PeakSolver(tol, gap, time_limit, progress).peak(system, structure))
+    peak = _with_samples(PeakSolver(effort, gap, time_limit).peak(system, structure), effort)
     return Margin(**_margin_fields(peak, structure), gamma=None)
 
 
@@ -110,9 +119,11 @@ def robust_performance(
     gamma: float = 1.0,
     *,
     gap: float | None = None,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
     tol: float = 1e-4,
     progress: bool = False,
+    enough: float | None = None,
+    threads: int | None = None,
 ) -> Margin:
     """Find by what factor the uncertainty can grow before the gain reaches a limit.
 
@@ -129,9 +140,9 @@ def robust_performance(
         model brings its own.
     gamma : float
         The limit on the gain.
-    gap, time_limit
+    gap, time_limit, enough
         As for `robust_stability`.
-    tol, progress
+    tol, progress, threads
         As for `peak_mu`.
 
     Returns
@@ -153,12 +164,13 @@ def robust_performance(
     >>> print(f"{mukit.robust_performance(loop, [mukit.Real()], gamma=2).lower:.3f}")
     1.500
     """
+    effort = checked_effort(tol, enough, time_limit, threads, progress, is_margin=True)
     system = as_analysed(sys, for_stability=True)
     uncertainty, performance = split_performance(system, as_structure(blocks))
     require_stable(system, _NOMINAL)
     structure = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
     limited = with_limit(system, uncertainty, gamma)
-    peak = PeakSolver(tol, gap, time_limit, progress).peak(limited, structure)
+    peak = PeakSolver(effort, gap, time_limit).peak(limited, structure)
     return Margin(**_margin_fields(peak, uncertainty), gamma=float(gamma))
 
 
@@ -168,9 +180,11 @@ def worst_case_gain(
     blocks: BlocksLike | None = None,
     *,
     gap: float | None = None,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
     tol: float = 1e-4,
     progress: bool = False,
+    enough: float | None = None,
+    threads: int | None = None,
 ) -> WorstCaseGain:
     """Find the largest gain that the uncertainty can cause.
 
@@ -182,7 +196,9 @@ def worst_case_gain(
         As for `robust_performance`.
     gap, time_limit
         As for `robust_stability`.
-    tol, progress
+    enough : float, optional
+        Stop as soon as the gain is proved to be at most this, or is found to be higher.
+    tol, progress, threads
         As for `peak_mu`.
 
     Returns
@@ -204,12 +220,13 @@ def worst_case_gain(
     >>> print(f"{worst.lower:.3f} {worst.upper:.3f} {worst.delta[0, 0].real:.3f}")
     1.000 1.000 1.000
     """
+    effort = checked_effort(tol, enough, time_limit, threads, progress)
     system = as_analysed(sys, for_stability=True)
     uncertainty, performance = split_performance(system, as_structure(blocks))
     require_stable(system, _NOMINAL)
     inner = uncertain_part(system, uncertainty)
-    solver = PeakSolver(tol, gap, time_limit, progress)
-    stability = _with_samples(solver.stability(inner, uncertainty))
+    solver = PeakSolver(effort, gap, time_limit)
+    stability = _with_samples(solver.stability(inner, uncertainty), effort)
     if stability.lower >= 1:
         fields = _margin_fields(stability, uncertainty)
         fields.update(lower=np.inf, upper=np.inf, converged=True)
@@ -248,7 +265,14 @@ def _gain(system: System, omega: float, delta: Complexes) -> float:
 
 
 def disk_margin(
-    loop: Any, *, skew: float = 0.0, tol: float = 1e-4, progress: bool = False
+    loop: Any,
+    *,
+    skew: float = 0.0,
+    tol: float = 1e-4,
+    progress: bool = False,
+    enough: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
 ) -> DiskMargin:
     """Find the changes of gain and phase that all channels of a loop tolerate at once.
 
@@ -262,7 +286,9 @@ def disk_margin(
         The square open loop L, to be closed by negative feedback. It need not be stable itself.
     skew : float
         0 treats a rise and a fall of gain alike; 1 gives the margin of S, and −1 that of I − S.
-    tol, progress
+    enough, time_limit
+        As for `robust_stability`.
+    tol, progress, threads
         As for `peak_mu`.
 
     Returns
@@ -283,7 +309,8 @@ def disk_margin(
     >>> print(f"{margin.alpha:.3f}, ±{margin.phase_margin:.1f}°")
     0.458, ±25.8°
     """
+    effort = checked_effort(tol, enough, time_limit, threads, progress, is_margin=True)
     system, structure = disk_problem(as_system(loop), skew)
     require_stable(system, "the closed loop")
-    peak = warned(solve_peak(system, structure, tol=tol, progress=progress))
+    peak = warned(solve_peak(system, structure, effort))
     return DiskMargin(**_margin_fields(peak, structure), skew=float(skew))

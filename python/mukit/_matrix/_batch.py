@@ -16,6 +16,7 @@ from .._base._options import checked_choice, checked_tolerance, progress_bar, th
 from .._base._packed import Complexes, Floats
 from .._base._status import causes, is_converged
 from ._executor import checked_executor, chunk_size, run_in_order
+from ._resources import own_threads
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -79,7 +80,8 @@ class PackedBounds(NamedTuple):
 def slab_size(structure: Structure) -> int:
     """The most matrices that are solved in one call of the core."""
     p, q = structure.shape
-    return max(_SLAB_ENTRIES // (p * q), 16)
+    # Large matrices still come several at a time, for the threads, while memory allows.
+    return max(_SLAB_ENTRIES // (p * q), min(16, 32 * _SLAB_ENTRIES // (p * q)), 1)
 
 
 def slabs(count: int, size: int) -> list[tuple[int, int]]:
@@ -161,9 +163,10 @@ def solve_slab(
     """The bounds of finite matrices of shape (count, p, q), in one call of the core."""
     lower, tol, bisection, peak_only, threads = settings[:5]
     m = m() if callable(m) else m
-    return PackedBounds._make(
-        _core.bounds(m, structure.table, tol, bisection, lower, stop_below, peak_only, threads)
-    )
+    with own_threads(structure):
+        return PackedBounds._make(
+            _core.bounds(m, structure.table, tol, bisection, lower, stop_below, peak_only, threads)
+        )
 
 
 def _waves(

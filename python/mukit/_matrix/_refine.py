@@ -1,7 +1,6 @@
 """Closes the gap between the bounds on μ of a matrix, by branch and bound."""
 
 import time
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,29 +8,16 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._errors import InputError
-from .._base._options import as_float, checked_tolerance, progress_bar, thread_count
+from .._base._options import bounds_bar, checked_seconds, checked_tolerance, thread_count
 from .._base._packed import expand_delta
 from .._uncertain import accepts_model
 from ._batch import Matrices, Settings, solve_slab
 from ._refine_result import STATUSES, Boxes, RefinedMu, warn_if_open
+from ._resources import own_threads
 
 LEAST_GAP = 1e-6
 # For the boxes of one search. The evidence of the last proved level takes as much again.
 _MOST_BYTES = 2**28
-
-
-def checked_limits(gap: Any, time_limit: Any) -> tuple[float, float]:
-    """The gap, and the time limit in seconds."""
-    if not as_float(time_limit) >= 0:
-        raise InputError(
-            f"time_limit must be a number of seconds from 0 up, or math.inf; got {time_limit!r}"
-        )
-    return checked_tolerance(gap, "gap", LEAST_GAP), as_float(time_limit)
-
-
-def has_real(structure: Structure) -> bool:
-    """Whether there is anything to split."""
-    return bool(structure.real)
 
 
 def most_boxes(structure: Structure) -> int:
@@ -97,7 +83,7 @@ def refine_mu(
     """
     start = time.monotonic()
     structure = as_structure(blocks)
-    gap, time_limit = checked_limits(gap, time_limit)
+    gap, time_limit = checked_tolerance(gap, "gap", LEAST_GAP), checked_seconds(time_limit)
     threads = thread_count(threads)
     matrices = Matrices(M, structure)
     if matrices.batch_shape:
@@ -112,8 +98,8 @@ def refine_mu(
 
     if upper > (1 + gap) * lower:
         status = "complex gap" if plain.converged[0] else "rounding"
-        if has_real(structure):
-            with progress_bar(progress, None, "boxes") as advance:
+        if structure.real:
+            with bounds_bar(progress, "boxes") as report, own_threads(structure):
                 raised, upper, code, examined, better, ranges, scalings = _core.refine_matrix(
                     m[0],
                     structure.table,
@@ -123,7 +109,7 @@ def refine_mu(
                     time_limit - (time.monotonic() - start),
                     most_boxes(structure),
                     threads,
-                    advance if progress else None,
+                    report,
                 )
             status = STATUSES[code]
             if not np.isfinite(better).all():  # μ is so small that its reciprocal overflows.

@@ -9,6 +9,7 @@ from .._base._blocks import BlocksLike, Complex, Structure, as_structure, requir
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._frequency._climbs import Curve, climb, find_spikes
+from .._frequency._effort import checked_effort
 from .._frequency._peak import PeakResult, solve_peak
 from .._lti._connect import close
 from .._lti._grid import across, corner_frequencies, logarithmic, resonances
@@ -48,7 +49,7 @@ def certify(
     """The evidence for a controller of the user's plant, or None if the loop is not stable."""
     try:
         loop = close(problem.plant.given, controller)
-        peak = solve_peak(loop, problem.structure, tol=tol, hints=(hint,))
+        peak = solve_peak(loop, problem.structure, checked_effort(tol), hints=(hint,))
     except (np.linalg.LinAlgError, InputError):  # a pole on the boundary, to rounding
         return None
     return Certified(controller, loop, peak) if peak.stable else None

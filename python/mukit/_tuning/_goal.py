@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import BlocksLike, as_structure
-from .._frequency._peak import checked_band
+from .._frequency._peak_search import checked_band
 from .._lti._input import as_system
 from .._lti._system import System
 from .._margins._loops import checked_limit

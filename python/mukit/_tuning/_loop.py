@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base._packed import Floats
 from .._frequency._maxima import Maxima, find_maxima
-from .._frequency._peak import checked_band
+from .._frequency._peak_search import checked_band
 from .._lti._connect import diagonal, star, tapped
 from .._lti._grid import across, corner_frequencies, logarithmic, resonances
 from .._lti._stability import growth

@@ -11,6 +11,7 @@ import numpy as np
 from .._base._arrays import finite_array
 from .._base._errors import InputError
 from .._base._packed import Floats
+from .._frequency._effort import checked_effort
 from .._frequency._peak import PeakResult, solve_peak
 from ._forms import Form
 from ._loop import Channel, Loop
@@ -149,7 +150,7 @@ def certify(point: Point) -> Certified:
             peak = solve_peak(
                 loop.system,
                 own.structure,
-                tol=problem.tol / 10,
+                checked_effort(problem.tol / 10),
                 band=own.band,
                 lower=False,
                 hints=[hint],

@@ -82,7 +82,7 @@ def _(result: RefinedMu, problem: Any, structure: Structure | None) -> Iterator[
 def _upper_of_peak(
     peak: PeakResult, system: System, structure: Structure, bound: float, band: Any
 ) -> Iterator[str]:
-    if isinstance(peak, RefinedPeak):
+    if isinstance(peak, RefinedPeak) and not peak._is_unsplit:
         return _boxes.of_system(system, structure, bound, peak.boxes, band)
     return _segments.of_system(system, structure, bound, peak.segments, band)
 

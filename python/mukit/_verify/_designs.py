@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base._blocks import Structure
 from .._base._errors import InputError, InputTypeError
-from .._frequency._peak import PeakResult, checked_band
+from .._frequency._peak import PeakResult
+from .._frequency._peak_search import checked_band
 from .._lti._input import as_system
 from .._lti._stability import top_frequency
 from .._lti._system import System, in_timebase

@@ -2,23 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
+from .._frequency._segments import Scalings
 from .._lti._stability import top_frequency
 from .._lti._system import System
 from ._frequency import tiling
 from ._interpolation import MIDDLE, Intervals, definite, spans
 from ._matrix import Inequality, structure_of_scalings
 
-
-class _Scalings(NamedTuple):
-    d_left: Complexes
-    d_right: Complexes
-    g: Complexes
+_MOST_ENTRIES = 1 << 20
 
 
 def of_system(
@@ -33,12 +30,17 @@ def of_system(
     yield from tiling(segments, band)
     if faults := list(_outline(system, structure, segments)):
         yield from faults
-    elif segments:
-        whole, pairs = _spans(system, segments)
-        ends = _Scalings(*(np.array([[a[k], b[k]] for a, b in pairs], complex) for k in range(3)))
+        return
+    # Expanded scalings are large, so a few segments go at a time.
+    step = _MOST_ENTRIES // max(structure.shape) ** 2 + 1
+    for first in range(0, len(segments), step):
+        whole, pairs = _spans(system, segments[first : first + step])
+        ends = Scalings(*(np.array([[a[k], b[k]] for a, b in pairs], complex) for k in range(3)))
         form = partial(_slack, structure, bound or 1e-150, whole, ends)
         faults = list(structure_of_scalings(structure, ends))
-        yield from faults or definite(system, whole, form, "the upper bound")
+        if faults := faults or list(definite(system, whole, form, "the upper bound")):
+            yield from faults
+            return
 
 
 def _outline(system: System, structure: Structure, segments: Sequence[Any]) -> Iterator[str]:
@@ -80,7 +82,7 @@ def _slack(
     structure: Structure,
     bound: float,
     whole: Intervals,
-    ends: _Scalings,
+    ends: Scalings,
     now: Intervals,
     offsets: Floats,
     m: Complexes,
@@ -97,7 +99,7 @@ def _slack(
         (weights @ a[span].reshape(len(span), 2, -1)).reshape(offsets.shape + a.shape[2:])
         for a in ends
     )
-    inequality = Inequality(structure, _Scalings(*blended), bound)
+    inequality = Inequality(structure, Scalings(*blended), bound)
     slack, size = inequality.with_allowance(m)
     # Each point has its own units, which would spoil the smoothness. All take the middle's.
     ratio = inequality.cols[:, MIDDLE, None] / inequality.cols
