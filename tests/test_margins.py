@@ -49,7 +49,8 @@ def test_the_worst_perturbation_destabilises_as_a_real_system(name, dt):
     assert mukit.verify(margin, system)
     assert margin.lower == pytest.approx(1 / 0.6, rel=2e-4) and margin.lower <= margin.upper
     delta = margin.delta_system
-    assert mukit.hinf_norm(delta).value == pytest.approx(margin.upper, rel=1e-6)
+    # Its gain is flat, which no eigenproblem resolves to the default tolerance.
+    assert mukit.hinf_norm(delta, tol=1e-7).value == pytest.approx(margin.upper, rel=1e-6)
     assert growth(closed(system, delta * (1 + 1e-3))) > 0
     assert growth(closed(system, delta * (0.999 * margin.lower / margin.upper))) < 0
 
