@@ -11,8 +11,8 @@ from scipy.signal import cont2discrete
 import mukit
 from mukit import Complex, Full, Real, _core
 from mukit._base._blocks import Structure, as_structure
-from mukit._frequency._moving_poles import ClosedLoop, Entries
 from mukit._frequency._effort import Effort
+from mukit._frequency._moving_poles import ClosedLoop, Entries
 from mukit._frequency._peak import solve_peak
 from mukit._frequency._worst_frequency import find_attained
 from mukit._frequency._worst_poles import find_worst_first

@@ -19,7 +19,7 @@ from ._climbs import Curve, climb, find_spikes
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._worst_poles import PoleSearch, find_worst_first
 
-__all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable", "is_costly"]
+__all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable"]
 
 _CANDIDATES, _REGULARISED = 12, 3
 _CLIMBING_STEPS = 5
