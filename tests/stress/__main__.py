@@ -5,11 +5,15 @@ import multiprocessing
 import sys
 from collections import Counter, defaultdict
 
+from . import repeated
 from .loops import judging
 from .redundant import try_redundant
 from .trials import BATCH, try_matrices, try_system
 
 COLUMNS = ["problems", "false", "crashes", "hangs", "unconverged", "variant"]
+# "looser" is an upper bound that a smaller tol made worse. "lower" is a lower bound that another
+# form of the problem moved by more than a tenth of the upper one.
+REPEATED_COLUMNS = [*COLUMNS, "looser", "lower"]
 # "undecided" is evidence that the oracle could neither prove nor refute, "unverified" is what
 # verify refused, and "variant" is an upper bound that rescaling the states moved by more than
 # tol. "lower" counts the same for the lower bound, which comes from a local search.
@@ -65,7 +69,7 @@ def report(title, table, columns):
     if columns == SYSTEM_COLUMNS:
         count, faults = total["problems"], sum(total[column] for column in SYSTEM_FAULTS)
         return not faults and 100 * total["inexact"] <= count and 1000 * total["loose"] < count
-    faults = total["false"] + total["crashes"] + total["hangs"]
+    faults = total["false"] + total["crashes"] + total["hangs"] + total["looser"]
     short = sum(total[column] for column in judging.SHORTFALLS)
     allowed = total["problems"] / 1000
     return not faults and total["unconverged"] < max(allowed, 1) and short <= allowed
@@ -74,6 +78,7 @@ def report(title, table, columns):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="stress", description=__doc__)
     parser.add_argument("--matrices", type=int, default=1_000_000)
+    parser.add_argument("--repeated", type=int, default=10_000, help="matrices with many copies")
     parser.add_argument("--systems", type=int, default=10_000)
     parser.add_argument("--redundant", type=int, default=1000, help="systems with many copies")
     parser.add_argument("--loops", type=int, default=10_000, help="each is written in several ways")
@@ -84,6 +89,12 @@ if __name__ == "__main__":
         sys.exit(not judging.replay(given.replay_loop))
     jobs = [
         ("matrices", try_matrices, given.matrices // BATCH, COLUMNS),
+        (
+            "repeated blocks",
+            repeated.try_repeated,
+            given.repeated // repeated.BATCH,
+            REPEATED_COLUMNS,
+        ),
         ("systems", try_system, given.systems, SYSTEM_COLUMNS),
         ("many copies", try_redundant, given.redundant, SYSTEM_COLUMNS),
         ("spellings of loops", judging.try_loop, given.loops, LOOP_COLUMNS),

@@ -50,11 +50,11 @@ def _false_bounds(m, result):
     return int(false.sum())
 
 
-def _equivalent(m, blocks, rng):
+def equivalent(m, blocks, rng):
     """Conjugated, perhaps transposed, scaled so as to commute with Δ, and in another order."""
     if rng.random() < 0.5:
         m = m.swapaxes(1, 2)
-        blocks = [Full(b.cols, b.rows) if isinstance(b, Full) else b for b in blocks]
+        blocks = [Full(b.cols, b.rows, b.repeats) if isinstance(b, Full) else b for b in blocks]
     m, placed = m.conj(), list(spans(blocks))
     for _, rows, cols in placed:
         factor = 10 ** rng.uniform(-3, 3)
@@ -74,7 +74,7 @@ def try_matrices(seed):
             check_upper_exactly(m[0], blocks, result[0])
         except AssertionError:
             false += 1
-    moved = _equivalent(m, blocks, np.random.default_rng(seed))
+    moved = equivalent(m, blocks, np.random.default_rng(seed))
     other = quietly(mukit.mu, *moved, lower=False, threads=1)
     false += int((other.upper * (1 + 1e-6) < result.lower).sum())
     floor = 1e-6 * abs(m).max(axis=(1, 2))
