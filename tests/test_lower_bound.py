@@ -180,6 +180,41 @@ def test_repeated_real_parameter_inside_its_range():
         assert worst <= lower * (1 + 1e-4)
 
 
+@pytest.mark.parametrize("shape", [(3, 4, 2), (2, 5, 3), (5, 2, 3), (2, 2, 4), (1, 3, 3)], ids=str)
+def test_a_kronecker_product_with_a_repeated_full_block(shape):
+    rows, cols, repeats = shape
+    rng = random("kronecker", shape)
+    one, r = gaussian(rng, cols, rows), gaussian(rng, repeats, repeats)
+    # The eigenvalues of Δ₁·M₁ are multiplied by those of r.
+    exact = np.linalg.norm(one, 2) * abs(np.linalg.eigvals(r)).max()
+    assert checked_mu([np.kron(r, one)], [Full(*shape)]).lower == pytest.approx(exact, rel=1e-5)
+
+
+def test_a_repeated_full_block_can_need_full_rank():
+    """The eigenvalue is half the trace of Δ₁ times a rotation, so rank one would give 1/2."""
+    tensor = np.array([0, 1, -1, 0]) / np.sqrt(2)
+    result = checked_mu([np.outer(tensor, np.eye(2).ravel() / np.sqrt(2))], [Full(2, repeats=2)])
+    assert result.lower == pytest.approx(1, rel=1e-6)
+    np.testing.assert_allclose(np.linalg.svd(result.delta[0])[1], 1, rtol=1e-6)
+
+
+def test_repeated_full_blocks_of_one_entry_are_complex_scalars():
+    ms = matrices([Complex(3), Real(), Complex(2)], 10)
+    scalars = checked_mu(ms, [Complex(3), Real(), Complex(2)])
+    full = checked_mu(ms, [Full(1, repeats=3), Real(), Full(1, repeats=2)])
+    np.testing.assert_allclose(full.lower, scalars.lower, rtol=1e-4)
+
+
+@pytest.mark.parametrize("fixed", [[0], [1], [0, 1], [1, 2]], ids=str)
+def test_repeated_full_blocks_may_be_fixed_and_mixed_with_real_ones(fixed):
+    blocks = [Full(2, 3, repeats=2), Real(2), Full(3, 2, repeats=3)]
+    ms = matrices(blocks, 5)
+    plain = checked_mu(ms, blocks)
+    assert (plain.lower > 0.85 * plain.upper).all()
+    skewed = checked_mu(ms / plain.lower[:, None, None], blocks, fixed)
+    np.testing.assert_allclose(skewed.lower, 1, rtol=1e-2)
+
+
 @pytest.mark.parametrize("imaginary", [1e-3, 1e-8, 1e-12])
 def test_nearly_real_eigenvalue_is_not_taken_for_real(imaginary):
     basis = np.linalg.qr(random("basis").standard_normal((3, 3)))[0]
