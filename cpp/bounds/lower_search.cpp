@@ -37,9 +37,11 @@ bool is_all_real(const Structure& structure) {
 StartCounts count_starts(const Structure& structure) {
   const auto& blocks = structure.blocks;
   const auto is_real = [](const Block& b) { return b.is_real(); };
+  const Index rank = perturbation_rank(structure);
+  // Every step is a factorisation of this order, and more would outweigh the upper bound.
+  if (rank > 160) return {2 * kGroup, 2 * kGroup};
   if (std::none_of(blocks.begin(), blocks.end(), is_real)) return {2 * kGroup, 4 * kGroup};
-  const bool is_large = perturbation_rank(structure) > 48;
-  if (is_large || !is_all_real(structure)) {
+  if (rank > 48 || !is_all_real(structure)) {
     return {3 * kGroup, 6 * kGroup};
   }
   return {12 * kGroup, 32 * kGroup};
