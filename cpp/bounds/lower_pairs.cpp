@@ -53,7 +53,7 @@ double PairSearch::cost(Pair pair) const {
   return cost_of_roots(blocks[pair.first].order(), blocks[pair.second].order());
 }
 
-Lanes PairSearch::run(const Complex* m, double level, Pairs pairs, Point& point) {
+Lanes PairSearch::run(const Complex* m, double useful, double level, Pairs pairs, Point& point) {
   const auto& blocks = structure_.blocks;
   gather(m);
   next_pair_ = 0, credit_ = Lanes{}, move_ = {};
@@ -62,7 +62,8 @@ Lanes PairSearch::run(const Complex* m, double level, Pairs pairs, Point& point)
   // Two blocks have all their roots after one round.
   for (int round = 0; round < (blocks.size() == 2 ? 1 : kRounds); ++round) {
     aim_ = bound + share * (level - bound);
-    const auto is_open = aim_ - bound > kLeastStep * (bound > 0 ? bound : all(level));
+    const auto is_open =
+        aim_ > useful && aim_ - bound > kLeastStep * (bound > 0 ? bound : all(level));
     if (!any(is_open)) break;
     for (size_t k = 0; k < blocks.size(); ++k) {
       const Lanes range = blocks[k].fixed ? all(1.0) : 1 / aim_;

@@ -26,8 +26,9 @@ class PairSearch {
   bool has_repeated_pairs() const { return !repeated_pairs_.empty(); }
 
   // Starts from the point's Q, and replaces it by one with a real eigenvalue. Returns that, or 0
-  // where it finds none. `level` is the most that it hopes for.
-  Lanes run(const Complex* m, double level, Pairs pairs, Point& point);
+  // where it finds none. `level` is the most that it hopes for, and it gives up once it no longer
+  // hopes for more than `useful`.
+  Lanes run(const Complex* m, double useful, double level, Pairs pairs, Point& point);
 
  private:
   struct Pair {

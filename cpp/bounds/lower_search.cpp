@@ -137,7 +137,9 @@ void Search::begin_in_group(int group) {
 
 // The points are checked at once, since a climb may lose a narrow place.
 void Search::begin_at_pairs(Pairs pairs, Lanes guesses) {
-  const Lanes bounds = pairs_.run(problem_.m, level_, pairs, ascent_.point());
+  // The climb may make up for a point that is a little under the best.
+  const double useful = (1 - kWideGap) * best_;
+  const Lanes bounds = pairs_.run(problem_.m, useful, level_, pairs, ascent_.point());
   ascent_.begin(problem_.m, bounds > 0 ? bounds : guesses);
   if (any(bounds > 0)) settle();
 }
