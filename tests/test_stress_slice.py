@@ -1,10 +1,14 @@
 """A short slice of `make stress`."""
 
 from collections import Counter
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
+import mukit
+from problems import matrices
+from stress import repeated
 from stress.__main__ import LOOP_COLUMNS, report, run
 from stress.loops import judging
 from stress.loops.oracle import Truth
@@ -22,6 +26,21 @@ def test_no_certificate_is_false(trial, seeds):
 @pytest.mark.parametrize("seed", range(5))
 def test_many_copies_of_a_parameter_do_no_harm(seed):
     assert +try_redundant(seed)[1] == Counter(problems=1)
+
+
+def test_no_bound_with_many_copies_is_false():
+    total = sum((repeated.try_repeated(seed)[1] for seed in range(len(repeated.KINDS))), Counter())
+    assert total["problems"] == len(repeated.KINDS) * repeated.BATCH
+    assert total["false"] == total["looser"] == total["variant"] == 0
+
+
+def test_the_oracle_for_many_copies_refuses_tampered_bounds():
+    blocks = [mukit.Full(1, 2, repeats=2), mukit.Real(3)]
+    m = matrices(blocks, 1)[0]
+    result = mukit.mu(m, blocks)
+    assert not repeated.is_false(m, blocks, result, exactly=True)
+    assert not repeated.holds_exactly(m, replace(result, upper=0.9999 * result.upper))
+    assert repeated.is_false(m, blocks, replace(result, lower=1.001 * result.lower), exactly=False)
 
 
 def test_every_spelling_of_a_loop_agrees_with_the_oracle():
