@@ -77,7 +77,7 @@ inline Structure to_structure(const Array<Index>& table) {
   }
   Structure structure(std::move(blocks));
   // The import is slow, and lanes do without it.
-  if (!structure.is_small() || structure.largest_order() > 1) load_lapack();
+  if (!structure.is_small()) load_lapack();
   return structure;
 }
 

@@ -24,6 +24,10 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
           .format(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   pybind11::register_local_exception<mukit::bindings::TimeUp>(module, "TimeUp");
   module.def("set_deadline", &set_deadline, pybind11::arg("seconds"));
+  mukit::lapack::require = [] {
+    const pybind11::gil_scoped_acquire gil;
+    mukit::bindings::load_lapack();
+  };
   mukit::bindings::bind_bounds(module);
   mukit::bindings::bind_gradient(module);
   mukit::bindings::bind_scalings(module);

@@ -25,6 +25,8 @@ constexpr double kLeastCentring = 0.05;
 constexpr double kPredictorError = 0.1, kCorrectorError = 0.02;
 // The gap is about 0.6 of what is left to gain while D settles, and less while D still moves.
 constexpr double kGainPerGap = 0.75;
+// Near a jump of real μ, the bound stays level until G is large. So G is set free as the gap closes.
+constexpr double kLeastWeightOfG = 1e-8;
 constexpr int kMaxShortenings = 20;
 
 constexpr Complex kJ(0, 1);
@@ -93,7 +95,7 @@ bool CentralPath::start(const Subproblem& problem, const double* scalings, doubl
   if (!std::isfinite(alpha_) || !dense::cholesky(s_root_ = slack(h))) return false;
   z_root_ = dense::inverse_of_upper(s_root_);
   normalise_dual();
-  residual_ = 1;
+  residual_ = g_weight_ = 1;
   system_.restart();
   return true;
 }
@@ -187,7 +189,7 @@ bool CentralPath::form_newton_system() {
     if (!(values[0] > 0)) return false;
     part.y_inverse_root = vectors * values.cwiseAbs2().cwiseInverse().asDiagonal();
     y_roots_[k] = gram(Dense(vectors * values.asDiagonal()));
-    stiffness[k] = {y_roots_[k], gram(part.t), b.fixed ? 1 : alpha_ / g_unit_};
+    stiffness[k] = {y_roots_[k], gram(part.t), g_weight_ * (b.fixed ? 1 : alpha_ / g_unit_)};
     const Dense x = Dense::Identity(n, n) + kJ / beta(b) * part.g;
     size += dot(x, part_of(pull_, b) = through_metric(stiffness[k], x));
     for (Index j = b.col; !b.fixed && j < b.col + b.cols; j += n) {
@@ -291,6 +293,7 @@ bool CentralPath::advance(const Direction& d) {
   residual_ *= 1 - d.dual;
   gap_ = product(s_root_, z_root_).squaredNorm();
   for (const Part& part : parts_) gap_ += part.y.trace().real();
+  g_weight_ = std::max(std::min(g_weight_, std::pow(gap_ / alpha_, 2)), kLeastWeightOfG);
   return true;
 }
 

@@ -1,6 +1,6 @@
 // Primal-dual Newton steps for one large matrix, along the minimisers of
 //
-//     α/μ − log det S − log det D + (‖D‖² + ‖G‖²)/2,   S = α·D − MᴴDM − j(GM − MᴴGᴴ),
+//     α/μ − log det S − log det D + (‖D‖² + w·‖G‖²)/2,   S = α·D − MᴴDM − j(GM − MᴴGᴴ),
 //
 // as μ falls. The norms are taken in the balanced coordinates of the start. They keep D and G no
 // more extreme than the gap asks, even where the optimum lies at infinity or a repetition is
@@ -70,7 +70,8 @@ class CentralPath {
   std::vector<Part> parts_;
   dense::Matrix m_, s_root_, z_root_;  // S = s_rootᴴ·s_root and Z = z_root·z_rootᴴ
   double alpha_ = 0, gap_ = 0;
-  double g_unit_ = 0;    // the square of the norm of the balanced M
+  double g_unit_ = 0;  // the square of the norm of the balanced M
+  double g_weight_ = 0;  // of the norm of G, beside that of D
   double residual_ = 0;  // the share of the first dual residual that is left
   double growth_ = 0;    // the norm of the last dD
 

@@ -7,6 +7,7 @@
 #include "bounds/search.hpp"
 #include "bounds/stopping.hpp"
 #include "bounds/upper_bound.hpp"
+#include "linalg/lapack.hpp"
 
 namespace mukit {
 namespace {
@@ -118,6 +119,7 @@ class DenseSearch : public ScalingSearch {
 }  // namespace
 
 std::unique_ptr<ScalingSearch> make_dense_search(const Structure& structure) {
+  lapack::require();
   return std::make_unique<DenseSearch>(structure);
 }
 

@@ -104,8 +104,6 @@ class InteriorPoint {
   static constexpr int kStepTrials = 4;
   static constexpr double kLeastShareOfD = 0.25;  // that one step leaves
   static constexpr double kOutOfTheWay = 1e60;
-  // Extra precision is for problems on which haste has already failed.
-  static constexpr bool kPatient = kPrecision<V> < kEpsilon;
 
   static V largest_size(const V* x, Index count) {
     V size{};
@@ -213,7 +211,7 @@ class InteriorPoint {
     // The problem is only quasiconvex, and its optimum may lie at infinity: damping that vanishes
     // with the gap and the dual residual keeps steps where the linearisation holds.
     const V mu = gap / static_cast<double>(q_);
-    for (Index a = 0; a < n_; ++a) schur_(a, a) += 18 * kPrecision<V> * schur_(a, a);
+    for (Index a = 0; a < n_; ++a) schur_(a, a) += 18 * kEpsilon * schur_(a, a);
     for (Index a = 0; a < d_size; ++a)
       schur_(a, a) += 0.3 * magnitude(dual_residual_[a]) + 1.5 * mu;
     for_each_g([&](const Block& b, Index a, V size) {
@@ -298,11 +296,7 @@ class InteriorPoint {
       move = larger(move, largest_size(&step_[b.d_offset], b.rows * b.rows));
     }
     move = smaller(move, broadcast<V>(1));
-    const V aim = larger(shrink * shrink, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
-    if (!kPatient) return aim;
-    // A gap that runs far ahead of the dual residual leaves no room to move.
-    const V residual = largest_size(dual_residual_.data(), structure_.d_size);
-    return larger(aim, smaller(0.03 * residual, 2.0 * gap));
+    return larger(shrink * shrink, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
   }
 
   // The step that aims at Z·S = target·I, allowing for the predictor's second-order term.

@@ -3,11 +3,11 @@
 #include <optional>
 #include <utility>
 
+#include "bounds/certificate.hpp"
 #include "bounds/interior_point.hpp"
 #include "bounds/search.hpp"
 #include "bounds/stopping.hpp"
 #include "bounds/upper_bound.hpp"
-#include "linalg/double_double.hpp"
 
 namespace mukit {
 namespace {
@@ -110,7 +110,7 @@ class LaneQueue {
 
 class LaneSearch : public ScalingSearch {
  public:
-  explicit LaneSearch(const Structure& structure) : structure_(structure) {}
+  explicit LaneSearch(const Structure& structure) : structure_(structure), certifier_(structure) {}
 
   void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
              bool keep_dual) override {
@@ -119,8 +119,11 @@ class LaneSearch : public ScalingSearch {
     } else {
       queue(single_).solve(problems, options, keep_dual);
     }
+    const bool is_repeated = structure_.largest_order() > 1;
+    if (is_repeated) prove(problems, options.tolerance);
     for (Subproblem* problem : problems) {
-      if (problem->stalled) solve_precisely(*problem, options, keep_dual);
+      const bool is_open = !problem->converged && problem->obstacle != BoundStatus::given_up;
+      if (is_repeated ? is_open : problem->stalled) solve_densely(*problem, options, keep_dual);
     }
   }
 
@@ -130,12 +133,29 @@ class LaneSearch : public ScalingSearch {
     return slot ? *slot : slot.emplace(structure_);
   }
 
-  // As D nears a singular matrix, M grows in the coordinates where D = I, and the Newton system
-  // cancels with its fourth power. That stalls the search long before doubles fail to hold D and G.
-  void solve_precisely(Subproblem& problem, const BoundOptions& options, bool keep_dual) {
+  // The lanes only estimate what rounding adds, and can be far out once a D is nearly singular.
+  void prove(const std::vector<Subproblem*>& problems, double tolerance) {
+    claims_.clear();
+    for (const Subproblem* p : problems) claims_.push_back({p->m.data(), p->scalings.data(), p->upper});
+    certifier_.prove(claims_.data(), claims_.size(), true);
+    for (std::size_t k = 0; k < problems.size(); ++k) {
+      Subproblem& problem = *problems[k];
+      // The entries of m are near 1, and no bound is resolved under the root of their rounding.
+      const double expected = std::max({problem.upper * (1 + tolerance), problem.stop_below, 1e-6});
+      if (claims_[k].bound <= expected) continue;
+      problem.upper = claims_[k].bound;
+      problem.converged = false, problem.obstacle = BoundStatus::rounding;
+    }
+  }
+
+  // Nothing holds the lanes' D back from a singular matrix, where their steps stall and rounding
+  // takes the gain. The dense search is slower, but does hold it back.
+  void solve_densely(Subproblem& problem, const BoundOptions& options, bool keep_dual) {
+    if (!dense_) dense_ = make_dense_search(structure_);
     Subproblem second = problem;
-    queue(precise_).solve({&second}, options, keep_dual);
+    dense_->solve({&second}, options, keep_dual);
     if (second.upper <= problem.upper * (second.converged ? 1 + options.tolerance : 1)) {
+      if (problem.upper < second.upper) return void(problem.converged = true);
       problem = std::move(second);
     }
   }
@@ -143,7 +163,9 @@ class LaneSearch : public ScalingSearch {
   const Structure& structure_;
   std::optional<LaneQueue<Lanes>> wide_;
   std::optional<LaneQueue<double>> single_;
-  std::optional<LaneQueue<DoubleDouble>> precise_;
+  std::unique_ptr<ScalingSearch> dense_;
+  Certifier certifier_;
+  std::vector<Claim> claims_;
 };
 
 }  // namespace

@@ -62,6 +62,7 @@ struct Structure {
     }
   }
 
+  bool has_real() const { return scalings_size > d_size; }
   bool is_skewed() const { return fixed_cols > 0; }
 
   Structure without_fixed() const {

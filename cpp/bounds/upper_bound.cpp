@@ -7,6 +7,10 @@
 namespace mukit {
 namespace {
 
+// With real blocks the bound can stay level while G grows, and then fall far. A dual that is only
+// nearly feasible does not show such a ledge until the gap is narrower than its slope.
+constexpr double kLoosestWithRealBlocks = 1e-3;
+
 // A 1×1 matrix needs no iteration.
 void solve_scalar(Subproblem& problem, double m_error) {
   const Complex m = problem.m[0];
@@ -47,9 +51,13 @@ void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const Bou
     return;
   }
   if (!search_) {
-    search_ = (is_solved_in_lanes(structure_) ? make_lane_search : make_dense_search)(structure_);
+    search_ = is_solved_in_lanes(structure_)     ? make_lane_search(structure_)
+              : is_worth_compressing(structure_) ? make_compressed_search(structure_)
+                                                 : make_dense_search(structure_);
   }
-  search_->solve(problems, options, keep_dual);
+  BoundOptions own = options;
+  if (structure_.has_real()) own.tolerance = std::min(own.tolerance, kLoosestWithRealBlocks);
+  search_->solve(problems, own, keep_dual);
 }
 
 }  // namespace mukit

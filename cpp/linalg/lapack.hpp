@@ -11,6 +11,8 @@ namespace mukit::lapack {
 
 // `address` gives a routine, with 32-bit integers, by its name. Must precede any other call.
 void load(const std::function<void*(const char*)>& address);
+// Has the host call `load`, unless it has done so. Safe on any thread.
+inline void (*require)() = nullptr;
 
 // In no order. Empty if the matrix is not finite or the iteration fails.
 Eigen::VectorXcd eigenvalues(Eigen::MatrixXd a);
