@@ -97,11 +97,11 @@ def test_stalls_and_breakdowns_are_told_apart():
     assert result.iterations[result.status == "stalled"].min() > 25
 
 
-def test_the_limit_on_iterations():
+def test_lanes_that_reach_their_limit_hand_over_to_the_dense_search():
     _, blocks, m = draw_matrices(514, 20)  # sparse, with repeated real blocks
-    with pytest.warns(ConvergenceWarning, match="iteration limit"):
+    with pytest.warns(ConvergenceWarning):
         result = mukit.mu(m, blocks, lower=False)
-    assert set(result.iterations[result.status == "iteration limit"]) == {200}
+    assert result.iterations.max() < 200 and result.converged.sum() >= 17
 
 
 def test_bounds_under_the_peak_are_dropped_and_count_as_converged():

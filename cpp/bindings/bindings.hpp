@@ -76,8 +76,8 @@ inline Structure to_structure(const Array<Index>& table) {
     blocks.push_back({static_cast<BlockKind>(row[0]), row[1], row[2], row[3] != 0, row[4]});
   }
   Structure structure(std::move(blocks));
-  // The import is slow, and lanes do without it.
-  if (!structure.is_small()) load_lapack();
+  // The import is slow, and most small structures never need it.
+  if (!structure.is_small() || structure.largest_order() > 1) load_lapack();
   return structure;
 }
 

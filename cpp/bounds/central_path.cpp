@@ -25,7 +25,8 @@ constexpr double kLeastCentring = 0.05;
 constexpr double kPredictorError = 0.1, kCorrectorError = 0.02;
 // The gap is about 0.6 of what is left to gain while D settles, and less while D still moves.
 constexpr double kGainPerGap = 0.75;
-// Near a jump of real μ, the bound stays level until G is large. So G is set free as the gap closes.
+// Near a jump of real μ, the bound stays level until G is large. So G is set free as the gap
+// closes.
 constexpr double kLeastWeightOfG = 1e-8;
 constexpr int kMaxShortenings = 20;
 

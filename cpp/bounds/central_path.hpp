@@ -70,7 +70,7 @@ class CentralPath {
   std::vector<Part> parts_;
   dense::Matrix m_, s_root_, z_root_;  // S = s_rootᴴ·s_root and Z = z_root·z_rootᴴ
   double alpha_ = 0, gap_ = 0;
-  double g_unit_ = 0;  // the square of the norm of the balanced M
+  double g_unit_ = 0;    // the square of the norm of the balanced M
   double g_weight_ = 0;  // of the norm of G, beside that of D
   double residual_ = 0;  // the share of the first dual residual that is left
   double growth_ = 0;    // the norm of the last dD

@@ -58,8 +58,8 @@ class Check {
       set_lane(m_error, l, claim.m_error);
       set_lane(least_raise, l, shifted(claim.least_raise, -2 * bound_exponent_[l]));
     }
-    const Mask<V> usable = form_terms();
-    bound_errors(m_error);
+    const Mask<V> usable = form_terms(m_error * (1 / rounding()));
+    bound_errors();
 
     const V claimed = bound;
     V raise = larger(bound * bound, broadcast<V>(0x1p-64)) * kEpsilon;
@@ -112,9 +112,12 @@ class Check {
     }
   }
 
+  double rounding() const { return 1.01 * error_of_sum(p_ + structure_.largest_order()); }
+
   // Forms H = MᴴDM + j(GM − MᴴGᴴ), and the same sums over the sizes of their terms. False unless
-  // D is proved positive definite and all entries are in range.
-  Mask<V> form_terms() {
+  // D is proved positive definite and all entries are in range. An error of M, `doubt` times the
+  // rounding, acts on D·M and on G, and adds to those sizes.
+  Mask<V> form_terms(V doubt) {
     Mask<V> usable = V{} == V{};
     for (const V& x : scalings_) usable = usable && magnitude(x) < kLargestEntry;
     for_each_entry(m_, [&](Index i, Index j) {
@@ -122,10 +125,14 @@ class Check {
       usable = usable && m_size_(i, j) < kLargestEntry;
     });
     for (const Block& b : structure_.blocks) usable = apply_d(b) && usable;
+    if (any(doubt > 0.0)) {
+      for_each_entry(dm_,
+                     [&](Index i, Index j) { dm_size_(i, j) += 2.0 * doubt * size_of(dm_(i, j)); });
+    }
     multiply_lower<V>(h_, adjoint<V>(m_), dm_);
     multiply_sizes<V>(h_size_, m_size_, dm_size_, true);
     for (const Block& b : structure_.blocks) {
-      if (b.is_real()) add_g_term(b);
+      if (b.is_real()) add_g_term(b, 1.0 + doubt);
     }
     return usable;
   }
@@ -172,7 +179,7 @@ class Check {
   }
 
   // After D·M has been used, whose rows hold G·M meanwhile.
-  void add_g_term(const Block& b) {
+  void add_g_term(const Block& b, V weight) {
     const Index n = b.rows;
     const LaneView<V> gm = dm_.block(0, 0, n, q_);
     const View<V> size = dm_size_.block(0, 0, n, q_);
@@ -180,16 +187,16 @@ class Check {
     multiply_sizes<V>(size, block_size_.block(0, 0, n, n), m_size_.block(b.row, 0, n, q_));
     for_each_entry(gm, [&](Index r, Index j) {
       const Index i = b.col + r;
-      if (j <= i) h_(i, j) += times_j(gm(r, j)), h_size_(i, j) += size(r, j);
-      if (j >= i) h_(j, i) += conj(times_j(gm(r, j))), h_size_(j, i) += size(r, j);
+      if (j <= i) h_(i, j) += times_j(gm(r, j)), h_size_(i, j) += weight * size(r, j);
+      if (j >= i) h_(j, i) += conj(times_j(gm(r, j))), h_size_(j, i) += weight * size(r, j);
     });
   }
 
   // A Hermitian E with |E| ≤ B lies under diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w. These weights
   // charge the error of a large G to its own row, where S is as large.
-  void bound_errors(V m_error) {
+  void bound_errors() {
     for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(h_size_(i, i) + 1e-3);
-    const V error = 1.01 * error_of_sum(p_ + structure_.largest_order()) + 2.0 * m_error;
+    const double error = rounding();
     for (Index i = 0; i < q_; ++i) {
       V h{}, d{};
       for (Index j = 0; j < q_; ++j) {

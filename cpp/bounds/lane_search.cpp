@@ -136,7 +136,8 @@ class LaneSearch : public ScalingSearch {
   // The lanes only estimate what rounding adds, and can be far out once a D is nearly singular.
   void prove(const std::vector<Subproblem*>& problems, double tolerance) {
     claims_.clear();
-    for (const Subproblem* p : problems) claims_.push_back({p->m.data(), p->scalings.data(), p->upper});
+    for (const Subproblem* p : problems)
+      claims_.push_back({p->m.data(), p->scalings.data(), p->upper});
     certifier_.prove(claims_.data(), claims_.size(), true);
     for (std::size_t k = 0; k < problems.size(); ++k) {
       Subproblem& problem = *problems[k];

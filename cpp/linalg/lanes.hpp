@@ -34,10 +34,6 @@ using Lanes = double __attribute__((vector_size(kLanes * sizeof(double))));
 template <class V>
 inline constexpr int kWidth = sizeof(V) / sizeof(double);
 
-// The relative error of an operation.
-template <class V>
-inline constexpr double kPrecision = kEpsilon;
-
 // What a comparison gives. Select with `mask ? a : b`; combine with &&, || and !.
 template <class V>
 using Mask = decltype(V{} < V{});

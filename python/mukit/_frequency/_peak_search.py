@@ -15,7 +15,7 @@ from .._base._options import bounds_bar, checked_choice
 from .._base._packed import Floats
 from .._lti._stability import boundary_error, growth, pole_frequencies, top_frequency
 from .._lti._system import System
-from .._matrix._resources import is_costly, own_threads, until
+from .._matrix._resources import ONE_BLAS_THREAD, is_costly, own_threads, until
 from ._effort import Effort
 from ._perturbation import Perturbation, no_perturbation
 from ._worst_frequency import find_attained
@@ -42,8 +42,12 @@ class Proof(NamedTuple):
 
 
 def searches_poles_first(structure: Structure, effort: Effort) -> bool:
-    """Moving the poles costs more than a small peak does, but gives a first result soonest."""
-    return is_costly(structure) or effort.deadline < math.inf
+    """Moving the poles costs more than a small peak does, but gives a first result soonest.
+
+    Without real blocks the solves find the worst case too, so it then only serves to stop early.
+    """
+    is_useful = bool(structure.real) or effort.enough > 0
+    return (is_costly(structure) and is_useful) or effort.deadline < math.inf
 
 
 class PeakSearch:
@@ -99,7 +103,8 @@ class PeakSearch:
         effort = self._effort
         enough = math.nextafter(effort.enough or math.inf, math.inf)
         problem = self._system, self._structure, self.band
-        self._attained = find_worst_first(*problem, deadline=effort.deadline, enough=enough)
+        with ONE_BLAS_THREAD:
+            self._attained = find_worst_first(*problem, deadline=effort.deadline, enough=enough)
         self._proof = self._proof._replace(top=self._attained.omega)
 
     def _prove_in_stages(self, level: float, hints: Sequence[float]) -> bool:

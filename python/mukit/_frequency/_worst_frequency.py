@@ -14,7 +14,7 @@ from .._lti._grid import default_grid
 from .._lti._stability import smoothness, top_frequency
 from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
-from .._matrix._resources import is_costly
+from .._matrix._resources import ONE_BLAS_THREAD, is_costly
 from ._climbs import Curve, climb, find_spikes
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._worst_poles import PoleSearch, find_worst_first
@@ -220,13 +220,14 @@ class PerturbationSearch:
 
 
 def find_unstable(
-    system: System, structure: Structure, upper: float, known: Perturbation, omega: Floats
+    system: System, structure: Structure, upper: float, known: Perturbation
 ) -> Perturbation:
     """Search a stable system's ranges for an unstable loop, which shows a peak of at least 1.
 
     Returns where one of its poles crosses the axis, or else the best that is `known`.
     """
-    found = find_worst_first(system, structure, (0.0, top_frequency(system)), least=1.0)
+    with ONE_BLAS_THREAD:
+        found = find_worst_first(system, structure, (0.0, top_frequency(system)), least=1.0)
     return found if known.lower < found.lower <= upper else known
 
 
@@ -244,11 +245,13 @@ def find_attained(
 ) -> Perturbation:
     """Search from the frequencies `omega`, at which μ is at most `bounds`.
 
-    The result is no worse than what is `known`. If the structure `is_costly`, little is added to
-    that. No step starts after the `deadline` of `time.monotonic`.
+    The result is no worse than what is `known`. If the structure `is_costly`, that is by default
+    from `find_worst_first`, and little is added. No step starts after the `deadline` of `time.monotonic`.
     """
     search = PerturbationSearch(system, structure, band, upper)
     top = omega[bounds.argmax(), None] if omega.size else np.array(band[:1])
+    if known is None and is_costly(structure) and structure.real:
+        known = find_worst_first(system, structure, band, enough=upper / (1 + tol))
     search.best = known if known and known.lower else no_perturbation(structure, float(top[0]))
     for stage in _stages(search, tol, omega, bounds, top, deadline):
         if time.monotonic() > deadline:

@@ -40,13 +40,12 @@ def _margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
     }
 
 
-def _with_samples(peak: PeakResult, effort: Effort) -> PeakResult:
-    """If the peak leaves robust stability open, an unstable sample of the ranges may settle it."""
+def _with_poles(peak: PeakResult, effort: Effort) -> PeakResult:
+    """If the peak leaves robust stability open, a search among the poles may settle it."""
     if not peak.lower < 1 <= peak.upper or searches_poles_first(peak._structure, effort):
         return peak
     known = Perturbation(peak.lower, peak.omega, peak.delta)
-    near = np.array([peak.omega, peak.upper_omega])
-    found = find_unstable(peak._system, peak._structure, peak.upper, known, near)
+    found = find_unstable(peak._system, peak._structure, peak.upper, known)
     return replace(peak, **found._asdict())
 
 
@@ -108,7 +107,7 @@ def robust_stability(
     structure = as_structure(blocks)
     system = uncertain_part(as_analysed(sys, for_stability=True), structure)
     require_stable(system, _NOMINAL)
-    peak = _with_samples(PeakSolver(effort, gap, time_limit).peak(system, structure), effort)
+    peak = _with_poles(PeakSolver(effort, gap, time_limit).peak(system, structure), effort)
     return Margin(**_margin_fields(peak, structure), gamma=None)
 
 
@@ -226,7 +225,7 @@ def worst_case_gain(
     require_stable(system, _NOMINAL)
     inner = uncertain_part(system, uncertainty)
     solver = PeakSolver(effort, gap, time_limit)
-    stability = _with_samples(solver.stability(inner, uncertainty), effort)
+    stability = _with_poles(solver.stability(inner, uncertainty), effort)
     if stability.lower >= 1:
         fields = _margin_fields(stability, uncertainty)
         fields.update(lower=np.inf, upper=np.inf, converged=True)

@@ -52,12 +52,12 @@ class _OneBlasThread:
                 self._limit.restore_original_limits()
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+ONE_BLAS_THREAD = _OneBlasThread()
 
 
 def own_threads(structure: Structure) -> AbstractContextManager[None]:
     """Threads of BLAS would fight those of the core, and make results depend on their number."""
-    return _ONE_BLAS_THREAD if is_costly(structure) else nullcontext()
+    return ONE_BLAS_THREAD if is_costly(structure) else nullcontext()
 
 
 def is_costly(structure: Structure) -> bool:
