@@ -67,9 +67,9 @@ def test_the_other_analyses_take_enough():
 
 
 def test_splitting_ends_once_it_is_enough():
-    a = [[0, 1], [-1, -0.4]]
-    d = 0.3 * np.array([[0, 1, 2], [1, 1, -2], [2, -1, -2]])
-    system, blocks = (a, 0.1 * np.array([[1, 0, 2], [0, -1, 1]]), [[2, 2], [1, 0], [-1, 2]], d), [Real()] * 3
+    a, b = [[0, 1], [-1, -1]], 0.16 * np.array([[1, 2, 0], [-2, 2, 1]])
+    c, d = [[2, 2], [1, 0], [-1, 2]], 0.16 * np.array([[0, 1, 2], [1, 1, -2], [2, -1, -2]])
+    system, blocks = (a, b, c, d), [Real()] * 3
     plain, whole = (mukit.robust_stability(system, blocks, gap=gap) for gap in (None, 1e-4))
     assert plain.lower < 0.99 * whole.lower
     enough = (plain.lower + whole.lower) / 2
