@@ -56,7 +56,7 @@ def test_the_scalings_prove_the_bound(name, kind):
 
 
 def test_the_certificate_is_exact():
-    blocks = [Real(12)] + [Full(1)]
+    blocks = [Real(12), Full(1)]
     m = matrices(blocks, 1)[0]
     check_upper_exactly(m, blocks, mukit.mu(m, blocks, lower=False))
 
@@ -75,6 +75,17 @@ def test_a_known_optimum_is_reached(blocks):
     result = mukit.mu(m, blocks, tol=1e-4, lower=False)
     check_upper(m, blocks, result)
     assert result.converged and 1 <= result.upper <= 1 + 1e-4
+
+
+@pytest.mark.parametrize("block", [Real(150), Complex(60)], ids=str)
+@pytest.mark.parametrize("kind", ["dense", "real"])
+def test_one_repeated_scalar_gives_its_largest_eigenvalue(block, kind):
+    m = matrices([block], 1, kind)[0]
+    values = np.linalg.eigvals(m.real if kind == "real" else m)
+    values = values[values.imag == 0] if isinstance(block, Real) else values
+    result = mukit.mu(m, [block], lower=False, tol=1e-4)
+    check_upper(m, [block], result)
+    assert result.converged and result.upper == pytest.approx(abs(values).max(initial=0), rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(4))

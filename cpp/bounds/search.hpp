@@ -23,6 +23,8 @@ class ScalingSearch {
 std::unique_ptr<ScalingSearch> make_lane_search(const Structure& structure);
 // For any structure, one matrix at a time, through BLAS.
 std::unique_ptr<ScalingSearch> make_dense_search(const Structure& structure);
+// For one repeated scalar, by its eigenvectors where those serve, and else by the dense search.
+std::unique_ptr<ScalingSearch> make_eigenvector_search(const Structure& structure);
 // For large full blocks, by the dense search on subspaces of them.
 std::unique_ptr<ScalingSearch> make_compressed_search(const Structure& structure);
 bool is_worth_compressing(const Structure& structure);

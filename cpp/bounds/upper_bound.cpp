@@ -25,6 +25,13 @@ void solve_scalar(Subproblem& problem, double m_error) {
   }
 }
 
+std::unique_ptr<ScalingSearch> cheapest_search(const Structure& structure) {
+  if (is_solved_in_lanes(structure)) return make_lane_search(structure);
+  if (is_worth_compressing(structure)) return make_compressed_search(structure);
+  const bool is_one_scalar = structure.blocks.size() == 1 && !structure.blocks[0].is_full();
+  return is_one_scalar ? make_eigenvector_search(structure) : make_dense_search(structure);
+}
+
 }  // namespace
 
 void leave_unscaled(Subproblem& problem, double upper) {
@@ -50,11 +57,7 @@ void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const Bou
     for (Subproblem* problem : problems) solve_scalar(*problem, options.m_error);
     return;
   }
-  if (!search_) {
-    search_ = is_solved_in_lanes(structure_)     ? make_lane_search(structure_)
-              : is_worth_compressing(structure_) ? make_compressed_search(structure_)
-                                                 : make_dense_search(structure_);
-  }
+  if (!search_) search_ = cheapest_search(structure_);
   BoundOptions own = options;
   if (structure_.has_real()) own.tolerance = std::min(own.tolerance, kLoosestWithRealBlocks);
   search_->solve(problems, own, keep_dual);

@@ -84,18 +84,20 @@ VectorXcd eigenvalues(MatrixXd a) {
   });
 }
 
-VectorXcd eigenvalues(MatrixXcd a) {
+VectorXcd eigenvalues(MatrixXcd a) { return eigensystem(std::move(a), false).first; }
+
+std::pair<VectorXcd, MatrixXcd> eigensystem(MatrixXcd a, bool vectors) {
   const int n = a.rows();
   if (n == 0 || !is_finite(a)) return {};
-  return run_job(n >= kSlowOrder, [n, a = std::move(a)]() mutable {
+  return run_job(n >= kSlowOrder, [n, vectors, a = std::move(a)]() mutable {
     const int size = workspace_size(n);
     std::vector<Complex> work(size);
     std::vector<double> real_work(2 * n);
-    VectorXcd values(n);
+    std::pair found{VectorXcd(n), MatrixXcd(n, vectors ? n : 0)};
     int info = 0;
-    zgeev("N", "N", &n, a.data(), &n, values.data(), nullptr, &kOne, nullptr, &kOne, work.data(),
-          &size, real_work.data(), &info);
-    return info == 0 ? values : VectorXcd();
+    zgeev("N", vectors ? "V" : "N", &n, a.data(), &n, found.first.data(), nullptr, &kOne,
+          found.second.data(), &n, work.data(), &size, real_work.data(), &info);
+    return info == 0 ? found : decltype(found){};
   });
 }
 

@@ -18,6 +18,9 @@ inline void (*require)() = nullptr;
 Eigen::VectorXcd eigenvalues(Eigen::MatrixXd a);
 Eigen::VectorXcd eigenvalues(Eigen::MatrixXcd a);
 
+// The same with eigenvectors of unit length.
+std::pair<Eigen::VectorXcd, Eigen::MatrixXcd> eigensystem(Eigen::MatrixXcd a, bool vectors = true);
+
 // a = vectors·form·vectorsᴴ, with an upper triangular form. Empty if the iteration fails.
 struct Schur {
   Eigen::MatrixXcd vectors, form;

@@ -246,7 +246,8 @@ def find_attained(
     """Search from the frequencies `omega`, at which μ is at most `bounds`.
 
     The result is no worse than what is `known`. If the structure `is_costly`, that is by default
-    from `find_worst_first`, and little is added. No step starts after the `deadline` of `time.monotonic`.
+    from `find_worst_first`, and little is added. No step starts after the `deadline` of
+    `time.monotonic`.
     """
     search = PerturbationSearch(system, structure, band, upper)
     top = omega[bounds.argmax(), None] if omega.size else np.array(band[:1])
