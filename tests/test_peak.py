@@ -141,9 +141,9 @@ def test_a_pole_at_an_end_of_the_axis_is_not_touched_outside_the_band(system, ba
 
 def test_a_solve_that_stops_short_at_the_peak_is_not_called_converged():
     # μ is 0, but the best scalings are singular, and rounding keeps the bound well above it.
-    with pytest.warns(mukit.ConvergenceWarning, match="solve at 0 rad/s stopped short"):
+    with pytest.warns(mukit.ConvergenceWarning, match="rounding hides the response near 0 rad/s"):
         peak = mukit.peak_mu(([], [], [], [[1, 1], [-1, -1]]), [Complex(2)], tol=1e-9)
-    assert peak.status == "stalled" and not peak.converged and 0 < peak.upper < 0.01
+    assert peak.status == "rounding" and not peak.converged and 0 < peak.upper < 0.002
 
 
 def test_state_coordinates_and_time_scale_do_not_matter():
