@@ -28,6 +28,9 @@ WORDS = (
     "sampled",
 )
 _WORDS = np.array(WORDS, object)
+# The codes up to this one count as converged.
+_DROPPED = WORDS.index("dropped")
+_CONVERGED_BYTES = bytes(range(_DROPPED + 1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +92,12 @@ def decode(codes: Any) -> Any:
 
 def is_converged(codes: Any) -> Any:
     """Where codes count as converged. A bound that was dropped is as tight as was asked."""
-    return codes <= WORDS.index("dropped")
+    return codes <= _DROPPED
+
+
+def count_misses(codes: Any) -> int:
+    """How many codes did not converge. For a few, bytes are much quicker than NumPy."""
+    return len(np.asarray(codes, np.uint8).tobytes().translate(None, _CONVERGED_BYTES))
 
 
 def causes(codes: Any) -> str:
@@ -113,5 +121,5 @@ def note(status: str) -> str:
 
 def batch_note(codes: Any) -> str:
     """What a repr says of the codes of a batch."""
-    missed = np.size(codes) - np.count_nonzero(is_converged(codes))
+    missed = count_misses(codes)
     return note(causes(codes)).replace(",", f", {missed}", 1) if missed else ""

@@ -14,7 +14,7 @@ from .._base._blocks import MAX_SIZE, Structure
 from .._base._errors import InputError, InputTypeError, warn_unconverged
 from .._base._options import checked_choice, checked_tolerance, progress_bar, thread_count
 from .._base._packed import Complexes, Floats
-from .._base._status import causes, is_converged
+from .._base._status import causes, count_misses, is_converged
 from ._executor import checked_executor, chunk_size, run_in_order
 from ._resources import own_threads
 
@@ -80,8 +80,9 @@ class PackedBounds(NamedTuple):
 def slab_size(structure: Structure) -> int:
     """The most matrices that are solved in one call of the core."""
     p, q = structure.shape
+    size = _SLAB_ENTRIES // (p * q)
     # Large matrices still come several at a time, for the threads, while memory allows.
-    return max(_SLAB_ENTRIES // (p * q), min(16, 32 * _SLAB_ENTRIES // (p * q)), 1)
+    return size if size >= 16 else max(min(16, 32 * _SLAB_ENTRIES // (p * q)), 1)
 
 
 def slabs(count: int, size: int) -> list[tuple[int, int]]:
@@ -94,6 +95,11 @@ class Matrices:
 
     def __init__(self, m: Any, structure: Structure) -> None:
         self._array = array = as_numbers(m)
+        if array.shape == structure.shape:
+            self.batch_shape: tuple[int, ...] = ()
+            self.count, self._array = 1, np.ascontiguousarray(array, complex)[None]
+            self._check_finite(self._array, 0)
+            return
         if array.shape[-2:] != structure.shape:
             p, q = structure.shape
             hint = ""
@@ -111,7 +117,7 @@ class Matrices:
             self._array = array.reshape(self.count, *structure.shape)
         size = slab_size(structure)
         for start in range(0, self.count, size):
-            self._check_finite(start, min(start + size, self.count))
+            self._check_finite(self.slab(start, min(start + size, self.count)), start)
 
     def slab(self, start: int, stop: int) -> Complexes:
         """Matrices start to stop, as the core takes them."""
@@ -121,10 +127,9 @@ class Matrices:
             part = self._array[np.unravel_index(np.arange(start, stop), self.batch_shape)]
         return np.ascontiguousarray(part, complex)
 
-    def _check_finite(self, start: int, stop: int) -> None:
-        slab = self.slab(start, stop)
+    def _check_finite(self, slab: Complexes, start: int) -> None:
         finite = np.isfinite(slab)
-        if np.count_nonzero(finite) == finite.size:
+        if 0 not in finite.tobytes():  # `all` takes longer than the rest of a small check
             return
         which, row, col = np.argwhere(~finite)[0]
         index = ", ".join(map(str, np.unravel_index(start + which, self.batch_shape)))
@@ -209,7 +214,7 @@ def solve_batch(
 
 def warn_of_misses(codes: NDArray[np.uint8], tol: float) -> None:
     """One warning for all bounds that stopped short."""
-    if missed := codes.size - np.count_nonzero(is_converged(codes)):
+    if missed := count_misses(codes):
         warn_unconverged(
             f"{missed} of {codes.size} upper bounds stopped short of tol={tol:g} "
             f"({causes(codes)}). They hold, but may be loose: see .status in the result of mu, or "

@@ -1,7 +1,9 @@
 """Upper and lower bounds on μ for constant matrices."""
 
 import dataclasses
+from collections.abc import Iterable
 from functools import cached_property
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,6 +19,8 @@ from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+_FIRST = itemgetter(0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +61,9 @@ class MuResult(WithWorstCase, WithCodes, WithScalings):
     def _from_packed(
         cls, packed: PackedBounds, structure: Structure, shape: tuple[int, ...], **more: Any
     ) -> Self:
-        parts: list[Any] = [a.reshape(shape + a.shape[1:]) if shape else a[0] for a in packed]
+        parts: Iterable[Any] = (
+            [a.reshape(shape + a.shape[1:]) for a in packed] if shape else map(_FIRST, packed)
+        )
         upper, codes, iterations, scalings, lower, delta = parts
         return cls(upper, lower, codes, iterations, structure, scalings, delta, **more)
 

@@ -53,13 +53,15 @@ class _OneBlasThread:
 
 
 ONE_BLAS_THREAD = _OneBlasThread()
+_NO_LIMIT = nullcontext()
 
 
 def own_threads(structure: Structure) -> AbstractContextManager[None]:
     """Threads of BLAS would fight those of the core, and make results depend on their number."""
-    return ONE_BLAS_THREAD if is_costly(structure) else nullcontext()
+    return ONE_BLAS_THREAD if is_costly(structure) else _NO_LIMIT
 
 
 def is_costly(structure: Structure) -> bool:
     """Whether matrices are too large for lanes, so that each solve takes milliseconds or more."""
-    return sum(structure.shape) > _core.small_size or structure.variables > _core.small_variables
+    p, q = structure.shape
+    return p + q > _core.small_size or structure.variables > _core.small_variables
