@@ -51,7 +51,7 @@ class Result(Stored):
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
             if isinstance(value, ndarray):
-                value.setflags(False)  # `write`, which takes twice as long by name
+                value.setflags(write=False)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -20,7 +20,7 @@ from ._batch import Matrices, PackedBounds, checked_settings, solve_batch
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_FIRST = itemgetter(0)
+_FIRST: Any = itemgetter(0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
