@@ -151,3 +151,89 @@ def test_a_sharp_resonance_in_bad_coordinates_keeps_its_digits(kind, seed):
     assert_exact_to(2e-9, (a, b, c, d, 0), omega)
     for w in omega:
         assert_allclose(dense_response(system, w), exact_response((a, b, c, d, 0), w), rtol=1e-10)
+
+
+def summed_and_solved(system, omega):
+    """M with the partial fractions and without, and the frequencies at which they served."""
+    g, omega = as_system(system), np.asarray(omega, float)
+    sections, residues, scales = fractions = g.fractions()
+    m = g.evaluate(omega, 1, fractions)
+    # Wrong residues show wherever the sum is used.
+    marked = g.evaluate(omega, 1, (sections, residues * (1 + 1e-12), scales))
+    return m, g.evaluate(omega), (abs(marked - m) > 0).any(axis=(1, 2))
+
+
+class TestPartialFractions:
+    @pytest.mark.parametrize("dt", [0.0, 0.1])
+    @pytest.mark.parametrize("sizes", [(1, 1, 1), (2, 3, 1), (7, 2, 5), (40, 6, 6)])
+    def test_they_serve_a_plain_system(self, sizes, dt):
+        system = dense_system(*sizes, dt)
+        m, _, served = summed_and_solved(system, OMEGA)
+        assert served.all()
+        assert_allclose(m, response(system, OMEGA), rtol=1e-10)
+
+    def test_conjugate_and_repeated_poles_share_a_section(self):
+        a, b, c, d, _ = resonant_system([0.5, 2, 7], 0.01, 2, 2)
+        system = np.kron(np.eye(2), a), np.vstack([b, b[::-1]]), np.hstack([c, 2 * c]), d, 0
+        m, solved, served = summed_and_solved(system, OMEGA)
+        assert served.all() and as_system(system).fractions()[0].shape[1] == 3
+        assert_allclose(m, solved, rtol=1e-10)
+
+    @pytest.mark.parametrize("seed", range(4 * len(SYSTEM_KINDS)))
+    def test_they_are_as_accurate_as_the_solves(self, seed):
+        g = as_system(draw_system(seed)[2][:4])  # The exact response is for continuous time.
+        peaks = abs(g.poles.imag)
+        omega = np.concatenate([[0], np.geomspace(1e-6, 1e6, 200), peaks, peaks * (1 + 1e-7)])
+        m, solved = g.evaluate(omega, 1, g.fractions()), g.evaluate(omega)
+        assert_allclose(m, solved, rtol=1e-8)
+        k = (abs(m - solved) / (abs(solved) + 1e-300)).max(axis=(1, 2)).argmax()
+        assert_allclose(m[k], exact_response((g.a, g.b, g.c, g.d, 0), omega[k]), rtol=2e-9)
+
+    def test_a_steep_roll_off_is_left_to_the_solves(self):
+        a = np.eye(7, k=-1) + 0.2 * np.eye(7, k=1) - np.diag(np.arange(1.0, 8))
+        system, omega = (a, np.eye(7, 1), np.eye(7)[-1:], np.zeros((1, 1)), 0), [0.1, 30, 1e3, 1e6]
+        m, _, served = summed_and_solved(system, omega)
+        assert served[0] and not served[-1]
+        assert_allclose(m, [exact_response(system, w) for w in omega], rtol=1e-9)
+
+    def test_a_pole_on_the_axis_is_found_even_if_no_input_reaches_it(self):
+        a = np.array([[0, 1, 0], [-2, 0, 0], [0, 0, -1.0]])
+        for b in ([0, 1, 1], [0, 0, 1]):
+            m, solved, served = summed_and_solved((a, b, [1, 0, 1], 0), [1, 2**0.5])
+            assert served.tolist() == [True, False]
+            assert_allclose(m, solved, rtol=1e-12)
+
+    def test_a_jordan_block_has_none(self):
+        assert as_system(([[-1, 1], [0, -1]], [0, 1], [1, 0], 0)).fractions() is None
+
+    def test_zeros_stay_exact(self):
+        a, b, c, _, _ = dense_system(8, 2, 2)
+        a[4:, :4] = b[4:, 0] = c[1, :4] = 0
+        m, _, served = summed_and_solved((a, b, c, 0), OMEGA)
+        assert served.all()
+        assert (np.equal(m, 0) == [[False, False], [True, False]]).all()
+
+    def test_the_ends_of_the_axis_are_exactly_real(self):
+        system = dense_system(9, 3, 2)
+        m, solved, served = summed_and_solved(system, [0, np.inf, 1e300])
+        assert served[0] and not m[0].imag.any()
+        assert_array_equal(m[1:], solved[1:])
+        for dt in (1, 0.037):
+            m, _, served = summed_and_solved(dense_system(9, 3, 2, dt), [0, np.pi / dt])
+            assert served.all() and not m.imag.any()
+
+    def test_fast_sampling(self):
+        step, dt = 2.0**-20, 1e-6
+        m, _, served = summed_and_solved((1 - step, step, 1, 0, dt), OMEGA)
+        assert served.all()
+        assert_allclose(m.ravel(), step / (np.expm1(1j * OMEGA * dt) + step), rtol=1e-14)
+
+    def test_results_depend_on_neither_lane_nor_threads(self):
+        system = resonant_system(np.geomspace(0.01, 100, 15), 1e-4, 3, 3)
+        omega = random("lanes").permutation(np.append(np.geomspace(1e-3, 1e5, 3001), [np.inf] * 99))
+        m, _, served = summed_and_solved(system, omega)
+        assert served[:100].any() and not served[:100].all()
+        g = as_system(system)
+        fractions = g.fractions()
+        assert_array_equal(g.response(omega, 3, fractions), m)
+        assert_array_equal([g.response(w, 1, fractions) for w in omega[:100]], m[:100])

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import pickle
 import tracemalloc
+from concurrent.futures import Executor, Future
 
 import control
 import matplotlib.pyplot as plt
@@ -16,7 +17,11 @@ import mukit
 from evidence import check_bounds
 from models import dense_system, resonant_system, response
 from mukit import Complex, Full, Real, mu_response
+from mukit._base._blocks import as_structure
+from mukit._frequency._sweep import sample
+from mukit._lti import _grid
 from mukit._lti._input import as_system
+from mukit._lti._system import System
 
 BLOCKS = [Real(), Full(1, 2), Complex()]
 OMEGA = np.geomspace(0.01, 30, 21)
@@ -159,6 +164,50 @@ def test_a_long_sweep_never_holds_all_its_matrices():
     finally:
         tracemalloc.stop()
     assert peak < omega.size * 12 * 12 * 16 / 3
+
+
+class PicklingExecutor(Executor):
+    def submit(self, job):
+        future = Future()
+        future.set_result(pickle.loads(pickle.dumps(job))())
+        return future
+
+
+def record_calls(monkeypatch, name):
+    calls, method = [], getattr(System, name)
+    monkeypatch.setattr(System, name, lambda g, *args: calls.append(args) or method(g, *args))
+    return calls
+
+
+def test_only_a_sweep_that_gains_by_them_seeks_partial_fractions(monkeypatch):
+    calls, structure = record_calls(monkeypatch, "fractions"), as_structure([Full(4)])
+    dense, omega = dense_system(40, 4, 4), np.geomspace(0.01, 100, 20_000)
+    sample(dense, structure, omega[:200], 1)
+    sample((np.diag(-np.arange(1.0, 41)), *dense[1:]), structure, omega, 1)
+    assert not calls
+    sample(dense, structure, omega, 1)
+    assert len(calls) == 1
+
+
+def test_a_long_sweep_is_decomposed_once_and_is_the_same_in_any_slabs(monkeypatch):
+    calls = record_calls(monkeypatch, "fractions")
+    system, omega = dense_system(40, 2, 2), np.geomspace(0.01, 100, 12_000)
+    whole = mu_response(system, [Full(2)], omega, lower=False)
+    cut = mu_response(system, [Full(2)], omega, lower=False, executor=PicklingExecutor())
+    assert len(calls) == 2
+    assert_array_equal(cut.upper, whole.upper)
+    expected = np.linalg.norm(response(system, omega[::400]), 2, axis=(1, 2))
+    assert_allclose(whole.upper[::400], expected, rtol=2e-6)
+
+
+@pytest.mark.parametrize("system", [1 / (s + 1), 1 / (s * (s + 1))])
+def test_the_default_grid_is_evaluated_once_if_its_responses_can_be_kept(system, monkeypatch):
+    calls = record_calls(monkeypatch, "evaluate")
+    kept = mu_response(system, [Complex()])
+    assert sum(len(call[0]) for call in calls) <= len(kept.omega) + 1
+    monkeypatch.setattr(_grid, "_KEPT_ENTRIES", 10)
+    again = mu_response(system, [Complex()])
+    assert_array_equal([again.omega, again.upper], [kept.omega, kept.upper])
 
 
 class TestPlot:

@@ -1,4 +1,5 @@
 #include <memory>
+#include <optional>
 
 #include "bindings/systems.hpp"
 #include "frequency/response.hpp"
@@ -14,14 +15,38 @@ std::unique_ptr<FrequencyResponse> prepare(const Columns& a, const Columns& b, c
   return std::make_unique<FrequencyResponse>(std::move(system));
 }
 
-Array<Complex> sweep(const FrequencyResponse& response, const Array<double>& omega, int threads) {
+py::object partial_fractions(Modes& modes) {
+  const std::optional<PartialFractions> found = [&] {
+    const Interruptible scope;
+    return FrequencyResponse::fractions_of(modes);
+  }();
+  if (!found) return py::none();
+  const auto to_columns = [](const Eigen::MatrixXd& m) {
+    return Columns({m.rows(), m.cols()}, m.data());
+  };
+  return py::make_tuple(to_columns(found->sections), to_columns(found->residues),
+                        to_columns(found->scales));
+}
+
+PartialFractions to_fractions(const py::tuple& parts, Index p, Index q) {
+  const auto sections = parts[0].cast<Columns>();
+  const Index count = sections.size() / PartialFractions::kRows;
+  return {to_matrix(sections, PartialFractions::kRows, count),
+          to_matrix(parts[1].cast<Columns>(), p * q, 2 * count),
+          to_matrix(parts[2].cast<Columns>(), p, q)};
+}
+
+Array<Complex> sweep(const FrequencyResponse& response, const Array<double>& omega, int threads,
+                     const py::object& parts) {
   require(omega.ndim() == 1 && threads > 0, "a sweep needs a vector and a thread");
+  std::optional<PartialFractions> fractions;
+  if (!parts.is_none()) fractions = to_fractions(parts, response.outputs(), response.inputs());
   const Index count = omega.shape(0);
   Array<Complex> m({count, response.outputs(), response.inputs()});
   Complex* entries = m.mutable_data();
   {
     const Interruptible scope;
-    response.sweep(omega.data(), count, threads, entries);
+    response.sweep(omega.data(), count, threads, entries, fractions ? &*fractions : nullptr);
   }
   return m;
 }
@@ -46,7 +71,9 @@ void bind_frequency(py::module_& module) {
   py::class_<FrequencyResponse>(module, "FrequencyResponse", py::module_local())
       .def(py::init(&prepare), py::arg("a"), py::arg("b"), py::arg("c"), py::arg("d"),
            py::arg("dt"))
-      .def("sweep", &sweep, py::arg("omega"), py::arg("threads"));
+      .def("solve_work", &FrequencyResponse::solve_work)
+      .def("sweep", &sweep, py::arg("omega"), py::arg("threads"), py::arg("fractions"));
+  module.def("partial_fractions", &partial_fractions, py::arg("modes"));
 }
 
 }  // namespace mukit::bindings

@@ -16,6 +16,8 @@ constexpr double kEntryError = 1e-9;
 constexpr int kMaxRefinements = 12, kPatientRefinements = 4;
 // A point counts as a pole if the rounding of A alone moves the states by this share.
 constexpr double kPoleSensitivity = 1e-3;
+// Under this rough estimate of that share, a point is surely no pole.
+constexpr double kFarFromPole = 1e-4 * kPoleSensitivity;
 // Multiply-adds in one task of a sweep: enough to be worth starting a thread for.
 constexpr Index kTaskWork = 1 << 22;
 
@@ -25,6 +27,16 @@ Complex shift_at(double omega, double dt) {
   const double angle = omega * dt, half_sine = std::sin(angle / 2);
   if (std::abs(std::abs(angle) - kPi) <= 4 * kEpsilon * kPi) return -2;
   return {-2 * half_sine * half_sine, std::sin(angle)};
+}
+
+// One frequency in each lane. The last of `used` fills the rest.
+LaneEntry shifts_at(const double* omega, int used, double dt) {
+  LaneEntry s;
+  for (int lane = 0; lane < kLanes; ++lane) {
+    const double frequency = omega[std::min(lane, used - 1)];
+    s.set(lane, shift_at(std::isinf(frequency) ? 1 : frequency, dt));
+  }
+  return s;
 }
 
 LaneEntry in_every_lane(double x) { return {broadcast<Lanes>(x), Lanes{}}; }
@@ -58,16 +70,59 @@ FrequencyResponse::FrequencyResponse(StateSpace system) : reduced_(std::move(sys
   }
 }
 
-void FrequencyResponse::sweep(const double* omega, Index count, int threads, Complex* m) const {
+Index FrequencyResponse::solve_work() const {
+  return 4 * ShiftedSolver(reduced_.a).factor_entries() * (inputs() + 2) +
+         2 * (reduced_.c.array() != 0).count() * inputs();
+}
+
+void FrequencyResponse::sweep(const double* omega, Index count, int threads, Complex* m,
+                              const PartialFractions* fractions) const {
   const Index n = reduced_.states(), work = (n + outputs() + 8) * (n + 8) * (inputs() + 2);
   const Index chunk = kLanes * std::max<Index>(kTaskWork / (work * kLanes), 1);
   std::vector<std::unique_ptr<Evaluator>> evaluators(threads);
   parallel_for((count + chunk - 1) / chunk, threads, [&](int worker, Index task) {
     if (!evaluators[worker]) evaluators[worker] = std::make_unique<Evaluator>(*this);
-    const Index first = task * chunk;
-    evaluators[worker]->evaluate(omega + first, std::min(chunk, count - first),
-                                 m + first * outputs() * inputs());
+    const Index first = task * chunk, size = std::min(chunk, count - first);
+    Complex* own = m + first * outputs() * inputs();
+    if (fractions) {
+      sum_or_solve(*fractions, *evaluators[worker], omega + first, size, own);
+    } else {
+      evaluators[worker]->evaluate(omega + first, size, own);
+    }
   });
+}
+
+std::optional<PartialFractions> FrequencyResponse::fractions_of(Modes& modes) {
+  // This leaves room for entries that are far smaller than their terms.
+  return expand_in_fractions(modes, 1e-3 * kEntryError);
+}
+
+// The frequencies at which the sum is in doubt are gathered, so that their solves fill the lanes.
+void FrequencyResponse::sum_or_solve(const PartialFractions& fractions, Evaluator& evaluator,
+                                     const double* omega, Index count, Complex* m) const {
+  const Index entries = outputs() * inputs();
+  FractionSum sum(fractions, reduced_.d);
+  std::vector<Index> places;
+  std::vector<double> doubtful;
+  for (Index first = 0; first < count; first += kLanes) {
+    const int used = static_cast<int>(std::min<Index>(kLanes, count - first));
+    const LaneEntry s = shifts_at(omega + first, used, reduced_.dt);
+    const Mask<Lanes> good = sum.evaluate(s, kEntryError, kFarFromPole);
+    for (int lane = 0; lane < used; ++lane) {
+      const Index k = first + lane;
+      if (good[lane] && !std::isinf(omega[k])) {
+        Complex* next = m + k * entries;
+        for (const LaneEntry& entry : sum.entries()) *next++ = entry.lane(lane);
+      } else {
+        places.push_back(k), doubtful.push_back(omega[k]);
+      }
+    }
+  }
+  std::vector<Complex> solved(places.size() * entries);
+  evaluator.evaluate(doubtful.data(), doubtful.size(), solved.data());
+  for (std::size_t k = 0; k < places.size(); ++k) {
+    std::copy_n(solved.data() + k * entries, entries, m + places[k] * entries);
+  }
 }
 
 FrequencyResponse::Evaluator::Evaluator(const FrequencyResponse& response)
@@ -86,10 +141,7 @@ void FrequencyResponse::Evaluator::evaluate(const double* omega, Index count, Co
   const StateSpace& system = system_.reduced_;
   for (Index first = 0; first < count; first += kLanes) {
     const int used = static_cast<int>(std::min<Index>(kLanes, count - first));
-    for (int lane = 0; lane < kLanes; ++lane) {
-      const double frequency = omega[first + std::min(lane, used - 1)];
-      s_.set(lane, shift_at(std::isinf(frequency) ? 1 : frequency, system.dt));
-    }
+    s_ = shifts_at(omega + first, used, system.dt);
     evaluate_lanes();
     for (int lane = 0; lane < used; ++lane) {
       const bool infinite = std::isinf(omega[first + lane]), failed = failed_[lane];
@@ -109,7 +161,7 @@ void FrequencyResponse::Evaluator::evaluate_lanes() {
   const Lanes resolvent = reduced_x_.column_size(q_) / std::sqrt(order);
   const Lanes rounding = kEpsilon * (1 + (system_.a_size_ + size_of(s_)) * resolvent);
   const Lanes data_rounding = rounding + (system_.reduced_.dt != 0 ? kEpsilon : 0) * resolvent;
-  const Mask<Lanes> near_pole = !within(data_rounding, 1e-4 * kPoleSensitivity);
+  const Mask<Lanes> near_pole = !within(data_rounding, kFarFromPole);
   Mask<Lanes> doubtful = near_pole;
   for (Index j = 0; j < q_; ++j) {
     // Roundings have random signs, which takes a factor √n off each of two sums.

@@ -3,12 +3,15 @@
 // A is balanced and reduced to Hessenberg form once, after which a frequency costs O(n²) for each
 // input. The reduction errs by about ε‖A‖, which can swamp the slow modes of a stiff system or a
 // small entry of M. Where an estimate says that it may have, the solution is refined against the
-// unreduced matrices.
+// unreduced matrices. A long sweep may bring partial fractions, which are cheaper, and serve at the
+// frequencies where they are as accurate.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "frequency/lane_columns.hpp"
+#include "frequency/partial_fractions.hpp"
 #include "frequency/shifted_solver.hpp"
 #include "frequency/state_space.hpp"
 
@@ -23,11 +26,19 @@ class FrequencyResponse {
 
   Index inputs() const { return reduced_.inputs(); }
   Index outputs() const { return reduced_.outputs(); }
+  // About how many multiply-adds the solve at one frequency takes. A sparse system takes few.
+  Index solve_work() const;
 
-  // As Evaluator::evaluate, on several threads.
-  void sweep(const double* omega, Index count, int threads, Complex* m) const;
+  // As Evaluator::evaluate, on several threads. Any fractions must be those of this system.
+  void sweep(const double* omega, Index count, int threads, Complex* m,
+             const PartialFractions* fractions = nullptr) const;
+  // Fractions that are accurate enough to serve at most frequencies, if the modes allow.
+  static std::optional<PartialFractions> fractions_of(Modes& modes);
 
  private:
+  void sum_or_solve(const PartialFractions& fractions, Evaluator& evaluator, const double* omega,
+                    Index count, Complex* m) const;
+
   // In discrete time this holds A − I, and s − 1 goes with it: fast sampling puts all the
   // information into the difference.
   StateSpace reduced_;

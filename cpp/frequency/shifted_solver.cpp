@@ -32,6 +32,12 @@ ShiftedSolver::ShiftedSolver(const Eigen::MatrixXd& h)
   }
 }
 
+Index ShiftedSolver::factor_entries() const {
+  Index entries = 0;
+  for (Index k = 0; k < h_.rows(); ++k) entries += k + 1 - top_[k];
+  return entries;
+}
+
 // Finishes column k of the triangular factor in `column`, and returns 1 / its diagonal entry.
 LaneEntry ShiftedSolver::eliminate(const LaneEntry& s, Index k, LaneEntry* column) {
   const auto entry = [&](Index i, Index j) {

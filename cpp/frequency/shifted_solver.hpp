@@ -17,6 +17,8 @@ class ShiftedSolver {
 
   // Overwrites the first `count` columns of B with X. A singular lane gets infinities or NaNs.
   void solve(const LaneEntry& s, LaneColumns& b, Index count);
+  // The entries of the triangular factor that a solve works on.
+  Index factor_entries() const;
 
  private:
   struct Step {

@@ -81,7 +81,13 @@ class FrequencyResponse:
         d: NDArray[np.float64],
         dt: float,
     ) -> None: ...
-    def sweep(self, omega: NDArray[np.float64], threads: int) -> NDArray[np.complex128]: ...
+    def solve_work(self) -> int: ...
+    def sweep(
+        self,
+        omega: NDArray[np.float64],
+        threads: int,
+        fractions: tuple[NDArray[np.float64], ...] | None,
+    ) -> NDArray[np.complex128]: ...
 
 class Modes:
     def __init__(
@@ -92,6 +98,8 @@ class Modes:
         d: NDArray[np.float64],
         dt: float,
     ) -> None: ...
+
+def partial_fractions(modes: Modes) -> tuple[NDArray[np.float64], ...] | None: ...
 
 # `system` and `proposer` are each a System. A frequency alone is that of a pole on the axis.
 def largest_gain(system: Any, tolerance: float) -> tuple[float, float, int] | float: ...

@@ -13,10 +13,12 @@ from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError
 from .._base._packed import Floats
 from .._base._status import batch_note
-from .._lti._grid import checked_grid, default_grid
+from .._lti._grid import candidate_grid, checked_grid, without_poles
 from .._lti._input import as_swept, has_complex_type
+from .._lti._system import Fractions, System
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
+from .._matrix._resources import ONE_BLAS_THREAD
 from .._uncertain import accepts_model
 from ._plotting import plot_bounds
 
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 
 # The frequencies, and a function that gives M for those from start to stop.
 _Samples = tuple[Floats, Callable[[int, int], Slab]]
+
+# Past these sizes, the modal form or its residues would take too much memory.
+_MOST_MODES, _MOST_RESIDUES = 1000, 2**20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,11 +168,29 @@ def _sample_model(sys: Any, structure: Structure, omega: Any, threads: int) -> _
     model = as_swept(sys)
     check_fit(model.shape, structure)
     if omega is None:
-        grid = default_grid(model, threads)
+        grid = candidate_grid(model, threads)
     else:
         # One member of a family of complex systems may happen to be real.
         grid = checked_grid(omega, model.dt, signed=model.is_complex or has_complex_type(sys))
-    return grid, lambda start, stop: partial(model.response, grid[start:stop], threads)
+    fractions = _fractions_if_worthwhile(model, len(grid))
+    if omega is None:
+        grid, known = without_poles(model, grid, threads, fractions)
+        if known is not None:
+            return grid, lambda start, stop: known[start:stop]
+    return grid, lambda start, stop: partial(model.response, grid[start:stop], threads, fractions)
+
+
+def _fractions_if_worthwhile(model: System, count: int) -> Fractions:
+    """Found once for a whole sweep, so that M depends on neither its slabs nor where they run."""
+    n, (p, q) = model.states, model.shape
+    if model.is_complex or n > _MOST_MODES or n * p * q > _MOST_RESIDUES:
+        return None
+    # Both in multiply-adds. The fractions may not serve, so they must promise twice their cost.
+    saving, cost = count * (model.core.solve_work() - 2 * n * p * q), 100 * (n + 20) ** 3
+    if saving < 2 * cost:
+        return None
+    with ONE_BLAS_THREAD:
+        return model.fractions()
 
 
 def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:

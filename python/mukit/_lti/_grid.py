@@ -10,10 +10,12 @@ from .._base._arrays import real_array
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from ._stability import in_s_plane, top_frequency
-from ._system import System
+from ._system import Fractions, System
 
 _POINTS_PER_DECADE = 40
 _PIECE_ENTRIES = 2**19
+# Responses are kept up to 64 MB. Beyond that, M is so large that its bounds take most of the time.
+_KEPT_ENTRIES = 2**22
 # A resonance that is damped less than this is too narrow for the logarithmic points.
 _LIGHT_DAMPING = 0.3
 # Distances from a resonance, in half-widths. Its response runs round a circle, which the first
@@ -81,6 +83,11 @@ def across(poles: Any, offsets: Floats, reach: float = np.inf) -> Floats:
 
 
 def default_grid(g: System, threads: int) -> Floats:
+    """The `candidate_grid`, less any poles."""
+    return without_poles(g, candidate_grid(g, threads), threads)[0]
+
+
+def candidate_grid(g: System, threads: int) -> Floats:
     """0, logarithmic points a decade past the dynamics, and more across each resonance.
 
     A complex system gets both signs, each with its own resonances.
@@ -88,9 +95,20 @@ def default_grid(g: System, threads: int) -> Floats:
     grid = _half_grid(g, 1, threads)
     if g.is_complex:
         grid = np.append(-_half_grid(g, -1, threads)[:0:-1], grid)
-    at_pole = _is_pole(g, grid, threads)
-    # If nothing would be left, the sweep's own error says why.
-    return grid if at_pole.all() else grid[~at_pole]
+    return grid
+
+
+def without_poles(
+    g: System, grid: Floats, threads: int, fractions: Fractions = None
+) -> tuple[Floats, Complexes | None]:
+    """The frequencies that are not poles, and G at those unless that takes too much memory."""
+    m = None
+    if len(grid) * math.prod(g.shape) <= _KEPT_ENTRIES:
+        m = g.evaluate(grid, threads, fractions)
+    at_pole = _is_pole(g, grid, threads, fractions) if m is None else np.isnan(m[:, 0, 0])
+    if at_pole.all():  # Nothing would be left, and the sweep's own error says why.
+        return grid, None
+    return grid[~at_pole], m[~at_pole] if m is not None and at_pole.any() else m
 
 
 def _half_grid(g: System, sign: int, threads: int) -> Floats:
@@ -114,6 +132,10 @@ def _half_grid(g: System, sign: int, threads: int) -> Floats:
     return grid[grid <= high]
 
 
-def _is_pole(g: System, omega: Floats, threads: int) -> NDArray[np.bool_]:
+def _is_pole(
+    g: System, omega: Floats, threads: int, fractions: Fractions = None
+) -> NDArray[np.bool_]:
     pieces = np.array_split(omega, len(omega) * math.prod(g.shape) // _PIECE_ENTRIES + 1)
-    return np.concatenate([np.isnan(g.evaluate(piece, threads)[:, 0, 0]) for piece in pieces])
+    return np.concatenate(
+        [np.isnan(g.evaluate(piece, threads, fractions)[:, 0, 0]) for piece in pieces]
+    )

@@ -20,6 +20,8 @@ MAX_STATES = 2000
 
 # As in python-control: 0 is continuous, True has an unknown period, and None fits anything.
 Timebase: TypeAlias = float | None
+# The matrices of cpp/frequency/partial_fractions.hpp, if a sweep has them.
+Fractions: TypeAlias = tuple[Floats, ...] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,15 +164,22 @@ class System(Result):
         """The modal form on which proofs rest. A proof may refine it, so each gets its own."""
         return _core.Modes(self.a, self.b, self.c, self.d, self.dt)
 
-    def evaluate(self, omega: Floats, threads: int = 1) -> Complexes:
-        """G at a vector of frequencies in rad/s, with NaN at a pole."""
+    def fractions(self) -> Fractions:
+        """The partial fractions of a real system, unless some poles cannot be parted."""
+        return _core.partial_fractions(self.working.modes())
+
+    def evaluate(self, omega: Floats, threads: int = 1, fractions: Fractions = None) -> Complexes:
+        """G at a vector of frequencies in rad/s, with NaN at a pole.
+
+        Its `fractions`, if given, replace the solves at frequencies where they are as accurate.
+        """
         if self.is_complex:
             m, finite = np.tile(self.d + 0j, (len(omega), 1, 1)), np.isfinite(omega)
             if self.states:
                 s: Any = 1j * omega[finite]
                 m[finite] = self._complex_response.at(np.expm1(s * self.dt) if self.dt else s)
             return m
-        m = self.core.sweep(omega, threads)
+        m = self.core.sweep(omega, threads, fractions)
         if self.degree:
             n = self.states
             with np.errstate(all="ignore"):
@@ -179,10 +188,12 @@ class System(Result):
             m[~np.isfinite(m).all(axis=(1, 2))] = np.nan
         return m
 
-    def response(self, omega: ArrayLike, threads: int = 1) -> Complexes:
+    def response(
+        self, omega: ArrayLike, threads: int = 1, fractions: Fractions = None
+    ) -> Complexes:
         """G at frequencies of any shape, which comes first. A pole among them is an error."""
         points = np.asarray(omega, float)
-        m = self.evaluate(points.ravel(), threads)
+        m = self.evaluate(points.ravel(), threads, fractions)
         missing = points.ravel()[np.isnan(m[:, 0, 0])]
         if not missing.size:
             return m.reshape(points.shape + self.shape)
