@@ -266,6 +266,13 @@ def test_result_does_not_depend_on_earlier_matrices_or_threads(name):
     np.testing.assert_array_equal(forwards.delta, backwards.delta[::-1])
 
 
+def test_full_blocks_of_one_entry_are_searched_as_scalars():
+    ms = gaussian(random("one entry"), 30, 8, 8)
+    full, scalar = checked_mu(ms, [Full(1)] * 8), checked_mu(ms, [Complex()] * 8)
+    assert (full.lower < 0.999 * full.upper).any()
+    np.testing.assert_allclose(full.lower, scalar.lower, rtol=1e-3)
+
+
 def test_many_blocks():
     blocks = [Real(), Complex()] * 25 + [Full(10)]
     result = checked_mu(gaussian(random("many"), 1, 60, 60), blocks)

@@ -13,6 +13,9 @@ constexpr double kLargestMultiplier = 10;
 constexpr int kMultiplierIterations = 16;
 // How much an unforeseen change of arg λ counts against a step.
 constexpr double kDriftPenalty = 3;
+// A climb needs only a direction from the eigenvectors, but the check needs them to rounding.
+constexpr int kSolvesToClimb = 1;
+constexpr int kSolvesToSettle = 2;
 
 // arg z to second order, and increasing on the right half plane.
 Lanes angle_of(const Number& z) { return 2 * z.im / (modulus(z) + z.re); }
@@ -28,12 +31,16 @@ Ascent::Ascent(const Structure& structure)
       trial_(structure),
       sensitivities_(structure.blocks.size()) {}
 
-void Ascent::begin(const Complex* m, Lanes guess) {
+void Ascent::locate(const Complex* m, Lanes guess, Point& starts) {
   m_ = m;
-  tracker_.find(m, guess, point_);
-  step_ = all(kFirstStep);
-  multiplier_ = Lanes{};
-  slope_ = all(1.0);
+  tracker_.find(m, guess, starts);
+}
+
+void Ascent::begin(int lane, const Point& starts, int start) {
+  point_.take(lane, starts, start);
+  set_lane(step_, lane, kFirstStep);
+  set_lane(multiplier_, lane, 0);
+  set_lane(slope_, lane, 1);
 }
 
 Lanes Ascent::value() const {
@@ -57,7 +64,7 @@ void Ascent::climb() {
   multiplier_ = turn / step_;
   const Number scalar_change = predict_scalar_change();
   const Number predicted = vector_change + scalar_change;
-  evaluate_trial(predicted);
+  evaluate_trial(predicted, kSolvesToClimb);
 
   // Judging the step by the Lagrangian does not punish it for the curvature of the constraint.
   const Number lagrangian{all(1.0), multiplier_};
@@ -69,7 +76,8 @@ void Ascent::climb() {
   const Lanes loss = dot(lagrangian, error) + kDriftPenalty * drift * drift;
   // A loss within the error of λ itself says nothing.
   const auto accepted = loss < gain + point_.correction + 1e-14;
-  point_.take(accepted, trial_);
+  std::swap(point_, trial_);
+  if (any(!accepted)) point_.take(!accepted, trial_);
 
   slope_ = gain / smaller(step_, all(1.0));
   // A parabola through the gain and the loss peaks at this multiple of the step.
@@ -87,13 +95,13 @@ void Ascent::settle() {
     const Lanes authority = phase_authority();
     move_scalars_to_cancel(angle_of(point_.eigenvalue), none, none, 1 / authority, authority);
   }
-  evaluate_trial(predict_scalar_change());
+  evaluate_trial(predict_scalar_change(), kSolvesToSettle);
   std::swap(point_, trial_);
 }
 
 // Moves the vectors of the trial's full blocks uphill, and finds the sensitivities that hold then.
 // Returns the change of log λ that the move predicts.
-Number Ascent::linearise(Lanes reach) {
+MUKIT_INLINE Number Ascent::linearise(Lanes reach) {
   const Number inverse_eigenvalue = inverse(point_.eigenvalue);
   const Number fixed_factor = inverse(point_.overlap) * inverse_eigenvalue;
   const Number scaled_factor = fixed_factor * inverse_eigenvalue;
@@ -102,7 +110,7 @@ Number Ascent::linearise(Lanes reach) {
     const Block& b = structure_.blocks[k];
     const Number& factor = b.fixed ? fixed_factor : scaled_factor;
     Sensitivity& s = sensitivities_[k];
-    if (b.is_full()) {
+    if (has_vectors(b)) {
       const auto [before, after] = isometries_.lean(b, point_, reach, trial_);
       s.derivative = factor * after;
       change.add_product(s.derivative - factor * before, point_.delta[k]);
@@ -130,23 +138,26 @@ Lanes Ascent::phase_authority() const {
 
 // Sets the trial's scalars: `reach` along the gradient of |λ| and `turn` along that of arg λ, then
 // back into the unit interval or disc. The predicted change of arg λ never falls as `turn` grows.
-Ascent::AngleChange Ascent::move_scalars(Lanes reach, Lanes turn) {
+MUKIT_INLINE Ascent::AngleChange Ascent::move_scalars(Lanes reach, Lanes turn) {
   const Lanes one = all(1.0);
   AngleChange change;
   for (size_t k = 0; k < sensitivities_.size(); ++k) {
     const Sensitivity& s = sensitivities_[k];
-    const Number free = point_.delta[k] + s.uphill * Number{reach, turn};
-    Number& moved = trial_.delta[k];
+    const Number& from = point_.delta[k];
+    const Number free = from + s.uphill * Number{reach, turn};
     if (structure_.blocks[k].is_real()) {
-      moved = Number{clamp(free.re, -one, one)};
-      change.derivative += moved.re == free.re ? s.size * s.uphill.im * s.uphill.im : Lanes{};
+      const Lanes moved = clamp(free.re, -one, one);
+      trial_.delta[k] = {moved, Lanes{}};
+      change.value += s.derivative.im * (moved - from.re);
+      change.derivative -= moved == free.re ? s.derivative.im * s.uphill.im : Lanes{};
     } else {
       const Lanes shrink = 1 / larger(modulus(free), one);
+      Number& moved = trial_.delta[k];
       moved = shrink * free;
       const Lanes along = dot(s.uphill, moved);
       change.derivative += s.size * (shrink < 1 ? shrink * along * along : one);
+      change.value += (s.derivative * (moved - from)).im;
     }
-    change.value += (s.derivative * (moved - point_.delta[k])).im;
   }
   return change;
 }
@@ -155,9 +166,10 @@ Ascent::AngleChange Ascent::move_scalars(Lanes reach, Lanes turn) {
 // Saturated parameters make the equation flat in places, so Newton's method needs safeguards.
 Lanes Ascent::move_scalars_to_cancel(Lanes angle, Lanes reach, Lanes guess, Lanes limit,
                                      Lanes authority) {
-  const Lanes accuracy =
-      1e-4 * magnitude(angle) +
-      authority * (kEpsilon + 1e-3 * smaller(reach, all(1.0)) * smaller(slope_, all(1.0)));
+  // A climb may leave a little, since curvature does so too and the next step takes it up.
+  const Lanes slack = 0.1 * magnitude(angle) +
+                      0.05 * authority * smaller(reach, all(1.0)) * smaller(slope_, all(1.0));
+  const Lanes accuracy = authority * kEpsilon + (reach > 0 ? slack : 1e-4 * magnitude(angle));
   Lanes turn = clamp(guess, -limit, limit), radius = 0.25 * (1 + reach) / authority;
   Lanes low = all(-kInfinity), high = all(kInfinity);
   for (int iteration = 1;; ++iteration) {
@@ -174,7 +186,7 @@ Lanes Ascent::move_scalars_to_cancel(Lanes angle, Lanes reach, Lanes guess, Lane
   }
 }
 
-Number Ascent::predict_scalar_change() const {
+MUKIT_INLINE Number Ascent::predict_scalar_change() const {
   Number change;
   for (size_t k = 0; k < sensitivities_.size(); ++k) {
     change.add_product(sensitivities_[k].derivative, trial_.delta[k] - point_.delta[k]);
@@ -183,11 +195,11 @@ Number Ascent::predict_scalar_change() const {
 }
 
 // Finds the trial's λ, given the predicted change of its logarithm.
-void Ascent::evaluate_trial(const Number& change) {
+void Ascent::evaluate_trial(const Number& change, int solves) {
   trial_.eigenvalue = point_.eigenvalue + point_.eigenvalue * change;
   trial_.right = point_.right;
   trial_.left = point_.left;
-  tracker_.refine(m_, trial_);
+  tracker_.refine(m_, solves, trial_);
 }
 
 }  // namespace mukit::lower

@@ -14,10 +14,11 @@ class Ascent {
  public:
   explicit Ascent(const Structure& structure);
 
-  // Set the point's Q, then call `begin`.
   Point& point() { return point_; }
-  // Follows an eigenvalue near `guess`. `m` must outlive the steps.
-  void begin(const Complex* m, Lanes guess);
+  // Finds an eigenvalue near `guess` for the Q of `starts`. `m` must outlive the steps.
+  void locate(const Complex* m, Lanes guess, Point& starts);
+  // Begins to climb in one lane, from a lane of located starts.
+  void begin(int lane, const Point& starts, int start);
 
   // A step uphill. Lanes in which it fails stay where they are and shorten their next step.
   void climb();
@@ -48,7 +49,7 @@ class Ascent {
   AngleChange move_scalars(Lanes reach, Lanes turn);
   Lanes move_scalars_to_cancel(Lanes angle, Lanes reach, Lanes guess, Lanes limit, Lanes authority);
   Number predict_scalar_change() const;
-  void evaluate_trial(const Number& change);
+  void evaluate_trial(const Number& change, int solves);
 
   const Structure& structure_;
   bool phase_is_free_;

@@ -117,7 +117,7 @@ void Candidate::multiply_by_delta(const Sums& in, Sums& out, bool transposed) co
     };
     const Block& b = structure_.blocks[channel.block];
     const Complex *delta = &packed_[b.delta_offset], one = 1;
-    const Complex* v = channel.is_full ? delta + b.cols + (channel.v - b.row) : &one;
+    const Complex* v = b.is_full() ? delta + b.cols + (channel.v - b.row) : &one;
     Side to{channel.col, channel.width, delta + (channel.u - b.col)};
     Side from{channel.row, channel.height, v};
     if (transposed) std::swap(to, from);

@@ -32,6 +32,8 @@ EigenvalueTracker::EigenvalueTracker(const Structure& structure)
     : structure_(structure),
       channels_(channels_of(structure)),
       rank_(channels_.size()),
+      fixed_rank_(std::count_if(channels_.begin(), channels_.end(),
+                                [](const Channel& channel) { return !channel.is_scaled; })),
       phase_is_free_(phase_is_free(structure)),
       m_times_u_(structure.rows * rank_),
       weights_(structure.rows),
@@ -47,18 +49,19 @@ void EigenvalueTracker::find(const Complex* m, Lanes guess, Point& point) {
   point.eigenvalue = Number{guess};
   copy_scalar_columns(m);
   compress_columns(m, point);
-  for (int solves : {3, 2}) {
+  // The first pass chooses the eigenvalue, and the second has that as its shift.
+  for (int pass = 0; pass < 2; ++pass) {
     factor(point);
-    iterate(point, solves);
+    iterate(point, 2);
   }
   expand_vectors(m, point);
   turn_towards_positive_axis(point);
 }
 
-void EigenvalueTracker::refine(const Complex* m, Point& point) {
+void EigenvalueTracker::refine(const Complex* m, int solves, Point& point) {
   compress_columns(m, point);
   factor(point);
-  iterate(point, 2);
+  iterate(point, solves);
   expand_vectors(m, point);
   turn_towards_positive_axis(point);
 }
@@ -66,7 +69,7 @@ void EigenvalueTracker::refine(const Complex* m, Point& point) {
 // The columns of M·U that do not depend on Q.
 void EigenvalueTracker::copy_scalar_columns(const Complex* m) {
   for (Index c = 0; c < rank_; ++c) {
-    for (Index i = 0; !channels_[c].is_full && i < structure_.rows; ++i) {
+    for (Index i = 0; !channels_[c].has_vectors && i < structure_.rows; ++i) {
       m_times_u_[i * rank_ + c] = all(m[i * structure_.cols + channels_[c].col]);
     }
   }
@@ -75,7 +78,7 @@ void EigenvalueTracker::copy_scalar_columns(const Complex* m) {
 void EigenvalueTracker::compress_columns(const Complex* m, const Point& point) {
   for (Index c = 0; c < rank_; ++c) {
     const Channel& channel = channels_[c];
-    for (Index i = 0; channel.is_full && i < structure_.rows; ++i) {
+    for (Index i = 0; channel.has_vectors && i < structure_.rows; ++i) {
       const Complex* row = m + i * structure_.cols + channel.col;
       m_times_u_[i * rank_ + c] = sum_of_products(row, &point.u[channel.u], channel.width);
     }
@@ -106,10 +109,8 @@ void EigenvalueTracker::factor(const Point& point) {
 void EigenvalueTracker::iterate(Point& point, int solves) {
   Vector &right = point.right, &left = point.left;
   for (int solve = 0; solve < solves; ++solve) {
-    for (Index i = 0; i < rank_; ++i) {
-      if (!channels_[i].is_scaled) right[i] = left[i] = Number{};
-      previous_right_[i] = right[i];
-    }
+    for (Index i = 0; i < fixed_rank_; ++i) right[i] = left[i] = Number{};
+    previous_right_ = right;
     lu_.solve_both(right.data(), left.data());
     if (solve + 1 < solves) {
       normalise(right.data(), rank_);
@@ -118,11 +119,8 @@ void EigenvalueTracker::iterate(Point& point, int solves) {
   }
   normalise(left.data(), rank_);
   const Lanes shrink = 1.0 / length(right.data(), rank_);
-  point.overlap = Number{};
-  for (Index i = 0; i < rank_; ++i) {
-    right[i] = shrink * right[i];
-    if (channels_[i].is_scaled) point.overlap.add_product(left[i], right[i]);
-  }
+  for (Index i = 0; i < rank_; ++i) right[i] = shrink * right[i];
+  point.overlap = sum_of_products(&left[fixed_rank_], &right[fixed_rank_], rank_ - fixed_rank_);
   // The factored matrix maps the new right vector to the previous one, which saves a product.
   const Number excess =
       shrink * sum_of_products(left.data(), previous_right_.data(), rank_) * inverse(point.overlap);
@@ -151,15 +149,14 @@ void EigenvalueTracker::expand_vectors(const Complex* m, Point& point) {
 
 // Multiplying the scaled blocks by a unit number multiplies λ by it. Real blocks allow only ±1.
 void EigenvalueTracker::turn_towards_positive_axis(Point& point) const {
+  if (!phase_is_free_ && !any(point.eigenvalue.re < 0)) return;
   const Number turn = phase_is_free_ ? conj(phase(point.eigenvalue))
                                      : Number{point.eigenvalue.re < 0 ? all(-1.0) : all(1.0)};
   point.eigenvalue = turn * point.eigenvalue;
   for (size_t k = 0; k < structure_.blocks.size(); ++k) {
     if (!structure_.blocks[k].fixed) point.delta[k] = turn * point.delta[k];
   }
-  for (Index i = 0; i < rank_; ++i) {
-    if (channels_[i].is_scaled) point.left[i] = conj(turn) * point.left[i];
-  }
+  for (Index i = fixed_rank_; i < rank_; ++i) point.left[i] = conj(turn) * point.left[i];
   point.overlap = conj(turn) * point.overlap;
 }
 

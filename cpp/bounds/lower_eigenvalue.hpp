@@ -17,8 +17,8 @@ class EigenvalueTracker {
   void find(const Complex* m, Lanes guess, Point& point);
 
   // Improves the point's eigenvalue and vectors, which may be those of a nearby Q. The matrix
-  // must be that of the last `find`.
-  void refine(const Complex* m, Point& point);
+  // must be that of the last `find`. Each solve cuts the vectors' error by that of the eigenvalue.
+  void refine(const Complex* m, int solves, Point& point);
 
  private:
   void copy_scalar_columns(const Complex* m);
@@ -30,7 +30,8 @@ class EigenvalueTracker {
 
   const Structure& structure_;
   std::vector<Channel> channels_;
-  Index rank_;
+  // The channels of fixed blocks come first.
+  Index rank_, fixed_rank_;
   bool phase_is_free_;
   Vector m_times_u_, weights_, previous_right_;
   LaneLu lu_;

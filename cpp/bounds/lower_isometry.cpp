@@ -12,13 +12,6 @@ constexpr int kPolarSteps = 60;
 // These many leave out directions under about 1e-6 of a gradient, which turn too fast to follow.
 constexpr int kPullSteps = 35;
 
-// Σ conj(x[i])·y[i]
-Number inner_product(const Number* x, const Number* y, Index size) {
-  Number sum;
-  for (Index i = 0; i < size; ++i) sum.add_conj_product(x[i], y[i]);
-  return sum;
-}
-
 // Makes x a unit vector orthogonal to the `count` columns before it. If nothing of x is left then,
 // any such vector will do.
 void orthonormalise(Number* x, Index size, Index count) {
@@ -33,6 +26,17 @@ void orthonormalise(Number* x, Index size, Index count) {
     }
     normalise(x, size);
   }
+}
+
+// A block without copies has the sum (uᵀ·y)·(vᵀ·z), so each factor moves on its own, towards the
+// conjugate of its vector. Returns the factor's product before the move.
+MUKIT_INLINE Number lean_vector(const Number* u, const Number* y, Index size, Lanes reach,
+                                Number* moved) {
+  const Number before = sum_of_products(u, y, size);
+  const Number weight = reach / (length(y, size) + kTiny) * phase(before);
+  for (Index i = 0; i < size; ++i) moved[i] = u[i] + weight * conj(y[i]);
+  normalise(moved, size);
+  return before;
 }
 
 }  // namespace
@@ -61,12 +65,17 @@ Number Isometries::align(const Block& b, const Vector& y, const Vector& z, Point
   return sum_of_products(v, gradient_.data(), entries);
 }
 
-std::pair<Number, Number> Isometries::lean(const Block& b, const Point& from, Lanes reach,
-                                           Point& to) {
+Isometries::Sums Isometries::lean(const Block& b, const Point& from, Lanes reach, Point& to) {
   const Shape shape(b);
   Number *u = &to.u[b.col], *v = &to.v[b.row];
   const Side left{&from.u[b.col], &from.adjoint[b.col], shape.width};
   const Side right{&from.v[b.row], &from.output[b.row], shape.height};
+  if (shape.copies == 1) {
+    const Number on_left = lean_vector(left.factor, left.vector, left.size, reach, u);
+    const Number on_right = lean_vector(right.factor, right.vector, right.size, reach, v);
+    return {on_left * on_right, sum_of_products(u, left.vector, left.size) *
+                                    sum_of_products(v, right.vector, right.size)};
+  }
   const Number before = lean_side(shape, left, right, reach, u);
   lean_side(shape, right, {u, left.vector, left.size}, reach, v);
   return {before, sum_of_products(v, gradient_.data(), shape.terms * shape.height)};

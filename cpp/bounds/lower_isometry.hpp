@@ -5,8 +5,6 @@
 // two vectors y and z. That is an orthogonal Procrustes problem, and polar factors solve it.
 #pragma once
 
-#include <utility>
-
 #include "bounds/lower_point.hpp"
 
 namespace mukit::lower {
@@ -19,9 +17,13 @@ class Isometries {
   // Returns the sum, which is then real and not negative.
   Number align(const Block& b, const Vector& y, const Vector& z, Point& point);
 
+  struct Sums {
+    Number before, after;
+  };
+
   // Gives the block of `to` the U and V of `from`, moved towards the best for that point's adjoint
   // and output. The sum keeps its phase, and is returned as it was before and after.
-  std::pair<Number, Number> lean(const Block& b, const Point& from, Lanes reach, Point& to);
+  Sums lean(const Block& b, const Point& from, Lanes reach, Point& to);
 
  private:
   struct Shape {

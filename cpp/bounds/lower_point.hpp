@@ -51,6 +51,13 @@ MUKIT_INLINE Number sum_of_products(const Entry* x, const Number* y, Index size)
   return {re_re - im_im, re_im + im_re};
 }
 
+// Σ conj(x[i])·y[i]
+MUKIT_INLINE Number inner_product(const Number* x, const Number* y, Index size) {
+  Number sum;
+  for (Index i = 0; i < size; ++i) sum.add_conj_product(x[i], y[i]);
+  return sum;
+}
+
 // Scales x to unit length; a zero vector becomes the first unit vector.
 inline void normalise(Number* x, Index size) {
   const Lanes old_length = length(x, size);
@@ -64,12 +71,15 @@ inline void normalise(Number* x, Index size) {
 // for each copy, so it needs no more.
 inline Index terms_of(const Block& b) { return std::min({b.order(), b.height(), b.width()}); }
 
+// A full block of one entry is a complex scalar, whose U and V stay 1.
+inline bool has_vectors(const Block& b) { return b.is_full() && b.rows + b.cols > 2 * b.order(); }
+
 // One term δ·u·vᵀ of one copy of a block. Q is the sum of its channels.
 struct Channel {
   Index block;
   Index row, height, col, width;  // the part of M that the copy meets
   Index u, v;                     // where the vectors start in a `Point`
-  bool is_full, is_scaled;
+  bool has_vectors, is_scaled;
 };
 
 inline std::vector<Channel> channels_of(const Structure& structure) {
@@ -80,7 +90,7 @@ inline std::vector<Channel> channels_of(const Structure& structure) {
     for (Index c = 0; c < b.order(); ++c) {
       for (Index t = 0; t < terms_of(b); ++t) {
         channels.push_back({Index(k), b.row + c * height, height, b.col + c * width, width,
-                            b.col + t * width, b.row + t * height, b.is_full(), !b.fixed});
+                            b.col + t * width, b.row + t * height, has_vectors(b), !b.fixed});
       }
     }
   }
@@ -105,8 +115,7 @@ struct Point {
 
   // Copies the lanes of `other` that `mask` selects.
   void take(Mask<Lanes> mask, const Point& other) {
-    for (auto part : {&Point::delta, &Point::u, &Point::v, &Point::right, &Point::left,
-                      &Point::output, &Point::adjoint}) {
+    for (auto part : kVectors) {
       Vector& mine = this->*part;
       const Vector& theirs = other.*part;
       for (size_t i = 0; i < mine.size(); ++i) mine[i] = select(mask, theirs[i], mine[i]);
@@ -114,6 +123,18 @@ struct Point {
     eigenvalue = select(mask, other.eigenvalue, eigenvalue);
     overlap = select(mask, other.overlap, overlap);
     correction = mask ? other.correction : correction;
+  }
+
+  // Copies one lane of `other` into a lane of this point.
+  void take(int lane, const Point& other, int other_lane) {
+    for (auto part : kVectors) {
+      Vector& mine = this->*part;
+      const Vector& theirs = other.*part;
+      for (size_t i = 0; i < mine.size(); ++i) mine[i].set(lane, theirs[i].lane(other_lane));
+    }
+    eigenvalue.set(lane, other.eigenvalue.lane(other_lane));
+    overlap.set(lane, other.overlap.lane(other_lane));
+    set_lane(correction, lane, other.correction[other_lane]);
   }
 
   // A block of Q is I ⊗ δ·U·Vᵀ. The orthonormal columns of U and of V lie one after another, from
@@ -128,6 +149,30 @@ struct Point {
   Number overlap;
   // The relative change of λ in its last refinement.
   Lanes correction{};
+
+ private:
+  static constexpr Vector Point::* kVectors[] = {&Point::delta,  &Point::u,    &Point::v,
+                                                 &Point::right,  &Point::left, &Point::output,
+                                                 &Point::adjoint};
 };
+
+// The largest squared Frobenius distance between a term δ·u·vᵀ of `a` and the same term of `b`.
+inline Lanes squared_distance(const Structure& structure, const Point& a, const Point& b) {
+  Lanes largest{};
+  for (size_t k = 0; k < structure.blocks.size(); ++k) {
+    const Block& block = structure.blocks[k];
+    const Index height = block.height(), width = block.width();
+    for (Index t = 0; t < terms_of(block); ++t) {
+      Number along = a.delta[k];
+      if (has_vectors(block)) {
+        const Index u = block.col + t * width, v = block.row + t * height;
+        along = along * inner_product(&b.u[u], &a.u[u], width) *
+                inner_product(&b.v[v], &a.v[v], height);
+      }
+      largest = larger(largest, norm(a.delta[k]) + norm(b.delta[k]) - 2 * dot(b.delta[k], along));
+    }
+  }
+  return largest;
+}
 
 }  // namespace mukit::lower

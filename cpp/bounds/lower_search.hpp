@@ -29,12 +29,17 @@ class Search {
   const std::vector<Complex>& packed_delta() const { return best_delta_; }
 
  private:
-  bool is_worth_starting(int start) const;
+  void reset(const LowerBoundStart& problem, double target);
+  bool is_worth_starting() const;
+  bool gap_is_wide() const;
   bool is_worth_all_pairs(int start) const;
-  void begin_in_group(int group);
-  void begin_at_pairs(Pairs pairs, Lanes guesses);
+  void draw_starts();
+  void locate_starts(Lanes guesses);
+  void move_starts_to_pairs(Pairs pairs, Lanes guesses);
   void climb();
-  void settle();
+  void fill_idle_lanes();
+  Mask<Lanes> finish_lanes();
+  void settle(const Point& point, Mask<Lanes> hopeful);
   void keep_highest_that_passes(Lanes values);
   bool keep_if_passes(int lane);
 
@@ -49,8 +54,20 @@ class Search {
   LowerBoundStart problem_{};
   double level_ = 0, target_ = 0, best_ = 0;
   std::vector<Complex> best_delta_;
+  // The same in every lane.
   Point best_point_;
-  int best_lane_ = 0;
+  // Whether a climb came to rest there.
+  bool best_is_summit_ = false;
+
+  // Starts are drawn a register at a time, and wait here for a lane. The last `waiting_` are
+  // unused.
+  Point queue_;
+  int waiting_ = 0, drawn_ = 0;
+  // The lanes that climb, and the steps that each has made.
+  Mask<Lanes> busy_{};
+  Lanes steps_{};
+  // Holds the climbing lanes while the ascent settles a point.
+  Point parked_;
 };
 
 }  // namespace mukit::lower

@@ -71,7 +71,7 @@ void Starts::align(Point& point) {
   Number* delta = point.delta.data();
   for (const Block& b : structure_.blocks) {
     const Number *input = &input_[b.col], *output = &output_[b.row];
-    if (b.is_full()) {
+    if (has_vectors(b)) {
       isometries_.align(b, input_, output_, point);
       *delta = Number{all(1.0)};
     } else if (b.is_real()) {
@@ -85,14 +85,13 @@ void Starts::align(Point& point) {
   }
 }
 
-void Starts::draw_near(const Point& best, int lane, Point& point) {
-  for (Index j = 0; j < structure_.cols; ++j) point.u[j] = all(best.u[j].lane(lane));
-  for (Index i = 0; i < structure_.rows; ++i) point.v[i] = all(best.v[i].lane(lane));
+void Starts::draw_near(const Point& best, Point& point) {
+  point.u = best.u, point.v = best.v;
   const size_t count = structure_.blocks.size();
   // Two blocks on average, or a tenth of many.
   const double chance = std::clamp(2.0 / count, 0.1, 0.5);
   for (size_t k = 0; k < count; ++k) {
-    const Number kept = all(best.delta[k].lane(lane));
+    const Number& kept = best.delta[k];
     // A real parameter goes to its far end or, less often, to a point inside its range.
     const Lanes inside = 3 * uniform(), far_end = kept.re > 0 ? all(-1.0) : all(1.0);
     const Number changed = structure_.blocks[k].is_real()
@@ -107,11 +106,13 @@ void Starts::start_at(const Complex* packed_delta, double bound, Point& point) {
   for (const Block& b : structure_.blocks) {
     const Complex* own = packed_delta + b.delta_offset;
     Number value = all(*own);
-    if (b.is_full()) {
+    if (has_vectors(b)) {
       for (Index j = 0; j < b.cols; ++j) input_[b.col + j] = conj(all(own[j]));
       for (Index i = 0; i < b.rows; ++i) output_[b.row + i] = conj(all(own[b.cols + i]));
       // The mean of the singular values of Δ₁.
       value = Number{isometries_.align(b, input_, output_, point).re / double(terms_of(b))};
+    } else if (b.is_full()) {
+      value = value * all(own[b.cols]);
     }
     *delta++ = (b.fixed ? 1.0 / larger(modulus(value), all(1.0)) : all(bound)) * value;
   }

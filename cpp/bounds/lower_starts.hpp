@@ -19,8 +19,8 @@ class Starts {
   // If the upper bound is attained, it is by such an x. `noise` adds that much of any direction.
   void draw_from_dual(double noise, Point& point);
 
-  // Sets Q to that of one lane of `best`, with a few blocks changed at random.
-  void draw_near(const Point& best, int lane, Point& point);
+  // Sets Q to that of `best`, with a few blocks changed at random.
+  void draw_near(const Point& best, Point& point);
 
   // Sets Q in every lane to a packed Δ, with the blocks that scale multiplied by `bound` and the
   // fixed ones cut back to unit size.
