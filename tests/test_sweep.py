@@ -241,3 +241,26 @@ class TestPlot:
         ax = result.plot()
         ax.figure.canvas.draw()
         assert ax.get_ylim()[1] > result.upper.max()
+
+
+@pytest.mark.parametrize("name", STRUCTURES)
+@pytest.mark.parametrize("count", [1, 2, 130, 1500])
+def test_starts_from_neighbours_give_the_bounds_of_the_matrices_alone(name, count):
+    blocks, omega = STRUCTURES[name], np.geomspace(0.3, 9, count)
+    system = resonant_system([1, 2.5, 4], 0.05, *shape_of(blocks))
+    sweep = mukit.mu_response(system, blocks, omega, lower=False, threads=2)
+    m = as_system(system).response(omega)
+    alone = mukit.mu(m, blocks, lower=False)
+    np.testing.assert_allclose(sweep.upper, alone.upper, rtol=2e-6, atol=1e-6)
+    check_bounds(m[::37], blocks, sweep[::37])
+    again = mukit.mu_response(system, blocks, omega, lower=False, threads=1, progress=True)
+    np.testing.assert_array_equal(again._scalings, sweep._scalings)
+    assert count < 1500 or sweep.iterations.mean() < 0.7 * alone.iterations.mean()
+
+
+def test_frequencies_in_no_order_are_solved_as_well():
+    blocks, omega = STRUCTURES["mixed"], random("order").choice(np.geomspace(0.3, 9, 100), 300)
+    system = resonant_system([1, 2.5, 4], 0.05, *shape_of(blocks))
+    alone = mukit.mu(as_system(system).response(omega), blocks, lower=False)
+    sweep = mukit.mu_response(system, blocks, omega, lower=False)
+    np.testing.assert_allclose(sweep.upper, alone.upper, rtol=2e-6)

@@ -233,3 +233,20 @@ def test_peak_only_drops_what_lies_under_the_maximum(method):
 def test_scalings_that_rounding_has_spoilt_give_way_to_none():
     _, blocks, m = draw_matrices(1050, 100)
     assert (upper(m, blocks) <= np.linalg.norm(m, axis=(1, 2)) * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_bisection_decides_levels_of_its_own(name):
+    blocks = STRUCTURES[name]
+    m = matrices(blocks, 20)
+    best = mukit.mu(m, blocks, lower=False)
+    rough, fine = (
+        mukit.mu(m, blocks, lower=False, method="bisection", tol=tol) for tol in (1e-3, 1e-6)
+    )
+    check_bounds(m, blocks, fine)
+    np.testing.assert_allclose(fine.upper, best.upper, rtol=1e-6)
+    assert (fine.upper != best.upper).mean() > 0.8 and not best.halvings.any()
+    # A thousandth of the width is ten halvings.
+    assert 8 < np.median(fine.halvings - rough.halvings) < 12
+    one = mukit.mu(m[3], blocks, lower=False, method="bisection")
+    assert (one.upper, one.halvings) == (fine.upper[3], fine[3].halvings)

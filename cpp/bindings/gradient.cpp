@@ -14,7 +14,7 @@ py::tuple gradients(const Array<Complex>& m, const Array<Index>& table, double t
   Array<std::uint8_t> status(count);
   Array<int> iterations(count);
   const BatchResults results{
-      upper.mutable_data(),    nullptr, status.mutable_data(),  iterations.mutable_data(),
+      upper.mutable_data(),    nullptr, status.mutable_data(),  iterations.mutable_data(), nullptr,
       scalings.mutable_data(), nullptr, gradient.mutable_data()};
   BoundOptions options;
   options.tolerance = tolerance;
@@ -23,7 +23,7 @@ py::tuple gradients(const Array<Complex>& m, const Array<Index>& table, double t
   options.m_error = m_error;
   {
     const Interruptible scope;
-    solve_batch(structure, m.data(), count, options, false, threads, results);
+    solve_batch(structure, m.data(), count, options, BatchKind::separate, threads, results);
   }
   return py::make_tuple(upper, status, gradient);
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "bounds/bound_solver.hpp"
+#include "bounds/continuation.hpp"
 #include "linalg/lanes.hpp"
 #include "runtime/parallel.hpp"
 
@@ -21,44 +22,115 @@ class Batch {
   void solve(Index count, IndexOf index, const BoundOptions& options) {
     const Index chunk = chunk_size(count);
     parallel_for((count + chunk - 1) / chunk, threads_, [&](int thread, Index c) {
-      if (!workers_[thread]) workers_[thread] = std::make_unique<Worker>(structure_);
-      Worker& worker = *workers_[thread];
-      const Index first = c * chunk, size = std::min(chunk, count - first);
-      worker.m.resize(size), worker.bounds.resize(size);
-      for (Index k = 0; k < size; ++k) {
-        const Index i = index(first + k);
-        worker.m[k] = m_ + i * structure_.rows * structure_.cols;
-        worker.bounds[k] = {results_.scalings + i * structure_.scalings_size,
-                            options.lower ? results_.delta + i * structure_.delta_size : nullptr};
-        if (options.gradient) {
-          worker.bounds[k].gradient = results_.gradient + i * structure_.rows * structure_.cols;
-        }
-      }
-      worker.solver.solve(worker.m.data(), size, options, worker.bounds.data());
-      for (Index k = 0; k < size; ++k) {
-        const Index i = index(first + k);
-        results_.upper[i] = worker.bounds[k].upper;
-        results_.status[i] = static_cast<std::uint8_t>(worker.bounds[k].status);
-        results_.iterations[i] = worker.bounds[k].iterations;
-        if (options.lower) results_.lower[i] = worker.bounds[k].lower;
-      }
+      Worker& own = worker(thread);
+      for (Index k = c * chunk; k < std::min((c + 1) * chunk, count); ++k)
+        add(own, index(k), options);
+      solve_added(own, options);
+    });
+  }
+
+  // A small matrix takes less time than its workspace does, so each thread keeps its last one.
+  // After an exception it is not put back.
+  void solve_one(const BoundOptions& options) {
+    thread_local std::unique_ptr<Worker> kept;
+    workers_[0] = std::move(kept);
+    if (workers_[0] && workers_[0]->structure.blocks != structure_.blocks) workers_[0].reset();
+    solve(1, [](Index i) { return i; }, options);
+    if (structure_.is_small()) kept = std::move(workers_[0]);
+  }
+
+  void sweep(Index count, const BoundOptions& options) {
+    const Index runs = (count + kRunLength - 1) / kRunLength;
+    const Index chunk = std::clamp<Index>(runs / (2 * threads_), 1, kMostRuns) * kRunLength;
+    const Waves whole = plan_waves(kRunLength), last = plan_waves(count - (runs - 1) * kRunLength);
+    parallel_for((count + chunk - 1) / chunk, threads_, [&](int thread, Index c) {
+      sweep_runs(worker(thread), c * chunk, std::min((c + 1) * chunk, count), whole, last, options);
     });
   }
 
  private:
+  using Waves = std::vector<std::vector<Prediction>>;
+  // That a thread solves side by side, so that their first waves fill the lanes.
+  static constexpr Index kMostRuns = 4;
+
   struct Worker {
-    explicit Worker(const Structure& structure) : solver(structure) {}
+    explicit Worker(const Structure& given) : structure(given), solver(structure) {}
+    const Structure structure;
     BoundSolver solver;
+    std::vector<Index> indices;
     std::vector<const Complex*> m;
     std::vector<Bounds> bounds;
+    // For each matrix of its runs. A start's dual gives way to the solved one.
+    std::vector<double> starts;
+    std::vector<Complex> duals;
   };
+
+  Worker& worker(int thread) {
+    if (!workers_[thread]) workers_[thread] = std::make_unique<Worker>(structure_);
+    Worker& own = *workers_[thread];
+    own.indices.clear(), own.m.clear(), own.bounds.clear();
+    return own;
+  }
+
+  Bounds& add(Worker& own, Index i, const BoundOptions& options) const {
+    const Index entries = structure_.rows * structure_.cols;
+    own.indices.push_back(i), own.m.push_back(m_ + i * entries);
+    return own.bounds.emplace_back(
+        Bounds{results_.scalings + i * structure_.scalings_size,
+               options.lower ? results_.delta + i * structure_.delta_size : nullptr,
+               options.gradient ? results_.gradient + i * entries : nullptr});
+  }
+
+  void solve_added(Worker& own, const BoundOptions& options) const {
+    own.solver.solve(own.m.data(), own.m.size(), options, own.bounds.data());
+    for (std::size_t k = 0; k < own.m.size(); ++k) {
+      const Index i = own.indices[k];
+      results_.upper[i] = own.bounds[k].upper;
+      results_.status[i] = static_cast<std::uint8_t>(own.bounds[k].status);
+      results_.iterations[i] = own.bounds[k].iterations;
+      if (options.bisection) results_.halvings[i] = own.bounds[k].halvings;
+      if (options.lower) results_.lower[i] = own.bounds[k].lower;
+    }
+  }
+
+  void sweep_runs(Worker& own, Index first, Index end, const Waves& whole, const Waves& last,
+                  BoundOptions options) const {
+    const Index size = structure_.scalings_size, entries = structure_.cols * structure_.cols;
+    own.starts.resize((end - first) * size), own.duals.resize((end - first) * entries);
+    for (std::size_t wave = 0; wave < whole.size(); ++wave) {
+      own.indices.clear(), own.m.clear(), own.bounds.clear();
+      for (Index run = first; run < end; run += kRunLength) {
+        const Waves& waves = end - run < kRunLength ? last : whole;
+        for (std::size_t k = 0; wave < waves.size() && k < waves[wave].size(); ++k) {
+          const Prediction& plan = waves[wave][k];
+          Bounds& bounds = add(own, run + plan.place, options);
+          double* start = &own.starts[(run - first + plan.place) * size];
+          Complex* duals = &own.duals[(run - first) * entries];
+          Complex* dual = duals + plan.place * entries;
+          if (predict(structure_, plan, results_.scalings + run * size, duals, start, dual)) {
+            bounds.start = start, bounds.start_dual = dual;
+          }
+        }
+      }
+      options.keep_dual = wave + 1 < whole.size();
+      solve_added(own, options);
+      for (std::size_t k = 0; options.keep_dual && k < own.m.size(); ++k) {
+        const Subproblem& part = own.solver.largest_part(k);
+        Complex* dual = &own.duals[(own.indices[k] - first) * entries];
+        *dual = kNotANumber;
+        if (part.structure->cols == structure_.cols && part.converged && part.upper > 0) {
+          std::copy_n(part.dual.data(), entries, dual);
+        }
+      }
+    }
+  }
 
   // Long enough that lanes seldom idle at its end, and that a thread pays for its start.
   Index chunk_size(Index count) const {
     const Index entries = structure_.rows * structure_.cols;
     if (!suits_lanes(structure_, count)) return 1;
     const Index least = std::max<Index>(kLanes, 512 / entries);
-    const Index most = std::clamp<Index>(65536 / entries, 4 * kLanes, 256);
+    const Index most = std::clamp<Index>(65536 / entries, 4 * kLanes, 96);
     const Index even = (count + threads_ - 1) / threads_;
     return std::min(std::max(even, least), most);
   }
@@ -73,9 +145,14 @@ class Batch {
 }  // namespace
 
 void solve_batch(const Structure& structure, const Complex* m, Index count, BoundOptions options,
-                 bool peak_only, int threads, const BatchResults& results) {
+                 BatchKind kind, int threads, const BatchResults& results) {
   Batch batch(structure, m, std::clamp<Index>(count, 1, threads), results);
-  if (!peak_only) {
+  if (count == 1) return batch.solve_one(options);
+  const bool can_continue = is_solved_in_lanes(structure) && !structure.is_skewed();
+  if (kind == BatchKind::sweep && can_continue && !options.bisection && count > 0) {
+    return batch.sweep(count, options);
+  }
+  if (kind != BatchKind::peak_only) {
     return batch.solve(count, [](Index i) { return i; }, options);
   }
   // The running maximum moves between waves, each eight times as dense on the grid as the last.

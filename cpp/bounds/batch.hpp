@@ -13,15 +13,23 @@ struct BatchResults {
   double* upper;
   double* lower;
   std::uint8_t* status;  // of BoundStatus
-  int* iterations;
+  int *iterations, *halvings;
   double* scalings;
   Complex* delta;
   Complex* gradient = nullptr;
 };
 
-// With `peak_only` a matrix is dropped as soon as its bound is proved to lie under the largest so
-// far, which starts at options.stop_below. No result depends on the number of threads.
+enum class BatchKind {
+  separate,
+  // A matrix is dropped as soon as its bound is proved to lie under the largest so far, which
+  // starts at options.stop_below.
+  peak_only,
+  // The matrices lie along a curve, and start from each other as in continuation.hpp.
+  sweep,
+};
+
+// No result depends on the number of threads.
 void solve_batch(const Structure& structure, const Complex* m, Index count, BoundOptions options,
-                 bool peak_only, int threads, const BatchResults& results);
+                 BatchKind kind, int threads, const BatchResults& results);
 
 }  // namespace mukit

@@ -59,7 +59,10 @@ BoundSolver::BoundSolver(const Structure& structure)
 
 void BoundSolver::solve(const Complex* const* m, Index count, const BoundOptions& options,
                         Bounds* results) {
-  if (solvers_.size() > kMaxIdleSolvers) solvers_.clear();
+  if (solvers_.size() > kMaxIdleSolvers) {
+    solvers_.clear(), whole_ = nullptr;
+    std::fill(solver_of_part_.begin(), solver_of_part_.end(), nullptr);
+  }
   first_part_.assign(1, 0);
   for (Index i = 0; i < count; ++i) split(m[i]);
   for (Index i = 0; i < count; ++i) {
@@ -68,6 +71,8 @@ void BoundSolver::solve(const Complex* const* m, Index count, const BoundOptions
       const double stop_below = parts_[c].all_fixed ? 0.9 : options.stop_below;
       solver_of_part_[c]->add(m[i], structure_.cols, stop_below, parts_[c]);
       assembler_.extract(results[i].start, parts_[c]);
+      const bool is_whole = first_part_[i + 1] - first_part_[i] == 1;
+      parts_[c].start_dual = is_whole ? results[i].start_dual : nullptr;
     }
   }
   for (auto& [blocks, solver] : solvers_) solver->solve_upper(options);
@@ -97,11 +102,14 @@ void BoundSolver::split(const Complex* m) {
   first_part_.push_back(end);
   if (std::ptrdiff_t(parts_.size()) < end) parts_.resize(end), solver_of_part_.resize(end);
   for (Index c = first; c < end; ++c) {
+    // Most matrices are irreducible, and their storage has mostly held such a one before.
+    if (end - first == 1 && whole_ && solver_of_part_[c] == whole_) continue;
     describe(structure_, decomposition_.begin(c - first), decomposition_.end(c - first), parts_[c],
              blocks_);
     std::unique_ptr<ComponentSolver>& solver = solvers_[blocks_];
     if (!solver) solver = std::make_unique<ComponentSolver>(blocks_);
     solver_of_part_[c] = solver.get();
+    if (end - first == 1) whole_ = solver.get();
   }
 }
 
@@ -111,10 +119,11 @@ void BoundSolver::propose(Index index, const Complex* m, const BoundOptions& opt
   const Subproblem* parts = &parts_[first_part_[index]];
   const Index count = first_part_[index + 1] - first_part_[index];
   double bound = 0;
-  result.iterations = 0;
+  result.iterations = result.halvings = 0;
   for (Index c = 0; c < count; ++c) {
     bound = std::max(bound, bound_of_whole(parts[c], parts[c].upper));
     result.iterations = std::max(result.iterations, parts[c].iterations);
+    result.halvings = std::max(result.halvings, parts[c].halvings);
   }
   const Subproblem* loose = std::find_if_not(parts, parts + count, [&](const Subproblem& part) {
     return part.converged || bound_of_whole(part, part.upper) < bound;

@@ -18,11 +18,12 @@ namespace mukit {
 struct Bounds {
   double* scalings;
   Complex* delta;
-  Complex* gradient = nullptr;    // p×q, with d upper = Re trace(gradientᴴ·dM)
-  const double* start = nullptr;  // packed scalings that a search may begin with
+  Complex* gradient = nullptr;          // p×q, with d upper = Re trace(gradientᴴ·dM)
+  const double* start = nullptr;        // packed scalings that a search may begin with
+  const Complex* start_dual = nullptr;  // q×q, as in Subproblem; of use if M is irreducible
   double upper = 0, lower = 0;
   bool converged = false;
-  int iterations = 0;
+  int iterations = 0, halvings = 0;
   BoundStatus status = BoundStatus::breakdown;
 };
 
@@ -49,6 +50,7 @@ class BoundSolver {
   Certifier certifier_;
   Assembler assembler_;
   std::map<std::vector<Block>, std::unique_ptr<ComponentSolver>> solvers_;
+  ComponentSolver* whole_ = nullptr;  // that of irreducible matrices
 
   // The components of matrix i are parts_[first_part_[i]] up to those of the next matrix. Entries
   // past the last stay, so that their storage is used again.

@@ -11,7 +11,7 @@ ComponentSolver::~ComponentSolver() = default;
 
 void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_below,
                           Subproblem& problem) {
-  problem.structure = &structure_;
+  problem.structure = &structure_, problem.halvings = 0;
   balancer_.balance(whole, whole_cols, problem);
   problem.stop_below = std::min(shifted(stop_below, -problem.bound_exponent), 1e100);
   if (std::all_of(problem.m.begin(), problem.m.end(), [](Complex z) { return z == 0.0; })) {

@@ -38,6 +38,26 @@ class Frame {
     });
   }
 
+  // Gives a lane the scalings that another frame has in its lane `own`.
+  void adopt(int lane, const Frame& other, int own) {
+    for (std::size_t k = 0; k < parts_.size(); ++k) {
+      copy_lanes(parts_[k].t, lane, other.parts_[k].t, own);
+      copy_lanes(parts_[k].t_inverse, lane, other.parts_[k].t_inverse, own);
+      copy_lanes(parts_[k].g, lane, other.parts_[k].g, own);
+    }
+  }
+
+  // Writes the block-diagonal matrix that has these packed D in the first coordinates.
+  void express(const V* packed, LaneView<V> out) {
+    for_each_block([&](const Block& b, Part& part) {
+      const Index n = b.order();
+      unpack_hermitian(packed + b.d_offset, small(0, n));
+      multiply(small(1, n), small(0, n), part.t_inverse);
+      multiply(out.block(b.col, b.col, n, n), adjoint<V>(part.t_inverse), small(1, n));
+      for (Index j = b.col + n; j < b.col + b.cols; ++j) out(j, j) = out(b.col, b.col);
+    });
+  }
+
   // The lower triangle of s loses j(GM − MᴴGᴴ).
   void subtract_g_term(LaneView<V> m, LaneView<V> s) {
     for_each_block([&](const Block& b, Part& part) {
@@ -72,7 +92,8 @@ class Frame {
       const LaneView<V> dd = small(0, n), room = small(1, n);
       unpack_hermitian(x + b.d_offset, dd, kSqrtHalf);
       set_hermitian(room, [&](Index i, Index j) { return Entry{broadcast<V>(i == j), V{}}; });
-      step = smaller(step, step_length(factor_, room, dd, broadcast<V>(1 - share), 4));
+      step =
+          smaller(step, step_lengths<1, V>(factor_, {room}, {dd}, broadcast<V>(1 - share), 4)[0]);
     });
     return smaller(step, (1 - share) / fall);
   }

@@ -5,11 +5,15 @@
 //
 // On fixed blocks, which must come first, 1 takes the place of α. A first phase finds a feasible
 // point: with α out of the way, it minimises the level of the fixed blocks until that is under 1.
+//
+// A bisection holds α instead, and the last coordinate is then the λ of held_level.hpp.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "bounds/frame.hpp"
+#include "bounds/held_level.hpp"
 #include "bounds/pencil.hpp"
 #include "bounds/stopping.hpp"
 #include "linalg/step_length.hpp"
@@ -30,14 +34,14 @@ class InteriorPoint {
         frame_(structure),
         pencil_(structure),
         factor_(q_),
-        m_(p_, q_),
-        s_(q_, q_),
-        ds_(q_, q_),
-        dz_(q_, q_),
-        scratch_(q_, q_),
-        x_(q_ + p_, q_),
-        extended_z_(q_ + p_, q_ + p_),
-        extended_w_(q_ + p_, q_ + p_),
+        m_(with_odd_stride<V>(p_, q_)),
+        s_(with_odd_stride<V>(q_, q_)),
+        ds_(with_odd_stride<V>(q_, q_)),
+        dz_(with_odd_stride<V>(q_, q_)),
+        scratch_(with_odd_stride<V>(q_, q_)),
+        x_(with_odd_stride<V>(q_ + p_, q_)),
+        extended_z_(with_odd_stride<V>(q_ + p_, q_ + p_)),
+        extended_w_(with_odd_stride<V>(q_ + p_, q_ + p_)),
         z_(extended_z_.block(0, 0, q_, q_)),
         w_(extended_w_.block(0, 0, q_, q_)),
         first_m_size_(p_, q_),
@@ -47,6 +51,12 @@ class InteriorPoint {
         gauge_(n_),
         g_(n_),
         scalings_(n_ - 1) {}
+
+  // Whether `step` holds the level. Must precede the loads, and is not for fixed blocks.
+  void set_bisecting(bool is_bisecting) {
+    if (!is_bisecting) return held_.reset();
+    held_.emplace(structure_);
+  }
 
   // Starts a lane on m, from D = diag(root)².
   void load(int lane, const Complex* m, const double* row_root, const double* col_root) {
@@ -66,6 +76,28 @@ class InteriorPoint {
     set_lane(fresh_, lane, 1);
   }
 
+  // Gives a lane the iterate that another solver has made interior in its lane `own`.
+  void adopt(int lane, const InteriorPoint& other, int own) {
+    frame_.adopt(lane, other.frame_, own);
+    copy_lanes(m_, lane, other.m_, own);
+    copy_lanes(extended_z_, lane, other.extended_z_, own);
+    copy_lanes(first_m_size_, lane, other.first_m_size_, own);
+    for (Index a = 0; a < n_; ++a) {
+      copy_lane(dual_residual_[a], lane, other.dual_residual_[a], own);
+      copy_lane(g_[a], lane, other.g_[a], own);
+    }
+    copy_lane(levels_.value[0], lane, other.levels_.value[0], own);
+    copy_lane(noise_, lane, other.noise_, own);
+    set_lane(levels_.share[0], lane, 1), set_lane(fresh_, lane, 0);
+  }
+
+  // After a step of a bisection: lanes for which α is new go on at that level, from where they are.
+  void hold(V alpha) {
+    const Mask<V> is_new = alpha != levels_.value[0] && alpha < kInfinity;
+    levels_.value[0] = is_new ? alpha : levels_.value[0];
+    held_->restart(is_new, alpha, held_->proved(), scalings_);
+  }
+
   // One iteration in the lanes that are `moving`. `m_error` counts as rounding.
   Standing<V> step(Mask<V> moving, double m_error) {
     const Mask<V> sound = form_slack();
@@ -75,20 +107,20 @@ class InteriorPoint {
     correct(next_gap(gap, shrink) / static_cast<double>(q_));
 
     // The better the predictor did, the closer the step may go to the boundary.
-    const V fraction = 0.995 - 0.03 * smaller(shrink, broadcast<V>(1));
-    V t_s = smaller(step_length<V>(factor_, s_, ds_, fraction, kStepTrials),
-                    frame_.longest_step(step_.data(), kLeastShareOfD));
-    V t_z = step_length<V>(factor_, z_, dz_, fraction, kStepTrials);
+    const V fraction = 0.999 - 0.015 * smaller(shrink, broadcast<V>(1));
+    auto [t_s, t_z] = step_lengths<2, V>(factor_, {s_, z_}, {ds_, dz_}, fraction, kStepTrials);
+    t_s = smaller(t_s, frame_.longest_step(step_.data(), kLeastShareOfD));
     // A step that raises α far can undo all that was gained, and lock the iteration in a cycle.
     const V rise = step_[n_ - 1];
     t_s = rise > 0.0 ? smaller(t_s, 0.2 * gap / rise) : t_s;
     t_s = moving ? t_s : V{};
     t_z = moving ? t_z : V{};
     set_hermitian<V>(z_, [&](Index i, Index j) { return z_(i, j) + t_z * dz_(i, j); });
-    for (int fixed = 0; fixed <= structure_.is_skewed(); ++fixed) {
+    for (int fixed = 0; !held_ && fixed <= structure_.is_skewed(); ++fixed) {
       levels_.value[fixed] += levels_.share[fixed] * feasible_change(t_s, fixed);
     }
     frame_.advance(step_.data(), t_s, m_, z_);
+    if (held_) held_->advance(levels_.value[0], t_s * step_[n_ - 1], frame_, z_);
     return measure(sound && t_s + t_z > 0.0, m_error);
   }
 
@@ -98,10 +130,10 @@ class InteriorPoint {
   LaneView<V> m() const { return m_; }
   LaneView<V> dual() const { return z_; }
 
- private:
+ protected:
   // The weights in this class are empirical. They change the number of steps, not the proof.
-  static constexpr double kBarrier = 8;
-  static constexpr int kStepTrials = 4;
+  static constexpr double kBarrier = 3, kBarrierOfRepeated = 8;
+  static constexpr int kPredictorTrials = 2, kStepTrials = 5;
   static constexpr double kLeastShareOfD = 0.25;  // that one step leaves
   static constexpr double kOutOfTheWay = 1e60;
 
@@ -144,7 +176,7 @@ class InteriorPoint {
     const Index n = skewed ? first_scaled_ : q_;
     const LaneView<V> corner = s_.block(0, 0, n, n), square = scratch_.block(0, 0, n, n);
     multiply_lower(square, corner, corner);
-    const V above_norm = 1.2 * sqrt(sqrt(hermitian_dot(square, square)));
+    const V above_norm = 1.05 * sqrt(sqrt(hermitian_dot(square, square)));
     Levels<V> start{{above_norm, V{}}, {broadcast<V>(1), V{}}};
     if (skewed) start = {{broadcast<V>(kOutOfTheWay), above_norm + 1e-3}, {V{}, broadcast<V>(1)}};
     levels_.assign(fresh, start);
@@ -160,17 +192,27 @@ class InteriorPoint {
     levels_.assign(released, {{alpha, broadcast<V>(1)}, {broadcast<V>(1), V{}}});
   }
 
+  // s_ = −MᴴM
+  void form_products() {
+    multiply_lower<V>(s_, adjoint<V>(m_), m_);
+    set_hermitian<V>(s_, [&](Index i, Index j) { return -s_(i, j); });
+  }
+
   // Forms S and W = S⁻¹, and gives lanes that start a phase a first Z. False where S is not
   // definite.
   Mask<V> form_slack() {
     const Mask<V> loaded = fresh_ > 0.0, released = covered_ && !loaded, fresh = loaded || released;
     fresh_ = V{};
-    multiply_lower<V>(s_, adjoint<V>(m_), m_);
-    set_hermitian<V>(s_, [&](Index i, Index j) { return -s_(i, j); });
+    form_products();
     if (any(loaded)) start_levels(loaded);
     frame_.subtract_g_term(m_, s_);
     if (any(released)) release_alpha(released);
     for (Index i = 0; i < q_; ++i) s_(i, i).re += levels_.value[i < first_scaled_];
+    if (held_ && any(loaded)) {
+      frame_.pack_scalings(scalings_.data());
+      held_->restart(loaded, levels_.value[0], levels_.value[0], scalings_);
+    }
+    if (held_) held_->add_offset(s_);
     const Mask<V> definite = factor_.compute(q_, [&](Index i, Index j) { return s_(i, j); });
     factor_.invert(w_);
     extend(extended_w_);
@@ -184,8 +226,13 @@ class InteriorPoint {
     return definite;
   }
 
+  // Those at which the dual is judged.
+  Levels<V> judged_levels() const {
+    return held_ ? Levels<V>{{held_->mean(), V{}}, {levels_.share[0], V{}}} : levels_;
+  }
+
   void find_dual_residual() {
-    pencil_.set_levels(levels_);
+    pencil_.set_levels(judged_levels());
     pencil_.traces([&](Index v, Index u) { return extended_z_(v, u); }, dual_residual_.data());
     dual_residual_[n_ - 1] -= 1.0;
     frame_.pack_g(g_.data());
@@ -206,7 +253,15 @@ class InteriorPoint {
 
   void form_newton_system(V gap) {
     const Index d_size = structure_.d_size;
+    pencil_.set_levels(levels_);
     pencil_.schur_complement(extended_z_, extended_w_, schur_);
+    if (held_) {
+      // The last row is for D₀, and not for I.
+      const LaneView<V> x = x_.block(0, 0, q_, q_);
+      multiply<V>(x, z_, held_->tilt());
+      for_each_entry(x, [&](Index i, Index j) { x(i, j) = -(x(i, j) + z_(i, j)); });
+      find_traces(V{}, &schur_(n_ - 1, 0));
+    }
     fix_gauge();
     // The problem is only quasiconvex, and its optimum may lie at infinity: damping that vanishes
     // with the gap and the dual residual keeps steps where the linearisation holds.
@@ -249,6 +304,7 @@ class InteriorPoint {
     step_[n_ - 1] -= 1.0;
     solve_symmetric<V>(schur_, step_.data());
     pencil_.apply(step_.data(), m_, ds_, scratch_);
+    if (held_) held_->add_tilt(ds_, step_[n_ - 1]);
   }
 
   // dZ = target·W − Z − the Hermitian part of x·W
@@ -281,9 +337,9 @@ class InteriorPoint {
     multiply<V>(scratch_, z_, ds_);
     set_dual_step(V{}, scratch_);
     const V whole = broadcast<V>(0.999);
-    return gap_after(step_length<V>(factor_, s_, ds_, whole, kStepTrials - 1),
-                     step_length<V>(factor_, z_, dz_, whole, kStepTrials - 1)) /
-           gap;
+    const auto [t_s, t_z] =
+        step_lengths<2, V>(factor_, {s_, z_}, {ds_, dz_}, whole, kPredictorTrials);
+    return gap_after(t_s, t_z) / gap;
   }
 
   // The gap to aim at, once step_ holds the predictor.
@@ -296,13 +352,13 @@ class InteriorPoint {
       move = larger(move, largest_size(&step_[b.d_offset], b.rows * b.rows));
     }
     move = smaller(move, broadcast<V>(1));
-    return larger(shrink * shrink, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
+    // The predictor's rough step lengths overstate `shrink`.
+    return larger(0.2 * shrink * shrink, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
   }
 
-  // The step that aims at Z·S = target·I, allowing for the predictor's second-order term.
-  void correct(V target) {
+  // The traces of target·W − x·W with each coordinate's matrix, for the x in the corner of x_.
+  void find_traces(V target, V* out) {
     const LaneView<V> x = x_.block(0, 0, q_, q_);
-    multiply(x, dz_, ds_);
     multiply(x_.block(q_, 0, p_, q_), m_, x);
     pencil_.traces(
         [&](Index v, Index u) {
@@ -310,11 +366,23 @@ class InteriorPoint {
           for (Index k = 0; k < q_; ++k) sum.subtract_conj_product(extended_w_(u, k), x_(v, k));
           return sum;
         },
-        step_.data());
+        out);
+    if (!held_) return;
+    multiply<V>(scratch_, x, w_);
+    for_each_entry(x, [&](Index i, Index j) {
+      out[n_ - 1] += dot(held_->tilt()(i, j), target * w_(i, j) - scratch_(i, j));
+    });
+  }
+
+  // The step that aims at Z·S = target·I, allowing for the predictor's second-order term.
+  void correct(V target) {
+    const LaneView<V> x = x_.block(0, 0, q_, q_);
+    multiply(x, dz_, ds_);
+    find_traces(target, step_.data());
     // A barrier on D keeps it from collapsing before the gap has closed.
     for (const Block& b : structure_.blocks) {
       for (Index i = 0, n = b.order(); i < n; ++i)
-        step_[b.d_offset + i * n + i] += kBarrier * target;
+        step_[b.d_offset + i * n + i] += (n > 1 ? kBarrierOfRepeated : kBarrier) * target;
     }
     solve_for_step();
     multiply<V>(scratch_, z_, ds_);
@@ -330,12 +398,15 @@ class InteriorPoint {
     frame_.pack_scalings(scalings_.data());
 
     Standing<V> now;
-    const V objective = levels_.objective(), gain = possible_gain();
+    const V objective = judged_levels().objective(), gain = possible_gain();
     const Mask<V> seeking = levels_.share[1] > 0.0;
     const Mask<V> hopeless = objective - 1.0 > 10.0 * gain || gain < 1e-11 * objective;
     covered_ = seeking && 1.0 - objective > 0.5 * gain;
     const V infinity = broadcast<V>(kInfinity);
-    now.level = !sound ? broadcast<V>(kNotANumber) : seeking ? infinity : objective;
+    now.level = !sound    ? broadcast<V>(kNotANumber)
+                : seeking ? infinity
+                : held_   ? held_->proved()
+                          : objective;
     now.floor = !seeking ? objective - gain : hopeless && !covered_ ? infinity : V{};
     now.noise = noise_;
     const double error = m_error + 4 * kEpsilon * static_cast<double>(p_ + 6);
@@ -375,6 +446,7 @@ class InteriorPoint {
   HermitianFactor<V> factor_;
   Levels<V> levels_;
   Mask<V> covered_{};  // the first phase has succeeded
+  std::optional<HeldLevel<V>> held_;
   V noise_{}, fresh_ = broadcast<V>(1);
   LaneMatrix<V> m_, s_, ds_, dz_, scratch_, x_, extended_z_, extended_w_;
   LaneView<V> z_, w_;

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "bounds/certificate.hpp"
-#include "bounds/interior_point.hpp"
+#include "bounds/resumption.hpp"
 #include "bounds/search.hpp"
 #include "bounds/stopping.hpp"
 #include "bounds/upper_bound.hpp"
@@ -25,13 +25,17 @@ class LaneQueue {
 
   void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
              bool keep_dual) {
-    auto next = problems.begin();
-    lanes_ = {};
+    const bool is_bisecting = options.bisection && !structure_.is_skewed();
+    method_.set_bisecting(is_bisecting);
+    lanes_ = {}, resumed_.clear(), cold_.clear(), warm_.clear();
+    for (Subproblem* problem : problems) {
+      (problem->start_dual && !options.bisection ? warm_ : cold_).push_back(problem);
+    }
     // Ends because every stopping rule has an iteration limit.
     while (true) {
       V moving{};
       for (int l = 0; l < kWidth<V>; ++l) {
-        if (!lanes_[l].problem && next != problems.end()) load(l, **next++, options);
+        if (!lanes_[l].problem) refill(l, options, keep_dual);
         set_lane(moving, l, lanes_[l].problem != nullptr);
       }
       if (!any(moving > 0.0)) return;
@@ -39,13 +43,14 @@ class LaneQueue {
 
       const Standing<V> now = method_.step(moving > 0.0, options.m_error);
       keep_if_best(now, keep_dual);
+      V questions{};
       for (int l = 0; l < kWidth<V>; ++l) {
-        const Standing<double> own{lane_of(now.level, l), lane_of(now.floor, l),
-                                   lane_of(now.rounding, l), lane_of(now.noise, l)};
-        if (lanes_[l].problem && lanes_[l].rule.is_finished(own, lane_of(best_, l))) {
+        if (lanes_[l].problem && lanes_[l].rule.is_finished(in_lane(now, l), lane_of(best_, l))) {
           unload(l, keep_dual);
         }
+        set_lane(questions, l, lanes_[l].rule.question());
       }
+      if (is_bisecting) method_.hold(questions);
     }
   }
 
@@ -55,11 +60,62 @@ class LaneQueue {
     StoppingRule rule;
   };
 
-  void load(int l, Subproblem& problem, const BoundOptions& options) {
-    lanes_[l] = {&problem, StoppingRule(options, problem.stop_below)};
-    method_.load(l, problem.m.data(), problem.row_root.data(), problem.col_root.data());
+  static Standing<double> in_lane(const Standing<V>& now, int l) {
+    return {lane_of(now.level, l), lane_of(now.floor, l), lane_of(now.rounding, l),
+            lane_of(now.noise, l)};
+  }
+
+  void refill(int l, const BoundOptions& options, bool keep_dual) {
+    while (resumed_.empty() && !warm_.empty()) try_starts(options, keep_dual);
+    Subproblem* problem = nullptr;
+    if (!resumed_.empty()) {
+      problem = resumed_.back().first;
+      method_.adopt(l, *starts_, resumed_.back().second);
+      resumed_.pop_back();
+    } else if (!cold_.empty()) {
+      problem = cold_.back(), problem->start_dual = nullptr;
+      method_.load(l, problem->m.data(), problem->row_root.data(), problem->col_root.data());
+      cold_.pop_back();
+    } else {
+      return;
+    }
+    lanes_[l] = {problem, StoppingRule(options, problem->stop_below)};
     set_lane(best_, l, kInfinity);
     set_lane(best_level_, l, kNotANumber);
+  }
+
+  // Takes a start for each lane. It is good enough as it stands, or is resumed, or is of no use.
+  void try_starts(const BoundOptions& options, bool keep_dual) {
+    if (!starts_) starts_.emplace(structure_);
+    std::array<Subproblem*, kWidth<V>> own{};
+    int count = 0;
+    for (; count < kWidth<V> && !warm_.empty(); warm_.pop_back()) {
+      Subproblem* p = own[count] = warm_.back();
+      if (starts_->load_start(count, p->m.data(), p->start.data(), p->start_dual)) {
+        ++count;
+      } else {
+        cold_.push_back(p);
+      }
+    }
+    const Standing<V> now = starts_->resume(options.tolerance, options.m_error);
+    std::optional<Mask<V>> is_interior;
+    for (int l = 0; l < count; ++l) {
+      const Standing<double> here = in_lane(now, l);
+      if (!StoppingRule::is_tight(here, options.tolerance)) continue;
+      Subproblem& problem = *std::exchange(own[l], nullptr);
+      problem.converged = true, problem.stalled = false, problem.iterations = 0;
+      write(problem, l, here.level, starts_->scalings());
+      if (keep_dual) write_dual(problem, l, starts_->m(), starts_->dual());
+    }
+    for (int l = 0; l < count; ++l) {
+      if (!own[l]) continue;
+      if (!is_interior) is_interior = starts_->make_interior(now);
+      if (lane_of(*is_interior, l)) {
+        resumed_.emplace_back(own[l], l);
+      } else {
+        cold_.push_back(own[l]);
+      }
+    }
   }
 
   void keep_if_best(const Standing<V>& now, bool keep_dual) {
@@ -83,25 +139,33 @@ class LaneQueue {
     const double level = lane_of(best_level_, l);
     problem.iterations = 0;
     lanes_[l].rule.report(problem);
+    // A start is only a hint, and must not make a result worse.
+    if (problem.start_dual && !problem.converged) return cold_.push_back(&problem);
     if (std::isnan(level)) return leave_unscaled(problem, kInfinity);
-    problem.upper = std::sqrt(std::max(level, 0.0));
-    problem.scalings.resize(structure_.scalings_size);
-    for (Index a = 0; a < structure_.scalings_size; ++a) {
-      problem.scalings[a] = lane_of(best_scalings_[a], l);
-    }
-    if (keep_dual) unload_dual(l, problem);
+    write(problem, l, level, best_scalings_);
+    if (keep_dual) write_dual(problem, l, best_m_, best_dual_);
   }
 
-  void unload_dual(int l, Subproblem& problem) const {
-    const Index p = structure_.rows, q = structure_.cols;
-    problem.scaled_m.resize(p * q);
-    problem.dual.resize(q * q);
-    for (Index k = 0; k < p * q; ++k) problem.scaled_m[k] = best_m_.data[k].lane(l);
-    for (Index k = 0; k < q * q; ++k) problem.dual[k] = best_dual_.data[k].lane(l);
+  static void write(Subproblem& problem, int l, double level, const std::vector<V>& scalings) {
+    problem.upper = std::sqrt(std::max(level, 0.0));
+    problem.scalings.resize(scalings.size());
+    for (std::size_t a = 0; a < scalings.size(); ++a) problem.scalings[a] = lane_of(scalings[a], l);
+  }
+
+  static void write_dual(Subproblem& problem, int l, LaneView<V> m, LaneView<V> z) {
+    problem.scaled_m.resize(m.rows * m.cols);
+    problem.dual.resize(z.rows * z.cols);
+    for_each_entry(m,
+                   [&](Index i, Index j) { problem.scaled_m[i * m.cols + j] = m(i, j).lane(l); });
+    for_each_entry(z, [&](Index i, Index j) { problem.dual[i * z.cols + j] = z(i, j).lane(l); });
   }
 
   const Structure& structure_;
   InteriorPoint<V> method_;
+  std::optional<Resumption<V>> starts_;
+  // What waits: without a start, with one, and in a lane of `starts_`.
+  std::vector<Subproblem*> cold_, warm_;
+  std::vector<std::pair<Subproblem*, int>> resumed_;
   std::array<Lane, kWidth<V>> lanes_;
   std::vector<V> best_scalings_;
   LaneMatrix<V> best_m_, best_dual_;

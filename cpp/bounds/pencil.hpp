@@ -35,7 +35,9 @@ template <class V>
 class Pencil {
  public:
   explicit Pencil(const Structure& structure)
-      : q_(structure.cols), size_(structure.scalings_size + 1), left_(structure.rows, q_) {
+      : q_(structure.cols),
+        size_(structure.scalings_size + 1),
+        left_(with_odd_stride<V>(structure.rows, q_)) {
     for (const Block& b : structure.blocks) add_d_terms(b);
     for (const Block& b : structure.blocks) {
       if (b.is_real()) add_g_terms(b);

@@ -30,6 +30,11 @@ class StoppingRule {
         slack_share_(options.slack_share),
         stop_level_(stop_below * stop_below) {}
 
+  // Whether an iterate would be finished as it stands.
+  static bool is_tight(const Standing<double>& now, double tolerance) {
+    return is_narrow(now.floor, now.level + now.rounding, now.noise, tolerance);
+  }
+
   // Takes the next iterate, and `best`, the least level that any so far proves after rounding.
   bool is_finished(const Standing<double>& now, double best) {
     ++iterations_;
@@ -62,7 +67,11 @@ class StoppingRule {
     problem.stalled = !converged_ && !futile_;
     problem.obstacle = obstacle();
     problem.iterations += iterations_;
+    problem.halvings = halvings_;
   }
+
+  // In a bisection, the level that is still to be decided. Infinite before there is a bracket.
+  double question() const { return (low_ + high_) / 2; }
 
  private:
   // Why it finished, if it did not converge.
@@ -80,17 +89,17 @@ class StoppingRule {
   }
 
   // Asks "is the middle of the bracket feasible?" for as long as this iterate holds a primal or a
-  // dual answer. The iterates do not depend on the question, so the next one resumes from here.
+  // dual answer.
   bool bisect(const Standing<double>& now, double best) {
     if (std::isinf(best)) return false;
     if (std::isinf(high_)) high_ = best;
     for (int halving = 0; halving < kMaxHalvings; ++halving) {
       if (is_narrow(low_, high_, now.noise, tolerance_)) return true;
-      const double middle = (low_ + high_) / 2;
+      const double middle = question();
       if (best <= middle) {
-        high_ = middle;
+        high_ = middle, ++halvings_;
       } else if (now.floor >= middle) {
-        low_ = middle;
+        low_ = middle, ++halvings_;
       } else {
         // The optimum may be the middle itself, which no iterate would ever decide.
         return is_narrow(now.floor, best, now.noise, tolerance_);
@@ -104,7 +113,7 @@ class StoppingRule {
   double slack_share_ = 0, stop_level_ = 0;
   double low_ = 0, high_ = kInfinity;  // the bracket of the bisection
   double floor_ = 0, last_gain_at_ = kInfinity;
-  int iterations_ = 0, idle_ = 0;
+  int iterations_ = 0, halvings_ = 0, idle_ = 0;
   bool converged_ = false, futile_ = false, drowned_ = false, broke_down_ = false;
 };
 

@@ -40,6 +40,7 @@ struct Block {
   Index height() const { return is_full() ? rows / repeats : 1; }
   Index width() const { return is_full() ? cols / repeats : 1; }
 
+  friend bool operator==(const Block& a, const Block& b) { return !(a < b) && !(b < a); }
   friend bool operator<(const Block& a, const Block& b) {
     return std::tie(a.kind, a.rows, a.cols, a.fixed, a.repeats) <
            std::tie(b.kind, b.rows, b.cols, b.fixed, b.repeats);

@@ -26,12 +26,13 @@ struct Subproblem {
 
   // The rest concerns m.
   double stop_below = 0;
-  std::vector<double> start;  // packed scalings that are thought to be good, or none
+  std::vector<double> start;            // packed scalings that are thought to be good, or none
+  const Complex* start_dual = nullptr;  // to go with them, in the coordinates where D = I
   double upper = 0;
   std::vector<double> scalings;
   bool converged = false, stalled = false;
   BoundStatus obstacle = BoundStatus::breakdown;  // if not converged
-  int iterations = 0;
+  int iterations = 0, halvings = 0;
   // If asked for: m and the dual Z in the coordinates where D = I.
   std::vector<Complex> scaled_m, dual;
 

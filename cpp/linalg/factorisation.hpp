@@ -10,7 +10,9 @@ template <class V>
 class HermitianFactor {
  public:
   explicit HermitianFactor(Index largest)
-      : unit_(largest, largest), scaled_(largest, largest), inverse_pivot_(largest) {}
+      : unit_(with_odd_stride<V>(largest, largest)),
+        scaled_(with_odd_stride<V>(largest, largest)),
+        inverse_pivot_(largest) {}
 
   // Factors the n×n matrix whose lower triangle is entry(i, j), and tells whether it is positive
   // definite.
@@ -91,7 +93,7 @@ class HermitianFactor {
   }
 
  private:
-  LaneView<V> packed(const LaneMatrix<V>& storage) const { return {storage.data, n_, n_, n_}; }
+  LaneView<V> packed(const LaneMatrix<V>& storage) const { return {storage.data, n_, n_, n_ | 1}; }
 
   // The transpose of L⁻¹, in the upper triangle.
   LaneView<V> invert_unit() {

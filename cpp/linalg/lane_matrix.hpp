@@ -25,7 +25,8 @@ struct View {
 template <class T>
 class Matrix : public View<T> {
  public:
-  Matrix(Index rows, Index cols) : View<T>{nullptr, rows, cols, cols}, entries_(rows * cols) {
+  Matrix(Index rows, Index cols, Index stride = 0)
+      : View<T>{nullptr, rows, cols, std::max(cols, stride)}, entries_(rows * this->stride) {
     this->data = entries_.data();
   }
   Matrix(Matrix&&) = default;
@@ -38,6 +39,12 @@ template <class V>
 using LaneView = View<LaneComplex<V>>;
 template <class V>
 using LaneMatrix = Matrix<LaneComplex<V>>;
+
+// Rows that lie a power of two apart would evict each other from the cache.
+template <class V>
+LaneMatrix<V> with_odd_stride(Index rows, Index cols) {
+  return {rows, cols, cols | 1};
+}
 
 // The conjugate transpose of a view, for reading.
 template <class V>
@@ -56,6 +63,21 @@ MUKIT_INLINE void for_each_entry(const View<T>& a, Action action) {
   for (Index i = 0; i < a.rows; ++i) {
     for (Index j = 0; j < a.cols; ++j) action(i, j);
   }
+}
+
+template <class V>
+MUKIT_INLINE void copy_lane(V& to, int lane, const V& from, int own) {
+  set_lane(to, lane, lane_of(from, own));
+}
+
+template <class V>
+MUKIT_INLINE void copy_lane(LaneComplex<V>& to, int lane, const LaneComplex<V>& from, int own) {
+  to.set(lane, from.lane(own));
+}
+
+template <class T>
+void copy_lanes(const View<T>& to, int lane, const View<T>& from, int own) {
+  for_each_entry(to, [&](Index i, Index j) { copy_lane(to(i, j), lane, from(i, j), own); });
 }
 
 // Sets a Hermitian matrix from entry(i, j), which is asked for i ≥ j.

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 instruction_set: str
 lanes: int
+run_length: int
 small_size: int
 small_variables: int
 eigen_version: str
@@ -19,6 +20,7 @@ def bounds(
     stop_below: float,
     peak_only: bool,
     threads: int,
+    is_sweep: bool = ...,
 ) -> tuple[
     NDArray[np.float64],
     NDArray[np.uint8],
@@ -26,6 +28,7 @@ def bounds(
     NDArray[np.float64],
     NDArray[np.float64],
     NDArray[np.complex128],
+    NDArray[np.intc],
 ]: ...
 def gradients(
     m: NDArray[np.complex128],

@@ -153,7 +153,7 @@ def mu_response(
     structure = as_structure(blocks)
     settings = checked_settings(lower, tol, method, peak_only, threads, progress, executor)
     grid, slab = sample(sys, structure, omega, settings.threads)
-    packed = solve_batch(slab, len(grid), structure, settings)
+    packed = solve_batch(slab, len(grid), structure, settings._replace(is_sweep=True))
     return MuResponse._from_packed(packed, structure, grid.shape, omega=grid)
 
 

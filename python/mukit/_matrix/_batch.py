@@ -16,7 +16,7 @@ from .._base._options import checked_choice, checked_tolerance, progress_bar, th
 from .._base._packed import Complexes, Floats
 from .._base._status import causes, count_misses, is_converged
 from ._executor import checked_executor, chunk_size, run_in_order
-from ._resources import own_threads
+from ._resources import is_costly, own_threads
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -37,6 +37,8 @@ class Settings(NamedTuple):
     threads: int = 1
     progress: bool = False
     executor: "Executor | None" = None
+    # The matrices lie along a curve, so that each can start from its neighbours.
+    is_sweep: bool = False
 
 
 def checked_settings(
@@ -70,6 +72,7 @@ class PackedBounds(NamedTuple):
     scalings: Floats
     lower: Floats
     delta: Complexes
+    halvings: NDArray[np.intc]
 
     @property
     def converged(self) -> NDArray[np.bool_]:
@@ -170,7 +173,7 @@ def solve_slab(
     m = m() if callable(m) else m
     with own_threads(structure):
         return PackedBounds._make(
-            _core.bounds(m, structure.table, tol, bisection, lower, stop_below, peak_only, threads)
+            _core.bounds(m, structure.table, tol, bisection, lower, stop_below, peak_only, threads, settings.is_sweep)
         )
 
 
@@ -182,9 +185,13 @@ def _waves(
         # Results depend on the slabs and on the peak so far, so an executor must change neither.
         parts = slabs(count, slab_size(structure))
         return [parts[2**k // 2 : 2**k] for k in range((len(parts) - 1).bit_length() + 1)]
-    if settings.executor is None:
-        return [slabs(count, slab_size(structure))]
-    return [slabs(count, chunk_size(count, math.prod(structure.shape), slab(0, 0)))]
+    size = slab_size(structure)
+    if settings.executor is not None:
+        size = chunk_size(count, math.prod(structure.shape), slab(0, 0))
+    if settings.is_sweep and not is_costly(structure):
+        # Results depend on where the core's runs begin.
+        size += -size % _core.run_length
+    return [slabs(count, size)]
 
 
 def solve_batch(

@@ -40,7 +40,10 @@ class MuResult(WithWorstCase, WithCodes, WithScalings):
         Why its search ended: "converged", or "dropped" under `peak_only`, which counts as
         converged; else "iteration limit", "stalled", "rounding" or "breakdown".
     iterations : int, or ndarray of the batch's shape
-        The interior-point steps that the upper bound took.
+        The interior-point steps that the upper bound took. In a sweep, 0 where the start from
+        the neighbours was good enough.
+    halvings : int, or ndarray of the batch's shape
+        With ``method="bisection"``, the levels that were decided; else 0.
     d_left, d_right, g : ndarray of shape (..., p, p), (..., q, q) and (..., q, p)
         Scalings for which ``Mᴴ·d_left·M + j(g·M − Mᴴ·gᴴ) ⪯ upper²·d_right`` holds exactly.
     delta : ndarray of shape (..., q, p)
@@ -56,6 +59,8 @@ class MuResult(WithWorstCase, WithCodes, WithScalings):
     _structure: Structure
     _scalings: Floats
     _delta: Complexes
+    # Results that were stored before this field existed read the default.
+    halvings: Any = dataclasses.field(default=0, kw_only=True)
 
     @classmethod
     def _from_packed(
@@ -64,7 +69,7 @@ class MuResult(WithWorstCase, WithCodes, WithScalings):
         parts: Iterable[Any] = (
             [a.reshape(shape + a.shape[1:]) for a in packed] if shape else map(_FIRST, packed)
         )
-        upper, codes, iterations, scalings, lower, delta = parts
+        upper, codes, iterations, scalings, lower, delta, more["halvings"] = parts
         return cls(upper, lower, codes, iterations, structure, scalings, delta, **more)
 
     @cached_property
@@ -132,7 +137,8 @@ def mu(
     tol : float
         The relative accuracy to which the best scalings are sought.
     method : {"interior", "bisection"}
-        Minimise β directly, or halve a bracket around it. Both give proved bounds.
+        Minimise β directly, or halve a bracket around it by deciding one level after another. Both
+        give proved bounds.
     peak_only : bool
         Make only the largest bound of the batch tight. A matrix is dropped as soon as its upper
         bound is proved to lie under the largest so far, and then has a lower bound of 0.

@@ -193,6 +193,7 @@ def _solve_in_turn(
         np.empty((count, variables)),
         np.zeros(count),
         np.empty((count, 0), complex),
+        np.zeros(count, np.intc),
     )
     traces, peak = np.empty(count, object), 0.0
     last: Outcome | None = None
