@@ -22,6 +22,7 @@ from mukit._frequency._sweep import sample
 from mukit._lti import _grid
 from mukit._lti._input import as_system
 from mukit._lti._system import System
+from problems import STRUCTURES, random, shape_of
 
 BLOCKS = [Real(), Full(1, 2), Complex()]
 OMEGA = np.geomspace(0.01, 30, 21)

@@ -19,9 +19,14 @@ class HeldLevel {
   // Makes the present packed D the D₀ of these lanes, whose iterates prove the level `now`.
   void restart(Mask<V> where, V alpha, V now, const std::vector<V>& scalings) {
     offset_ = where ? now - alpha : offset_;
-    mean_ = where ? now : mean_;
     for (std::size_t a = 0; a < anchor_.size(); ++a) anchor_[a] = where ? scalings[a] : anchor_[a];
     for_each_entry(tilt_, [&](Index i, Index j) { tilt_(i, j) = select(where, {}, tilt_(i, j)); });
+  }
+
+  // For lanes that have taken no step yet.
+  void start(Mask<V> where, V alpha, const std::vector<V>& scalings) {
+    restart(where, alpha, alpha, scalings);
+    mean_ = where ? alpha : mean_;
   }
 
   // After a step, which has changed λ and the frame.

@@ -210,7 +210,7 @@ class InteriorPoint {
     for (Index i = 0; i < q_; ++i) s_(i, i).re += levels_.value[i < first_scaled_];
     if (held_ && any(loaded)) {
       frame_.pack_scalings(scalings_.data());
-      held_->restart(loaded, levels_.value[0], levels_.value[0], scalings_);
+      held_->start(loaded, levels_.value[0], scalings_);
     }
     if (held_) held_->add_offset(s_);
     const Mask<V> definite = factor_.compute(q_, [&](Index i, Index j) { return s_(i, j); });

@@ -173,7 +173,17 @@ def solve_slab(
     m = m() if callable(m) else m
     with own_threads(structure):
         return PackedBounds._make(
-            _core.bounds(m, structure.table, tol, bisection, lower, stop_below, peak_only, threads, settings.is_sweep)
+            _core.bounds(
+                m,
+                structure.table,
+                tol,
+                bisection,
+                lower,
+                stop_below,
+                peak_only,
+                threads,
+                settings.is_sweep,
+            )
         )
 
 
