@@ -311,7 +311,10 @@ class InteriorPoint {
   void set_dual_step(V target, LaneView<V> x) {
     multiply<V>(dz_, x, w_);
     set_hermitian<V>(dz_, [&](Index i, Index j) {
-      return target * w_(i, j) - z_(i, j) - broadcast<V>(0.5) * (dz_(i, j) + conj(dz_(j, i)));
+      Entry change = -z_(i, j);
+      change.add_scaled(target, w_(i, j));
+      change.add_scaled(broadcast<V>(-0.5), dz_(i, j) + conj(dz_(j, i)));
+      return change;
     });
   }
 

@@ -5,6 +5,15 @@
 
 namespace mukit {
 
+// Calls action(size, first) for groups of 4, 2 and 1 that cover a range. One sum is a chain in
+// which each term waits for the last, and it takes four side by side to keep the processor busy.
+template <class Action>
+MUKIT_INLINE void in_groups(Index first, Index end, Action action) {
+  for (; first + 4 <= end; first += 4) action(std::integral_constant<int, 4>(), first);
+  if (first + 2 <= end) action(std::integral_constant<int, 2>(), first), first += 2;
+  if (first < end) action(std::integral_constant<int, 1>(), first);
+}
+
 // Of Hermitian matrices, up to a largest order.
 template <class V>
 class HermitianFactor {
@@ -26,25 +35,20 @@ class HermitianFactor {
       for (Index k = 0; k < j; ++k) pivot -= dot(scaled(j, k), unit(j, k));
       definite = definite && pivot > 0.0;
       const V inverse = inverse_pivot_[j] = 1.0 / pivot;
-      const auto store = [&](Index i, const LaneComplex<V>& value) {
-        scaled(i, j) = value;
-        unit(i, j) = inverse * value;
-      };
-      Index i = j + 1;
-      for (; i + 2 <= n; i += 2) {
-        LaneComplex<V> first = entry(i, j), second = entry(i + 1, j);
+      in_groups(j + 1, n, [&](auto size, Index i) {
+        constexpr int kSize = decltype(size)::value;
+        LaneComplex<V> sums[kSize];
+#pragma GCC unroll 4
+        for (int r = 0; r < kSize; ++r) sums[r] = entry(i + r, j);
         for (Index k = 0; k < j; ++k) {
-          first.subtract_conj_product(unit(j, k), scaled(i, k));
-          second.subtract_conj_product(unit(j, k), scaled(i + 1, k));
+#pragma GCC unroll 4
+          for (int r = 0; r < kSize; ++r)
+            sums[r].subtract_conj_product(unit(j, k), scaled(i + r, k));
         }
-        store(i, first);
-        store(i + 1, second);
-      }
-      if (i < n) {
-        LaneComplex<V> last = entry(i, j);
-        for (Index k = 0; k < j; ++k) last.subtract_conj_product(unit(j, k), scaled(i, k));
-        store(i, last);
-      }
+#pragma GCC unroll 4
+        for (int r = 0; r < kSize; ++r)
+          scaled(i + r, j) = sums[r], unit(i + r, j) = inverse * sums[r];
+      });
     }
     return definite;
   }
@@ -70,11 +74,20 @@ class HermitianFactor {
     for (Index i = 0; i < n_; ++i) {
       for (Index k = i; k < n_; ++k) weighted(i, k) = inverse_pivot_[k] * x(i, k);
     }
-    set_hermitian(inverse, [&](Index i, Index j) {
-      LaneComplex<V> sum = weighted(j, i);
-      for (Index k = i + 1; k < n_; ++k) sum.add_conj_product(x(i, k), weighted(j, k));
-      return sum;
-    });
+    for (Index i = 0; i < n_; ++i) {
+      in_groups(0, i + 1, [&](auto size, Index j) {
+        constexpr int kSize = decltype(size)::value;
+        LaneComplex<V> sums[kSize];
+        for (Index k = i; k < n_; ++k) {
+#pragma GCC unroll 4
+          for (int r = 0; r < kSize; ++r) sums[r].add_conj_product(x(i, k), weighted(j + r, k));
+        }
+#pragma GCC unroll 4
+        for (int r = 0; r < kSize; ++r)
+          inverse(i, j + r) = sums[r], inverse(j + r, i) = conj(sums[r]);
+      });
+      inverse(i, i).im = V{};
+    }
   }
 
   // The upper triangular R with Rᴴ·R equal to the factored matrix, and its inverse.
@@ -95,16 +108,22 @@ class HermitianFactor {
  private:
   LaneView<V> packed(const LaneMatrix<V>& storage) const { return {storage.data, n_, n_, n_ | 1}; }
 
-  // The transpose of L⁻¹, in the upper triangle.
+  // The transpose of L⁻¹, in the upper triangle, with the zeros that a group reads beside it.
   LaneView<V> invert_unit() {
     const LaneView<V> unit = packed(unit_), x = packed(scaled_);
     for (Index i = 0; i < n_; ++i) {
       x(i, i) = {broadcast<V>(1), V{}};
-      for (Index j = 0; j < i; ++j) {
-        LaneComplex<V> sum = unit(i, j);
-        for (Index k = j + 1; k < i; ++k) sum.add_product(unit(i, k), x(j, k));
-        x(j, i) = -sum;
-      }
+      for (Index j = std::max<Index>(i - 3, 0); j < i; ++j) x(i, j) = {};
+      in_groups(0, i, [&](auto size, Index j) {
+        constexpr int kSize = decltype(size)::value;
+        LaneComplex<V> sums[kSize];
+        for (Index k = j; k < i; ++k) {
+#pragma GCC unroll 4
+          for (int r = 0; r < kSize; ++r) sums[r].add_product(unit(i, k), x(j + r, k));
+        }
+#pragma GCC unroll 4
+        for (int r = 0; r < kSize; ++r) x(j + r, i) = -sums[r];
+      });
     }
     return x;
   }

@@ -46,7 +46,7 @@ std::array<Mask<V>, Count> are_definite(const Views<Count, V>& x, const Views<Co
 }
 
 // The same for any order, up to that of the factor.
-template <int Count, class V, int N = 12>
+template <int Count, class V, int N = 8>
 std::array<Mask<V>, Count> are_definite(HermitianFactor<V>& factor, const Views<Count, V>& x,
                                         const Views<Count, V>& dx,
                                         const std::array<V, Count>& reach) {
