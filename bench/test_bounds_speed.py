@@ -38,6 +38,18 @@ def test_batch(compare, name, lower):
 
 
 @each_structure
+def test_bisection(compare, name):
+    blocks, matrices, bounds, seconds = problem(name)
+    result = compare(
+        "upper bound by bisection, batch, one thread",
+        name,
+        lambda: mukit.mu(matrices, blocks, lower=False, method="bisection", threads=1),
+        seconds * len(matrices),
+    )
+    assert_as_tight(result.upper, bounds)
+
+
+@each_structure
 def test_one_matrix_a_call(compare, name):
     blocks, matrices, bounds, seconds = problem(name)
     upper = compare(
@@ -49,19 +61,21 @@ def test_one_matrix_a_call(compare, name):
     assert_as_tight(upper, bounds)
 
 
-def test_sweep(compare):
+@pytest.mark.parametrize(("count", "lower"), [(20_000, False), (500, True)])
+def test_sweep(compare, count, lower):
     """AB13MD is given its matrices; mukit's time includes the frequency response."""
-    blocks, omega = STRUCTURES["6 mixed"], np.geomspace(0.01, 1000, 20_000)
+    blocks, omega = STRUCTURES["6 mixed"], np.geomspace(0.01, 1000, count)
+    step = count // 50
     a, b, c, d = system = vibrating_structure(25, 6)
-    sample = [c @ np.linalg.solve(1j * w * np.eye(50) - a, b) + d for w in omega[::400]]
+    sample = [c @ np.linalg.solve(1j * w * np.eye(50) - a, b) + d for w in omega[::step]]
     bounds, seconds = ab13md(sample, blocks)
     result = compare(
-        "sweep of 50 states, two threads",
+        f"sweep of {count} frequencies, {'both bounds' if lower else 'upper bound'}, two threads",
         "6 mixed",
-        lambda: mukit.mu_response(system, blocks, omega, lower=False, threads=2),
+        lambda: mukit.mu_response(system, blocks, omega, lower=lower, threads=2),
         seconds * len(omega),
     )
-    assert_as_tight(result.upper[::400], bounds)
+    assert_as_tight(result.upper[::step], bounds)
 
 
 @pytest.mark.parametrize("states", [10, 50, 200])
