@@ -93,6 +93,13 @@ def test_without_time_nothing_is_claimed(blocks, monkeypatch):
     assert mukit.verify(margin, loop(blocks))
 
 
+def test_without_time_no_gain_is_guaranteed(monkeypatch):
+    monkeypatch.setattr(_effort, "_LEAST_SECONDS", 0)
+    with pytest.warns(mukit.ConvergenceWarning, match="time ran out"):
+        gain = mukit.worst_case_gain(loop(LARGE, extra=1), LARGE, time_limit=0)
+    assert gain.status == "time limit" and 0 < gain.lower < gain.upper == np.inf
+
+
 @each_size
 def test_a_proof_that_is_cut_short_leaves_the_last_one(blocks, monkeypatch):
     peak = _core.peak

@@ -79,15 +79,16 @@ class PeakSearch:
         effort, structure = self._effort, self._structure
         nothing = np.zeros((0, 2)), np.zeros((0, 2, structure.variables)), np.zeros((0, 2))
         self._proof = Proof(math.inf, self.band[0], 0, math.nan, *nothing)
-        status = "time limit"
+        is_finished = False
+        # This search minds the deadline itself, and would lose its best case if it were cut off.
+        if lower and searches_poles_first(structure, effort):
+            self._find_worst_first()
         with own_threads(structure), until(effort.deadline):
-            if lower and searches_poles_first(structure, effort):
-                self._find_worst_first()
             if self._prove_in_stages(level, hints):
-                status = _STATUSES[self._proof.code]
+                is_finished = True
                 if lower and self._proof.upper:
                     self._improve_attained(hints)
-                    status = _STATUSES[self._proof.code]
+        status = _STATUSES[self._proof.code] if is_finished else "time limit"
         if effort.is_decided(self._lower, self._proof.upper) or self._is_within(effort.tol):
             status = "converged"
         return self._proof, self._attained or no_perturbation(structure, self._proof.top), status
