@@ -32,6 +32,8 @@ constexpr int kStepsToBecomeReal = 8;
 // A squared distance in Q. Distinct summits mostly differ by a good part of some block's range,
 // whose square is 4.
 constexpr double kSameSummit = 0.2;
+// In a wide gap the points with a real λ often fall into pieces, which can lie side by side.
+constexpr double kSameSummitInWideGap = 0.02;
 constexpr int kSettleSteps = 30;
 // A bound further above the upper bound than this is an artefact of rounding.
 constexpr double kLargestExcess = 5e-10;
@@ -55,7 +57,7 @@ StartCounts count_starts(const Structure& structure) {
   if (rank > 160) return {2 * kGroup, 2 * kGroup};
   if (std::none_of(blocks.begin(), blocks.end(), is_real)) return {2 * kGroup, 4 * kGroup};
   if (rank > 48 || !is_all_real(structure)) {
-    return {3 * kGroup, 6 * kGroup};
+    return {3 * kGroup, 8 * kGroup};
   }
   return {12 * kGroup, 32 * kGroup};
 }
@@ -222,7 +224,8 @@ Mask<Lanes> Search::finish_lanes() {
   }
   if (!best_is_summit_ || best_ >= target_) return finished;
   // Most starts lead to the same summit, and need not go all the way again.
-  const auto is_near = squared_distance(structure_, ascent_.point(), best_point_) < kSameSummit;
+  const double near = gap_is_wide() ? kSameSummitInWideGap : kSameSummit;
+  const auto is_near = squared_distance(structure_, ascent_.point(), best_point_) < near;
   return finished || (busy_ && is_near && value < best_ * (1 + kLeastSlope * gap));
 }
 
