@@ -38,6 +38,11 @@ endforeach()
 set(flags_baseline "")
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+# GCC would copy a complex number of lanes in halves of registers, which stalls the loads after it.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+  list(APPEND flags_avx2 -mmove-max=256 -mstore-max=256)
+  list(APPEND flags_avx512 -mmove-max=512 -mstore-max=512)
+endif()
 
 function(add_extension name)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})
