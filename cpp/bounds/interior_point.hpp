@@ -107,7 +107,7 @@ class InteriorPoint {
     correct(next_gap(gap, shrink) / static_cast<double>(q_));
 
     // The better the predictor did, the closer the step may go to the boundary.
-    const V fraction = 0.999 - 0.015 * smaller(shrink, broadcast<V>(1));
+    const V fraction = 0.9995 - 0.005 * smaller(shrink, broadcast<V>(1));
     auto [t_s, t_z] = step_lengths<2, V>(factor_, {s_, z_}, {ds_, dz_}, fraction, kStepTrials);
     t_s = smaller(t_s, frame_.longest_step(step_.data(), kLeastShareOfD));
     // A step that raises α far can undo all that was gained, and lock the iteration in a cycle.
@@ -134,7 +134,7 @@ class InteriorPoint {
   // The weights in this class are empirical. They change the number of steps, not the proof.
   static constexpr double kBarrier = 3, kBarrierOfRepeated = 8;
   static constexpr int kPredictorTrials = 2, kStepTrials = 5;
-  static constexpr double kLeastShareOfD = 0.25;  // that one step leaves
+  static constexpr double kLeastShareOfD = 0.15;  // that one step leaves
   static constexpr double kOutOfTheWay = 1e60;
 
   static V largest_size(const V* x, Index count) {
@@ -176,7 +176,7 @@ class InteriorPoint {
     const Index n = skewed ? first_scaled_ : q_;
     const LaneView<V> corner = s_.block(0, 0, n, n), square = scratch_.block(0, 0, n, n);
     multiply_lower(square, corner, corner);
-    const V above_norm = 1.05 * sqrt(sqrt(hermitian_dot(square, square)));
+    const V above_norm = 1.03 * sqrt(sqrt(hermitian_dot(square, square)));
     Levels<V> start{{above_norm, V{}}, {broadcast<V>(1), V{}}};
     if (skewed) start = {{broadcast<V>(kOutOfTheWay), above_norm + 1e-3}, {V{}, broadcast<V>(1)}};
     levels_.assign(fresh, start);
@@ -356,7 +356,8 @@ class InteriorPoint {
     }
     move = smaller(move, broadcast<V>(1));
     // The predictor's rough step lengths overstate `shrink`.
-    return larger(0.2 * shrink * shrink, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
+    const V share = (0.05 + 0.3 * shrink) * shrink * shrink;
+    return larger(share, larger(0.15 * move * move, broadcast<V>(1.5e-3))) * gap;
   }
 
   // The traces of target·W − x·W with each coordinate's matrix, for the x in the corner of x_.
