@@ -135,7 +135,8 @@ def mu(
     lower : bool
         Whether to search for a lower bound, which takes most of the time.
     tol : float
-        The relative accuracy to which the best scalings are sought.
+        The relative accuracy to which the best scalings are sought. With real blocks, a value over
+        1e-3 counts as 1e-3.
     method : {"interior", "bisection"}
         Minimise β directly, or halve a bracket around it by deciding one level after another. Both
         give proved bounds.
