@@ -8,6 +8,14 @@ from . import _stored as _stored
 from ._base._blocks import Complex, Full, Real
 from ._base._errors import ConvergenceWarning, MukitError
 from ._build_info import build_info
+from ._design._results import HinfResult, MuSynthesisResult, ReductionResult
+from ._design.hinf._synthesis import hinf_synthesis
+from ._design.mu._synthesis import mu_synthesis
+from ._design.reduce._reduce import reduce_controller
+from ._design.tune._goal import Goal
+from ._design.tune._result import TuneResult
+from ._design.tune._tunable import Tunable
+from ._design.tune._tune import tune
 from ._frequency._norm import NormResult, hinf_norm
 from ._frequency._peak import PeakResult, peak_mu
 from ._frequency._peak_gradient import PeakGradient, peak_gradient
@@ -19,15 +27,6 @@ from ._matrix._bounds import MuResult, mu
 from ._matrix._gradient import mu_gradient
 from ._matrix._refine import refine_mu
 from ._matrix._refine_result import Boxes, RefinedMu
-from ._synthesis import (
-    HinfResult,
-    MuSynthesisResult,
-    ReductionResult,
-    hinf_synthesis,
-    mu_synthesis,
-    reduce_controller,
-)
-from ._tuning import Goal, Tunable, TuneResult, tune
 from ._uncertain import RealParameter, UncertainDynamics, UncertainModel
 from ._verify import Verdict, verify
 

@@ -20,6 +20,14 @@ from ._lti._system import System, system
 _MOVED = {
     "mukit._dynamics": {},
     "mukit._dynamics._systems": {"System": "mukit._lti._system"},
+    "mukit._synthesis": {},
+    "mukit._synthesis._results": dict.fromkeys(
+        ("HinfResult", "History", "MuSynthesisResult", "ReductionResult", "Row"),
+        "mukit._design._results",
+    ),
+    "mukit._tuning": {},
+    "mukit._tuning._goal": {"Goal": "mukit._design.tune._goal"},
+    "mukit._tuning._result": {"TuneResult": "mukit._design.tune._result"},
 }
 
 

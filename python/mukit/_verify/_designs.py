@@ -7,15 +7,15 @@ import numpy as np
 
 from .._base._blocks import Structure
 from .._base._errors import InputError, InputTypeError
+from .._design._results import HinfResult, MuSynthesisResult, ReductionResult
+from .._design.tune._goal import Goal
+from .._design.tune._result import TuneResult
 from .._frequency._peak import PeakResult
 from .._frequency._peak_search import checked_band
 from .._lti._input import as_system
 from .._lti._stability import top_frequency
 from .._lti._system import System, in_timebase
 from .._margins._loops import with_performance
-from .._synthesis._results import HinfResult, MuSynthesisResult, ReductionResult
-from .._tuning._goal import Goal
-from .._tuning._result import TuneResult
 from . import _faithful, _frequency
 from ._claims import of_peak
 

@@ -9,10 +9,10 @@ import numpy as np
 from .._base._arrays import is_instance
 from .._base._blocks import BlocksLike, as_structure
 from .._base._errors import InputTypeError
+from .._design._results import HinfResult, MuSynthesisResult, ReductionResult
+from .._design.tune._result import TuneResult
 from .._frequency._norm import NormResult
 from .._margins._margin_results import DiskMargin, WorstCaseGain
-from .._synthesis._results import HinfResult, MuSynthesisResult, ReductionResult
-from .._tuning._result import TuneResult
 from .._uncertain import UncertainModel, accepts_model
 from . import _designs, _faithful, _iqc, _moments
 from ._claims import faults

@@ -1,0 +1,1 @@
+"""Controller design: what its methods share, and a package for each."""

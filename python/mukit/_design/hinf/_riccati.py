@@ -1,0 +1,210 @@
+"""All controllers that keep the norm of a regular plant's closed loop under one level.
+
+The formulas are those of Glover and Doyle (1988), which extend Theorem 2.6 of Tøffner-Clausen and
+Andersen to any D11.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base._packed import Complexes, Floats
+from ..._lti._balance import balanced, balancing
+from ..._lti._connect import star
+from ..._lti._system import System, static, system
+
+_CLEAN = 1e-3
+_STIFF = 1e-6
+
+
+class _Feedback(NamedTuple):
+    """A Riccati solution, with the worst disturbance and the best control as gains on the state."""
+
+    x: Floats
+    disturbance: Floats
+    control: Floats
+
+
+def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
+    """The X with AᵀX + XA + XRX + Q = 0 and A + RX stable, or None."""
+    n = len(a)
+    if not n:
+        return np.zeros((0, 0))
+    h = np.block([[a, r], [-q, -a.T]])
+    if not np.isfinite(h).all():
+        return None
+    t = balancing(h)
+    h = h * t / t[:, None]
+    values, vectors, error = _ordered_schur(h)
+    sizes = abs(values)
+    if error > _CLEAN and sizes.min() < _STIFF * sizes.max():
+        # Rounding in the fast modes swamps the slow ones. In (H − σ)⁻¹, with σ between them, each
+        # loses only half as many digits.
+        middle = np.sqrt(max(sizes.min() / sizes.max(), 1e-16)) * sizes.max()
+        shift = max(middle * np.geomspace(0.3, 3, 5), key=lambda x: abs(values / x - 1).min())
+        _, other_vectors, other_error = _ordered_schur(h, shift)
+        if other_error < error:
+            vectors, error = other_vectors, other_error
+    if error >= 0.5:
+        return None
+    x = np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T).T * t[n:, None] / t[:n]
+    return (x + x.T) / 2
+
+
+def _ordered_schur(h: Floats, shift: float = 0.0) -> tuple[Complexes, Floats, float]:
+    """A Hamiltonian's eigenvalues and Schur vectors, the stable ones first, and their asymmetry.
+
+    Rounding moves an eigenvalue off the axis, but gives it no mirror image. So the distance from
+    one, relative to the real part, tells the two kinds apart over any spread of time scales.
+    """
+    from scipy.linalg.lapack import dgees
+
+    def is_stable(x: float, y: float) -> bool:
+        return x + shift * (x * x + y * y) < 0
+
+    n = len(h) // 2
+    m = np.linalg.inv(h - shift * np.eye(2 * n)) if shift else h
+    _, count, real, imag, vectors, _, info = dgees(is_stable, m, sort_t=1, lwork=128 * n)
+    values = shift + 1 / (real + 1j * imag) if shift else real + 1j * imag
+    if info or count != n:
+        return values, vectors, np.inf
+    distances = abs(values[:n, None] + values[n:].conj()).min(axis=1)
+    return values, vectors, float((distances / abs(values[:n].real).clip(1e-300)).max())
+
+
+def _full_information(g: System, nmeas: int, ncon: int, level: float) -> _Feedback | None:
+    """The control Riccati equation of a plant with D12 = [0; I]."""
+    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+    free, reached = slice(p - ncon), slice(p - ncon, p)
+    # Taking the errors that u reaches as the new input spares Q a cancellation.
+    b2, c, d = g.b[:, q:], g.c[free], g.d[free, :q]
+    b1 = g.b[:, :q] - b2 @ g.d[reached, :q]
+    root = np.linalg.inv(np.linalg.cholesky(level**2 * np.eye(q) - d.T @ d))
+    drive, cross = b1 @ root.T, root @ d.T @ c
+    a = g.a - b2 @ g.c[reached] + drive @ cross
+    x = stabilising_solution(a, drive @ drive.T - b2 @ b2.T, c.T @ c + cross.T @ cross)
+    # X ⪰ 0 exactly if its feedback stabilises, which needs no tolerance.
+    if x is None or (np.linalg.eigvals(a - b2 @ (b2.T @ x)).real >= 0).any():
+        return None
+    worst = root.T @ (cross + drive.T @ x)
+    return _Feedback(x, worst, -b2.T @ x - g.c[reached] - g.d[reached, :q] @ worst)
+
+
+def _normalise_controls(g: System, nmeas: int, ncon: int) -> tuple[System, Floats]:
+    """The plant with D12 = [0; I], and the matrix that gives u from its new input."""
+    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+    basis, triangle = np.linalg.qr(g.d[:p, q:], mode="complete")
+    scale, rotation = np.linalg.inv(triangle[:ncon]), np.roll(basis, -ncon, axis=1).T
+    b, c, d = g.b.copy(), g.c.copy(), g.d.copy()
+    c[:p], d[:p] = rotation @ c[:p], rotation @ d[:p]
+    b[:, q:], d[:, q:] = b[:, q:] @ scale, d[:, q:] @ scale
+    return system(g.a, b, c, d), scale
+
+
+def _normalise(g: System, nmeas: int, ncon: int) -> tuple[System, Floats, Floats]:
+    """The plant with D12 = [0; I] and D21 = [0, I], and the scalings of u and of y."""
+    g, controls = _normalise_controls(g, nmeas, ncon)
+    dual, measurements = _normalise_controls(g.transposed(), ncon, nmeas)
+    return balanced(dual.transposed()), controls, measurements.T
+
+
+def all_controllers(
+    plant: System, nmeas: int, ncon: int, level: float, dt: float = 0.0
+) -> System | None:
+    """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level; or None.
+
+    With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
+    """
+    level = np.float64(level)  # whose square overflows without an exception
+    try:
+        with np.errstate(all="ignore"):
+            g, controls, measurements = _normalise(plant, nmeas, ncon)
+            j = _without_feedthrough(g, nmeas, ncon, level)
+            if j is None:
+                return None
+            if dt:
+                j = _centred_at(2 / dt, j, g, nmeas, ncon, level)
+            j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
+            left, right = np.eye(ncon + nmeas), np.eye(nmeas + ncon)
+            left[:ncon, :ncon], right[:nmeas, :nmeas] = controls, measurements
+            return j.wired(left, right)
+    except np.linalg.LinAlgError:  # as from a level that D11 alone exceeds
+        return None
+
+
+def central(j: System, nmeas: int, ncon: int) -> System:
+    """The controller for Q = 0."""
+    return balanced(j.picked(slice(ncon), slice(nmeas)))
+
+
+def _without_feedthrough(g: System, nmeas: int, ncon: int, level: float) -> System | None:
+    """J for a normalised plant, as if D22 were zero."""
+    primal = _full_information(g, nmeas, ncon, level)
+    dual = primal and _full_information(g.transposed(), ncon, nmeas, level)
+    if not primal or not dual:
+        return None
+    coupling = dual.x @ primal.x / level**2
+    if abs(np.linalg.eigvals(coupling)).max(initial=0) >= 1:
+        return None
+
+    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+    i, k = p - ncon, q - nmeas
+    d11, d12, d21, d22 = g.d[:i, :k], g.d[:i, k:q], g.d[i:p, :k], g.d[i:p, k:q]
+    rows = np.linalg.solve(level**2 * np.eye(i) - d11 @ d11.T, d12)
+    cols = np.linalg.solve(level**2 * np.eye(k) - d11.T @ d11, d21.T)
+    direct = -d21 @ d11.T @ rows - d22
+    to_control = np.linalg.cholesky(np.eye(ncon) - d21 @ cols)
+    from_innovation = np.linalg.cholesky(np.eye(nmeas) - d12.T @ rows).T
+
+    injection = np.hstack([g.b[:, q:] + dual.disturbance.T[:, i:], dual.control.T])
+    gains = np.linalg.solve(np.eye(g.states) - coupling, injection)
+    entry = gains[:, :ncon] @ direct - gains[:, ncon:]
+    predicted = g.c[p:] + primal.disturbance[k:]
+    return system(
+        g.a + g.b @ np.vstack([primal.disturbance, primal.control]) - entry @ predicted,
+        np.hstack([entry, gains[:, :ncon] @ to_control]),
+        np.vstack([primal.control - direct @ predicted, -from_innovation @ predicted]),
+        np.block([[direct, to_control], [from_innovation, np.zeros((nmeas, ncon))]]),
+    )
+
+
+def _with_feedthrough(j: System, d22: Floats, level: float) -> System:
+    """J with D22·u taken off its measurement."""
+    if not d22.any():
+        return j
+    nmeas, ncon = d22.shape
+
+    def posedness(j: System) -> float:
+        loop = d22 @ j.d[:ncon, :nmeas]
+        return abs(1 + np.linalg.eigvals(loop)).min()
+
+    if posedness(j) < 1e-6:
+        # The central controller would have infinite gain, so another takes the centre.
+        rng = np.random.default_rng(0)
+        tries = rng.standard_normal((4, ncon, nmeas))
+        j = max((_recentred(j, e / np.linalg.norm(2 * e, 2), level) for e in tries), key=posedness)
+    shift = np.block([[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), -d22]])
+    return star(static(shift), j, nmeas, ncon)
+
+
+def _centred_at(point: float, j: System, g: System, nmeas: int, ncon: int, level: float) -> System:
+    """J with the controller of least entropy at a real s for its centre.
+
+    Theorem 2.6 takes s = ∞, which Tustin's map sends to z = −1: near the optimum, that controller
+    rings at the Nyquist frequency. The central one of discrete time takes z = ∞.
+    """
+    p22 = system(g.a, g.b[:, -ncon:], g.c[-nmeas:], np.zeros((nmeas, ncon)))
+    loop = star(p22, j, nmeas, ncon)
+    e = level * (loop.c @ np.linalg.solve(point * np.eye(loop.states) - loop.a, loop.b) + loop.d).T
+    # Rounding may put it on the edge of the ball.
+    return _recentred(j, e / max(np.linalg.norm(e, 2) * (1 + 1e-6), 1), level)
+
+
+def _recentred(j: System, e: Floats, level: float) -> System:
+    """J after a map of the ball of all Q onto itself, which takes 0 to level·e."""
+    ncon, nmeas = e.shape
+    left = np.linalg.cholesky(np.eye(ncon) - e @ e.T)
+    right = np.linalg.cholesky(np.eye(nmeas) - e.T @ e).T
+    back = -np.linalg.solve(right.T, e.T @ left)
+    mixer = static(np.block([[level * e, left], [right, back / level]]))
+    return star(j, mixer, nmeas, ncon)

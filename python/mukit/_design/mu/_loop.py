@@ -1,0 +1,184 @@
+"""A μ-synthesis problem, and the closed loop of one controller on a grid."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base._blocks import BlocksLike, Complex, Structure, as_structure, require_plain
+from ..._base._errors import InputError
+from ..._base._packed import Complexes, Floats
+from ..._frequency._climbs import Curve, climb, find_spikes
+from ..._frequency._effort import checked_effort
+from ..._frequency._peak import PeakResult, solve_peak
+from ..._lti._connect import close
+from ..._lti._grid import across, corner_frequencies, logarithmic, resonances
+from ..._lti._stability import is_stable
+from ..._lti._system import System
+from ..._margins._loops import with_performance
+from ..._matrix._batch import Settings, solve_slab
+from .._plant import Plant
+from ._cost import Samples
+from ._filters import Band
+
+_POINTS_PER_DECADE = 16
+_LIGHT_DAMPING = 0.25
+# The grid is dense enough that a maximum under this share of the highest will not pass it.
+_WORTH = 0.8
+_CLIMBING_TOLERANCE, _CLIMBING_STEPS = 2e-4, 3
+_OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
+CERTIFICATE_TOLERANCE = 1e-3
+
+MARGINAL = (
+    "the closed loop is too close to instability, or too badly scaled, to work with; remove states "
+    "of the controller that are nearly hidden, or give the weights' slowest poles more damping"
+)
+
+
+class Certified(NamedTuple):
+    """A controller of the user's plant, its stable closed loop, and that loop's peak."""
+
+    controller: System
+    closed_loop: System
+    peak: PeakResult
+
+
+def certify(
+    problem: "Problem", controller: System, hint: float, tol: float = CERTIFICATE_TOLERANCE
+) -> Certified | None:
+    """The evidence for a controller of the user's plant, or None if the loop is not stable."""
+    try:
+        loop = close(problem.plant.given, controller)
+        peak = solve_peak(loop, problem.structure, checked_effort(tol), hints=(hint,))
+    except (np.linalg.LinAlgError, InputError):  # a pole on the boundary, to rounding
+        return None
+    return Certified(controller, loop, peak) if peak.stable else None
+
+
+class Problem:
+    """The plant with its blocks."""
+
+    def __init__(self, plant: Plant, blocks: BlocksLike | None, threads: int) -> None:
+        self.plant, self.threads = plant, threads
+        self.structure = with_performance(
+            as_structure(blocks).blocks, plant.shape, "beside the controller's channels, the plant"
+        )
+        require_plain(self.structure, "μ synthesis or reduction", "use mukit.tune")
+        relaxed = (Complex(b.order) if b.is_real else b.block for b in self.structure)
+        self.complex_structure = Structure(tuple(relaxed))
+        self.mixed = self.complex_structure != self.structure
+        self._band: Band | None = None
+
+    def band(self, loop: System) -> Band:
+        """The range of the dynamics, fixed by the first loop so that scalings cannot widen it."""
+        if self._band is None:
+            model = self.plant.model
+            corners, own = corner_frequencies(model, loop), corner_frequencies(model)
+            if abs(model.poles).any():
+                corners = corners.clip(own.min() / 1e3, own.max() * 1e3)
+            damping = (-loop.poles.real / abs(loop.poles)).min(initial=1)
+            self._band = Band(corners.min() / 3, corners.max() * 3, np.clip(damping, 2e-3, 0.1))
+        return self._band
+
+    def upper(self, m: Complexes, structure: Structure) -> Floats:
+        """Upper bounds on μ."""
+        settings = Settings(lower=False, tol=1e-5, threads=self.threads)
+        return solve_slab(m, structure, settings).upper
+
+
+class Loop:
+    """A controller of the continuous-time model, which must stabilise it."""
+
+    def __init__(self, problem: Problem, controller: System) -> None:
+        self.problem, self.controller = problem, controller
+        self.system = close(problem.plant.model, controller)
+        if not is_stable(self.system):
+            raise np.linalg.LinAlgError("the controller does not stabilise the plant")
+        self.band = problem.band(self.system)
+
+    def response(self, omega: Floats) -> Complexes:
+        """M at some frequencies."""
+        m = self.system.evaluate(omega)
+        if not np.isfinite(m).all():
+            raise np.linalg.LinAlgError("the closed loop has a pole on the stability boundary")
+        return m
+
+    @cached_property
+    def _grid(self) -> Floats:
+        """Dense over the band and across resonances, and sparse out to where M is constant."""
+        low, high, _ = self.band
+        corners = corner_frequencies(self.system)
+        parts = [
+            logarithmic(min(low / 100, corners.min() / 10), low, 4),
+            logarithmic(low, high, _POINTS_PER_DECADE),
+            logarithmic(high, max(high * 100, corners.max() * 10), 4),
+            across(resonances(self.system, _LIGHT_DAMPING), _OFFSETS),
+        ]
+        return np.unique(np.concatenate([[0], *parts]))
+
+    @cached_property
+    def _on_grid(self) -> Complexes:
+        return self.response(self._grid)
+
+    def _spikes(self, rows: slice, cols: slice) -> Floats:
+        """Where a real block's own part of M has a real eigenvalue, and so μ may have a spike."""
+        grid, own = self._grid[1:], self._on_grid[1:, rows, cols]
+        return find_spikes(lambda omega: self.response(omega)[:, rows, cols], grid, known=own)[0]
+
+    def _sweep(self, structure: Structure) -> tuple[Floats, Floats]:
+        """Frequencies and bounds, with more points round the highest local maxima."""
+
+        def measure(omega: Floats) -> Curve:
+            return Curve(omega, self.problem.upper(self.response(omega), structure))
+
+        known = Curve(self._grid, self.problem.upper(self._on_grid, structure))
+        spikes = [self._spikes(b.rows, b.cols) for b in structure.real]
+        if spikes:
+            known = known.merged(measure(np.concatenate(spikes)))
+        around = np.pad(known.value, 1, constant_values=np.inf)
+        valleys = known.value < np.minimum(around[:-2], around[2:])
+        valleys[[0, -1]] = True
+        edges = known.omega[valleys]
+        return climb(measure, known, edges, _CLIMBING_TOLERANCE, _CLIMBING_STEPS, _WORTH).curve[:2]
+
+    @cached_property
+    def curve(self) -> tuple[Floats, Floats]:
+        """Frequencies, and μ's upper bound at them."""
+        return self._sweep(self.problem.structure)
+
+    @cached_property
+    def complex_curve(self) -> tuple[Floats, Floats]:
+        """The same, with the real blocks taken as complex."""
+        return self._sweep(self.problem.complex_structure) if self.problem.mixed else self.curve
+
+    @property
+    def mu(self) -> float:
+        """The peak on the grid."""
+        return float(self.curve[1].max())
+
+    @property
+    def complex_mu(self) -> float:
+        """The peak on the grid, with the real blocks taken as complex."""
+        return float(self.complex_curve[1].max())
+
+    @property
+    def worst_frequency(self) -> float:
+        """Where the grid has its peak, in the user's frequencies."""
+        omega, upper = self.curve
+        return float(self.problem.plant.user_frequencies(omega)[upper.argmax()])
+
+    def certified(self, tol: float = CERTIFICATE_TOLERANCE) -> Certified | None:
+        """The controller as the user gets it, with its evidence."""
+        controller = self.problem.plant.to_user(self.controller)
+        return certify(self.problem, controller, self.worst_frequency, tol)
+
+    def samples(self, omega: Floats | None = None) -> Samples:
+        """The response at the given frequencies, or on the grid with μ's higher maxima."""
+        if omega is None:
+            omega, upper = self.curve
+            around = np.pad(upper, 1)
+            tops = (upper >= np.maximum(around[:-2], around[2:])) & (upper >= 0.9 * upper.max())
+            omega = np.union1d(self._grid, omega[tops])
+        place = np.log(omega.clip(omega[omega > 0].min() / 2))
+        share = np.gradient(place).clip(0.03, 0.3)
+        return Samples(omega, self.response(omega), share / share.sum())

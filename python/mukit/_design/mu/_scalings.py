@@ -1,0 +1,229 @@
+"""Rational scalings D(s) and G(s) for a structure, and the plant that they make.
+
+On a block, D = diag(dᵢ)·U·L, where the dᵢ are minimum-phase and U and L are stable and unit
+triangular, so D⁻¹ is stable too. Only repeated blocks have U and L. On a real block,
+jG = (H(s) − H(−s)ᵀ)/2 with H stable, which makes G Hermitian on the axis. With N = D·M·D⁻¹/β they
+prove μ ≤ β wherever NᴴN + j(GN − NᴴG) ⪯ I.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from ..._base._adjoint import adjoint
+from ..._base._blocks import Placed, Structure, shape_in_m
+from ..._base._packed import Complexes, Floats
+from ..._lti._connect import diagonal, inverted, product
+from ..._lti._system import System, static, system
+from ..hinf._riccati import stabilising_solution
+from ._filters import Expansion, Filter, Magnitude
+
+
+class Key(NamedTuple):
+    """The place of a filter. `channel` counts along the diagonal of a repeated block."""
+
+    block: int
+    role: Literal["diagonal", "upper", "lower", "g"]
+    channel: int = 0
+
+
+Values = Mapping[Key, Complexes]
+
+
+def reference_block(structure: Structure) -> int:
+    """The block whose first dᵢ is 1: scalings are relative, and this one would cost most states."""
+    sizes = [placed.height + placed.width for placed in structure]
+    return len(sizes) - 1 - int(np.argmax(sizes[::-1]))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scalings:
+    """The filters of all blocks."""
+
+    structure: Structure
+    filters: dict[Key, Filter]
+
+    @classmethod
+    def identity(cls, structure: Structure) -> Self:
+        """D = I, and no G."""
+        filters: dict[Key, Filter] = {}
+        for k, placed in enumerate(structure):
+            n = placed.order
+            filters.update({Key(k, "diagonal", i): Magnitude(np.zeros(1)) for i in range(n)})
+            if n > 1:
+                mask = np.tri(n, k=-1, dtype=bool)
+                filters[Key(k, "lower")] = Expansion(np.zeros(mask.sum()), mask)
+                filters[Key(k, "upper")] = Expansion(np.zeros(mask.sum()), mask.T)
+        del filters[Key(reference_block(structure), "diagonal")]
+        return cls(structure, filters)
+
+    def with_g(self) -> Self:
+        """These scalings, with G = 0 on each real block."""
+        zeros = {
+            Key(k, "g"): Expansion(np.zeros(b.order**2), np.ones((b.order, b.order), bool))
+            for k, b in enumerate(self.structure)
+            if b.is_real
+        }
+        return self.with_filters({**zeros, **self.filters})
+
+    def with_filters(self, filters: Mapping[Key, Filter]) -> Self:
+        """These scalings, with some filters replaced."""
+        return type(self)(self.structure, {**self.filters, **filters})
+
+    @property
+    def size(self) -> int:
+        """The sum of the filters' orders."""
+        return sum(f.order for f in self.filters.values())
+
+    def part(self, key: Key) -> str:
+        """Which part of a filter's values has an effect."""
+        if Key(key.block, "lower") in self.filters:
+            return "both"
+        return "imag" if key.role == "g" else "real"
+
+    def values(self, omega: Floats) -> Values:
+        """What each filter evaluates to."""
+        return {key: f.evaluate(omega)[0] for key, f in self.filters.items()}
+
+    def _expansion(self, key: Key) -> Expansion:
+        found = self.filters[key]
+        assert isinstance(found, Expansion)
+        return found
+
+    def _repeated(self) -> Iterator[tuple[int, Placed]]:
+        return ((k, placed) for k, placed in enumerate(self.structure) if placed.order > 1)
+
+    def _span(self, key: Key, placed: Placed) -> tuple[slice, slice]:
+        """The rows and columns of M on which a dᵢ acts."""
+        if placed.order == 1:
+            return placed.rows, placed.cols
+        row, col = placed.rows.start + key.channel, placed.cols.start + key.channel
+        return slice(row, row + 1), slice(col, col + 1)
+
+    def apply(
+        self, values: Values, m: Complexes
+    ) -> tuple[Complexes, Complexes, Callable[[Complexes, Complexes], Values]]:
+        """D·M·D⁻¹, jG in the shape of M, and the map from their gradients to those of `values`."""
+        blocks, n = list(self.structure), m.copy()
+        factors: dict[int, tuple[np.ndarray, ...]] = {}
+        for k, (_, rows, cols) in self._repeated():
+            upper, lower = (
+                np.eye(blocks[k].order) + self._expansion(key).as_matrices(values[key])
+                for key in (Key(k, "upper"), Key(k, "lower"))
+            )
+            undo = np.linalg.inv(upper @ lower)
+            n[:, rows] = upper @ lower @ n[:, rows]
+            n[:, :, cols] = n[:, :, cols] @ undo
+            factors[k] = upper, lower, undo
+        left, right = np.ones(m.shape[:2], complex), np.ones(m.shape[::2], complex)
+        g = np.zeros_like(m)
+        for key, value in values.items():
+            placed = blocks[key.block]
+            if key.role == "diagonal":
+                rows, cols = self._span(key, placed)
+                left[:, rows] = right[:, cols] = np.exp(value)
+            elif key.role == "g":
+                h = self._expansion(key).as_matrices(value)
+                g[:, placed.rows, placed.cols] = (h - adjoint(h)) / 2
+        n *= left[:, :, None] / right[:, None, :]
+
+        def pull_back(by_n: Complexes, by_g: Complexes) -> Values:
+            gradients, each = {}, by_n * n.conj()
+            by_row, by_col = each.sum(axis=2), each.sum(axis=1)
+            for key in values:
+                placed = blocks[key.block]
+                if key.role == "diagonal":
+                    rows, cols = self._span(key, placed)
+                    gradients[key] = (by_row[:, rows].sum(1) - by_col[:, cols].sum(1))[:, None]
+                elif key.role == "g":
+                    h = by_g[:, placed.rows, placed.cols]
+                    gradients[key] = ((h - adjoint(h)) / 2).reshape(len(m), -1)
+            for k, (_, rows, cols) in self._repeated():
+                upper, lower, undo = factors[k]
+                # The gradient in δD·D⁻¹, and then in U·L.
+                e = by_n[:, rows] @ adjoint(n[:, rows]) - adjoint(n[:, :, cols]) @ by_n[:, :, cols]
+                e = (e * (left[:, rows, None] / left[:, None, rows]).conj()) @ adjoint(undo)
+                for key, whole in (
+                    (Key(k, "upper"), e @ adjoint(lower)),
+                    (Key(k, "lower"), adjoint(upper) @ e),
+                ):
+                    gradients[key] = whole[:, self._expansion(key).mask]
+            return gradients
+
+        return n, g, pull_back
+
+    def matrices(self, values: Values, points: int, side: Literal["left", "right"]) -> Complexes:
+        """D on the side of M's rows (left) or of its columns (right)."""
+        blocks, axis = list(self.structure), int(side == "right")
+        d = np.tile(np.eye(self.structure.shape[axis], dtype=complex), (points, 1, 1))
+        for role in ("lower", "upper", "diagonal"):
+            for key in (key for key in values if key.role == role):
+                placed = blocks[key.block]
+                if role == "diagonal":
+                    d[:, self._span(key, placed)[axis]] *= np.exp(values[key])[:, None]
+                else:
+                    span = placed.cols if axis else placed.rows
+                    d[:, span] += self._expansion(key).as_matrices(values[key]) @ d[:, span]
+        return d
+
+    def _realise_d(self, k: int, placed: Placed, size: int) -> System:
+        one = Magnitude(np.zeros(1))
+        entries = [self.filters.get(Key(k, "diagonal", i), one) for i in range(placed.order)]
+        parts = [entry.realise() for entry in entries]
+        if placed.order == 1:
+            return diagonal(parts * size)
+        triangles = [self.filters[key].realise() for key in (Key(k, "upper"), Key(k, "lower"))]
+        triangles = [system(t.a, t.b, t.c, t.d + np.eye(size)) for t in triangles]
+        return product(diagonal(parts), *triangles)
+
+    def scaled_plant(
+        self, plant: System, nmeas: int, ncon: int, weight: Magnitude | None = None
+    ) -> tuple[System, Floats | None]:
+        """The plant whose closed loop has a norm under β where the scalings prove μ < β.
+
+        With jG = Y·X⁻¹ and [X; Y] inner, that loop is D·M·D⁻¹·X − β·Y. The second result is what
+        each unit of β adds to [C, D], if there is a G. `weight` multiplies M.
+        """
+        left, right, factors, g_rows = [], [], [], []
+        for k, placed in enumerate(self.structure):
+            p, q = shape_in_m(placed.block)
+            left.append(self._realise_d(k, placed, p))
+            right.append(inverted(self._realise_d(k, placed, q)))
+            h = self.filters.get(Key(k, "g"))
+            x, y = _coprime_factors(h.realise()) if h else _no_g(p, q)
+            factors.append(x)
+            g_rows.append(y)
+        outputs, inputs = static(np.eye(nmeas)), static(np.eye(ncon))
+        chain = [diagonal([*left, outputs]), plant, diagonal([*right, inputs])]
+        if weight:
+            p, q = self.structure.shape
+            copies = [weight.realise()] * min(p, q)
+            if p <= q:
+                chain.insert(0, diagonal([*copies, outputs]))
+            else:
+                chain.append(diagonal([*copies, inputs]))
+        scaled = product(*chain, diagonal([*factors, inputs]))
+        y = diagonal([*g_rows, static(np.zeros((nmeas, ncon)))])
+        slope = -np.hstack([np.zeros((len(y.c), scaled.states - y.states)), y.c, y.d])
+        return scaled, slope if slope.any() else None
+
+
+def _no_g(p: int, q: int) -> tuple[System, System]:
+    return static(np.eye(q)), static(np.zeros((p, q)))
+
+
+def _coprime_factors(h: System) -> tuple[System, System]:
+    """Stable X and Y on the same states, with Y·X⁻¹ = (H(s) − H(−s)ᵀ)/2 and [X; Y] inner."""
+    zero = np.zeros_like(h.a)
+    a, b = np.block([[h.a, zero], [zero, -h.a.T]]), np.vstack([h.b, h.c.T]) / np.sqrt(2)
+    c, d = np.hstack([h.c, h.b.T]) / np.sqrt(2), (h.d - h.d.T) / 2
+    root = np.linalg.inv(np.linalg.cholesky(np.eye(len(d)) + d.T @ d)).T
+    drive, cross = b @ root, root.T @ d.T @ c
+    x = stabilising_solution(a - drive @ cross, -drive @ drive.T, c.T @ c - cross.T @ cross)
+    if x is None:
+        raise np.linalg.LinAlgError("the G scaling has no coprime factors")
+    gain = -root @ (cross + drive.T @ x)
+    a = a + b @ gain
+    return system(a, drive, gain, root), system(a, drive, c + d @ gain, d @ root)

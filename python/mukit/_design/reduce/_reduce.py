@@ -1,0 +1,186 @@
+"""Controller reduction."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._base._blocks import BlocksLike
+from ..._base._errors import InputError, MukitError
+from ..._base._options import checked_count, checked_tolerance, progress_bar, thread_count
+from ..._frequency._peak import warned
+from ..._lti._input import as_system
+from ..._lti._system import in_timebase
+from ..._uncertain import accepts_model
+from .._plant import Plant
+from .._results import ReductionResult
+from ..mu._loop import CERTIFICATE_TOLERANCE, MARGINAL, Certified, Loop, Problem, certify
+from ..mu._scalings import Scalings
+from ..mu._truncation import (
+    balanced_controllers,
+    polished,
+    proving_scalings,
+    shortest_truncation,
+    truncations,
+)
+
+_MOST_STAGES = 4
+
+
+@accepts_model("design")
+def reduce_controller(
+    plant: Any,
+    controller: Any,
+    blocks: BlocksLike | None = None,
+    *,
+    order: int | None = None,
+    tol: float = 0.01,
+    threads: int | None = None,
+    progress: bool = False,
+) -> ReductionResult:
+    """Lower the order of a controller, with as little rise in μ as possible.
+
+    The controller's states are balanced by their effect on the scaled closed loop ``D·M·D⁻¹``, and
+    the weakest are removed. A local search on μ's upper bound then adjusts what is left. The
+    controller need not be stable.
+
+    Parameters
+    ----------
+    plant : system
+        As for `mu_synthesis`.
+    controller : system
+        K, which stabilises the plant by u = K·y. Its shape gives the numbers of measurements and
+        of controls.
+    blocks : sequence
+        As for `mu_synthesis`.
+        Left out for an `UncertainModel`.
+    order : int, optional
+        The most states to keep. By default, the fewest found that keep μ within `tol`.
+    tol : float
+        Without `order`, the relative rise in μ that is allowed.
+    threads : int, optional
+        For the bounds on the grid. By default, all cores available to the process.
+    progress : bool
+        Count the orders that are tried on a progress bar.
+
+    Returns
+    -------
+    ReductionResult
+        The `controller`, its `closed_loop`, and its certified `mu`. If no state can be spared,
+        the controller is the given one.
+
+    Raises
+    ------
+    MukitError
+        If the controller does not stabilise the plant, or none of the given order was found that
+        does.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the certificate is looser than usual.
+
+    Examples
+    --------
+    >>> from mukit.examples import cd_servo
+    >>> plant, blocks, nmeas, ncon = cd_servo()
+    >>> design = mukit.hinf_synthesis(plant, nmeas, ncon)
+    >>> mukit.reduce_controller(plant, design.controller, blocks, order=4).controller.nstates
+    4
+    """
+    given, tol = as_system(controller), checked_tolerance(tol, least=1e-5)
+    order = None if order is None else checked_count(order, "order", 0)
+    p = Plant(plant, given.shape[1], given.shape[0])
+    problem = Problem(p, blocks, thread_count(threads))
+    model, found = p.from_user(given), None
+    try:
+        with progress_bar(progress, None, "orders") as advance, np.errstate(all="ignore"):
+            full = Loop(problem, model)
+            if given.states > (order or 0):
+                descent = _Descent(full, advance)
+                found = descent.within(tol) if order is None else descent.to_order(order)
+    except np.linalg.LinAlgError as error:
+        raise MukitError(f"{MARGINAL} ({error})") from None
+    same = in_timebase(given, p.given.timebase, "the controller")
+    found = found or certify(problem, same, full.worst_frequency)
+    if found is None:
+        raise MukitError(MARGINAL)
+    warned(found.peak)
+    return ReductionResult(*found)
+
+
+class _Descent:
+    """Ways down from the order of one controller."""
+
+    def __init__(self, full: Loop, advance: Callable[..., object]) -> None:
+        self._full, self._advance = full, advance
+        self._scalings = proving_scalings(full)
+        self._balanced = balanced_controllers(full, self._scalings)
+
+    def _cut(self, order: int, source: tuple[Loop, Scalings] | None = None) -> list[Loop]:
+        if source and source[0].controller.states <= order:
+            return [source[0]]
+        balanced = balanced_controllers(*source) if source else self._balanced
+        return truncations(self._full.problem, balanced, order)
+
+    def _step(
+        self, order: int, source: tuple[Loop, Scalings] | None, goal: float
+    ) -> tuple[Loop, Scalings] | None:
+        """The best truncation of the source, or by default of the full controller, polished."""
+        loops = self._cut(order, source)
+        found = polished(loops[0], source[1] if source else self._scalings, goal) if loops else None
+        self._advance(1, f"order {order}")
+        return found
+
+    def _easy(self, goal: float) -> Loop:
+        return shortest_truncation(self._full, self._balanced, goal)
+
+    def to_order(self, order: int) -> Certified:
+        """Truncate at once, and if μ suffers, also in stages."""
+        goal = 1.001 * self._full.mu
+        direct = self._step(order, None, goal)
+        candidates, lowest = [direct[0]] if direct else [], self._full.controller.states
+        if not direct or direct[0].mu > 1.005 * goal:
+            source = self._easy(1.02 * goal), self._scalings
+            top = max(source[0].controller.states, order)
+            stages = {order + (top - order) * k**2 // _MOST_STAGES**2 for k in range(_MOST_STAGES)}
+            for stage in sorted(stages, reverse=True):
+                source = self._step(stage, source, goal) or source
+            lowest = source[0].controller.states
+            candidates += [source[0]] * (lowest <= order)
+        for loop in sorted(candidates, key=lambda loop: loop.mu):
+            if certified := loop.certified():
+                return certified
+        raise InputError(
+            f"no controller of order {order} was found that stabilises the plant; the lowest "
+            f"that does has order {lowest}. Ask for that, or leave order out"
+        )
+
+    def within(self, tol: float) -> Certified | None:
+        """Go down in strides that halve when they fail, and certify from the lowest order up."""
+        limit = (1 + tol) * self._full.mu
+        # The certificate lies a little above the grid's peak.
+        slack = min(CERTIFICATE_TOLERANCE, tol / 4)
+        goal = limit / (1 + 2 * slack)
+        source = self._easy(goal), self._scalings
+        passed = [source[0]]
+        stride, odd_try = max(source[0].controller.states // 4, 1), False
+        for _ in range(2 * self._full.controller.states):
+            order = source[0].controller.states - stride
+            if order < 0:
+                break
+            found = self._step(order, source, goal)
+            if found and found[0].mu <= goal:
+                source, odd_try = found, False
+                passed.append(found[0])
+                stride = max(min(stride, order // 2), 1)
+            elif odd_try:
+                break
+            else:
+                # Dropping one state may split a complex pair, where dropping two would not.
+                stride, odd_try = (stride // 2, False) if stride > 1 else (2, True)
+        for loop in reversed(passed):
+            done = None if loop is self._full else loop.certified(slack)
+            if done and done.peak.upper <= limit:
+                return done
+        return None

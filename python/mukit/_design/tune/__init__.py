@@ -1,0 +1,1 @@
+"""The tuning of controllers of fixed structure."""

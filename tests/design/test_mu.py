@@ -1,0 +1,250 @@
+"""μ synthesis and reduction: every result is closed and certified again from its controller."""
+
+import pickle
+from dataclasses import replace
+
+import control
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mukit
+from designs import closed_loop, random_plant
+from evidence import check_scalings
+from models import response
+from mukit import Complex, Full, Real
+from mukit._design.mu import _iteration, _loop
+from mukit.examples import cd_servo, water_tank
+
+SERVO = cd_servo()
+PLANT, BLOCKS = SERVO[:2]
+SMALL = random_plant(2, (2, 2), 1, 1, seed=2), [Complex(), Full(1)], 1, 1
+
+
+def check_design(plant, blocks, design):
+    """The loop is stable, each piece of the cover proves μ, and μ is not far above a sweep's."""
+    loop, reached = closed_loop(plant, design.controller), 0.0
+    for piece in design.peak.cover:
+        assert piece.low <= reached
+        reached = piece.high
+        check_scalings(blocks, piece.d_left, piece.d_right, piece.g)
+        m = response(loop, [(piece.low + min(piece.high, 2 * piece.low + 1)) / 2])[0]
+        gm, first = 1j * piece.g @ m, design.mu**2 * piece.d_right
+        slack = 1.0001 * first - m.conj().T @ piece.d_left @ m - gm - gm.conj().T
+        size = np.sqrt(first.diagonal().real)
+        assert np.linalg.eigvalsh(slack / size / size[:, None])[0] >= 0
+    assert reached >= (np.pi / loop[4] if loop[4] else np.inf)
+    at_peak = mukit.mu_response(loop, blocks, [design.peak.upper_omega], lower=False).upper[0]
+    assert at_peak == pytest.approx(design.mu, rel=2e-3)
+
+
+@pytest.fixture(scope="module")
+def complex_design():
+    return mukit.mu_synthesis(*SERVO, method="d-k")
+
+
+@pytest.fixture(scope="module")
+def mixed_design(complex_design):
+    return mukit.mu_synthesis(*SERVO, method="mu-k", controller=complex_design.controller)
+
+
+def test_d_k_gives_the_papers_table(complex_design):
+    check_design(PLANT, BLOCKS, complex_design)
+    peaks = [row.complex_mu for row in complex_design.history]
+    assert peaks[:2] == pytest.approx([3.76, 1.57], rel=0.02)
+    assert complex_design.mu < 1.41 and complex_design.converged
+
+
+def test_mu_k_trades_complex_mu_for_mixed(mixed_design):
+    check_design(PLANT, BLOCKS, mixed_design)
+    history = mixed_design.history
+    assert mixed_design.mu < 1.04 and mixed_design.method == "mu-k"
+    assert history[0].method == "given" and history[history.best].complex_mu > 2.2
+    assert history[-1].beta < 0.1 * history[1].beta + 0.02
+    assert all(0 < row.alpha <= 1 and 0 < row.kappa <= 1 for row in history[1:])
+
+
+def test_dg_k_lowers_its_level_at_every_step():
+    design = mukit.mu_synthesis(*SERVO, method="dg-k", tol=0.05)
+    check_design(PLANT, BLOCKS, design)
+    rows = [row for row in design.history if row.method == "dg-k"]
+    assert design.mu < 1.15
+    assert all(row.mu <= 1.001 * row.norm for row in rows)
+    assert (np.diff([row.norm for row in rows]) < 0.002).all()
+
+
+def test_distillation_passes_the_best_published_value():
+    # Skogestad and Postlethwaite, Multivariable Feedback Control, section 8.12.4
+    eye, zero = np.eye(2), np.zeros((2, 2))
+    gain = np.array([[87.8, -86.4], [108.2, -109.6]])
+    a = np.block([[-eye / 75, zero, zero], [zero, -2 * eye, zero], [gain, zero, -1e-4 * eye]])
+    b = np.block([[eye / 75, zero, eye / 75], [zero, zero, eye], [zero, eye, zero]])
+    c = np.block([[zero, -3.6 * eye, zero], [gain / 2, zero, 0.05 * eye], [-gain, zero, zero]])
+    d = np.block([[zero, zero, 2 * eye], [zero, eye / 2, zero], [zero, -eye, zero]])
+    design = mukit.mu_synthesis((a, b, c, d), [Complex(), Complex()], 2, 2, tol=0.01)
+    check_design((a, b, c, d), [Complex(), Complex(), Full(2)], design)
+    assert design.mu < 0.98 and design.method == "d-k"
+
+
+def test_singular_tank():
+    plant, blocks, nmeas, ncon = water_tank()
+    design = mukit.mu_synthesis(plant, blocks, nmeas, ncon, method="d-k", order=2, tol=0.5)
+    check_design(plant, blocks, design)
+    assert design.history[0].complex_mu == pytest.approx(1.93, rel=0.01)
+    assert design.mu < 1.4
+
+
+def test_a_repeated_block_gets_a_full_scaling():
+    # A change of basis on δ·I leaves μ as it is, and only a full scaling can undo it.
+    a, b, c, d, _ = random_plant(2, (3, 3), 1, 1, seed=1)
+    mix = np.eye(4)
+    mix[:2, :2] = [[1, 0.9], [0.9, 1]]
+    mixed = a, b @ np.linalg.inv(mix), mix @ c, mix @ d @ np.linalg.inv(mix)
+    plain = mukit.mu_synthesis((a, b, c, d), [Complex(2)], 1, 1, tol=0.03)
+    design = mukit.mu_synthesis(mixed, [Complex(2)], 1, 1, tol=0.03)
+    check_design(mixed, [Complex(2), Full(1)], design)
+    assert design.mu == pytest.approx(plain.mu, rel=0.05)
+
+
+def test_auto_takes_the_best_method_in_discrete_time():
+    plant, blocks = random_plant(2, (4, 3), 1, 1, 0.1, 3), [Real(2), Full(1, 2)]
+    design = mukit.mu_synthesis(plant, blocks, 1, 1, tol=0.09, order=2)
+    check_design(plant, blocks, design)
+    assert {row.method for row in design.history} == {"h-inf", "d-k", "mu-k", "dg-k"}
+    assert design.mu <= 1.005 * min(row.mu for row in design.history)
+    assert design.controller.dt == 0.1 and design.history[0].omega.max() <= np.pi / 0.1
+
+
+def test_one_full_block_is_the_h_infinity_problem():
+    design = mukit.mu_synthesis(SMALL[0], [Full(2)], 1, 1)
+    assert design.mu == pytest.approx(mukit.hinf_synthesis(SMALL[0], 1, 1).gamma, rel=0.005)
+
+
+def test_order_and_grid_can_be_given():
+    design = mukit.mu_synthesis(*SERVO, method="d-k", order=3, omega=np.logspace(-3, 2, 60))
+    assert {row.order for row in design.history[1:]} == {6 + 2 * 3}
+    assert design.mu < 1.45
+
+
+def test_a_failed_step_keeps_the_best_so_far(monkeypatch):
+    def fail(*args):
+        raise np.linalg.LinAlgError("no luck")
+
+    monkeypatch.setattr(_iteration, "deflated", fail)
+    with pytest.warns(mukit.ConvergenceWarning, match="step 2 of D-K failed") as caught:
+        design = mukit.mu_synthesis(*SERVO, method="d-k")
+    check_design(PLANT, BLOCKS, design)
+    assert len(caught) == 1 and not design.converged and design.mu < 1.6
+    assert design.status == "breakdown"
+
+
+def test_the_limit_on_iterations_and_the_progress_bar(capsys):
+    with pytest.warns(mukit.ConvergenceWarning, match="iterations=1"):
+        design = mukit.mu_synthesis(*SMALL, iterations=1, progress=True)
+    assert len(design.history) == 2 and "not converged: iteration limit" in repr(design)
+    assert "2 steps" in capsys.readouterr().err
+
+
+def test_the_history_prints_plots_and_pickles(mixed_design):
+    copy = pickle.loads(pickle.dumps(mixed_design))
+    lines = str(copy.history).splitlines()
+    assert len(lines) == len(mixed_design.history) + 1 and "kappa" in lines[0]
+    assert lines[copy.history.best + 1].endswith("best")
+    assert len(copy.history.plot(Figure().add_subplot()).lines) == len(copy.history)
+    np.testing.assert_array_equal(copy.controller.A, mixed_design.controller.A)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"blocks": [Full(4)]}, "the blocks meet 4 and 4"),
+        ({"blocks": [Full(3, 2)]}, "at least one of each for performance"),
+        ({"method": "dk"}, "method must be one of"),
+        ({"order": -1}, "order must be a whole number"),
+        ({"order": 50}, "order is that of each scaling"),
+        ({"iterations": 0}, "iterations must be"),
+        ({"omega": [0, 1]}, "two different frequencies"),
+        ({"omega": [1e-300, 1e300]}, "omega must lie between"),
+        ({"controller": control.tf(-1, [1, 1])}, "does not stabilise"),
+        ({"controller": control.tf(1, [1, 0.5], 0.1)}, "dt=0.1"),
+        ({"controller": ([], [], [], [[1, 1]])}, "nmeas=1 inputs"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(mukit.MukitError, match=message):
+        mukit.mu_synthesis(PLANT, **{"blocks": BLOCKS, "nmeas": 1, "ncon": 1, **options})
+
+
+def test_reduction_to_ninth_order(mixed_design):
+    padded = mixed_design.controller * control.ss(control.tf([1, 3, 4.01], [1, 3, 4])) ** 2
+    reduced = mukit.reduce_controller(PLANT, padded, BLOCKS, order=9)
+    check_design(PLANT, BLOCKS, reduced)
+    assert reduced.controller.nstates <= 9 and reduced.mu < 1.02 * mixed_design.mu
+
+
+def test_reduction_to_a_tolerance(complex_design):
+    reduced = mukit.reduce_controller(PLANT, complex_design.controller, BLOCKS, tol=0.05)
+    check_design(PLANT, BLOCKS, reduced)
+    assert reduced.controller.nstates <= 4 and reduced.mu <= 1.05 * complex_design.mu
+
+
+def test_idle_states_go_under_a_tolerance_finer_than_the_usual_certificate():
+    # M = diag(1/(s + 2), 1) has μ = 1, and the controller's state does not reach its output.
+    plant = [[-1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 1, 0], [0, 0, 0]]
+    reduced = mukit.reduce_controller(plant, (-3, 1, 0, -1), [Complex()], tol=1e-4)
+    assert reduced.controller.nstates == 0 and 1 <= reduced.mu <= 1.0001
+
+
+def test_reduction_warns_of_a_loose_certificate(monkeypatch):
+    def loose(*args, **options):
+        return replace(solve(*args, **options), status="stalled")
+
+    solve = _loop.solve_peak
+    monkeypatch.setattr(_loop, "solve_peak", loose)
+    controller = mukit.hinf_synthesis(SMALL[0], 1, 1).controller
+    with pytest.warns(mukit.ConvergenceWarning, match="may be loose") as caught:
+        reduced = mukit.reduce_controller(SMALL[0], controller, SMALL[1], order=2)
+    assert len(caught) == 1 and "not converged" in repr(reduced)
+    assert reduced.status == "stalled"
+
+
+def test_reduction_of_an_unstable_controller_in_discrete_time():
+    # A zero between an unstable pole and infinity: no stable controller will do.
+    g = control.c2d(control.ss(control.tf([1, -1], [1, -1, -6])), 0.05)
+    plant = g.A, g.B @ [[1, 0, 1]], np.vstack([g.C, 0 * g.C, g.C]), np.eye(3)[[0, 2, 1]], 0.05
+    blocks = [Complex(), Complex()]
+    controller = mukit.hinf_synthesis(plant, 1, 1).controller
+    padded = controller * control.ss(0.5, 1, 1e-5, 1, 0.05)
+    assert abs(padded.poles()).max() > 1
+    reduced = mukit.reduce_controller(plant, padded, blocks, order=2)
+    check_design(plant, blocks, reduced)
+    assert reduced.controller.nstates <= 2 and reduced.converged
+    assert reduced.mu <= 1.01 * mukit.peak_mu(closed_loop(plant, padded), blocks).upper
+    with pytest.raises(mukit.MukitError, match=r"no controller of order 0 .* has order [12]"):
+        mukit.reduce_controller(plant, padded, blocks, order=0)
+
+
+def test_a_controller_that_is_small_enough_is_kept(complex_design):
+    reduced = mukit.reduce_controller(PLANT, complex_design.controller, BLOCKS, order=99)
+    np.testing.assert_array_equal(reduced.controller.A, complex_design.controller.A)
+    assert reduced.mu == pytest.approx(complex_design.mu, rel=2e-3)
+
+
+def test_units_of_time_and_of_the_uncertainty_do_not_matter():
+    # The scaled plants have poles ten decades apart.
+    t = np.array([1e5, 1, 1, 1])
+    plant = 1e3 * PLANT.A, 1e3 * PLANT.B / t, t[:, None] * PLANT.C, t[:, None] * PLANT.D / t
+    assert mukit.mu_synthesis(plant, [Complex()], 1, 1, tol=0.01).mu < 1.55
+
+
+@pytest.mark.parametrize("fault", ["static", "no errors", "no control"])
+def test_degenerate_plants(fault):
+    a, b, c, d, _ = random_plant(0 if fault == "static" else 2, (2, 2), 1, 1)
+    if fault == "no errors":
+        c[:2] = d[:2] = 0
+    if fault == "no control":
+        a, b[:, 2], d[:, 2] = a - 3 * np.eye(2), 0, 0
+    design = mukit.mu_synthesis((a, b, c, d), [Real()], 1, 1, tol=0.1)
+    reduced = mukit.reduce_controller((a, b, c, d), design.controller, [Real()])
+    assert design.mu <= 1.005 * design.history[0].mu
+    assert reduced.controller.nstates == 0 and reduced.mu <= 1.01 * design.mu
