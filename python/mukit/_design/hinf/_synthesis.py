@@ -73,11 +73,7 @@ def hinf_synthesis(
     tol = checked_tolerance(tol, least=1e-6)
     gamma = None if gamma is None else checked_limit(gamma, "gamma")
     p = Plant(plant, nmeas, ncon)
-
-    def norm(controller: System) -> float:
-        return hinf_norm(close(p.given, p.to_user(controller)), tol=1e-8).value
-
-    search = Search(p.model, p, norm)
+    search = _search(p)
     design = None if gamma is None else search.at_level(gamma)
     design = design or _least(search, tol)
     if design is None:
@@ -105,6 +101,19 @@ def hinf_synthesis(
         "converged" if converged else "rounding",
         p.to_user(design.family),
     )
+
+
+def least_norm_controller(plant: Plant, tol: float) -> System | None:
+    """The controller that `hinf_synthesis` gives for the user's plant, without any warning."""
+    design = _least(_search(plant), tol)
+    return None if design is None else plant.to_user(design.controller)
+
+
+def _search(plant: Plant) -> Search:
+    def norm(controller: System) -> float:
+        return hinf_norm(close(plant.given, plant.to_user(controller)), tol=1e-8).value
+
+    return Search(plant.model, plant, norm)
 
 
 def _is_within(design: Design, tol: float) -> bool:
