@@ -13,7 +13,9 @@ from designs import closed_loop, random_plant
 from evidence import check_scalings
 from models import response
 from mukit import Complex, Full, Real
-from mukit._design.mu import _iteration, _loop
+from mukit._design._plant import Plant
+from mukit._design.mu import _gridded_loop, _iteration
+from mukit._design.reduce._starts import reduced_designs
 from mukit.examples import cd_servo, water_tank
 
 SERVO = cd_servo()
@@ -138,6 +140,15 @@ def test_a_failed_step_keeps_the_best_so_far(monkeypatch):
     assert design.status == "breakdown"
 
 
+def test_a_fault_that_is_not_numerical_is_not_taken_for_a_failed_step(monkeypatch):
+    def fail(*args):
+        raise ValueError("shapes do not match")
+
+    monkeypatch.setattr(_iteration, "deflated", fail)
+    with pytest.raises(ValueError, match="shapes do not match"):
+        mukit.mu_synthesis(*SERVO, method="d-k")
+
+
 def test_the_limit_on_iterations_and_the_progress_bar(capsys):
     with pytest.warns(mukit.ConvergenceWarning, match="iterations=1"):
         design = mukit.mu_synthesis(*SMALL, iterations=1, progress=True)
@@ -199,8 +210,8 @@ def test_reduction_warns_of_a_loose_certificate(monkeypatch):
     def loose(*args, **options):
         return replace(solve(*args, **options), status="stalled")
 
-    solve = _loop.solve_peak
-    monkeypatch.setattr(_loop, "solve_peak", loose)
+    solve = _gridded_loop.solve_peak
+    monkeypatch.setattr(_gridded_loop, "solve_peak", loose)
     controller = mukit.hinf_synthesis(SMALL[0], 1, 1).controller
     with pytest.warns(mukit.ConvergenceWarning, match="may be loose") as caught:
         reduced = mukit.reduce_controller(SMALL[0], controller, SMALL[1], order=2)
@@ -248,3 +259,19 @@ def test_degenerate_plants(fault):
     reduced = mukit.reduce_controller((a, b, c, d), design.controller, [Real()])
     assert design.mu <= 1.005 * design.history[0].mu
     assert reduced.controller.nstates == 0 and reduced.mu <= 1.01 * design.mu
+
+
+@pytest.mark.parametrize("dt", [0.0, 0.1])
+@pytest.mark.parametrize("blocks", [(), (Real(),)], ids=["h-inf", "mixed"])
+def test_starts_for_tuning_are_small_stabilising_and_sorted(blocks, dt):
+    plant = random_plant(4, (3, 3), 2, 2, dt)
+    starts = reduced_designs(Plant(plant, 2, 2), blocks, 3)
+    assert 1 <= len(starts) <= 4 and all(k.states <= 3 for k in starts)
+    whole = [*blocks, Full(3 - len(blocks))]
+    peaks = [mukit.peak_mu(closed_loop(plant, k.to_control()), whole).upper for k in starts]
+    assert peaks[0] <= 1.01 * min(peaks)
+
+
+def test_there_are_no_starts_for_a_repeated_full_block():
+    plant = Plant(random_plant(2, (5, 5), 1, 1), 1, 1)
+    assert reduced_designs(plant, (Full(2, repeats=2),), 2) == []

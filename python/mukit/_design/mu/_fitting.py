@@ -57,5 +57,7 @@ def _refined(
         return np.vstack([root[:, None] * slopes, spring * np.eye(len(x))])
 
     start = fit.x.clip(low, high)
+    if not np.isfinite(residual(start)).all():
+        raise np.linalg.LinAlgError("the magnitude to fit is zero or overflows")
     found = least_squares(residual, start, jacobian, bounds=(low, high), ftol=1e-3, max_nfev=40)
     return Magnitude(found.x)

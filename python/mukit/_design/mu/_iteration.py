@@ -12,7 +12,7 @@ from ..hinf._search import AMOUNTS, Design, Search
 from ._cost import Samples
 from ._filters import Band, Magnitude
 from ._fitting import fit_magnitude
-from ._loop import Loop, Problem
+from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._scaling_step import ScalingStep, between, deflated, fit_scalings, scaled_gain
 from ._scalings import Scalings
 
@@ -36,7 +36,7 @@ class Iterate(NamedTuple):
     """A controller's loop, and what it was designed for; a given controller has no design."""
 
     method: str
-    loop: Loop
+    loop: GriddedLoop
     scalings: Scalings
     design: Design | None = None
     weight: Magnitude | None = None
@@ -58,17 +58,21 @@ class _ControllerStep:
     """The H∞ problem of the scaled plant."""
 
     def __init__(
-        self, problem: Problem, method: str, scalings: Scalings, weight: Magnitude | None = None
+        self,
+        problem: StructuredPlant,
+        method: str,
+        scalings: Scalings,
+        weight: Magnitude | None = None,
     ) -> None:
         self._problem, self._method = problem, method
         self._scalings, self._weight = scalings, weight
-        self._loops: dict[System, Loop] = {}
+        self._loops: dict[System, GriddedLoop] = {}
         plant = problem.plant
         scaled, slope = scalings.scaled_plant(plant.model, plant.nmeas, plant.ncon, weight)
         self._search = Search(scaled, plant, self._measure, slope)
 
     def _measure(self, controller: System) -> float:
-        self._loops[controller] = loop = Loop(self._problem, controller)
+        self._loops[controller] = loop = GriddedLoop(self._problem, controller)
         if self._method == "dg-k":
             return loop.mu
         samples = loop.samples()
@@ -102,7 +106,7 @@ class Iteration:
     """The methods, as generators of iterates. Each new one goes to `record`."""
 
     def __init__(
-        self, problem: Problem, options: Options, record: Callable[[Iterate], object]
+        self, problem: StructuredPlant, options: Options, record: Callable[[Iterate], object]
     ) -> None:
         self._problem, self._options, self._record = problem, options, record
         self._troubles: list[tuple[str, str]] = []
@@ -114,7 +118,7 @@ class Iteration:
         if controller is None:
             first = _ControllerStep(self._problem, "h-inf", identity).solve(None, None)
         else:
-            first = Iterate("given", Loop(self._problem, controller), identity)
+            first = Iterate("given", GriddedLoop(self._problem, controller), identity)
         self._record(first)
         return first
 
@@ -150,13 +154,13 @@ class Iteration:
             if len(peaks) == self._options.iterations:
                 story = f"{name} was stopped at iterations={len(peaks)}"
                 self._troubles.append(("iteration limit", story))
-        except ValueError as error:  # a LinAlgError, or scipy's word for an overflow
+        except np.linalg.LinAlgError as error:
             self._troubles.append(
                 ("breakdown", f"step {len(peaks) + 1} of {name} failed ({error})")
             )
         return last
 
-    def _samples(self, loop: Loop) -> tuple[Samples, Band]:
+    def _samples(self, loop: GriddedLoop) -> tuple[Samples, Band]:
         omega = self._options.omega
         if omega is None:
             return loop.samples(), loop.band

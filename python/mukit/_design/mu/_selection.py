@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ._gridded_loop import CertifiedController
 from ._iteration import Iterate
-from ._loop import Certified
 from ._truncation import balanced_controllers, shortest_truncation
 
 _MOST_CERTIFICATES = 4
@@ -13,7 +13,7 @@ _MOST_CERTIFICATES = 4
 _TRIM = 1e-3
 
 
-def best_certified(iterates: list[Iterate]) -> tuple[int, Certified] | None:
+def best_certified(iterates: list[Iterate]) -> tuple[int, CertifiedController] | None:
     """Certify in order of promise, until no iterate's grid leaves it a chance to be better."""
     ranking = sorted(range(len(iterates)), key=lambda k: iterates[k].loop.mu)
     first, expected = _finished(iterates[ranking[0]])
@@ -30,7 +30,7 @@ def best_certified(iterates: list[Iterate]) -> tuple[int, Certified] | None:
     return best
 
 
-def _finished(iterate: Iterate) -> tuple[Certified | None, float]:
+def _finished(iterate: Iterate) -> tuple[CertifiedController | None, float]:
     """The controller without the states that hardly touch μ, and its peak on the grid."""
     loop = iterate.loop
     with suppress(np.linalg.LinAlgError):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base._blocks import BlocksLike
+from ..._base._blocks import BlocksLike, as_structure
 from ..._base._errors import InputError, MukitError, warn_unconverged
 from ..._base._options import (
     checked_choice,
@@ -22,8 +22,8 @@ from ..._uncertain import accepts_model
 from .._plant import Plant
 from .._results import History, MuSynthesisResult, Row
 from ..hinf._synthesis import NO_CONTROLLER
+from ._gridded_loop import MARGINAL, StructuredPlant
 from ._iteration import Iterate, Iteration, Options
-from ._loop import MARGINAL, Problem
 from ._selection import best_certified
 
 _MOST_ORDER = 20
@@ -106,7 +106,7 @@ def mu_synthesis(
     """
     checked_choice(method, "method", ("auto", "d-k", "mu-k", "dg-k"))
     p = Plant(plant, nmeas, ncon)
-    problem = Problem(p, blocks, thread_count(threads))
+    problem = StructuredPlant(p, as_structure(blocks).blocks, thread_count(threads))
     if order is not None and checked_count(order, "order", 0) > _MOST_ORDER:
         raise InputError(f"order is that of each scaling, and at most {_MOST_ORDER}; got {order}")
     options = Options(

@@ -11,7 +11,7 @@ from ..._lti._gramians import by_gramians
 from ..._lti._stability import is_stable
 from ..._lti._system import System, system
 from ._cost import Coordinates, curvature, descend, evaluate_cost, spectrum, whitening
-from ._loop import Loop, Problem
+from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._scaling_step import ScalingStep, fit_scalings
 from ._scalings import Scalings, Values
 
@@ -22,7 +22,7 @@ _MOST_PARAMETERS = 1500
 _HEADROOMS = (1.03, 1.5)
 
 
-def proving_scalings(loop: Loop) -> Scalings:
+def proving_scalings(loop: GriddedLoop) -> Scalings:
     """Rational scalings that come close to the loop's μ."""
     problem, samples = loop.problem, loop.samples()
     scalings = Scalings.identity(problem.complex_structure)
@@ -51,7 +51,7 @@ class _Ports:
     A change δ of that gain changes M by after·δ·before, to first order.
     """
 
-    def __init__(self, problem: Problem, order: int) -> None:
+    def __init__(self, problem: StructuredPlant, order: int) -> None:
         g, (p, q), eye = problem.plant.model, problem.plant.shape, np.eye(order)
         self._open = diagonal([g, system(0 * eye, eye, eye, 0 * eye)])
         self._p, self._q = p, q
@@ -66,7 +66,7 @@ class _Ports:
         return t[:, :p, :q], t[:, :p, q:], t[:, p:, :q]
 
 
-def balanced_controllers(loop: Loop, scalings: Scalings) -> list[System]:
+def balanced_controllers(loop: GriddedLoop, scalings: Scalings) -> list[System]:
     """The controller with its states in order of their effect on the scaled loop.
 
     The gramians are those of the controller's states in the closed loop, so the controller need not
@@ -95,7 +95,7 @@ def balanced_controllers(loop: Loop, scalings: Scalings) -> list[System]:
     return balanced
 
 
-def truncations(problem: Problem, balanced: list[System], order: int) -> list[Loop]:
+def truncations(problem: StructuredPlant, balanced: list[System], order: int) -> list[GriddedLoop]:
     """The stable loops, best first, with the later states dropped or taken as steady."""
     loops = []
     for k in balanced:
@@ -106,12 +106,12 @@ def truncations(problem: Problem, balanced: list[System], order: int) -> list[Lo
                 kept = gain[:i, :j]
                 if steady:
                     kept = kept - gain[:i, j:] @ np.linalg.solve(gain[i:, j:], gain[i:, :j])
-                loop = Loop(problem, _from_gain(kept, ncon, nmeas))
+                loop = GriddedLoop(problem, _from_gain(kept, ncon, nmeas))
                 loops.append((loop.mu, loop))
     return [loop for _, loop in sorted(loops, key=lambda pair: pair[0])]
 
 
-def shortest_truncation(full: Loop, balanced: list[System], goal: float) -> Loop:
+def shortest_truncation(full: GriddedLoop, balanced: list[System], goal: float) -> GriddedLoop:
     """A low order at which truncation alone keeps μ under the goal, by bisection."""
     low, best = -1, full
     while best.controller.states - low > 1:
@@ -124,7 +124,7 @@ def shortest_truncation(full: Loop, balanced: list[System], goal: float) -> Loop
     return best
 
 
-def polished(loop: Loop, scalings: Scalings, goal: float) -> tuple[Loop, Scalings]:
+def polished(loop: GriddedLoop, scalings: Scalings, goal: float) -> tuple[GriddedLoop, Scalings]:
     """Move the controller and the scalings together, until μ reaches the goal or settles."""
     best, current = (loop, scalings), (loop, scalings)
     for sharpness in _SHARPNESS:
@@ -138,7 +138,9 @@ def polished(loop: Loop, scalings: Scalings, goal: float) -> tuple[Loop, Scaling
     return best
 
 
-def _descended(loop: Loop, scalings: Scalings, sharpness: float) -> tuple[Loop, Scalings]:
+def _descended(
+    loop: GriddedLoop, scalings: Scalings, sharpness: float
+) -> tuple[GriddedLoop, Scalings]:
     k, level = loop.controller, loop.mu
     (ncon, nmeas), start, ports = k.shape, _as_gain(k), _Ports(loop.problem, k.states)
     # B, C, D and three diagonals of A have as many parameters as the transfer matrix.
@@ -181,5 +183,5 @@ def _descended(loop: Loop, scalings: Scalings, sharpness: float) -> tuple[Loop, 
         return value, np.concatenate([gradient, basis.T @ by_gain[free]])
 
     y = descend(objective, coordinates.size + len(rows), _STEPS)
-    moved = Loop(loop.problem, _from_gain(gain_at(y), ncon, nmeas))
+    moved = GriddedLoop(loop.problem, _from_gain(gain_at(y), ncon, nmeas))
     return moved, coordinates.scalings(y[: coordinates.size])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base._blocks import BlocksLike
+from ..._base._blocks import BlocksLike, as_structure
 from ..._base._errors import InputError, MukitError
 from ..._base._options import checked_count, checked_tolerance, progress_bar, thread_count
 from ..._frequency._peak import warned
@@ -14,7 +14,14 @@ from ..._lti._system import in_timebase
 from ..._uncertain import accepts_model
 from .._plant import Plant
 from .._results import ReductionResult
-from ..mu._loop import CERTIFICATE_TOLERANCE, MARGINAL, Certified, Loop, Problem, certify
+from ..mu._gridded_loop import (
+    CERTIFICATE_TOLERANCE,
+    MARGINAL,
+    CertifiedController,
+    GriddedLoop,
+    StructuredPlant,
+    certify,
+)
 from ..mu._scalings import Scalings
 from ..mu._truncation import (
     balanced_controllers,
@@ -91,11 +98,11 @@ def reduce_controller(
     given, tol = as_system(controller), checked_tolerance(tol, least=1e-5)
     order = None if order is None else checked_count(order, "order", 0)
     p = Plant(plant, given.shape[1], given.shape[0])
-    problem = Problem(p, blocks, thread_count(threads))
+    problem = StructuredPlant(p, as_structure(blocks).blocks, thread_count(threads))
     model, found = p.from_user(given), None
     try:
         with progress_bar(progress, None, "orders") as advance, np.errstate(all="ignore"):
-            full = Loop(problem, model)
+            full = GriddedLoop(problem, model)
             if given.states > (order or 0):
                 descent = _Descent(full, advance)
                 found = descent.within(tol) if order is None else descent.to_order(order)
@@ -112,30 +119,32 @@ def reduce_controller(
 class _Descent:
     """Ways down from the order of one controller."""
 
-    def __init__(self, full: Loop, advance: Callable[..., object]) -> None:
+    def __init__(self, full: GriddedLoop, advance: Callable[..., object]) -> None:
         self._full, self._advance = full, advance
         self._scalings = proving_scalings(full)
         self._balanced = balanced_controllers(full, self._scalings)
 
-    def _cut(self, order: int, source: tuple[Loop, Scalings] | None = None) -> list[Loop]:
+    def _cut(
+        self, order: int, source: tuple[GriddedLoop, Scalings] | None = None
+    ) -> list[GriddedLoop]:
         if source and source[0].controller.states <= order:
             return [source[0]]
         balanced = balanced_controllers(*source) if source else self._balanced
         return truncations(self._full.problem, balanced, order)
 
     def _step(
-        self, order: int, source: tuple[Loop, Scalings] | None, goal: float
-    ) -> tuple[Loop, Scalings] | None:
+        self, order: int, source: tuple[GriddedLoop, Scalings] | None, goal: float
+    ) -> tuple[GriddedLoop, Scalings] | None:
         """The best truncation of the source, or by default of the full controller, polished."""
         loops = self._cut(order, source)
         found = polished(loops[0], source[1] if source else self._scalings, goal) if loops else None
         self._advance(1, f"order {order}")
         return found
 
-    def _easy(self, goal: float) -> Loop:
+    def _easy(self, goal: float) -> GriddedLoop:
         return shortest_truncation(self._full, self._balanced, goal)
 
-    def to_order(self, order: int) -> Certified:
+    def to_order(self, order: int) -> CertifiedController:
         """Truncate at once, and if μ suffers, also in stages."""
         goal = 1.001 * self._full.mu
         direct = self._step(order, None, goal)
@@ -156,7 +165,7 @@ class _Descent:
             f"that does has order {lowest}. Ask for that, or leave order out"
         )
 
-    def within(self, tol: float) -> Certified | None:
+    def within(self, tol: float) -> CertifiedController | None:
         """Go down in strides that halve when they fail, and certify from the lowest order up."""
         limit = (1 + tol) * self._full.mu
         # The certificate lies a little above the grid's peak.

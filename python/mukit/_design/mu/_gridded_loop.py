@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base._blocks import BlocksLike, Complex, Structure, as_structure, require_plain
+from ..._base._blocks import Block, Complex, Structure, require_plain
 from ..._base._errors import InputError
 from ..._base._packed import Complexes, Floats
 from ..._frequency._climbs import Curve, climb, find_spikes
@@ -35,7 +35,7 @@ MARGINAL = (
 )
 
 
-class Certified(NamedTuple):
+class CertifiedController(NamedTuple):
     """A controller of the user's plant, its stable closed loop, and that loop's peak."""
 
     controller: System
@@ -44,24 +44,24 @@ class Certified(NamedTuple):
 
 
 def certify(
-    problem: "Problem", controller: System, hint: float, tol: float = CERTIFICATE_TOLERANCE
-) -> Certified | None:
+    problem: "StructuredPlant", controller: System, hint: float, tol: float = CERTIFICATE_TOLERANCE
+) -> CertifiedController | None:
     """The evidence for a controller of the user's plant, or None if the loop is not stable."""
     try:
         loop = close(problem.plant.given, controller)
         peak = solve_peak(loop, problem.structure, checked_effort(tol), hints=(hint,))
     except (np.linalg.LinAlgError, InputError):  # a pole on the boundary, to rounding
         return None
-    return Certified(controller, loop, peak) if peak.stable else None
+    return CertifiedController(controller, loop, peak) if peak.stable else None
 
 
-class Problem:
+class StructuredPlant:
     """The plant with its blocks."""
 
-    def __init__(self, plant: Plant, blocks: BlocksLike | None, threads: int) -> None:
+    def __init__(self, plant: Plant, blocks: tuple[Block, ...], threads: int) -> None:
         self.plant, self.threads = plant, threads
         self.structure = with_performance(
-            as_structure(blocks).blocks, plant.shape, "beside the controller's channels, the plant"
+            blocks, plant.shape, "beside the controller's channels, the plant"
         )
         require_plain(self.structure, "μ synthesis or reduction", "use mukit.tune")
         relaxed = (Complex(b.order) if b.is_real else b.block for b in self.structure)
@@ -86,10 +86,10 @@ class Problem:
         return solve_slab(m, structure, settings).upper
 
 
-class Loop:
+class GriddedLoop:
     """A controller of the continuous-time model, which must stabilise it."""
 
-    def __init__(self, problem: Problem, controller: System) -> None:
+    def __init__(self, problem: StructuredPlant, controller: System) -> None:
         self.problem, self.controller = problem, controller
         self.system = close(problem.plant.model, controller)
         if not is_stable(self.system):
@@ -167,7 +167,7 @@ class Loop:
         omega, upper = self.curve
         return float(self.problem.plant.user_frequencies(omega)[upper.argmax()])
 
-    def certified(self, tol: float = CERTIFICATE_TOLERANCE) -> Certified | None:
+    def certified(self, tol: float = CERTIFICATE_TOLERANCE) -> CertifiedController | None:
         """The controller as the user gets it, with its evidence."""
         controller = self.problem.plant.to_user(self.controller)
         return certify(self.problem, controller, self.worst_frequency, tol)
