@@ -64,6 +64,11 @@ def expression(value: Any, column: bool = False) -> Expression:
         return value._expression
     if _is_system(value):
         return from_system(value)
+    if is_instance(value, "mukit", "Tunable"):
+        raise InputTypeError(
+            "a model cannot hold a Tunable; combine controllers with *, + and Tunable.diagonal, "
+            "and give the result to tune"
+        )
     if not _is_operand(value):
         raise InputTypeError(
             "a model is made of numbers, arrays, uncertain models, and python-control StateSpace "

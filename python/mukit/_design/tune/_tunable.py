@@ -1,28 +1,37 @@
 """The structure of a controller, as the user states it."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base._arrays import finite_array, real_array
+from ..._base._arrays import finite_array, is_instance
 from ..._base._errors import InputError, InputTypeError
 from ..._base._options import checked_count
 from ..._base._packed import Floats
 from ..._lti._input import as_system
-from ..._lti._system import in_timebase
-from ._forms import Custom, Form, Mask, Named, first_guess, pid_form, state_space_form
+from . import _arguments as arguments
+from ._classical import Notch, gain_form, pid_form
+from ._combined import Combined
+from ._custom import Custom, shape_of
+from ._diagram import Block, Diagram, fixed, product, side_by_side, single, total
+from ._forms import Form
+from ._state_space import StateSpace
 
-_MOST_PARAMETERS = 1000
+Limits = tuple[ArrayLike | None, ArrayLike | None]
+Bounds = Limits | Mapping[str, Limits] | None
 
 
 class Tunable:
     """A controller with free parameters, for `tune`. It acts as u = K·y, with no minus sign.
 
-    `gain`, `pi`, `pid` and `state_space` give the usual structures, in the plant's time base. The
-    constructor takes any other, as a function of a parameter vector.
+    `gain`, `pi`, `pid`, `notch` and `state_space` give the usual blocks, in the plant's time base.
+    The constructor takes any other, as a function of a parameter vector. Blocks combine with each
+    other, and with systems, matrices and numbers, by ``*``, ``+``, ``-`` and `diagonal`. A product
+    is that of transfer matrices, and a block that is used twice has one set of parameters.
 
     Parameters
     ----------
@@ -32,10 +41,13 @@ class Tunable:
     initial : array_like of shape (n,)
         The first x. It need not stabilise the plant.
     bounds : (low, high), optional
-        Limits on x, each a number or n of them. The function is never called outside them.
+        Limits on x, each a number, n of them or None. The function is never called outside them.
     jacobian : callable, optional
         From x to the derivatives of (A, B, C, D), four arrays whose first axis has length n. By
-        default they are central differences of the controller's matrices.
+        default they are central differences of the controller's matrices. It is checked against
+        those at the start of `tune`, which warns and uses them if it is wrong.
+    name : str, optional
+        For any block, the prefix of its keys in the result's `gains`, as in ``"inner.kp"``.
 
     Examples
     --------
@@ -44,17 +56,27 @@ class Tunable:
     >>> import control
     >>> mukit.Tunable(lambda x: control.tf([x[0], x[0] * x[1]], [1, 10 * x[1]]), [1, 2])
     Tunable(function of 2 parameters)
+
+    A PI controller, a notch and a fixed lag in series:
+
+    >>> mukit.Tunable.pi(1, 0.1) * mukit.Tunable.notch(30) * control.tf(1, [0.01, 1])
+    Tunable(1×1 combination of pi, notch)
     """
 
-    _form: Callable[[float, Floats], Form]
+    __array_ufunc__ = None  # so that an array on the left leaves the operator to this class
+
+    _label: str
+    _block: Block | None = None  # if it is one block and nothing else
+    _wiring: Diagram | Callable[[], tuple[int, int]]  # or how to find the shape of that block
 
     def __init__(
         self,
         function: Callable[[Floats], Any],
         initial: ArrayLike,
         *,
-        bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        bounds: Limits | None = None,
         jacobian: Callable[[Floats], Any] | None = None,
+        name: str | None = None,
     ) -> None:
         # A python-control system is callable too.
         is_function = callable(function) and not hasattr(function, "dt")
@@ -66,19 +88,44 @@ class Tunable:
         x = np.atleast_1d(finite_array(initial, "initial"))
         if x.ndim != 1:
             raise InputError(f"initial must be a vector, but has shape {x.shape}")
-        _check_size(len(x))
-        limits = _checked_bounds(bounds, x)
-        self._name = f"function of {len(x)} parameter{'s' * (len(x) != 1)}"
-        self._form = lambda dt, corners: Custom(function, jacobian, x, limits, dt)
+        arguments.check_count(len(x))
+        term = arguments.bounded({"x": arguments.unbounded(x)}, bounds)["x"]
+        make = partial(Custom, function, jacobian, term)
+        self._label = f"function of {len(x)} parameter{'s' * (len(x) != 1)}"
+        self._block = Block("function", arguments.checked_name(name), make)
+        self._wiring = partial(shape_of, function, term)
 
     @classmethod
-    def _of(cls, name: str, shape: tuple[int, ...], form: Callable[[float, Floats], Form]) -> Self:
+    def _of(cls, kind: str, label: str, shape: Any, name: Any, make: Callable[..., Form]) -> Self:
         self = cls.__new__(cls)
-        self._name, self._form = f"{shape[0]}×{shape[1]} {name}", form
+        self._block = Block(kind, arguments.checked_name(name), make)
+        self._label, self._wiring = f"{shape[0]}×{shape[1]} {label}", single(self._block, shape)
         return self
 
     @classmethod
-    def gain(cls, k: ArrayLike, *, free: ArrayLike | None = None) -> Self:
+    def _joined(cls, diagram: Diagram) -> Self:
+        self = cls.__new__(cls)
+        names = ", ".join(block.name or block.kind for block in diagram.blocks)
+        self._label, self._wiring = f"{diagram.size} combination of {names}", diagram
+        return self
+
+    def _form(self, dt: float, corners: Floats) -> Form:
+        """The structure for a plant with this time base and these corner frequencies."""
+        if self._block is None:
+            return Combined(_diagram(self), dt, corners)
+        form = self._block.make(dt, corners)
+        form.prefix = f"{self._block.name}." if self._block.name else ""
+        return form
+
+    @classmethod
+    def gain(
+        cls,
+        k: ArrayLike,
+        *,
+        free: ArrayLike | None = None,
+        bounds: Bounds = None,
+        name: str | None = None,
+    ) -> Self:
         """A static gain.
 
         Parameters
@@ -87,18 +134,29 @@ class Tunable:
             Its first value.
         free : array_like of bool, optional
             The entries to tune, by default all. The others keep their first values.
+        bounds : (low, high), optional
+            Limits on the free entries: each a number, a matrix like k, or None.
+        name : str, optional
+            The prefix of its keys in the result's `gains`.
 
         Examples
         --------
         >>> mukit.Tunable.gain(np.zeros((2, 2)), free=np.eye(2))
         Tunable(2×2 gain)
         """
-        parts = _terms(free, k=k)
-        shape = parts["k"][0].shape
-        return cls._of("gain", shape, lambda dt, _: Named(lambda k: k, parts, shape, dt))
+        terms = arguments.bounded(arguments.gain_terms(free, k=k), bounds)
+        return cls._of("gain", "gain", terms["k"].value.shape, name, partial(gain_form, terms))
 
     @classmethod
-    def pi(cls, kp: ArrayLike, ki: ArrayLike, *, free: ArrayLike | None = None) -> Self:
+    def pi(
+        cls,
+        kp: ArrayLike,
+        ki: ArrayLike,
+        *,
+        free: ArrayLike | None = None,
+        bounds: Bounds = None,
+        name: str | None = None,
+    ) -> Self:
         """The controller ``kp + ki/s``, or ``kp + ki·dt/(z − 1)``.
 
         Parameters
@@ -107,14 +165,18 @@ class Tunable:
             The first values. A 0 stands for a zero matrix.
         free : array_like of bool, optional
             The entries to tune, by default all: one matrix for all terms, or one for each.
+        bounds : (low, high) or dict, optional
+            Limits for all terms, or by name: ``{"ki": (0, None)}``. Each is as for `gain`.
+        name : str, optional
+            The prefix of its keys in the result's `gains`.
 
         Examples
         --------
         >>> mukit.Tunable.pi(np.eye(2), 0)
         Tunable(2×2 PI)
         """
-        parts = _terms(free, kp=kp, ki=ki)
-        return cls._of("PI", parts["kp"][0].shape, lambda dt, _: pid_form(parts, dt))
+        terms = arguments.bounded(arguments.gain_terms(free, kp=kp, ki=ki), bounds)
+        return cls._of("pi", "PI", terms["kp"].value.shape, name, partial(pid_form, terms))
 
     @classmethod
     def pid(
@@ -125,6 +187,8 @@ class Tunable:
         tf: float | tuple[float, float],
         *,
         free: ArrayLike | None = None,
+        bounds: Bounds = None,
+        name: str | None = None,
     ) -> Self:
         """The controller ``kp + ki/s + kd·s/(tf·s + 1)``.
 
@@ -139,29 +203,67 @@ class Tunable:
         free : array_like of bool, optional
             The entries to tune, by default all: one matrix for all terms, or one for each. A term
             that is held at zero has no states, so ``free=[1, 0, 1]`` makes a PD controller.
+        bounds : (low, high) or dict, optional
+            Limits for kp, ki and kd, or by name: ``{"kd": (0, 2)}``. Each is as for `gain`.
+        name : str, optional
+            The prefix of its keys in the result's `gains`.
 
         Examples
         --------
         >>> mukit.Tunable.pid(1, 0.1, 0, tf=(0.01, 1))
         Tunable(1×1 PID)
         """
-        parts, times = _terms(free, kp=kp, ki=ki, kd=kd), finite_array(tf, "tf")
-        if times.shape not in ((), (2,)) or not 0 < times.flat[0] <= times.flat[-1]:
-            raise InputError(f"tf must be a time over 0, or a range (low, high); got {tf!r:.40}")
-        tuned = times.ndim == 1
-        parts["tf"] = np.array(np.sqrt(times.prod()) if tuned else times), np.array(tuned)
+        terms = arguments.bounded(arguments.gain_terms(free, kp=kp, ki=ki, kd=kd), bounds)
+        terms["tf"] = arguments.filter_term(tf)
+        return cls._of("pid", "PID", terms["kp"].value.shape, name, partial(pid_form, terms))
 
-        def form(dt: float, corners: Floats) -> Form:
-            made = pid_form(parts, dt)
-            if tuned:
-                made.low[-1], made.high[-1] = times
-            return made
+    @classmethod
+    def notch(
+        cls,
+        frequency: float,
+        damping: float = 0.5,
+        depth: float = 0.1,
+        *,
+        free: ArrayLike | None = None,
+        bounds: Bounds = None,
+        name: str | None = None,
+    ) -> Self:
+        """The filter ``(s² + 2·depth·damping·ω·s + ω²)/(s² + 2·damping·ω·s + ω²)``.
 
-        return cls._of("PID", parts["kp"][0].shape, form)
+        In discrete time it is mapped by Tustin's rule, prewarped at ω.
+
+        Parameters
+        ----------
+        frequency, damping, depth : float
+            The first values of ω in rad/s, of the poles' damping, and of the gain at ω.
+        free : three bools, optional
+            Which of them to tune, by default all.
+        bounds : dict, optional
+            Limits by name, such as ``{"frequency": (20, 40)}``. By default the frequency and the
+            damping stay within a factor of 10 of their first values, and the depth from 0 to 1.
+        name : str, optional
+            The prefix of its keys in the result's `gains`.
+
+        Examples
+        --------
+        >>> mukit.Tunable.notch(30, bounds={"frequency": (20, 40)})
+        Tunable(1×1 notch)
+        """
+        terms = arguments.notch_terms(
+            free, bounds, frequency=frequency, damping=damping, depth=depth
+        )
+        return cls._of("notch", "notch", (1, 1), name, partial(Notch, terms))
 
     @classmethod
     def state_space(
-        cls, initial: Any, nmeas: int = 1, ncon: int = 1, *, strictly_proper: bool = False
+        cls,
+        initial: Any,
+        nmeas: int = 1,
+        ncon: int = 1,
+        *,
+        strictly_proper: bool = False,
+        bounds: Bounds = None,
+        name: str | None = None,
     ) -> Self:
         """A controller of a given order, with all entries of A, B, C and D free.
 
@@ -174,6 +276,10 @@ class Tunable:
             Its inputs and outputs, if only the order is given.
         strictly_proper : bool
             Hold D at zero.
+        bounds : (low, high) or dict, optional
+            Limits for all four matrices, or by name: ``{"D": (-1, 1)}``. Each is as for `gain`.
+        name : str, optional
+            The prefix of its keys in the result's `gains`.
 
         Examples
         --------
@@ -186,58 +292,82 @@ class Tunable:
             p, q = checked_count(ncon, "ncon", 1), checked_count(nmeas, "nmeas", 1)
         else:
             order, (p, q) = given.states, given.shape
-        _check_size((order + p) * (order + q) - p * q * bool(strictly_proper))
+        arguments.check_count((order + p) * (order + q) - p * q * bool(strictly_proper))
+        table = np.zeros((order + p, order + q)) if given is None else given.table[0]
+        a, b, c, d = (m for rows in np.vsplit(table, [order]) for m in np.hsplit(rows, [order]))
+        terms = dict(zip("ABCD", map(arguments.unbounded, (a, b, c, d)), strict=True))
+        if strictly_proper:
+            terms["D"] = arguments.unbounded(np.zeros((p, q)), False)
+        make = partial(StateSpace, arguments.bounded(terms, bounds, given is None), given)
+        return cls._of("state_space", f"state space of order {order}", (p, q), name, make)
 
-        def form(dt: float, corners: Floats) -> Form:
-            if given is None:
-                return state_space_form(first_guess(order, p, q, corners, dt), strictly_proper, dt)
-            k = in_timebase(given, dt, "the controller")
-            return state_space_form([k.a, k.b, k.c, k.d], strictly_proper, dt)
+    @classmethod
+    def diagonal(cls, *parts: Any) -> Self:
+        """The block-diagonal controller, in which each part has its own inputs and outputs.
 
-        return cls._of(f"state space of order {order}", (p, q), form)
+        Parameters
+        ----------
+        *parts : Tunable, system, array_like or number
+            The diagonal blocks, of which at least one is tunable.
+
+        Examples
+        --------
+        A cascade, u = inner·(outer·y₁ + y₂):
+
+        >>> outer, inner = mukit.Tunable.pi(1, 1, name="outer"), mukit.Tunable.gain(5, name="inner")
+        >>> inner * [[1, 1]] * mukit.Tunable.diagonal(outer, 1)
+        Tunable(1×2 combination of inner, outer)
+        """
+        if not any(isinstance(part, Tunable) for part in parts):
+            raise InputError(
+                "at least one part must be a Tunable; give them one by one, as in "
+                "Tunable.diagonal(first, second)"
+            )
+        return cls._joined(side_by_side([_diagram(part) for part in parts]))
+
+    def __mul__(self, other: Any) -> Self:
+        return self._joined(product(_diagram(self), _diagram(other)))
+
+    def __rmul__(self, other: Any) -> Self:
+        return self._joined(product(_diagram(other), _diagram(self)))
+
+    def __truediv__(self, other: Any) -> Self:
+        is_ratio = is_instance(other, "control", "TransferFunction") and other.issiso()
+        if not (
+            other.num_list[0][0].any() if is_ratio else isinstance(other, numbers.Real) and other
+        ):
+            raise InputError(
+                "a Tunable can be divided only by a number or a 1×1 transfer function that is not "
+                "zero; write any other quotient as Tunable(function, initial)"
+            )
+        return self * (1 / other)
+
+    def __add__(self, other: Any) -> Self:
+        return self._joined(total(_diagram(self), _diagram(other)))
+
+    def __radd__(self, other: Any) -> Self:
+        # Python's sum starts from 0.
+        if isinstance(other, int) and not other:
+            return self
+        return self._joined(total(_diagram(other), _diagram(self)))
+
+    def __sub__(self, other: Any) -> Self:
+        return self._joined(total(_diagram(self), product(fixed(-1), _diagram(other))))
+
+    def __rsub__(self, other: Any) -> Self:
+        return (-self).__radd__(other)
+
+    def __neg__(self) -> Self:
+        return -1 * self
 
     def __repr__(self) -> str:
-        return f"Tunable({self._name})"
+        return f"Tunable({self._label})"
 
 
-def _check_size(count: int) -> None:
-    if not 1 <= count <= _MOST_PARAMETERS:
-        raise InputError(
-            f"the controller has {count} free parameters, and needs from 1 to {_MOST_PARAMETERS}"
-        )
-
-
-def _checked_bounds(bounds: Any, x: Floats) -> tuple[Floats, Floats]:
-    try:
-        low, high = (
-            np.broadcast_to(real_array(end, "bounds"), x.shape)
-            for end in ((-np.inf, np.inf) if bounds is None else bounds)
-        )
-    except (TypeError, ValueError):
-        raise InputError(
-            f"bounds must be (low, high), each a number or {len(x)} numbers, with inf for no limit"
-        ) from None
-    if not ((low <= x) & (x <= high)).all():
-        raise InputError("initial must lie within bounds, which are (low, high) as two vectors")
-    return low, high
-
-
-def _terms(free: Any, **given: Any) -> dict[str, tuple[Floats, Mask]]:
-    """Gains of one shape, each with the mask of its free entries."""
-    gains = {name: np.atleast_2d(finite_array(value, name)) for name, value in given.items()}
-    shapes = {gain.shape for gain in gains.values() if gain.size != 1 or gain.any()} or {(1, 1)}
-    shape = shapes.pop()
-    if shapes or len(shape) != 2:
-        sizes = ", ".join(f"{name} {gain.shape}" for name, gain in gains.items())
-        raise InputError(f"each gain must be 0 or a matrix of shape (ncon, nmeas); got {sizes}")
-    mask = finite_array(True if free is None else free, "free") != 0
-    if mask.shape == (len(gains),):
-        mask = mask[:, None, None]
-    elif mask.shape not in ((), shape, (len(gains), *shape)):
-        raise InputError(
-            f"free must have the gains' shape {shape}, or an entry for each of the "
-            f"{len(gains)} terms; it has shape {mask.shape}"
-        )
-    masks = np.broadcast_to(mask, (len(gains), *shape))
-    _check_size(int(masks.sum()))
-    return {name: (gains[name] + np.zeros(shape), masks[k]) for k, name in enumerate(gains)}
+def _diagram(part: Any) -> Diagram:
+    if not isinstance(part, Tunable):
+        return fixed(part)
+    if isinstance(part._wiring, Diagram):
+        return part._wiring
+    assert part._block
+    return single(part._block, part._wiring())
