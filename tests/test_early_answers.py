@@ -1,5 +1,6 @@
 """`enough`, `time_limit`, and the peaks of structures that do not fit in lanes."""
 
+import dataclasses
 import pickle
 import time
 
@@ -132,6 +133,21 @@ def test_a_gap_asks_for_no_tight_peak_and_makes_boxes_only_when_used(proofs):
     assert mukit.verify(again, system) and "made" not in vars(again.peak.boxes)
     boxes = again.peak.boxes
     assert boxes.band[0, 0] == 0 and boxes.band[-1, 1] == np.inf and boxes[0].low == -1
+
+
+def test_boxes_that_are_made_when_used_are_a_dataclass_like_any_others():
+    system = loop(LARGE)
+    peak = mukit.robust_stability(system, LARGE, gap=0.4).peak
+    names = [field.name for field in dataclasses.fields(peak.boxes)]
+    assert names == [field.name for field in dataclasses.fields(mukit.Boxes)]
+    assert "made" not in vars(dataclasses.replace(peak).boxes)
+
+    halved = dataclasses.replace(peak.boxes, high=0 * peak.boxes.high)
+    assert type(halved) is mukit.Boxes and not halved.high.any() and (peak.boxes.high == 1).all()
+    np.testing.assert_array_equal(halved.d_left, peak.boxes.d_left)
+    np.testing.assert_array_equal(dataclasses.asdict(peak)["boxes"]["band"], halved.band)
+    # Changed boxes are judged themselves, and not by the segments that they came from.
+    assert not mukit.verify(dataclasses.replace(peak, boxes=halved), system)
 
 
 def test_the_bar_shows_both_bounds(capsys):

@@ -35,6 +35,13 @@ class _UnsplitBoxes(Boxes):
     For a large structure that takes far longer than the peak, whose segments prove the same.
     """
 
+    def __new__(cls, *values: Any, **fields: Any) -> Any:
+        if len(values) == 1 and not fields:
+            return super().__new__(cls)
+        # `dataclasses.replace` calls the class with all fields. They may no longer be what the
+        # segments prove, so they make plain boxes.
+        return Boxes(*values, **fields)
+
     def __init__(self, peak: PeakResult) -> None:
         self.__dict__.update(_peak=peak, _structure=peak._structure)
 
