@@ -1,3 +1,4 @@
+import re
 import signal
 
 import pytest
@@ -7,3 +8,8 @@ import pytest
 def ctrl_c_raises():
     """A shell starts background jobs with Ctrl-C ignored, and Python then leaves it so."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    """JAX and PyTorch keep threads that make a later fork unsafe, so their tests come last."""
+    items.sort(key=lambda item: bool(re.search(r"autodiff|mukit\.(jax|torch)", item.nodeid)))

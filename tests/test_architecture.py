@@ -19,7 +19,7 @@ LAYERS = [
     ["_margins"],
     ["_design", "lmi"],
     ["_verify"],
-    ["matlab", "examples"],
+    ["matlab", "examples", "jax", "torch"],
     ["_cli"],
     ["__init__", "__main__"],
 ]

@@ -18,9 +18,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
+MISSING = [extra for extra in ("jax", "torch") if not importlib.util.find_spec(extra)]
+
 
 def docstring_examples():
     left_out = ("mukit._core", "mukit._cpu_probe", "mukit.__main__")
+    left_out += tuple(f"mukit.{extra}" for extra in MISSING)
     if not importlib.util.find_spec("h5py"):
         left_out += ("mukit._cli._mat73",)
     for found in pkgutil.walk_packages(mukit.__path__, "mukit."):
@@ -58,6 +61,8 @@ def test_page(page):
     text, names = page.read_text(encoding="utf-8"), {}
     for block in re.finditer(r"^```(?:python|pycon)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         code, line = block[1], text.count("\n", 0, block.start(1))
+        if any(f"mukit.{extra}" in code for extra in MISSING):
+            continue
         if code.startswith(">>>"):
             test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), line)
             run(test)

@@ -84,10 +84,12 @@ if _typing.TYPE_CHECKING:
 
 # Subpackages that few programs need, and so are loaded on first use.
 _LAZY = ("examples", "lmi", "matlab")
+# These need an extra. `dir` leaves them out, so that tools which visit every name import neither.
+_OPTIONAL = ("jax", "torch")
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name in _LAZY:
+    if name in _LAZY or name in _OPTIONAL:
         return _importlib.import_module(f"{__name__}.{name}")
     if name == "__version__":
         return _build_info.version()

@@ -26,6 +26,12 @@ class ConvergenceWarning(RuntimeWarning):
     """A solver stopped early. Its bounds hold, but may be looser than asked."""
 
 
+def missing_extra(extra: str, library: str) -> ModuleNotFoundError:
+    """The error for importing the module of an extra that is not installed."""
+    message = f"mukit.{extra} needs {library}; install the extra mukit[{extra}]"
+    return ModuleNotFoundError(message, name=extra)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning at the line where the user called mukit."""
     level, frame = 1, inspect.currentframe()

@@ -93,6 +93,21 @@ def slabs(count: int, size: int) -> list[tuple[int, int]]:
     return [(start, min(start + size, count)) for start in range(0, count or 1, size)]
 
 
+def check_shape(shape: tuple[int, ...], structure: Structure) -> None:
+    """Refuse an M that is neither a matrix that fits the blocks nor a batch of them."""
+    if shape[-2:] != structure.shape:
+        p, q = structure.shape
+        hint = ""
+        if len(shape) > 2 and shape[:2] == (p, q):
+            hint = "; batch axes come first, so try np.moveaxis(M, (0, 1), (-2, -1))"
+        elif shape[-2:] == (q, p):
+            hint = "; Full(rows, cols) gives the sizes of Δ, which are those of M transposed"
+        raise InputError(
+            f"the blocks need M of shape ({p}, {q}), or (..., {p}, {q}) for a batch, "
+            f"but it has shape {shape}{hint}"
+        )
+
+
 class Matrices:
     """The user's M, checked, as a flat sequence of matrices."""
 
@@ -103,17 +118,7 @@ class Matrices:
             self.count, self._array = 1, np.ascontiguousarray(array, complex)[None]
             self._check_finite(self._array, 0)
             return
-        if array.shape[-2:] != structure.shape:
-            p, q = structure.shape
-            hint = ""
-            if array.ndim > 2 and array.shape[:2] == (p, q):
-                hint = "; batch axes come first, so try np.moveaxis(M, (0, 1), (-2, -1))"
-            elif array.shape[-2:] == (q, p):
-                hint = "; Full(rows, cols) gives the sizes of Δ, which are those of M transposed"
-            raise InputError(
-                f"the blocks need M of shape ({p}, {q}), or (..., {p}, {q}) for a batch, "
-                f"but it has shape {array.shape}{hint}"
-            )
+        check_shape(array.shape, structure)
         self.batch_shape = array.shape[:-2]
         self.count = math.prod(self.batch_shape)
         if array.ndim <= 3 or array.flags.c_contiguous or not self.count:
