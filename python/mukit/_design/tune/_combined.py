@@ -25,6 +25,15 @@ class _Use(NamedTuple):
     form: Form
     own: slice
     places: list[tuple[Any, Any]]
+    is_transposed: bool
+
+    def table(self, x: Floats) -> Floats:
+        table = self.form.table(x[self.own])
+        return table.T if self.is_transposed else table
+
+    def jacobian(self, x: Floats) -> Floats:
+        slopes = self.form.jacobian(x[self.own])
+        return slopes.swapaxes(1, 2) if self.is_transposed else slopes
 
 
 class Combined(Form):
@@ -42,17 +51,29 @@ class Combined(Form):
         self.is_guess = all(form.is_guess for form in forms.values())
         check_count(len(self.initial))
         _name(forms)
-        self._wire(diagram, forms)
-        self._drop_spare_integrators()
+        # A 1×1 block can have its gains after its states or, transposed, before them. Integrators
+        # merge in the first way if they share an input, and in the second if they share an output.
+        for transposed in (False, True):
+            self._wire(diagram, forms, transposed)
+            if self._drop_spare_integrators():
+                break
+        else:
+            raise InputError(
+                "for all values of its parameters, the controller has an integrator that its "
+                "inputs do not reach or its outputs do not show, so no loop is stable. Write "
+                "integrators in parallel as one, put them where the signals are fewest, and let "
+                "no zero cancel one"
+            )
         if self._has_no_products():
             zero = np.zeros_like(self.initial)
             self._map = AffineMap(self.table(zero), self.jacobian(zero))
             self.is_affine = True
 
-    def _wire(self, diagram: Diagram, forms: dict[Block, Form]) -> None:
+    def _wire(self, diagram: Diagram, forms: dict[Block, Form], transposed: bool) -> None:
         uses, start = {}, 0
         for block, form in forms.items():
-            uses[block] = _Use(form, slice(start, start := start + len(form.initial)), [])
+            own = slice(start, start := start + len(form.initial))
+            uses[block] = _Use(form, own, [], transposed and form.shape == (1, 1))
         self._uses = list(uses.values())
         parts = [
             _blank(forms[part])
@@ -86,9 +107,9 @@ class Combined(Form):
         if not all(use.form.is_affine for use in self._uses):
             return False
         varies = np.zeros_like(self._pattern)
-        for form, _, places in self._uses:
-            for place in places:
-                varies[place] = form.jacobian(form.initial).any(axis=0)
+        for use in self._uses:
+            for place in use.places:
+                varies[place] = use.jacobian(self.initial).any(axis=0)
         used, signals = varies | (self._parts(self.initial) != 0), varies.any(axis=1)
         for _ in range(self._depth):
             reached = (self._loop != 0) @ signals
@@ -97,8 +118,11 @@ class Combined(Form):
             signals = used @ reached
         return True
 
-    def _drop_spare_integrators(self) -> None:
-        """No loop can move an integrator that is hidden for all x, such as one of two in a sum."""
+    def _drop_spare_integrators(self) -> bool:
+        """Drop those that are hidden in the same way for all x, and say if no hidden one is left.
+
+        No loop can move a hidden integrator, such as one of the two in a sum.
+        """
         random, centre = np.random.default_rng(0), float(bool(self.dt))
         points = [nearby(self.initial, self.low, self.high, random) for _ in range(3)]
         for _ in range(self.order):
@@ -111,22 +135,17 @@ class Combined(Form):
             elif found := _dependence(np.hstack(seen)):
                 right, left = _without(self._right.T, self._left.T, *found)
                 self._left, self._right = left.T, right.T
-            elif all(map(_dependence, driven)) or all(map(_dependence, seen)):
-                raise InputError(
-                    "for all values of its parameters, the controller has an integrator that its "
-                    "inputs do not reach or its outputs do not show, so no loop is stable. Write "
-                    "integrators in parallel as one, and let no zero cancel one"
-                )
             else:
-                return
+                return not (all(map(_dependence, driven)) or all(map(_dependence, seen)))
             self.order -= 1
+        return True
 
     def _parts(self, x: Floats) -> Floats:
         """Θ."""
         parts = self._fixed.copy()
-        for form, own, places in self._uses:
-            table = form.table(x[own])
-            for place in places:
+        for use in self._uses:
+            table = use.table(x)
+            for place in use.places:
                 parts[place] = table
         return parts
 
@@ -152,14 +171,14 @@ class Combined(Form):
         for _ in range(self._depth):
             outputs = self._left + outputs.dot(step)
         slopes = np.zeros((len(x), len(outputs), inputs.shape[1]))
-        for form, own, places in self._uses:
-            inner = form.jacobian(x[own])
-            for rows, cols in places:
-                slopes[own] += outputs[:, rows[:, 0]] @ inner @ inputs[cols]
+        for use in self._uses:
+            inner = use.jacobian(x)
+            for rows, cols in use.places:
+                slopes[use.own] += outputs[:, rows[:, 0]] @ inner @ inputs[cols]
         return slopes
 
     def gains(self, x: Floats) -> dict[str, Any]:
-        return {key: g for form, own, _ in self._uses for key, g in form.gains(x[own]).items()}
+        return {key: g for use in self._uses for key, g in use.form.gains(x[use.own]).items()}
 
 
 def _blank(form: Form) -> System:

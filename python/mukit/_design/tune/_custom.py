@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base._arrays import finite_array, is_instance
+from ..._base._arrays import is_instance
 from ..._base._errors import InputError, warn_unconverged
 from ..._base._packed import Floats
 from ..._lti._connect import parallel
@@ -28,7 +28,6 @@ class Custom(Form):
         self._x = x
         first = self._checked(function(_off_zero(x.value, x)))
         self.shape, self.order = first.shape, first.states
-        self._size = finite_array(first.table[0], "the first controller").shape
         if derivative is not None and (fault := self._fault()):
             self._derivative = None
             warn_unconverged(
