@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base._errors import InputError
-from .._base._packed import Complexes, Floats
+from .._base._packed import Floats
 from .._lti._balance import balanced
 from .._lti._stability import describe_pole, excess
 from .._lti._system import System
@@ -26,9 +26,9 @@ def require_stabilisable(plant: System, nmeas: int, ncon: int) -> None:
         (g.a, g.b[:, -ncon:], "stabilisable", f"moved by the last ncon={ncon} inputs"),
         (g.a.T, g.c[-nmeas:].T, "detectable", f"seen in the last nmeas={nmeas} outputs"),
     ):
-        modes = hidden_modes(a, b, size, g.dt)
+        modes = np.linalg.eigvals(hidden_part(a, b, size, g.dt))
         margin = excess(modes, g.dt)
-        if margin.size and margin.max() >= -noise:
+        if margin.size and margin.max() >= -noise and _stays_hidden(a, b, g.dt):
             raise InputError(
                 f"the plant is not {fault}: its mode at "
                 f"{describe_pole(modes[margin.argmax()], g.dt, noise)} cannot be {cause}. If the "
@@ -37,8 +37,32 @@ def require_stabilisable(plant: System, nmeas: int, ncon: int) -> None:
             )
 
 
-def hidden_modes(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Complexes:
-    """The modes that b cannot move, among those that are unstable or nearly so.
+def _stays_hidden(a: Floats, b: Floats, dt: float) -> bool:
+    """Whether an unstable mode is hidden also when each state is scaled by how far b moves it.
+
+    Balancing follows the units of all signals, and so can make a sound coupling look like rounding.
+    These scales do not: they are the sums over all paths from b, without any cancellation.
+    """
+    links = abs(a - np.diag(a.diagonal()))
+    rate = 2 * abs(np.linalg.eigvals(abs(a - bool(dt) * np.eye(len(a))))).max() or links.max() or 1
+    scales = drive = (abs(b) / np.where(b.any(axis=0), abs(b).max(axis=0), 1)).sum(axis=1)
+    for _ in range(len(a)):
+        scales = drive + links @ scales / rate
+    reached = scales > 1e-150
+    rest, t = a[np.ix_(~reached, ~reached)], scales[reached]
+    a, b = a[np.ix_(reached, reached)] * t / t[:, None], b[reached] / t[:, None]
+    size = abs(a).sum(axis=0).max(initial=0)
+    return any(
+        (excess(np.linalg.eigvals(part), dt) >= -ROUNDING * scale).any()
+        for part, scale in (
+            (rest, abs(np.linalg.eigvals(abs(rest))).max(initial=0)),
+            (hidden_part(a, b, size, dt), size),
+        )
+    )
+
+
+def hidden_part(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Floats:
+    """A on the modes that b cannot move, among those that are unstable or nearly so.
 
     A staircase on their invariant subspace finds them even where they are multiple, and so blurred
     by rounding that a rank test at each eigenvalue would pass. `size` is the scale of A.
@@ -46,7 +70,7 @@ def hidden_modes(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Complexe
     from scipy.linalg import schur
 
     if not a.size:
-        return np.zeros(0, complex)
+        return a
     values = np.linalg.eigvals(a)
     depths = np.sort(-excess(values, dt))
     # The cut falls in a gap, so that rounding cannot move a mode across it.
@@ -65,4 +89,4 @@ def hidden_modes(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Complexe
             break
         a = u.T @ a @ u
         a, b, noise = a[rank:, rank:], a[rank:, :rank], ROUNDING * size
-    return np.linalg.eigvals(a).astype(complex)
+    return a

@@ -15,6 +15,8 @@ from ..._lti._system import System, static, system
 
 _CLEAN = 1e-3
 _STIFF = 1e-6
+# The highest relative degree for which the states are ordered.
+_STAIRS = 4
 
 
 class _Feedback(NamedTuple):
@@ -23,6 +25,15 @@ class _Feedback(NamedTuple):
     x: Floats
     disturbance: Floats
     control: Floats
+
+
+class Solution(NamedTuple):
+    """The solutions X and Y for a level, and Y·X/level²."""
+
+    level: float
+    primal: _Feedback
+    dual: _Feedback
+    coupling: Floats
 
 
 def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
@@ -72,22 +83,55 @@ def _ordered_schur(h: Floats, shift: float = 0.0) -> tuple[Complexes, Floats, fl
     return values, vectors, float((distances / abs(values[:n].real).clip(1e-300)).max())
 
 
-def _full_information(g: System, nmeas: int, ncon: int, level: float) -> _Feedback | None:
+def _staircase(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    """A, B and an orthogonal basis in which B drives only the first states, and these the next.
+
+    A cheap control puts huge terms into the Hamiltonian. Spread over all states, their rounding
+    swamps A. Here they fill a corner, which balancing then scales down.
+    """
+    from scipy.linalg import qr
+
+    (n, width), a, b = b.shape, a.copy(), b.copy()
+    basis, block = np.eye(n), b
+    for first in range(0, min(n - 1, _STAIRS * width), width):
+        # With the largest rows first, states that the block does not drive are left unmixed.
+        order = np.argsort(-abs(block).max(axis=1), kind="stable")
+        turn, triangle, columns = qr(block[order], pivoting=True, check_finite=False)
+        turn = turn[np.argsort(order)]
+        a[first:] = turn.T @ a[first:]
+        a[:, first:], basis[:, first:] = a[:, first:] @ turn, basis[:, first:] @ turn
+        block[:, columns] = triangle
+        block = a[first + width :, first : first + width]
+    return a, b, basis
+
+
+class _FullInformation:
     """The control Riccati equation of a plant with D12 = [0; I]."""
-    p, q = g.shape[0] - nmeas, g.shape[1] - ncon
-    free, reached = slice(p - ncon), slice(p - ncon, p)
-    # Taking the errors that u reaches as the new input spares Q a cancellation.
-    b2, c, d = g.b[:, q:], g.c[free], g.d[free, :q]
-    b1 = g.b[:, :q] - b2 @ g.d[reached, :q]
-    root = np.linalg.inv(np.linalg.cholesky(level**2 * np.eye(q) - d.T @ d))
-    drive, cross = b1 @ root.T, root @ d.T @ c
-    a = g.a - b2 @ g.c[reached] + drive @ cross
-    x = stabilising_solution(a, drive @ drive.T - b2 @ b2.T, c.T @ c + cross.T @ cross)
-    # X ⪰ 0 exactly if its feedback stabilises, which needs no tolerance.
-    if x is None or (np.linalg.eigvals(a - b2 @ (b2.T @ x)).real >= 0).any():
-        return None
-    worst = root.T @ (cross + drive.T @ x)
-    return _Feedback(x, worst, -b2.T @ x - g.c[reached] - g.d[reached, :q] @ worst)
+
+    def __init__(self, g: System, nmeas: int, ncon: int, cheap: bool) -> None:
+        p, q = g.shape[0] - nmeas, g.shape[1] - ncon
+        free, reached = slice(p - ncon), slice(p - ncon, p)
+        a, b2, basis = _staircase(g.a, g.b[:, q:]) if cheap else (g.a, g.b[:, q:], np.eye(g.states))
+        c = g.c @ basis
+        # Taking the errors that u reaches as the new input spares Q a cancellation.
+        self._a = a - b2 @ c[reached]
+        self._b1 = basis.T @ g.b[:, :q] - b2 @ g.d[reached, :q]
+        self._b2, self._basis = b2, basis
+        self._free, self._reached = (c[free], g.d[free, :q]), (c[reached], g.d[reached, :q])
+
+    def solve(self, level: float) -> _Feedback | None:
+        """The solution, in the plant's states, if there is one."""
+        (c, d), b2, basis = self._free, self._b2, self._basis
+        root = np.linalg.inv(np.linalg.cholesky(level**2 * np.eye(d.shape[1]) - d.T @ d))
+        drive, cross = self._b1 @ root.T, root @ d.T @ c
+        a = self._a + drive @ cross
+        x = stabilising_solution(a, drive @ drive.T - b2 @ b2.T, c.T @ c + cross.T @ cross)
+        # X ⪰ 0 exactly if its feedback stabilises, which needs no tolerance.
+        if x is None or (np.linalg.eigvals(a - b2 @ (b2.T @ x)).real >= 0).any():
+            return None
+        worst = root.T @ (cross + drive.T @ x)
+        control = -b2.T @ x - self._reached[0] - self._reached[1] @ worst
+        return _Feedback(basis @ x @ basis.T, worst @ basis.T, control @ basis.T)
 
 
 def _normalise_controls(g: System, nmeas: int, ncon: int) -> tuple[System, Floats]:
@@ -105,31 +149,47 @@ def _normalise(g: System, nmeas: int, ncon: int) -> tuple[System, Floats, Floats
     """The plant with D12 = [0; I] and D21 = [0, I], and the scalings of u and of y."""
     g, controls = _normalise_controls(g, nmeas, ncon)
     dual, measurements = _normalise_controls(g.transposed(), ncon, nmeas)
-    return balanced(dual.transposed()), controls, measurements.T
+    return dual.transposed(), controls, measurements.T
 
 
-def all_controllers(
-    plant: System, nmeas: int, ncon: int, level: float, dt: float = 0.0
-) -> System | None:
-    """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level; or None.
+class Equations:
+    """The two Riccati equations of a regular plant, prepared once for all levels.
 
-    With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
+    `cheap` says that D12 or D21 may be tiny, and that the states are well scaled as they are.
     """
-    level = np.float64(level)  # whose square overflows without an exception
-    try:
-        with np.errstate(all="ignore"):
-            g, controls, measurements = _normalise(plant, nmeas, ncon)
-            j = _without_feedthrough(g, nmeas, ncon, level)
-            if j is None:
-                return None
-            if dt:
-                j = _centred_at(2 / dt, j, g, nmeas, ncon, level)
-            j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
-            left, right = np.eye(ncon + nmeas), np.eye(nmeas + ncon)
-            left[:ncon, :ncon], right[:nmeas, :nmeas] = controls, measurements
-            return j.wired(left, right)
-    except np.linalg.LinAlgError:  # as from a level that D11 alone exceeds
-        return None
+
+    def __init__(self, plant: System, nmeas: int, ncon: int, cheap: bool = False) -> None:
+        g, self._controls, self._measurements = _normalise(plant, nmeas, ncon)
+        self._g = g = g if cheap else balanced(g)
+        self._nmeas, self._ncon = nmeas, ncon
+        self._primal = _FullInformation(g, nmeas, ncon, cheap)
+        self._dual = _FullInformation(g.transposed(), ncon, nmeas, cheap)
+
+    def solve(self, level: float) -> Solution | None:
+        """Their solutions, if a controller can keep the norm under the level."""
+        level = np.float64(level)  # whose square overflows without an exception
+        primal = self._primal.solve(level)
+        dual = primal and self._dual.solve(level)
+        if not primal or not dual:
+            return None
+        coupling = dual.x @ primal.x / level**2
+        if abs(np.linalg.eigvals(coupling)).max(initial=0) >= 1:
+            return None
+        return Solution(level, primal, dual, coupling)
+
+    def all_controllers(self, solution: Solution, dt: float) -> System:
+        """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level.
+
+        With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
+        """
+        g, nmeas, ncon, level = self._g, self._nmeas, self._ncon, solution.level
+        j = balanced(_without_feedthrough(g, nmeas, ncon, solution))
+        if dt:
+            j = _centred_at(2 / dt, j, g, nmeas, ncon, level)
+        j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
+        left, right = np.eye(ncon + nmeas), np.eye(nmeas + ncon)
+        left[:ncon, :ncon], right[:nmeas, :nmeas] = self._controls, self._measurements
+        return j.wired(left, right)
 
 
 def central(j: System, nmeas: int, ncon: int) -> System:
@@ -137,16 +197,9 @@ def central(j: System, nmeas: int, ncon: int) -> System:
     return balanced(j.picked(slice(ncon), slice(nmeas)))
 
 
-def _without_feedthrough(g: System, nmeas: int, ncon: int, level: float) -> System | None:
+def _without_feedthrough(g: System, nmeas: int, ncon: int, solution: Solution) -> System:
     """J for a normalised plant, as if D22 were zero."""
-    primal = _full_information(g, nmeas, ncon, level)
-    dual = primal and _full_information(g.transposed(), ncon, nmeas, level)
-    if not primal or not dual:
-        return None
-    coupling = dual.x @ primal.x / level**2
-    if abs(np.linalg.eigvals(coupling)).max(initial=0) >= 1:
-        return None
-
+    level, primal, dual, coupling = solution
     p, q = g.shape[0] - nmeas, g.shape[1] - ncon
     i, k = p - ncon, q - nmeas
     d11, d12, d21, d22 = g.d[:i, :k], g.d[:i, k:q], g.d[i:p, :k], g.d[i:p, k:q]

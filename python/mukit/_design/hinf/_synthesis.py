@@ -1,15 +1,17 @@
 """H∞ synthesis."""
 
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._base._errors import InputError, MukitError, warn_unconverged
 from ..._base._options import checked_tolerance
-from ..._frequency._norm import hinf_norm
 from ..._lti._connect import close
 from ..._lti._system import System
 from ..._margins._loops import checked_limit
 from .._plant import Plant
 from .._results import HinfResult
+from ._doubles import loop_norm, sound_realisation
 from ._search import Design, Search
 
 NO_CONTROLLER = (
@@ -17,8 +19,19 @@ NO_CONTROLLER = (
     "the plant is not stabilisable or not detectable. Remove states that are nearly hidden, scale "
     "the inputs and outputs, or bring the weights' fastest and slowest poles closer together"
 )
-# A norm this far under the open loop's is an optimum of zero, which no relative tolerance fits.
-_NEGLIGIBLE = 1e-6
+# How far rounding may lift the norm of a controller that works as it is returned.
+_ROUNDING_SHARE = 0.003
+# If the optimum is zero, rounding may keep the norm this far over what is negligible, unremarked.
+_NEARLY = 100
+
+
+class _Found(NamedTuple):
+    """A design, its controller for the user's plant, and whether that survives rounding."""
+
+    design: Design
+    controller: System
+    works: bool
+    search: Search
 
 
 def hinf_synthesis(
@@ -73,24 +86,30 @@ def hinf_synthesis(
     tol = checked_tolerance(tol, least=1e-6)
     gamma = None if gamma is None else checked_limit(gamma, "gamma")
     p = Plant(plant, nmeas, ncon)
-    search = _search(p)
-    design = None if gamma is None else search.at_level(gamma)
-    design = design or _least(search, tol)
-    if design is None:
+    found = _designed(p, gamma, tol)
+    if found is None:
         raise MukitError(NO_CONTROLLER)
+    design, controller, works, search = found
     if gamma is not None and design.achieved >= gamma:
         raise InputError(
             f"no controller was found that keeps the norm under gamma={gamma:.6g}: the best has "
             f"{design.achieved:.6g}. Ask for more, or leave gamma out"
         )
-    converged = _is_within(design, tol) or design.achieved < _NEGLIGIBLE * search.first_guess()
-    if not converged:
+    promised = min(design.level * (1 + 1e-6), design.least_level * (1 + tol))
+    zero = search.negligible * (_NEARLY if design.least_level <= search.negligible else 1)
+    converged = works and design.achieved <= max(promised, zero)
+    if not works:
         warn_unconverged(
-            f"rounding has spoilt the design: its norm of {design.achieved:.6g} holds, but it was "
+            f"the norm of {design.achieved:.6g} holds for the controller's exact entries, but "
+            "rounding them, or the closed loop, can spoil it. Bring the plant's fastest and "
+            "slowest poles closer together, or choose better scaled states"
+        )
+    elif not converged:
+        warn_unconverged(
+            f"rounding has limited the design: its norm of {design.achieved:.6g} holds, but it was "
             f"made for {design.level:.6g}, and about {design.least_level:.6g} should be possible. "
             "Raise tol, or give every control a cost and every measurement some noise"
         )
-    controller = p.to_user(design.controller)
     return HinfResult(
         controller,
         close(p.given, controller),
@@ -105,27 +124,35 @@ def hinf_synthesis(
 
 def least_norm_controller(plant: Plant, tol: float) -> System | None:
     """The controller that `hinf_synthesis` gives for the user's plant, without any warning."""
-    design = _least(_search(plant), tol)
-    return None if design is None else plant.to_user(design.controller)
+    found = _designed(plant, None, tol)
+    return None if found is None else found.controller
 
 
-def _search(plant: Plant) -> Search:
-    def norm(controller: System) -> float:
-        return hinf_norm(close(plant.given, plant.to_user(controller)), tol=1e-8).value
+def _designed(plant: Plant, gamma: float | None, tol: float) -> _Found | None:
+    """The best design that survives rounding. If none does, or none meets `gamma`, the best."""
+    realised: dict[System, System] = {}
+    strict, refused = True, False
 
-    return Search(plant.model, plant, norm)
+    def norm(of_model: System) -> float:
+        nonlocal refused
+        realised[of_model] = controller = plant.to_user(of_model)
+        value = loop_norm(close(plant.given, controller), 1e-8)
+        if not strict or value == np.inf:
+            return value
+        bound = value + _ROUNDING_SHARE * max(value, search.negligible)
+        sound = sound_realisation(plant.given, controller, bound)
+        if sound is None:
+            refused = True
+            return np.inf
+        realised[of_model] = sound
+        return value if sound is controller else loop_norm(close(plant.given, sound), 1e-8)
 
+    def attempt() -> Design | None:
+        return (None if gamma is None else search.at_level(gamma)) or search.gentlest(tol)
 
-def _is_within(design: Design, tol: float) -> bool:
-    """Whether the controller meets its own level, and that of the optimum to the tolerance."""
-    return bool(design.achieved <= min(design.level * (1 + 1e-6), design.least_level * (1 + tol)))
-
-
-def _least(search: Search, tol: float) -> Design | None:
-    """The design for a level just over the least, or further over if rounding spoils that."""
-    design = search.optimal_or_regularised(search.first_guess(), 0.3 * tol)
-    if design and not _is_within(design, tol):
-        for share in (0.6, 0.95):
-            if easier := search.at_level(design.least_level * (1 + share * tol)):
-                return easier._replace(least_level=design.least_level)
-    return design
+    search = Search(plant.model, plant, norm)
+    design = attempt()
+    if refused and not (design and design.achieved < (gamma or np.inf)):
+        strict = False
+        design = attempt()
+    return design and _Found(design, realised[design.controller], strict, search)
