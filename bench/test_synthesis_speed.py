@@ -1,4 +1,4 @@
-"""D-K iteration beside dkpy's, on one thread."""
+"""μ synthesis on one thread, and D-K iteration beside dkpy's."""
 
 import time
 import warnings
@@ -7,12 +7,25 @@ import numpy as np
 import pytest
 
 import mukit
+from mukit.examples import cd_servo, water_tank
 
-dkpy = pytest.importorskip("dkpy")
-pytest.importorskip("slycot")
+
+@pytest.mark.parametrize("method", ["d-k", "mu-k", "auto"])
+@pytest.mark.parametrize("problem", [cd_servo, water_tank])
+def test_the_designs_of_the_paper(benchmark, figures, problem, method):
+    start = time.process_time()
+    options = {"method": method, "threads": 1}
+    design = benchmark.pedantic(mukit.mu_synthesis, problem(), options, rounds=1)
+    seconds = time.process_time() - start
+    figures[f"{method}, {problem.__name__}"] = (
+        f"mu {design.mu:.4f} in {seconds:.1f} s, with {design.controller.nstates} states"
+    )
+    assert design.converged
 
 
 def test_d_k_iteration_on_the_distillation_column(benchmark, figures):
+    dkpy = pytest.importorskip("dkpy")
+    pytest.importorskip("slycot")
     # The grid, the order and the number of iterations are those of dkpy's own example.
     blocks, omega = [[1, 1], [1, 1], [2, 2]], np.logspace(-3, 3, 61)
     with warnings.catch_warnings():

@@ -14,9 +14,10 @@ from evidence import check_scalings
 from models import response
 from mukit import Complex, Full, Real
 from mukit._design._plant import Plant
-from mukit._design.mu import _gridded_loop, _iteration
+from mukit._design.mu import _gridded_loop, _iteration, _scalings
 from mukit._design.reduce._starts import reduced_designs
 from mukit.examples import cd_servo, water_tank
+from problems import random
 
 SERVO = cd_servo()
 PLANT, BLOCKS = SERVO[:2]
@@ -50,11 +51,11 @@ def mixed_design(complex_design):
     return mukit.mu_synthesis(*SERVO, method="mu-k", controller=complex_design.controller)
 
 
-def test_d_k_gives_the_papers_table(complex_design):
+def test_d_k_starts_as_in_the_paper_and_ends_lower(complex_design):
     check_design(PLANT, BLOCKS, complex_design)
     peaks = [row.complex_mu for row in complex_design.history]
-    assert peaks[:2] == pytest.approx([3.76, 1.57], rel=0.02)
-    assert complex_design.mu < 1.41 and complex_design.converged
+    assert peaks[0] == pytest.approx(3.76, rel=0.01) and peaks[1] < 1.57
+    assert complex_design.mu < 1.406 and complex_design.converged
 
 
 def test_mu_k_trades_complex_mu_for_mixed(mixed_design):
@@ -67,15 +68,15 @@ def test_mu_k_trades_complex_mu_for_mixed(mixed_design):
 
 
 def test_dg_k_lowers_its_level_at_every_step():
-    design = mukit.mu_synthesis(*SERVO, method="dg-k", tol=0.05)
+    design = mukit.mu_synthesis(*SERVO, method="dg-k")
     check_design(PLANT, BLOCKS, design)
     rows = [row for row in design.history if row.method == "dg-k"]
-    assert design.mu < 1.15
+    assert design.mu < 1.015 and design.converged
     assert all(row.mu <= 1.001 * row.norm for row in rows)
     assert (np.diff([row.norm for row in rows]) < 0.002).all()
 
 
-def test_distillation_passes_the_best_published_value():
+def distillation_column():
     # Skogestad and Postlethwaite, Multivariable Feedback Control, section 8.12.4
     eye, zero = np.eye(2), np.zeros((2, 2))
     gain = np.array([[87.8, -86.4], [108.2, -109.6]])
@@ -83,9 +84,36 @@ def test_distillation_passes_the_best_published_value():
     b = np.block([[eye / 75, zero, eye / 75], [zero, zero, eye], [zero, eye, zero]])
     c = np.block([[zero, -3.6 * eye, zero], [gain / 2, zero, 0.05 * eye], [-gain, zero, zero]])
     d = np.block([[zero, zero, 2 * eye], [zero, eye / 2, zero], [zero, -eye, zero]])
-    design = mukit.mu_synthesis((a, b, c, d), [Complex(), Complex()], 2, 2, tol=0.01)
-    check_design((a, b, c, d), [Complex(), Complex(), Full(2)], design)
-    assert design.mu < 0.98 and design.method == "d-k"
+    return control.ss(a, b, c, d)
+
+
+def test_distillation_passes_the_best_published_value_however_it_is_written():
+    plant, blocks = distillation_column(), [Complex(), Complex(), Full(2)]
+    # The weight of the uncertainty moves from z to w, and then w, u, y and time get other units.
+    weight, one = control.ss(control.tf([1, 0.2], [0.5, 1])), control.ss([], [], [], np.eye(4))
+    inverse = control.ss(control.tf([0.5, 1], [1, 0.2]))
+    moved = control.append(inverse, inverse, one) * plant * control.append(weight, weight, one)
+    rows, cols = np.array([[1e3], [1e-2], [1], [1], [50], [1]]), np.array([1e-3, 1e2, 1, 1, 1, 7])
+    scaled = 60 * plant.A, 60 * plant.B * cols, rows * plant.C, rows * plant.D * cols, 0.0
+    peaks = []
+    for spelling in (plant, moved, scaled):
+        design = mukit.mu_synthesis(spelling, blocks[:2], 2, 2)
+        check_design(spelling, blocks, design)
+        peaks.append(design.mu)
+    assert max(peaks) < min(0.945, 1.01 * min(peaks)) and design.method == "d-k"
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_restart_or_another_spelling_gains_nothing(seed):
+    a, b, c, d, _ = plant = random_plant(3, (3, 3), 1, 1, seed=seed)
+    rng, blocks = random("spelling", seed), [Complex(), Complex()]
+    t, split = rng.standard_normal((3, 3)), np.append(10 ** rng.uniform(-2, 2, 2), [1, 1])
+    inverse, rows = np.linalg.inv(t), split[:, None]
+    other = t @ a @ inverse, t @ b / split, rows * c @ inverse, rows * d / split
+    first = mukit.mu_synthesis(plant, blocks, 1, 1)
+    again = mukit.mu_synthesis(plant, blocks, 1, 1, controller=first.controller)
+    assert 0.995 * first.mu < again.mu <= 1.001 * first.mu
+    assert mukit.mu_synthesis(other, blocks, 1, 1).mu == pytest.approx(first.mu, rel=0.01)
 
 
 def test_singular_tank():
@@ -108,13 +136,23 @@ def test_a_repeated_block_gets_a_full_scaling():
     assert design.mu == pytest.approx(plain.mu, rel=0.05)
 
 
-def test_auto_takes_the_best_method_in_discrete_time():
+def test_auto_with_a_repeated_real_block_in_discrete_time():
     plant, blocks = random_plant(2, (4, 3), 1, 1, 0.1, 3), [Real(2), Full(1, 2)]
     design = mukit.mu_synthesis(plant, blocks, 1, 1, tol=0.09, order=2)
     check_design(plant, blocks, design)
-    assert {row.method for row in design.history} == {"h-inf", "d-k", "mu-k", "dg-k"}
+    assert {row.method for row in design.history} == {"h-inf", "d-k", "dg-k"}
     assert design.mu <= 1.005 * min(row.mu for row in design.history)
     assert design.controller.dt == 0.1 and design.history[0].omega.max() <= np.pi / 0.1
+
+
+def test_auto_turns_to_mu_k_if_dg_k_fails(monkeypatch):
+    def fail(h):
+        raise np.linalg.LinAlgError("no luck")
+
+    monkeypatch.setattr(_scalings, "_coprime_factors", fail)
+    with pytest.warns(mukit.ConvergenceWarning, match="step 1 of D,G-K failed"):
+        design = mukit.mu_synthesis(*SERVO, iterations=3, tol=0.05)
+    assert design.method == "mu-k" and design.mu < 1.2
 
 
 def test_one_full_block_is_the_h_infinity_problem():
@@ -132,7 +170,7 @@ def test_a_failed_step_keeps_the_best_so_far(monkeypatch):
     def fail(*args):
         raise np.linalg.LinAlgError("no luck")
 
-    monkeypatch.setattr(_iteration, "deflated", fail)
+    monkeypatch.setattr(_iteration.ControllerStep, "allows", fail)
     with pytest.warns(mukit.ConvergenceWarning, match="step 2 of D-K failed") as caught:
         design = mukit.mu_synthesis(*SERVO, method="d-k")
     check_design(PLANT, BLOCKS, design)
@@ -144,7 +182,7 @@ def test_a_fault_that_is_not_numerical_is_not_taken_for_a_failed_step(monkeypatc
     def fail(*args):
         raise ValueError("shapes do not match")
 
-    monkeypatch.setattr(_iteration, "deflated", fail)
+    monkeypatch.setattr(_iteration.ControllerStep, "allows", fail)
     with pytest.raises(ValueError, match="shapes do not match"):
         mukit.mu_synthesis(*SERVO, method="d-k")
 

@@ -9,13 +9,19 @@ from numpy.testing import assert_allclose
 from designs import random_plant
 from mukit import Complex, Full, Real
 from mukit._base._blocks import Structure
-from mukit._design.mu._cost import Coordinates, Samples, evaluate_cost, spectrum
+from mukit._design._plant import Plant
+from mukit._design.mu import _newton
+from mukit._design.mu._cost import Samples, SoftPeak, spectrum
 from mukit._design.mu._filters import Band
 from mukit._design.mu._fitting import fit_magnitude
+from mukit._design.mu._freedom import Freedom, Tangent
+from mukit._design.mu._gridded_loop import GriddedLoop, StructuredPlant
+from mukit._design.mu._ports import ports
 from mukit._design.mu._scalings import Scalings
-from mukit._lti._connect import inverted
+from mukit._design.reduce._polish import _Round
+from mukit._lti._connect import close, inverted
 from mukit._lti._stability import is_stable
-from mukit._lti._system import system
+from mukit._lti._system import System, static, system
 from problems import gaussian, random
 
 OMEGA = np.logspace(-3, 3, 121)
@@ -85,17 +91,63 @@ def test_the_scaled_plant_tests_the_inequality_of_the_upper_bound(seed):
     assert ((spectrum(n, g)[0][:, -1] < 1) == (expected[:, 0] < 1)).all()
 
 
-def test_the_gradient_of_the_cost():
+def test_the_gradient_and_the_hessian_of_the_soft_peak(monkeypatch):
     scalings, rng, omega = random_scalings(0), random("gradient"), OMEGA[::10]
-    m = 0.05 * gaussian(rng, len(omega), *STRUCTURE.shape)
-    samples = Samples(omega, m, np.full(len(omega), 1 / len(omega)))
-    first = evaluate_cost(scalings, scalings.values(omega), samples, 5)
-    coordinates = Coordinates(scalings, samples, first, BAND)
+    (p, q), points = STRUCTURE.shape, len(omega)
+    samples = Samples(omega, 0.05 * gaussian(rng, points, p, q), np.full(points, 1 / points))
+    after, before = 0.05 * gaussian(rng, points, p, 2), gaussian(rng, points, 3, q)
+    loop = Freedom(samples, Tangent(after, before, rng.standard_normal((points, 12, 5)), np.eye(5)))
+    cuts = np.cumsum([len(f.x) for f in scalings.filters.values()])
+    start = np.concatenate([*(f.x for f in scalings.filters.values()), np.zeros(5)])
 
-    def cost(y):
-        values, finish = coordinates.evaluate(y)
-        return finish(evaluate_cost(scalings, values, samples, 5))
+    def peak(step):
+        *parts, own = np.split(start + step, cuts)
+        return SoftPeak(scalings.with_parameters(parts), loop.moved(own).samples, 5)
 
-    for step in 1e-6 * rng.standard_normal((3, coordinates.size)):
-        difference = (cost(step)[0] - cost(-step)[0]) / 2
-        assert difference == pytest.approx(cost(0 * step)[1] @ step, rel=1e-4)
+    # The frequencies then come in several groups.
+    monkeypatch.setattr(_newton, "_GROUP_ENTRIES", 2**17)
+    gradient, hessian, _ = _newton.quadratic(peak(0), loop.tangent)
+    for step in 1e-6 * rng.standard_normal((3, len(start))):
+        difference = (peak(step).value - peak(-step).value) / 2
+        assert difference == pytest.approx(gradient @ step, rel=1e-4)
+    assert np.linalg.eigvalsh(hessian)[0] > -1e-9 * hessian.max()
+    # N is linear in the loop's parameters, so in those no term is left out.
+    step = np.append(0 * start[:-5], 1e-4 * rng.standard_normal(5))
+    bend = peak(step).value + peak(-step).value - 2 * peak(0).value
+    assert bend == pytest.approx(step @ hessian @ step, rel=1e-3)
+
+
+def test_a_step_slides_along_a_limit_that_it_is_close_to():
+    matrix, gradient = np.array([[1, 0.9], [0.9, 1]]), np.array([-1, -0.5])
+    step = _newton._least_in_box(matrix, gradient, np.full(2, -9.0), np.array([1e-7, 9]))
+    assert_allclose(step, [0, 0.5], atol=1e-6)
+
+
+def stable_controller(states, seed=0):
+    a, b, c, d, _ = random_plant(states, (0, 0), 2, 1, seed=seed)
+    return system(a / states - 2 * np.eye(states), b, 0.01 * c, 0.01 * d).transposed()
+
+
+@pytest.mark.parametrize("states", [0, 3, 25])
+def test_the_ports_give_the_effect_of_a_controllers_entries(states):
+    a, b, c, d, _ = random_plant(3, (3, 4), 2, 1)
+    plant, omega = system(a - 3 * np.eye(3), b, c, d), OMEGA[::20]
+    k = stable_controller(states) if states else static([[0.01, 0.02]])
+    change = 1e-6 * random("ports").standard_normal(k.table.shape)
+    _, after, before = ports(plant, k, omega)
+    ahead, behind = (
+        close(plant, System(k.table + sign * change, states, 0.0)).response(omega)
+        for sign in (1, -1)
+    )
+    assert_allclose(after @ change[0] @ before, (ahead - behind) / 2, rtol=1e-5, atol=1e-13)
+
+
+def test_the_gradient_of_polishing():
+    a, b, c, d, _ = random_plant(3, STRUCTURE.shape, 2, 1)
+    problem = StructuredPlant(Plant((a - 3 * np.eye(3), b, c, d), 2, 1), STRUCTURE.blocks, 1)
+    loop = GriddedLoop(problem, stable_controller(3))
+    loop.band = BAND
+    polishing = _Round(loop, random_scalings(0), 5 * loop.mu, 5)
+    for step in 1e-8 * random("polish").standard_normal((3, len(polishing._start))):
+        difference = (polishing.objective(step)[0] - polishing.objective(-step)[0]) / 2
+        assert difference == pytest.approx(polishing.objective(0 * step)[1] @ step, rel=1e-3)

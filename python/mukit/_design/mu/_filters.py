@@ -12,7 +12,6 @@ from ..._lti._gramians import minimal
 from ..._lti._system import System, static, system
 
 _MOST_DAMPING = 30.0
-_MOST_COEFFICIENT = 1e4
 
 
 class Band(NamedTuple):
@@ -69,6 +68,11 @@ class Magnitude:
             ratio = ratio * first[:, 0] / first[:, 1]
         return (self.x[0] + np.log(ratio))[:, None], slopes[:, None]
 
+    @property
+    def units(self) -> Floats:
+        """A change of each parameter that counts as large."""
+        return np.ones(len(self.x))
+
     def gain(self, omega: Floats) -> Floats:
         """The magnitude of the response."""
         return np.exp(self.evaluate(omega)[0][:, 0].real)
@@ -103,11 +107,12 @@ class Expansion:
     """A stable matrix filter: a constant, plus a band-pass and a low-pass for each section.
 
     Only the entries in `mask` are free. `x` holds their constants, and for each section log ω,
-    log ζ and their two coefficients.
+    log ζ and their two coefficients. Constants and coefficients stay under `most`.
     """
 
     x: Floats
     mask: np.ndarray
+    most: float = 1e4
 
     @property
     def _entries(self) -> int:
@@ -143,6 +148,19 @@ class Expansion:
             slopes[:, entry, start + 2 + entry], slopes[:, entry, start + 2 + k + entry] = b, lo
         return values, slopes
 
+    @property
+    def units(self) -> Floats:
+        """A change of each parameter that counts as large."""
+        k, units = self._entries, 3 + abs(self.x)
+        units[k:].reshape(-1, 2 + 2 * k)[:, :2] = 1
+        return units
+
+    def times(self, gain: float) -> Self:
+        """The filter times a constant."""
+        k, x = self._entries, gain * self.x
+        x[k:].reshape(-1, 2 + 2 * k)[:, :2] = self.sections
+        return dataclasses.replace(self, x=x)
+
     def as_matrices(self, values: np.ndarray) -> np.ndarray:
         """The free entries in their places."""
         matrices = np.zeros((len(values), *self.mask.shape), values.dtype)
@@ -151,13 +169,13 @@ class Expansion:
 
     def limits(self, band: Band) -> Floats:
         """The least (row 0) and the greatest values of x."""
-        free = np.tile([[-_MOST_COEFFICIENT], [_MOST_COEFFICIENT]], self._entries)
+        free = np.tile([[-self.most], [self.most]], self._entries)
         return np.hstack([free, *[band.limits(), free, free] * len(self._rows)])
 
     def with_section(self, section: Floats) -> Self:
         """The same response, with a section whose coefficients are zero for now."""
         x = np.concatenate([self.x, section, np.zeros(2 * self._entries)])
-        return type(self)(x, self.mask)
+        return dataclasses.replace(self, x=x)
 
     def realise(self) -> System:
         """A minimal realisation."""
@@ -183,9 +201,11 @@ def _oscillator(frequency: float, damping: float) -> tuple[Floats, Floats]:
     return frequency * np.array([[0, 1], [-1, -2 * damping]]), np.array([[0], [frequency]])
 
 
-def as_rows(values: Complexes, part: str) -> Floats:
+def as_rows(values: Complexes, part: str, axis: int = 0) -> Floats:
     """The "real" or the "imag" part, or "both" one above the other."""
-    return np.concatenate([values.real, values.imag]) if part == "both" else getattr(values, part)
+    if part == "both":
+        return np.concatenate([values.real, values.imag], axis)
+    return np.asarray(getattr(values, part))
 
 
 def best_section(

@@ -172,13 +172,18 @@ class GriddedLoop:
         controller = self.problem.plant.to_user(self.controller)
         return certify(self.problem, controller, self.worst_frequency, tol)
 
-    def samples(self, omega: Floats | None = None) -> Samples:
-        """The response at the given frequencies, or on the grid with μ's higher maxima."""
+    def samples(self, omega: Floats | None = None, density: int = 1) -> Samples:
+        """The response at the given frequencies, or on the grid with μ's higher maxima.
+
+        Each interval of the grid is cut into `density` parts.
+        """
         if omega is None:
             omega, upper = self.curve
             around = np.pad(upper, 1)
             tops = (upper >= np.maximum(around[:-2], around[2:])) & (upper >= 0.9 * upper.max())
-            omega = np.union1d(self._grid, omega[tops])
+            grid = self._grid
+            between = grid[:-1, None] + np.diff(grid)[:, None] * np.arange(density) / density
+            omega = np.union1d(np.append(between, grid[-1]), omega[tops])
         place = np.log(omega.clip(omega[omega > 0].min() / 2))
-        share = np.gradient(place).clip(0.03, 0.3)
+        share = (density * np.gradient(place)).clip(0.03, 0.3)
         return Samples(omega, self.response(omega), share / share.sum())

@@ -1,4 +1,4 @@
-"""The D step, and the D,G step: rational scalings for one closed loop.
+"""The D step, and the D,G step: rational scalings for a closed loop.
 
 A fit to the best scalings at each frequency starts D. Those are not unique, and G is often huge, so
 after that the filters are moved to lower the scaled gain itself.
@@ -8,41 +8,27 @@ import dataclasses
 
 import numpy as np
 
-from ..._base._adjoint import adjoint
 from ..._base._packed import Floats, expand_d
 from ..._matrix._batch import Settings, solve_slab
-from ._cost import Coordinates, Cost, Samples, curvature, descend, evaluate_cost, spectrum
+from ._cost import Samples, SoftPeak
 from ._filters import Band, Filter, best_section
 from ._fitting import fit_magnitude
+from ._freedom import Freedom
+from ._gridded_loop import GriddedLoop
+from ._newton import descended
 from ._scalings import Key, Scalings, Values, reference_block
 
 _FIRST_ORDER = 4
 _MOST_ORDER = {"diagonal": 10, "upper": 4, "lower": 4, "g": 6}
-# A section must lower the cost by this much, which is relative to μ, to be worth its states.
-_WORTH = 5e-4
-_STEPS = 40
+# To be worth its states, a section must lower μ by this fraction over the sharpness.
+_WORTH = 0.2
+_STEPS = 12
 
 
 def scaled_gain(scalings: Scalings, samples: Samples) -> Floats:
     """σ̄(D·M·D⁻¹) at each frequency."""
     n = scalings.apply(scalings.values(samples.omega), samples.m)[0]
     return np.linalg.norm(n, 2, axis=(1, 2))
-
-
-def deflated(scalings: Scalings, samples: Samples, boldness: float) -> Samples:
-    """The loop, divided by the level of its design, with its idle directions shrunk.
-
-    The central controller lifts every direction it can to just under the level, though few of them
-    set that level, and then no scaling can move. Its optimality shows which do: the multiplier of
-    a direction is inversely proportional to its distance from the level.
-    """
-    values = scalings.values(samples.omega)
-    n, g, _ = scalings.apply(values, samples.m)
-    squares, vectors = spectrum(n, g)
-    gaps = (1 - squares).clip(1e-9)
-    shrink = (vectors * ((gaps[:, -1:] / gaps) ** boldness)[:, None]) @ adjoint(vectors)
-    d = scalings.matrices(values, len(n), "right")
-    return samples._replace(m=samples.m @ np.linalg.solve(d, shrink @ d))
 
 
 def fit_scalings(identity: Scalings, samples: Samples, band: Band, order: int | None) -> Scalings:
@@ -72,59 +58,63 @@ def fit_scalings(identity: Scalings, samples: Samples, band: Band, order: int | 
     return identity.with_filters(fits)
 
 
-class ScalingStep:
-    """Improves scalings for a closed loop that is divided by its peak of μ."""
+def improved(
+    scalings: Scalings, loop: Freedom, band: Band, sharpness: float, order: int | None, rounds: int
+) -> tuple[Scalings, float]:
+    """Move the filters, and in some `rounds` add sections to them for as long as that pays.
 
-    def __init__(self, samples: Samples, band: Band, sharpness: float, order: int | None) -> None:
-        self._samples, self._band, self._sharpness, self._order = samples, band, sharpness, order
+    The loop is divided by about its peak. The second result is the peak that is then expected.
+    """
+    worth = _WORTH / sharpness
 
-    def cost(self, scalings: Scalings) -> Cost:
-        """The cost of some scalings."""
-        values = scalings.values(self._samples.omega)
-        return evaluate_cost(scalings, values, self._samples, self._sharpness)
+    def descend(scalings: Scalings, loop: Freedom) -> tuple[SoftPeak, Freedom]:
+        peak = SoftPeak(scalings, loop.samples, sharpness)
+        return descended(peak, loop, band, _STEPS, worth / 4)
 
-    def improve(self, scalings: Scalings, rounds: int) -> Scalings:
-        """Move the filters, and add sections to them for as long as that pays."""
-        if not scalings.filters:
-            return scalings
-        scalings = self._optimise(scalings)
-        cost = self.cost(scalings)
-        for _ in range(rounds):
-            grown = self._grown(scalings, cost)
-            if not grown:
-                break
-            larger = self._optimise(scalings.with_filters(grown))
-            lower = self.cost(larger)
-            if cost.value - lower.value < _WORTH * len(grown):
-                break
-            scalings, cost = larger, lower
+    if not scalings.filters:
+        return scalings, 1.0
+    peak, loop = descend(scalings, loop)
+    for _ in range(rounds):
+        grown = _grown(peak, band, order, worth)
+        if not grown:
+            break
+        lower, moved = descend(peak.scalings.with_filters(grown), loop)
+        if peak.value - lower.value < worth * len(grown):
+            break
+        peak, loop = lower, moved
+    bound = max(peak.bound, 1e-3)
+    return peak.scalings.with_g_times(1 / bound), bound
+
+
+def _grown(peak: SoftPeak, band: Band, order: int | None, worth: float) -> dict[Key, Filter]:
+    """The filters that promise most from one more section, with that section."""
+    scalings, samples, gradients, offers = peak.scalings, peak.samples, peak.gradients()[0], {}
+    for key, old in scalings.filters.items():
+        if old.order + 2 <= (_MOST_ORDER[key.role] if order is None else order):
+            curvature, part = peak.curvature * peak.stiffness(key), scalings.part(key)
+            offers[key] = best_section(old, samples.omega, curvature, gradients[key], part, band)
+    bar = max([worth / 4, *(0.3 * gain for _, gain in offers.values())])
+    return {
+        key: scalings.filters[key].with_section(section)
+        for key, (section, gain) in offers.items()
+        if gain >= bar
+    }
+
+
+def proving_scalings(
+    loop: GriddedLoop, samples: Samples, band: Band, order: int | None
+) -> Scalings:
+    """Rational scalings, with G, that come close to the μ of a loop that stays as it is."""
+    scalings = Scalings.identity(loop.problem.complex_structure)
+    if not loop.mu:
         return scalings
-
-    def _grown(self, scalings: Scalings, cost: Cost) -> dict[Key, Filter]:
-        """The filters that promise most from one more section, with that section."""
-        offers = {}
-        for key, old in scalings.filters.items():
-            most = _MOST_ORDER[key.role] if self._order is None else self._order
-            if old.order + 2 <= most:
-                weights, part = curvature(scalings, key, self._samples, cost), scalings.part(key)
-                offers[key] = best_section(
-                    old, self._samples.omega, weights, cost.gradients[key], part, self._band
-                )
-        bar = max([_WORTH / 4, *(0.3 * gain for _, gain in offers.values())])
-        return {
-            key: scalings.filters[key].with_section(section)
-            for key, (section, gain) in offers.items()
-            if gain >= bar
-        }
-
-    def _optimise(self, scalings: Scalings) -> Scalings:
-        coordinates = Coordinates(scalings, self._samples, self.cost(scalings), self._band)
-
-        def objective(y: Floats) -> tuple[float, Floats]:
-            values, finish = coordinates.evaluate(y)
-            return finish(evaluate_cost(scalings, values, self._samples, self._sharpness))
-
-        return coordinates.scalings(descend(objective, coordinates.size, _STEPS))
+    scalings = fit_scalings(scalings, samples, band, order)
+    scalings = Scalings(loop.problem.structure, scalings.filters).with_g()
+    for sharpness in (20.0, 100.0):
+        fixed = Freedom(samples.times(1 / loop.mu))
+        scalings, bound = improved(scalings, fixed, band, sharpness, order, rounds=3)
+        scalings = scalings.with_g_times(bound)
+    return scalings
 
 
 def between(old: Scalings, new: Scalings, fraction: float) -> Scalings:

@@ -7,7 +7,7 @@ prove μ ≤ β wherever NᴴN + j(GN − NᴴG) ⪯ I.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +19,9 @@ from ..._lti._connect import diagonal, inverted, product
 from ..._lti._system import System, static, system
 from ..hinf._riccati import stabilising_solution
 from ._filters import Expansion, Filter, Magnitude
+
+# The scaled plant lies within 1/G² of being all-pass, which the Riccati equations must resolve.
+_MOST_G = 300.0
 
 
 class Key(NamedTuple):
@@ -62,7 +65,7 @@ class Scalings:
     def with_g(self) -> Self:
         """These scalings, with G = 0 on each real block."""
         zeros = {
-            Key(k, "g"): Expansion(np.zeros(b.order**2), np.ones((b.order, b.order), bool))
+            Key(k, "g"): Expansion(np.zeros(b.order**2), np.ones((b.order, b.order), bool), _MOST_G)
             for k, b in enumerate(self.structure)
             if b.is_real
         }
@@ -71,6 +74,16 @@ class Scalings:
     def with_filters(self, filters: Mapping[Key, Filter]) -> Self:
         """These scalings, with some filters replaced."""
         return type(self)(self.structure, {**self.filters, **filters})
+
+    def with_parameters(self, parts: Sequence[Floats]) -> Self:
+        """These scalings, with a new x for each filter."""
+        pairs = zip(self.filters.items(), parts, strict=True)
+        return self.with_filters({key: dataclasses.replace(f, x=x) for (key, f), x in pairs})
+
+    def with_g_times(self, gain: float) -> Self:
+        """These scalings, with G times a constant."""
+        keys = (key for key in self.filters if key.role == "g")
+        return self.with_filters({key: self._expansion(key).times(gain) for key in keys})
 
     @property
     def size(self) -> int:
@@ -153,6 +166,54 @@ class Scalings:
             return gradients
 
         return n, g, pull_back
+
+    def tangents(
+        self, key: Key, values: Values, n: Complexes, g: Complexes
+    ) -> tuple[Complexes, Complexes]:
+        """How N = D·M·D⁻¹ and jG change with each number in the effective `part` of a filter.
+
+        The shape is (points, numbers, p, q). A turn of N is given as the opposite turn of G, which
+        has the same effect on the bound.
+        """
+        placed, part = list(self.structure)[key.block], self.part(key)
+        _, rows, cols = placed
+        count = values[key].shape[1] * (2 if part == "both" else 1)
+        dn, dg = np.zeros((2, len(n), count, *n.shape[1:]), complex)
+        if part == "real":
+            dn[:, 0, rows] = n[:, rows]
+            dn[:, 0, :, cols] -= n[:, :, cols]
+        elif part == "imag":
+            dg[:, 0, rows, cols] = 1j
+        else:
+            x = self._generators(key, placed.order, values)
+            x = np.concatenate([x, 1j * x], axis=1)
+            stretch, turn = (x + adjoint(x)) / 2, (x - adjoint(x)) / 2
+            if key.role == "g":
+                dg[:, :, rows, cols] = turn
+            else:
+                dn[:, :, rows] = stretch @ n[:, None, rows]
+                dn[:, :, :, cols] -= n[:, None, :, cols] @ stretch
+                own = g[:, None, rows, cols]
+                dg[:, :, rows, cols] = own @ turn - turn @ own
+        return dn, dg
+
+    def _generators(self, key: Key, order: int, values: Values) -> Complexes:
+        """δD·D⁻¹, or δH, on a repeated block, for a unit change of each entry of a filter."""
+        eye = np.eye(order)
+        if key.role == "diagonal":
+            return np.diag(eye[key.channel])[None, None] + 0j
+        units = self._expansion(key).as_matrices(np.eye(values[key].shape[1]) + 0j)[None]
+        if key.role == "g":
+            return units
+        upper, lower = (
+            eye + self._expansion(other).as_matrices(values[other])
+            for other in (Key(key.block, "upper"), Key(key.block, "lower"))
+        )
+        zero = np.zeros((len(upper), 1))
+        logs = np.hstack([values.get(Key(key.block, "diagonal", i), zero) for i in range(order)])
+        d = np.exp(logs)[:, :, None] * eye
+        before, whole = (d, d @ upper) if key.role == "upper" else (d @ upper, d @ upper @ lower)
+        return before[:, None] @ units @ np.linalg.inv(whole)[:, None]
 
     def matrices(self, values: Values, points: int, side: Literal["left", "right"]) -> Complexes:
         """D on the side of M's rows (left) or of its columns (right)."""

@@ -22,8 +22,9 @@ from ..._uncertain import accepts_model
 from .._plant import Plant
 from .._results import History, MuSynthesisResult, Row
 from ..hinf._synthesis import NO_CONTROLLER
+from ._controller_step import Iterate
 from ._gridded_loop import MARGINAL, StructuredPlant
-from ._iteration import Iterate, Iteration, Options
+from ._iteration import Iteration, Options
 from ._selection import best_certified
 
 _MOST_ORDER = 20
@@ -63,12 +64,12 @@ def mu_synthesis(
         The number of measurements and of controls.
     method : {"auto", "d-k", "mu-k", "dg-k"}
         D-K designs as if real blocks were complex. μ-K and D,G-K use that they are real, and start
-        from the D-K controller. "auto" takes the best of all three. Without real blocks, each of
-        these is D-K.
+        from the D-K controller. "auto" is D,G-K, and then μ-K if a step of that failed. Without
+        real blocks, each of these is D-K.
     controller : system, optional
         A stabilising controller to start from. The result is no worse than it.
     tol : float
-        A method ends when three steps together lower μ by less than this fraction.
+        A method ends when two steps together, or three of μ-K, gain less than this fraction.
     iterations : int
         The most steps of each method.
     order : int, optional

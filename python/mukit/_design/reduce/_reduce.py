@@ -22,14 +22,14 @@ from ..mu._gridded_loop import (
     StructuredPlant,
     certify,
 )
+from ..mu._scaling_step import proving_scalings
 from ..mu._scalings import Scalings
 from ..mu._truncation import (
     balanced_controllers,
-    polished,
-    proving_scalings,
     shortest_truncation,
     truncations,
 )
+from ._polish import polished
 
 _MOST_STAGES = 4
 
@@ -121,7 +121,7 @@ class _Descent:
 
     def __init__(self, full: GriddedLoop, advance: Callable[..., object]) -> None:
         self._full, self._advance = full, advance
-        self._scalings = proving_scalings(full)
+        self._scalings = proving_scalings(full, full.samples(), full.band, None)
         self._balanced = balanced_controllers(full, self._scalings)
 
     def _cut(

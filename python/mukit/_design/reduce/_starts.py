@@ -10,15 +10,16 @@ from ..._base._errors import InputError
 from ..._lti._system import System
 from .._plant import Plant
 from ..hinf._search import AMOUNTS, Search
+from ..mu._controller_step import Iterate
 from ..mu._gridded_loop import GriddedLoop, StructuredPlant
-from ..mu._iteration import Iterate, Iteration, Options
+from ..mu._iteration import Iteration, Options
 from ..mu._scalings import Scalings
 from ..mu._truncation import balanced_controllers, truncations
 
 _MOST = 4
 # How far over the least level the H∞ designs lie. A gentler one often survives truncation better.
 _MILD, _CLEAR = 0.05, 0.5
-_QUICK = Options(iterations=3, tol=0.02, order=2, omega=None)
+_QUICK = Options(iterations=2, tol=0.02, order=None, omega=None)
 # An unstable truncation may have split a pair of poles, so the next lower orders are tried too.
 _ORDERS = 3
 
@@ -54,7 +55,7 @@ def _full_designs(problem: StructuredPlant) -> list[tuple[GriddedLoop, Scalings]
             return [(loop, identity) for loop in _suboptimal(problem)]
         iterates: list[Iterate] = []
         iteration = Iteration(problem, _QUICK, iterates.append)
-        iteration.run("mu-k", iteration.start(None))
+        iteration.run("dg-k", iteration.start(None))
         # The best of each method, as the later entries replace the earlier.
         best = {i.method: i for i in sorted(iterates, key=lambda i: -i.loop.mu)}
         return [(i.loop, i.scalings) for i in sorted(best.values(), key=lambda i: i.loop.mu)]
