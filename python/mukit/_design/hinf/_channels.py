@@ -53,7 +53,9 @@ def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _S
     if n:
         states = system(effect.a, effect.b, np.eye(n), np.zeros((n, ncon))).evaluate(omega)
         terms = np.linalg.norm(effect.c) * np.linalg.norm(np.nan_to_num(states), axis=1)
-        gains = np.maximum(gains, _LEAST_SHARE * terms)
+        # A small cost on a control that has no effect would let the design exploit rounding.
+        idle = (gains <= _RANK_TOLERANCE * terms).all(axis=0)
+        gains = np.maximum(gains, np.where(idle, 1, _LEAST_SHARE) * terms)
     gains = np.where(gains > 0, gains, 1.0)
     # Near-integrators inflate the typical gain, so D12 is judged against the highest frequency.
     typical = np.minimum(np.median(gains, axis=0), 1e3 * gains[-1])

@@ -1,54 +1,68 @@
 """The norm of a loop, and whether it survives being closed and analysed in plain doubles."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ... import _core
+from ..._base._packed import Complexes
 from ..._lti._balance import balanced
 from ..._lti._stability import excess, in_s_plane, is_stable, top_frequency
 from ..._lti._system import System
 
 # How far each entry of the controller is moved, relatively, and in how many random ways.
-_JITTER, _TRIALS = 4 * np.finfo(float).eps, 3
+_JITTER, _TRIALS = 4 * np.finfo(float).eps, 6
+# At a drift of 1 a pole can cross the axis. Trials that stay stable near that are only lucky.
+_MOST_DRIFT = 0.05
 
 
-def loop_norm(loop: System, tol: float) -> float:
-    """The value of `hinf_norm`, without its warnings."""
-    if not is_stable(loop):
-        return np.inf
-    found = _core.largest_gain(loop, tol)
-    return np.inf if isinstance(found, float) else float(found[0])
+def loop_norm(loop: System) -> tuple[float, bool]:
+    """The value of `hinf_norm` and whether it has converged, without its warnings."""
+    value = 0.0
+    # A nearly optimal loop is so flat that crossings of a level just over it may not be resolved.
+    for tol in (1e-8, 1e-5):
+        found = _core.largest_gain(loop, tol) if is_stable(loop) else 0.0
+        if isinstance(found, float):
+            return np.inf, True
+        value = max(value, float(found[0]))
+        if not found[2]:
+            return value, True
+    return value, False
 
 
-def sound_realisation(plant: System, controller: System, bound: float) -> System | None:
-    """The controller in states for which rounding keeps the loop under the bound, if any are found.
+def realisations(controller: System) -> Iterator[System]:
+    """The controller, and then the same with fast and slow modes in states of their own.
 
-    A high gain spreads huge entries over the whole of an observer's A, and their last digits then
-    hold its slow modes. Where that does harm, fast and slow modes get states of their own.
+    A high gain gives an observer's A huge entries, whose last digits hold its slow modes.
     """
-    if _survives_rounding(plant, controller, bound):
-        return controller
-    other = balanced(controller.separated)
-    return other if _survives_rounding(plant, other, bound) else None
+    yield controller
+    if controller.separated is not controller:
+        yield balanced(controller.separated)
 
 
-def _survives_rounding(plant: System, controller: System, bound: float) -> bool:
+def survives_rounding(plant: System, controller: System, bound: float) -> bool:
     """Whether the loop keeps under the bound for a user who takes no special care.
 
     mukit's own analysis copes with loops whose slow poles drown in the rounding of the fast ones.
-    Other tools begin with an orthogonal reduction of A, so that is done here too, after the last
-    digits of the controller have been changed.
+    Other tools balance A and reduce it by orthogonal steps. How much that loses depends on the way
+    of balancing and on the order of the states, so both vary here, as do the controller's last
+    digits.
     """
     from scipy.linalg import schur
 
-    rng, dt = np.random.default_rng(0), plant.dt
-    for _ in range(_TRIALS):
+    rng, dt, first = np.random.default_rng(0), plant.dt, np.zeros(0, complex)
+    for trial in range(_TRIALS):
         table = controller.table * (1 + _JITTER * rng.uniform(-1, 1, controller.table.shape))
-        loop = balanced(_plainly_closed(plant, System(table, controller.states)))
+        loop = _plainly_closed(plant, System(table, controller.states))
         if not loop.states:
-            return loop_norm(loop, 1e-4) <= bound
+            return loop_norm(loop)[0] <= bound
+        order = rng.permutation(loop.states) if trial > 1 else np.arange(loop.states)
+        loop = loop.with_matrices(loop.a[np.ix_(order, order)], loop.b[order], loop.c[:, order])
+        loop = balanced(loop) if trial % 2 else _balanced_by_lapack(loop)
         a, basis = schur(loop.a)
         poles = np.linalg.eigvals(a) + 0j
-        if excess(poles, dt).max() >= 0:
+        first = first if trial else poles
+        if excess(poles, dt).max() >= 0 or _drift(first, poles, dt) > _MOST_DRIFT:
             return False
         # What rounding adds to the response is largest near a pole.
         poles = in_s_plane(poles, dt)
@@ -58,6 +72,20 @@ def _survives_rounding(plant: System, controller: System, bound: float) -> bool:
         if not np.isfinite(gains).all() or np.linalg.norm(gains, 2, axis=(1, 2)).max() > bound:
             return False
     return True
+
+
+def _drift(poles: Complexes, moved: Complexes, dt: float) -> float:
+    """The relative change of the characteristic polynomial, on the axis beside each pole."""
+    points = (np.exp(1j * np.angle(poles)) if dt else 1j * poles.imag)[:, None]
+    logs = np.log(points - moved) - np.log(points - poles)
+    return float(abs(np.expm1(logs.sum(axis=1))).max())
+
+
+def _balanced_by_lapack(g: System) -> System:
+    from scipy.linalg.lapack import dgebal
+
+    a, _, _, t, _ = dgebal(g.a, scale=1)
+    return g.with_matrices(a, g.b / t[:, None], g.c * t)
 
 
 def _plainly_closed(g: System, k: System) -> System:

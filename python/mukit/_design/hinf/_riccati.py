@@ -26,10 +26,15 @@ class _Feedback(NamedTuple):
     disturbance: Floats
     control: Floats
 
+    def turned(self, basis: Floats) -> "_Feedback":
+        """In the states whose directions are the columns of an orthogonal basis."""
+        return _Feedback(basis.T @ self.x @ basis, self.disturbance @ basis, self.control @ basis)
+
 
 class Solution(NamedTuple):
-    """The solutions X and Y for a level, and Y·X/level²."""
+    """The solutions X and Y for a level, and Y·X/level², in the states of `plant`."""
 
+    plant: System
     level: float
     primal: _Feedback
     dual: _Feedback
@@ -106,22 +111,23 @@ def _staircase(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 class _FullInformation:
-    """The control Riccati equation of a plant with D12 = [0; I]."""
+    """The control Riccati equation of a plant with D12 = [0; I], in the states of `plant`."""
 
     def __init__(self, g: System, nmeas: int, ncon: int, cheap: bool) -> None:
         p, q = g.shape[0] - nmeas, g.shape[1] - ncon
-        free, reached = slice(p - ncon), slice(p - ncon, p)
-        a, b2, basis = _staircase(g.a, g.b[:, q:]) if cheap else (g.a, g.b[:, q:], np.eye(g.states))
-        c = g.c @ basis
+        self.basis = np.eye(g.states)
+        if cheap:
+            a, b2, self.basis = _staircase(g.a, g.b[:, q:])
+            g = system(a, np.hstack([self.basis.T @ g.b[:, :q], b2]), g.c @ self.basis, g.d)
+        self.plant, self._b2 = g, g.b[:, q:]
+        self._free, self._reached = ((g.c[k], g.d[k, :q]) for k in np.s_[: p - ncon, p - ncon : p])
         # Taking the errors that u reaches as the new input spares Q a cancellation.
-        self._a = a - b2 @ c[reached]
-        self._b1 = basis.T @ g.b[:, :q] - b2 @ g.d[reached, :q]
-        self._b2, self._basis = b2, basis
-        self._free, self._reached = (c[free], g.d[free, :q]), (c[reached], g.d[reached, :q])
+        self._a = g.a - self._b2 @ self._reached[0]
+        self._b1 = g.b[:, :q] - self._b2 @ self._reached[1]
 
     def solve(self, level: float) -> _Feedback | None:
-        """The solution, in the plant's states, if there is one."""
-        (c, d), b2, basis = self._free, self._b2, self._basis
+        """The solution, if there is one."""
+        (c, d), b2 = self._free, self._b2
         root = np.linalg.inv(np.linalg.cholesky(level**2 * np.eye(d.shape[1]) - d.T @ d))
         drive, cross = self._b1 @ root.T, root @ d.T @ c
         a = self._a + drive @ cross
@@ -130,8 +136,11 @@ class _FullInformation:
         if x is None or (np.linalg.eigvals(a - b2 @ (b2.T @ x)).real >= 0).any():
             return None
         worst = root.T @ (cross + drive.T @ x)
-        control = -b2.T @ x - self._reached[0] - self._reached[1] @ worst
-        return _Feedback(basis @ x @ basis.T, worst @ basis.T, control @ basis.T)
+        return _Feedback(x, worst, -b2.T @ x - self._reached[0] - self._reached[1] @ worst)
+
+    def gain(self, feedback: _Feedback) -> float:
+        """The size of what the control adds to A."""
+        return float(abs(self._b2 @ feedback.control).max(initial=0))
 
 
 def _normalise_controls(g: System, nmeas: int, ncon: int) -> tuple[System, Floats]:
@@ -160,10 +169,11 @@ class Equations:
 
     def __init__(self, plant: System, nmeas: int, ncon: int, cheap: bool = False) -> None:
         g, self._controls, self._measurements = _normalise(plant, nmeas, ncon)
-        self._g = g = g if cheap else balanced(g)
+        g = g if cheap else balanced(g)
         self._nmeas, self._ncon = nmeas, ncon
         self._primal = _FullInformation(g, nmeas, ncon, cheap)
         self._dual = _FullInformation(g.transposed(), ncon, nmeas, cheap)
+        self._turn = self._dual.basis.T @ self._primal.basis
 
     def solve(self, level: float) -> Solution | None:
         """Their solutions, if a controller can keep the norm under the level."""
@@ -172,18 +182,23 @@ class Equations:
         dual = primal and self._dual.solve(level)
         if not primal or not dual:
             return None
+        # The controller gets the states that confine the higher gain to a few rows or columns.
+        if self._primal.gain(primal) >= self._dual.gain(dual):
+            g, dual = self._primal.plant, dual.turned(self._turn)
+        else:
+            g, primal = self._dual.plant.transposed(), primal.turned(self._turn.T)
         coupling = dual.x @ primal.x / level**2
         if abs(np.linalg.eigvals(coupling)).max(initial=0) >= 1:
             return None
-        return Solution(level, primal, dual, coupling)
+        return Solution(g, level, primal, dual, coupling)
 
     def all_controllers(self, solution: Solution, dt: float) -> System:
         """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level.
 
         With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
         """
-        g, nmeas, ncon, level = self._g, self._nmeas, self._ncon, solution.level
-        j = balanced(_without_feedthrough(g, nmeas, ncon, solution))
+        g, nmeas, ncon, level = solution.plant, self._nmeas, self._ncon, solution.level
+        j = balanced(_without_feedthrough(solution, nmeas, ncon))
         if dt:
             j = _centred_at(2 / dt, j, g, nmeas, ncon, level)
         j = _with_feedthrough(j, g.d[-nmeas:, -ncon:], level)
@@ -197,9 +212,9 @@ def central(j: System, nmeas: int, ncon: int) -> System:
     return balanced(j.picked(slice(ncon), slice(nmeas)))
 
 
-def _without_feedthrough(g: System, nmeas: int, ncon: int, solution: Solution) -> System:
+def _without_feedthrough(solution: Solution, nmeas: int, ncon: int) -> System:
     """J for a normalised plant, as if D22 were zero."""
-    level, primal, dual, coupling = solution
+    g, level, primal, dual, coupling = solution
     p, q = g.shape[0] - nmeas, g.shape[1] - ncon
     i, k = p - ncon, q - nmeas
     d11, d12, d21, d22 = g.d[:i, :k], g.d[:i, k:q], g.d[i:p, :k], g.d[i:p, k:q]

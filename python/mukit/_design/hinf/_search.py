@@ -14,6 +14,8 @@ from ._riccati import central
 
 # Weights of the added channels, relative to the plant's own gains.
 AMOUNTS = tuple(10.0**-k for k in range(1, 13))
+# A level can rest for decades before it falls again. A fall after more than these is rounding.
+_LEAPS = AMOUNTS[:8]
 # The share of a step's gain that is given up for a rougher bisection, and for larger amounts.
 _SPARED = 0.2
 
@@ -83,7 +85,7 @@ class Search:
                 continue
             if step.high < np.inf:
                 steps.append(step)
-        return self._best(steps, margin, margin)
+        return self._best(steps, margin, margin)[0]
 
     def optimal_or_regularised(self, guess: float, margin: float) -> Design | None:
         """As `optimal`. If rounding spoils that, the plant is treated as having every fault."""
@@ -103,7 +105,14 @@ class Search:
 
         def attempt() -> Design | None:
             steps = self._descent(margin)
-            design = self._best(steps, margin, 0.6 * tol)
+            design, index = self._best(steps, margin, 0.6 * tol)
+            if design and index + 1 < len(steps) and design.achieved > self.negligible:
+                # Rounding sets in somewhere between this step and the next.
+                good, spoilt = steps[index : index + 2]
+                middle = tuple(np.sqrt(good.amounts) * np.sqrt(spoilt.amounts))
+                step = self._levels.narrowed(Bracket(middle, spoilt.low, good.high), margin / 2)
+                other = self._backed_off(step.high, middle, 0.6 * tol, 1)
+                design = other if other and other.achieved < design.achieved else design
             leasts.extend([s.high for s in steps] + ([design.least_level] if design else []))
             return design
 
@@ -114,7 +123,7 @@ class Search:
         if lower > self.negligible and (
             not design
             or lower > min(leasts)
-            or any(self._levels.allow(lower, (amount,) * 4) for amount in AMOUNTS[1:8:2])
+            or any(self._levels.allow(lower, (amount,) * 4) for amount in _LEAPS[1::2])
         ):
             design = self._or_regularised(design, margin, attempt)
         return design and design._replace(least_level=min(leasts))
@@ -153,7 +162,7 @@ class Search:
                 break
             level = last / (1 + margin)
             smaller = dict.fromkeys(
-                tuple(x and max(x * factor, AMOUNTS[-1]) for x in before) for factor in AMOUNTS
+                tuple(x and max(x * factor, AMOUNTS[-1]) for x in before) for factor in _LEAPS
             )
             amounts = next((a for a in smaller if levels.allow(level, a)), None)
             if amounts is None:
@@ -172,22 +181,24 @@ class Search:
             steps.append(step)
         return steps
 
-    def _best(self, steps: list[Bracket], margin: float, back_off: float) -> Design | None:
-        """The design of the last step, or of an earlier one if that is as good."""
-        best = None
-        for step in reversed(steps):
+    def _best(
+        self, steps: list[Bracket], margin: float, back_off: float
+    ) -> tuple[Design | None, int]:
+        """The design of the last step, or of an earlier one if that is as good, and its index."""
+        best, chosen = None, 0
+        for index, step in reversed(list(enumerate(steps))):
             if best and self.negligible < best.achieved <= step.low:
                 break
             least = self._levels.narrowed(step, margin / 2).high
             # Larger amounts cure rounding better than a higher level does, while there are any.
-            design = self._backed_off(least, step.amounts, back_off, 16 if step is steps[0] else 2)
+            design = self._backed_off(least, step.amounts, back_off, 2 if index else 16)
             if design and (not best or design.achieved <= max(best.achieved, self.negligible)):
-                best = design
+                best, chosen = design, index
             elif best and best.achieved <= least:
                 break
             if best and self.negligible < best.achieved <= least * (1 + 2 * back_off):
                 break
-        return best
+        return best, chosen
 
     def _backed_off(
         self, least: float, amounts: Amounts, margin: float, tries: int
@@ -211,6 +222,6 @@ class Search:
             if family := self._levels.all_controllers(level, amounts):
                 controller = central(family, self._nmeas, self._ncon)
                 if np.isfinite(achieved := self._measure(controller)):
-                    amount = min(filter(None, amounts), default=0.0)
+                    amount = float(min(filter(None, amounts), default=0))
                     return Design(family, controller, level, least, achieved, amount)
         return None

@@ -11,7 +11,7 @@ from ..._lti._system import System
 from ..._margins._loops import checked_limit
 from .._plant import Plant
 from .._results import HinfResult
-from ._doubles import loop_norm, sound_realisation
+from ._doubles import loop_norm, realisations, survives_rounding
 from ._search import Design, Search
 
 NO_CONTROLLER = (
@@ -26,10 +26,14 @@ _NEARLY = 100
 
 
 class _Found(NamedTuple):
-    """A design, its controller for the user's plant, and whether that survives rounding."""
+    """A design, with its controller for the user's plant.
+
+    It `works` if it survives rounding, and is `measured` if the search for its norm converged.
+    """
 
     design: Design
     controller: System
+    measured: bool
     works: bool
     search: Search
 
@@ -42,7 +46,8 @@ def hinf_synthesis(
     The closed loop is ``P11 + P12·K·(I − P22·K)⁻¹·P21``. Two Riccati equations decide whether a
     level can be met (Glover and Doyle, 1988), and a bisection finds the least. A plant that breaks
     their assumptions, by a rank-deficient D12 or D21 or by zeros on the stability boundary, gets
-    small extra channels, as large as the norm on the plant itself allows.
+    small extra channels, as large as the norm on the plant itself allows. A controller is kept
+    only if it still works when its last digits change and the loop is closed in plain doubles.
 
     Parameters
     ----------
@@ -55,7 +60,8 @@ def hinf_synthesis(
         Keep the norm under this level, and do not minimise it.
     tol : float
         How far, relatively, the norm may lie above the optimum. Part of this is spent on purpose:
-        close to the optimum, the controller's gain or one of its poles grows without bound.
+        close to the optimum, the controller's gain or one of its poles grows without bound. A norm
+        of a millionth of the open loop's typical gain counts as an optimum of zero.
 
     Returns
     -------
@@ -72,7 +78,8 @@ def hinf_synthesis(
     Warns
     -----
     ConvergenceWarning
-        If rounding keeps the controller from its `level`, or from the optimum. `gamma` still holds.
+        If rounding keeps the controller from its `level`, or from the optimum, or if no controller
+        was found that survives rounding. `gamma` still holds.
 
     Examples
     --------
@@ -89,7 +96,7 @@ def hinf_synthesis(
     found = _designed(p, gamma, tol)
     if found is None:
         raise MukitError(NO_CONTROLLER)
-    design, controller, works, search = found
+    design, controller, measured, works, search = found
     if gamma is not None and design.achieved >= gamma:
         raise InputError(
             f"no controller was found that keeps the norm under gamma={gamma:.6g}: the best has "
@@ -109,6 +116,11 @@ def hinf_synthesis(
             f"rounding has limited the design: its norm of {design.achieved:.6g} holds, but it was "
             f"made for {design.level:.6g}, and about {design.least_level:.6g} should be possible. "
             "Raise tol, or give every control a cost and every measurement some noise"
+        )
+    if not measured:
+        warn_unconverged(
+            f"the loop attains the gain {design.achieved:.10g}, but its norm may be higher: "
+            "hinf_norm says why. peak_mu with one full block proves an upper bound"
         )
     return HinfResult(
         controller,
@@ -130,22 +142,20 @@ def least_norm_controller(plant: Plant, tol: float) -> System | None:
 
 def _designed(plant: Plant, gamma: float | None, tol: float) -> _Found | None:
     """The best design that survives rounding. If none does, or none meets `gamma`, the best."""
-    realised: dict[System, System] = {}
+    realised: dict[System, tuple[System, bool]] = {}
     strict, refused = True, False
 
     def norm(of_model: System) -> float:
         nonlocal refused
-        realised[of_model] = controller = plant.to_user(of_model)
-        value = loop_norm(close(plant.given, controller), 1e-8)
-        if not strict or value == np.inf:
-            return value
-        bound = value + _ROUNDING_SHARE * max(value, search.negligible)
-        sound = sound_realisation(plant.given, controller, bound)
-        if sound is None:
-            refused = True
-            return np.inf
-        realised[of_model] = sound
-        return value if sound is controller else loop_norm(close(plant.given, sound), 1e-8)
+        for controller in realisations(plant.to_user(of_model)):
+            value, measured = loop_norm(close(plant.given, controller))
+            if value < np.inf:
+                bound = value + _ROUNDING_SHARE * max(value, search.negligible)
+                if not strict or survives_rounding(plant.given, controller, bound):
+                    realised[of_model] = controller, measured
+                    return value
+                refused = True
+        return np.inf
 
     def attempt() -> Design | None:
         return (None if gamma is None else search.at_level(gamma)) or search.gentlest(tol)
@@ -155,4 +165,4 @@ def _designed(plant: Plant, gamma: float | None, tol: float) -> _Found | None:
     if refused and not (design and design.achieved < (gamma or np.inf)):
         strict = False
         design = attempt()
-    return design and _Found(design, realised[design.controller], strict, search)
+    return design and _Found(design, *realised[design.controller], strict, search)
