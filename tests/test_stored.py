@@ -22,9 +22,10 @@ def release(request):
     return pickle.loads(request.param.read_bytes())
 
 
-def test_results_stored_in_format_1_open_and_still_hold():
-    stored = pickle.loads((FOLDER / "format-1.pickle").read_bytes())
-    assert len(stored) == 9
+@pytest.mark.parametrize(("name", "count"), [("format-1", 9), ("format-2-goals", 1)])
+def test_results_stored_in_each_format_open_and_still_hold(name, count):
+    stored = pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+    assert len(stored) == count
     for result, problem in stored:
         assert mukit.verify(result, problem), repr(result)
 
@@ -36,7 +37,8 @@ def test_every_class_of_result_has_been_stored():
             yield from leaves(child)
 
     assert mukit.lmi and mukit.matlab  # They load on first use.
-    words = {str(word) for path in RELEASES for _, word, _ in pickletools.genops(path.read_bytes())}
+    paths = FOLDER.glob("*.pickle")
+    words = {str(word) for path in paths for _, word, _ in pickletools.genops(path.read_bytes())}
     assert set(leaves(Result)) - words == set()
 
 

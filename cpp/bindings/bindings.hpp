@@ -102,5 +102,6 @@ void bind_scalings(py::module_& module);
 void bind_frequency(py::module_& module);
 void bind_refine(py::module_& module);
 void bind_peak(py::module_& module);
+void bind_tuning(py::module_& module);
 
 }  // namespace mukit::bindings

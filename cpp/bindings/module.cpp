@@ -34,4 +34,5 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
   mukit::bindings::bind_frequency(module);
   mukit::bindings::bind_refine(module);
   mukit::bindings::bind_peak(module);
+  mukit::bindings::bind_tuning(module);
 }

@@ -16,22 +16,15 @@ constexpr double kPlainError = 1e-6;
 
 Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
            const std::vector<Complex>& poles, std::function<StateSpace()> separated)
-    : system_(system),
+    : PoleLayout(poles, system.dt),
+      system_(system),
       separated_(std::move(separated)),
-      evaluator_(response),
-      top_(system.dt == 0 ? kInfinity : kPi / system.dt) {
+      evaluator_(response) {
   balance(system_, sort_into_blocks(system_));
-  for (Complex pole : poles) {
-    if (pole.imag() < 0) continue;
-    // A pole at the origin is a delay, which turns the phase over the whole axis.
-    if (system.dt != 0) pole = std::abs(pole) < 0.1 ? Complex(-2, 1) : std::log(pole);
-    if (system.dt != 0) pole = Complex(pole.real(), std::abs(pole.imag())) / system.dt;
-    poles_.push_back(pole);
-    fastest_ = std::max(fastest_, std::abs(pole));
+  for (const Complex pole : this->poles()) {
     const bool rings = pole.imag() > std::abs(pole.real());
-    resonances_.push_back(std::min(rings ? pole.imag() : std::abs(pole), top_));
+    resonances_.push_back(std::min(rings ? pole.imag() : std::abs(pole), top()));
   }
-  if (fastest_ == 0) fastest_ = 1;
   std::sort(resonances_.begin(), resonances_.end());
   resonances_.erase(std::unique(resonances_.begin(), resonances_.end()), resonances_.end());
 
@@ -50,24 +43,15 @@ bool Axis::separate_modes() {
   return true;
 }
 
-double Axis::smoothness(double omega) const {
-  double nearest = std::min(omega + fastest_, top_);
-  for (const Complex pole : poles_) {
-    if (std::abs(omega - pole.imag()) >= nearest || std::abs(pole.real()) >= nearest) continue;
-    nearest = std::min(nearest, std::hypot(pole.real(), omega - pole.imag()));
-  }
-  return nearest;
-}
-
 double Axis::between(double low, double high) const {
-  if (std::isinf(high)) return 2 * low + fastest_;
+  if (std::isinf(high)) return 2 * low + fastest();
   const double floor = low > 0 ? low : std::min(smoothness(0), high);
   return high > 4 * floor ? std::sqrt(floor) * std::sqrt(high) : low + (high - low) / 2;
 }
 
 bool Axis::is_zero(double low, double high) {
   if (low == 0) low = std::min(smoothness(0), high) / 4;
-  high = std::min(high, 4 * (fastest_ + low));
+  high = std::min(high, 4 * (fastest() + low));
   const Index count = system_.states() + 2;
   std::vector<double> omega;
   for (Index k = 0; k < count; ++k) omega.push_back(low * std::pow(high / low, 1.0 * k / count));
@@ -100,7 +84,7 @@ std::vector<Eigen::MatrixXcd> Axis::at(const std::vector<double>& omega) {
 }
 
 double Axis::noise(double omega) {
-  if (omega == 0 || omega == top_) return 0;
+  if (omega == 0 || omega == top()) return 0;
   std::vector<double> points;
   for (int k = 0; k < 8; ++k) points.push_back(omega * (1 - k * kEpsilon));
   const std::vector<Eigen::MatrixXcd> m = at(points);
@@ -118,7 +102,7 @@ std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> Axis::with_derivative(double omega
   if (std::isinf(omega)) {
     return {at(omega), Eigen::MatrixXcd::Zero(system_.outputs(), system_.inputs())};
   }
-  const double step = std::max(1e-4 * smoothness(omega), 4 * kEpsilon * omega);
+  const double step = small_step(omega);
   const std::vector<double> points{omega, omega - step, omega + step};
   const std::vector<Eigen::MatrixXcd> m = at(points);
   return {m[0], (m[2] - m[1]) / (points[2] - points[1])};

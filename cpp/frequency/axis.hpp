@@ -5,11 +5,12 @@
 #include <vector>
 
 #include "frequency/modes.hpp"
+#include "frequency/pole_layout.hpp"
 #include "frequency/response.hpp"
 
 namespace mukit {
 
-class Axis {
+class Axis : public PoleLayout {
  public:
   // `separated` gives the same system with its fast and slow modes apart.
   Axis(const StateSpace& system, const FrequencyResponse& response,
@@ -21,13 +22,9 @@ class Axis {
   // much for every search, and is done unasked only where the given states lose many digits.
   // False if it has been done before.
   bool separate_modes();
-  // Infinity, or the Nyquist frequency.
-  double top() const { return top_; }
   // Where the poles suggest a peak, rising.
   const std::vector<double>& resonances() const { return resonances_; }
 
-  // The distance to the nearest pole, in rad/s: the response is smooth over a fraction of it.
-  double smoothness(double omega) const;
   // A point between two frequencies, even if they are decades apart or one is infinite.
   double between(double low, double high) const;
   // True if the response vanishes at more frequencies of this band than it could have zeros.
@@ -46,8 +43,6 @@ class Axis {
   StateSpace system_;
   std::function<StateSpace()> separated_;  // empty once used
   FrequencyResponse::Evaluator evaluator_;
-  double top_, fastest_ = 0;
-  std::vector<Complex> poles_;  // in the upper half of the s-plane
   std::vector<double> resonances_;
 };
 

@@ -4,12 +4,17 @@
 #include <algorithm>
 #include <cmath>
 
-#include "frequency/axis.hpp"
+#include "frequency/pole_layout.hpp"
 
 namespace mukit {
 
 struct Sample {
   double omega, value, slope;
+};
+
+// The best sample so far, and the nearest on the far side of the top, if one is known.
+struct Top {
+  Sample best, beyond{kNotANumber, 0, 0};
 };
 
 // Where on [0, 1] the cubic with these values and slopes at 0 and 1 has its maximum; NaN if
@@ -24,10 +29,10 @@ inline double top_of_cubic(double value0, double slope0, double value1, double s
 // Steps uphill until the top is bracketed, and then interpolates, until a step would gain less than
 // the relative `tolerance`. `sample` gives the curve at a frequency between low and high.
 template <class Curve>
-Sample climb(const Axis& axis, Sample best, double low, double high, double tolerance,
-             Curve sample) {
+Top climb(const PoleLayout& axis, Top top, double low, double high, double tolerance,
+          Curve sample) {
   constexpr int kMaxSteps = 40;
-  Sample beyond{kNotANumber, 0, 0};  // on the far side of the top
+  auto& [best, beyond] = top;
   double stride = 0.25;
   for (int step = 0; step < kMaxSteps && std::isfinite(best.omega + best.value); ++step) {
     double span = beyond.omega - best.omega, share = 1;
@@ -49,7 +54,7 @@ Sample climb(const Axis& axis, Sample best, double low, double high, double tole
     if (next.slope * span < 0) beyond = best;
     best = next;
   }
-  return best;
+  return top;
 }
 
 }  // namespace mukit

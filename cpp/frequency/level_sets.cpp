@@ -96,8 +96,9 @@ class LevelSetSearch {
     if (sample.value <= base()) return omega;
     best_ = sample;
     if (const Stretch* gap = cover_.gap_at(omega)) {
-      best_ = climb(axis_, best_, gap->low, gap->high, 0.1 * options_.tolerance,
-                    [&](double at) { return solve(at, 0); });
+      best_ = climb(axis_, {best_}, gap->low, gap->high, 0.1 * options_.tolerance, [&](double at) {
+                return solve(at, 0);
+              }).best;
     }
     return best_.omega;
   }

@@ -79,7 +79,7 @@ class GainSearch {
       found.omega = at;
       return found;
     };
-    const Sample top = climb(axis_, sample(omega), 0, axis_.top(), 0.1 * tolerance_, sample);
+    const Sample top = climb(axis_, {sample(omega)}, 0, axis_.top(), 0.1 * tolerance_, sample).best;
     if (top.value > best_.value) best_ = {top.value, top.omega};
   }
 

@@ -5,6 +5,7 @@
 #include <memory>
 #include <utility>
 
+#include "frequency/pole_layout.hpp"
 #include "linalg/compensated.hpp"
 #include "runtime/parallel.hpp"
 
@@ -20,14 +21,6 @@ constexpr double kPoleSensitivity = 1e-3;
 constexpr double kFarFromPole = 1e-4 * kPoleSensitivity;
 // Multiply-adds in one task of a sweep: enough to be worth starting a thread for.
 constexpr Index kTaskWork = 1 << 22;
-
-// jω, or exp(jω·dt) − 1 without cancellation.
-Complex shift_at(double omega, double dt) {
-  if (dt == 0) return {0, omega};
-  const double angle = omega * dt, half_sine = std::sin(angle / 2);
-  if (std::abs(std::abs(angle) - kPi) <= 4 * kEpsilon * kPi) return -2;
-  return {-2 * half_sine * half_sine, std::sin(angle)};
-}
 
 // One frequency in each lane. The last of `used` fills the rest.
 LaneEntry shifts_at(const double* omega, int used, double dt) {

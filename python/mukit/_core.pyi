@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -129,3 +129,76 @@ def constant_cover(
     scalings: NDArray[np.float64],
     most_claims: int,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None: ...
+
+class Measure:
+    @staticmethod
+    def peaks(
+        table: NDArray[np.intp], low: float, high: float, hints: Sequence[float], tolerance: float
+    ) -> Measure: ...
+    @staticmethod
+    def region(decay: float, damping: float, fastest: float) -> Measure: ...
+    @staticmethod
+    def growth() -> Measure: ...
+    @staticmethod
+    def instability(margin: float) -> Measure: ...
+    @staticmethod
+    def of_table(
+        function: Callable[[NDArray[np.float64], int], list[tuple[float, NDArray[np.float64]]]],
+    ) -> Measure: ...
+
+class Rows:
+    def __init__(self) -> None: ...
+    def add_cost(self, value: float, gradient: NDArray[np.float64]) -> None: ...
+    @property
+    def costs(self) -> list[tuple[float, NDArray[np.float64]]]: ...
+    @property
+    def constraints(self) -> list[tuple[float, NDArray[np.float64]]]: ...
+    @property
+    def barrier(self) -> tuple[float, NDArray[np.float64]]: ...
+    @property
+    def cost(self) -> float: ...
+    @property
+    def worst(self) -> float: ...
+
+class Trial:
+    def __init__(self, rows: int, cols: int, speed: float, fastest: float) -> None: ...
+    def add_plant(
+        self,
+        a: NDArray[np.float64],
+        b: NDArray[np.float64],
+        c: NDArray[np.float64],
+        d: NDArray[np.float64],
+        dt: float,
+    ) -> None: ...
+    def add_measure(self, measure: Measure, limit: float, is_cost: bool) -> None: ...
+    def evaluate(self, gain: NDArray[np.float64], jacobian: NDArray[np.float64]) -> Rows | None: ...
+
+def minimise(
+    rows: Callable[[NDArray[np.float64]], Rows | None],
+    scale: Callable[[NDArray[np.float64]], NDArray[np.float64]],
+    may_go_on: Callable[[], bool],
+    start: NDArray[np.float64],
+    low: NDArray[np.float64],
+    high: NDArray[np.float64],
+    tolerance: float,
+    target: float,
+    least_size: float,
+    iterations: int,
+    tests: bool,
+) -> tuple[NDArray[np.float64], float, NDArray[np.float64], float, int, int, int]: ...
+def maxima(
+    response: FrequencyResponse,
+    poles: Sequence[complex],
+    dt: float,
+    table: NDArray[np.intp],
+    low: float,
+    high: float,
+    hints: Sequence[float],
+    tolerance: float,
+) -> list[tuple[float, list[tuple[float, NDArray[np.complex128]]]]] | float: ...
+def spikes(
+    response: Callable[[NDArray[np.float64]], NDArray[np.complex128]],
+    omega: Sequence[float],
+    known: NDArray[np.complex128],
+    least: float,
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]: ...

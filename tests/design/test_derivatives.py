@@ -6,9 +6,8 @@ import pytest
 
 from models import dense_system, response
 from mukit import Complex, Goal, Real, Tunable
-from mukit._design.tune._problem import Point
-from mukit._design.tune._search import point_at
 from mukit._design.tune._tune import _checked_problem
+from mukit.uncertain import mixed_sensitivity
 from problems import random
 
 KP, KI, KD = random("gains").standard_normal((3, 2, 3))
@@ -58,18 +57,33 @@ def test_transfer_matrix_has_no_spare_integrator(turn):
     ],
     ids=repr,
 )
-def test_jacobians_match_differences(controller, dt):
+def test_gradients_match_differences(controller, dt):
     a, b, c, d, _ = dense_system(4, 5, 6, dt)
-    plant = a, b / 3, c / 3, d / 3, dt
-    problem = _checked_problem(
-        controller, Goal(plant), Goal(plant, [Real(), Complex()], limit=2), tol=1e-5
-    )
-    x = problem.form.initial
-    point, step = point_at(problem, x), 1e-5 * random("step").standard_normal(len(x))
-    ahead, behind = Point(problem, x + step), Point(problem, x - step)
-    for name, jacobian in zip(["costs", "constraints", "energies"], point.jacobians, strict=True):
-        values = getattr(point, name)
-        high = values >= 0.6 * values.max() if name != "energies" else slice(None)
-        change = (getattr(ahead, name) - getattr(behind, name)) / 2
-        allowed = 2e-3 * abs(change).max() + 1e-9
-        np.testing.assert_allclose((jacobian @ step)[high], change[high], atol=allowed)
+    plant, blocks = (a, b / 9, c / 3, d / 9, dt), [Real(), Complex()]
+    goals = [
+        Goal(plant),
+        Goal(plant, blocks, limit=2),
+        Goal.worst_case(plant, blocks),
+        Goal.poles(plant, decay=0.1, damping=0.5, fastest=3),
+        # Without paths from w to y and z, which continuous time does not allow.
+        Goal.h2((a, b / 9, c / 3, d / 9 * ((np.arange(6) > 3) | bool(dt)), dt)),
+    ]
+    for goal in goals:
+        problem = _checked_problem(controller, goal, (), tol=1e-6)
+        x = problem.form.initial
+        step = 1e-5 * random("step").standard_normal(len(x))
+        for rows in (problem.objective("cost"), problem.instability(0), problem.instability(5)):
+            gradient = max(rows(x).costs, key=lambda row: row[0])[1]
+            change = (rows(x + step).cost - rows(x - step).cost) / 2
+            assert gradient @ step == pytest.approx(change, rel=2e-3, abs=1e-10), goal
+
+
+@pytest.mark.parametrize("dt", [0.0, 0.1])
+def test_the_barrier_has_its_gradient(dt):
+    lag = control.tf(1, [1, 3, 3, 1])
+    plant = mixed_sensitivity(lag.sample(dt) if dt else lag, ws=1)
+    rows = _checked_problem(Tunable.pi(0, 0), Goal(plant), (), tol=1e-3).objective("cost")
+    x, step = np.array([6.9 if dt else 7.9, 0.01]), np.array([1e-6, 2e-8])
+    assert rows(np.array([1, 0.3])).barrier[0] == 0 and rows(np.array([9.0, 1])) is None
+    change = (rows(x + step).barrier[0] - rows(x - step).barrier[0]) / 2
+    assert rows(x).barrier[1] @ step == pytest.approx(change, rel=1e-4) and change

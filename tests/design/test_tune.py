@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import mukit
 from models import dense_system, resonant_system
-from mukit import ConvergenceWarning, Full, Goal, Real, Tunable, tune
+from mukit import ConvergenceWarning, Full, Goal, Real, Tunable, _core, tune
 from mukit.uncertain import mixed_sensitivity
 
 s = control.tf("s")
@@ -132,14 +132,20 @@ def test_narrow_resonances():
         assert mukit.hinf_norm(plant.lft(factor * design.controller, 1, 1)).value > design.cost
 
 
-def test_certificates_find_what_the_working_set_misses(monkeypatch):
+def test_certificates_find_what_the_search_misses(monkeypatch):
+    """The search is made blind above 1 rad/s, until a proof has shown it a frequency there."""
     plant = mixed_sensitivity(LAGS * (1 + 0.3 * s / (s**2 + 0.002 * s + 4)), ws=1)
     expected = tune(Tunable.pi(0.01, 0.01), most(1), Goal(plant, limit=1.4)).cost
-    monkeypatch.setattr("mukit._design.tune._loop._POINTS_PER_DECADE", 0)
-    monkeypatch.setattr("mukit._design.tune._loop._LIGHT_DAMPING", 0)
+    peaks, shown = _core.Measure.peaks, []
+
+    def blinkered(table, low, high, hints, tol):
+        shown.extend(hints)
+        return peaks(table, low, max([1, *hints]), hints, tol)
+
+    monkeypatch.setattr(_core.Measure, "peaks", blinkered)
     design = tune(Tunable.pi(0.01, 0.01), most(1), Goal(plant, limit=1.4))
     check(design, [plant.nominal], [1.4])
-    assert design.cost == pytest.approx(expected, rel=5e-3)
+    assert shown and design.cost == pytest.approx(expected, rel=5e-3)
 
 
 def test_full_order_reaches_the_optimum_of_the_riccati_equations():

@@ -6,13 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from .._base._packed import Complexes, Floats
-
-# The secant steps end at this relative imaginary part, or when ω has no digits left to change.
-_REAL = 1e-10
-# A larger one at the end shows a jump between two eigenvalues, and no crossing.
-_NEARLY_REAL = 1e-6
-_SECANT_STEPS = 40
 
 
 class Curve(NamedTuple):
@@ -99,37 +94,5 @@ def find_spikes(
     Each eigenvalue is followed between neighbours of the rising, finite `omega` if it changes sides
     there and exceeds `least` in size at either. `known` is the response at `omega`, if at hand.
     """
-    values = _eigenvalues(response(omega) if known is None else known)
-    before, after = values[:-1], _nearest(values[1:, None], values[:-1])
-    crossing = (before.imag * after.imag <= 0) & (before.imag != after.imag)
-    k, j = np.nonzero(crossing & (np.maximum(abs(before), abs(after)) > least))
-    w0, w1, v0, v1 = omega[k], omega[k + 1], before[k, j], after[k, j]
-    # The Illinois method (Dowell and Jarratt, 1971) on the imaginary part. (w1, v1) is the latest
-    # point, and f0 is the imaginary part at w0, halved whenever that end stays.
-    f0 = v0.imag.copy()
-    for _ in range(_SECANT_STEPS):
-        k = np.flatnonzero((abs(v1.imag) > _REAL * abs(v1)) & (abs(w1 - w0) > np.spacing(w1)))
-        if not k.size:
-            break
-        last, latest = w1[k], v1[k]
-        share = latest.imag / (latest.imag - f0[k])
-        w1[k] = last + share * (w0[k] - last)
-        v1[k] = _nearest(_eigenvalues(response(w1[k])), latest + share * (v0[k] - latest))
-        passed = v1[k].imag * latest.imag < 0
-        f0[k] = np.where(passed, latest.imag, f0[k] / 2)
-        w0[k[passed]], v0[k[passed]] = last[passed], latest[passed]
-    is_nearer = abs(v0.imag) * abs(v1) < abs(v1.imag) * abs(v0)
-    omega, values = np.where(is_nearer, w0, w1), np.where(is_nearer, v0, v1)
-    real = abs(values.imag) < _NEARLY_REAL * abs(values)
-    return omega[real], values[real]
-
-
-def _eigenvalues(m: Complexes) -> Complexes:
-    return m[:, 0] if m.shape[1] == 1 else np.linalg.eigvals(m).astype(complex)
-
-
-def _nearest(choices: Complexes, targets: Complexes) -> Complexes:
-    if choices.shape[-1] == 1:
-        return choices[..., 0]
-    index = abs(choices - targets[..., None]).argmin(axis=-1)
-    return np.take_along_axis(choices, index[..., None], axis=-1)[..., 0]
+    known = response(omega) if known is None else known
+    return _core.spikes(response, omega.tolist(), known, least)

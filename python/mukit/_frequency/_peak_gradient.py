@@ -17,8 +17,6 @@ from .._lti._system import System, axis_point
 from ._maxima import find_maxima
 from ._peak import PeakResult, peak_mu
 
-_CLIMBING_STEPS = 30
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PeakGradient(Result):
@@ -119,17 +117,17 @@ def peak_gradient(
     peak = peak_mu(system, structure.blocks, tol=tol, band=band, lower=False, start=earlier)
 
     top, n = peak.upper_omega, system.states
-    edges = np.array([top, top])
+    edges = top, top
     if 0 < top < np.inf:
         reach = 0.1 * min(smoothness(system, top), top)
-        edges = np.clip([top - reach, top + reach], *peak.band)
+        edges = max(top - reach, peak.band[0]), min(top + reach, peak.band[1])
     try:
-        found = find_maxima(system, structure, edges, np.array([top]), tol, _CLIMBING_STEPS)
+        found = max(find_maxima(system, structure, edges, tol, [top]), key=lambda one: one.upper)
     except np.linalg.LinAlgError:
         raise boundary_error(system, top) from None
 
     whole = np.zeros(np.add(system.shape, n))
-    for omega, gradient in zip(found.omega[0], found.gradient[0], strict=True):
+    for omega, gradient in found.parts:
         if np.isinf(omega):
             whole[n:, n:] += gradient.real
             continue

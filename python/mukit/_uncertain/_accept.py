@@ -68,7 +68,7 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
                 raise
             if use != "design" and hasattr(result, "sensitivity"):
                 _require_stable_nominal(result.peak._system, legend)
-            return _named(result, legend)
+            return with_names(result, legend)
 
         return wrapper
 
@@ -96,10 +96,11 @@ def _moved_centres(legend: Legend) -> str:
     return values and f". The loop was taken at {values}, just inside the range"
 
 
-def _named(result: Any, legend: Legend) -> Any:
+def with_names(result: Any, legend: Legend | None) -> Any:
+    """The result, with its perturbation and that of its peak known by name."""
     changes: dict[str, Any] = {"_legend": legend} if isinstance(result, WithWorstCase) else {}
     if isinstance(getattr(result, "peak", None), WithWorstCase):
-        changes["peak"] = _named(result.peak, legend)
+        changes["peak"] = with_names(result.peak, legend)
     return dataclasses.replace(result, **changes) if changes else result
 
 

@@ -9,14 +9,13 @@ from .._base._blocks import Structure
 from .._base._errors import InputError, InputTypeError
 from .._design._results import HinfResult, MuSynthesisResult, ReductionResult
 from .._design.tune._goal import Goal
-from .._design.tune._result import TuneResult
-from .._frequency._peak import PeakResult
+from .._design.tune._result import GoalOutcome, TuneResult
 from .._frequency._peak_search import checked_band
 from .._lti._input import as_system
 from .._lti._stability import top_frequency
 from .._lti._system import System, in_timebase
 from .._margins._loops import with_performance
-from . import _faithful, _frequency
+from . import _faithful, _frequency, _goals
 from ._claims import of_peak
 
 # A design's norm is measured in continuous time, before its controller is mapped and rounded.
@@ -55,7 +54,7 @@ def _loop(plant: System, controller: Any, certified: System, critical: Any) -> I
         return
     if any(_frequency.stability(loop)):
         yield "the controller does not make the loop stable"
-    else:
+    elif all(loop.shape):
         yield from _faithful.of_closed_loop(loop, certified, plant, critical)
 
 
@@ -84,23 +83,35 @@ def of_robust(
     yield from of_peak(peak, loop, whole, (0, top_frequency(loop)))
 
 
-def _goal(result: TuneResult, goal: Goal, peak: PeakResult, index: int) -> Iterator[str]:
-    loop = peak._system
+def _goal(result: TuneResult, goal: Goal, outcome: GoalOutcome, index: int) -> Iterator[str]:
     plant = in_timebase(goal._plant, result._controller.timebase, "the plant of a goal")
-    yield from _loop(plant, result.controller, loop, peak.omega)
-    structure = with_performance(goal._blocks, loop.shape, "the closed loop")
-    yield from of_peak(peak, loop, structure, checked_band(goal._band, plant))
+    peak, loop, value = result.peaks[index], outcome._loop, outcome.value
+    if outcome.kind != goal._kind:
+        raise InputError(
+            f"goal {index} of the design is of the kind {outcome.kind!r}, not {goal._kind!r}; list "
+            "its constraints and then the goals of its cost"
+        )
+    if outcome.kind != "peak":
+        yield from _loop(plant, result.controller, loop, peak.omega if peak else ())
+        yield from _goals.of_outcome(outcome, goal, _closed(plant, result.controller))
+    elif peak is None:
+        yield "there is no peak"
+    else:
+        loop, value = peak._system, max(peak.upper, value)
+        yield from _loop(plant, result.controller, loop, peak.omega)
+        structure = with_performance(goal._blocks, loop.shape, "the closed loop")
+        yield from of_peak(peak, loop, structure, checked_band(goal._band, plant))
     if index >= len(result.constraints):
-        if not peak.upper / goal._limit <= result.cost:
-            yield f"the cost {result.cost:.6g} is under the peak over its limit"
-    elif not peak.upper <= result.constraints[index]:
-        yield f"the constraint's value {result.constraints[index]:.6g} is under its peak"
-    elif result.feasible and not peak.upper / goal._limit <= 1:
-        yield f"the design is given as feasible, but the peak is over the limit {goal._limit:g}"
+        if not value / goal._limit <= result.cost:
+            yield f"the cost {result.cost:.6g} is under the {outcome.kind} over its limit"
+    elif not value <= result.constraints[index]:
+        yield f"the constraint's value {result.constraints[index]:.6g} is under its {outcome.kind}"
+    elif result.feasible and not value / goal._limit <= 1:
+        yield f"the design is given as feasible, but the value is over the limit {goal._limit:g}"
 
 
 def of_tuned(result: TuneResult, problem: Any, structure: Structure | None) -> Iterator[str]:
-    """Each goal has a stable loop, whose peak bears out the cost and the constraints."""
+    """Each goal has a stable loop, whose evidence bears out the cost and the constraints."""
     goals = list(problem) if isinstance(problem, list | tuple) else [problem]
     if structure or not goals or not all(isinstance(goal, Goal) for goal in goals):
         raise InputTypeError(
@@ -112,13 +123,13 @@ def of_tuned(result: TuneResult, problem: Any, structure: Structure | None) -> I
         if result.stable or result.feasible or (bounds != np.inf).any():
             yield "the design has no peaks to prove what it states"
         return
-    if len(goals) != len(result.peaks):
+    if not len(goals) == len(result.peaks) == len(result.goals):
         raise InputError(
             f"the design has {len(result.peaks)} goals, but {len(goals)} were given; list its "
             "constraints and then the goals of its cost"
         )
     if len(result.constraints) > len(goals):
         yield "a constraint has no peak"
-    for index, (goal, peak) in enumerate(zip(goals, result.peaks, strict=True)):
-        for fault in _goal(result, goal, peak, index):
+    for index, (goal, outcome) in enumerate(zip(goals, result.goals, strict=True)):
+        for fault in _goal(result, goal, outcome, index):
             yield f"for goal {goal._name or index!r}, {fault}"

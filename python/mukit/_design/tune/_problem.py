@@ -1,167 +1,186 @@
-"""The design problem, and what is known of one parameter vector: estimates, or certificates."""
+"""The design problem, as the rows that the optimiser sees at each stage."""
 
 import math
-import time
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._base._arrays import finite_array
-from ..._base._errors import InputError
+from ... import _core
 from ..._base._packed import Floats
-from ..._frequency._effort import checked_effort
-from ..._frequency._peak import PeakResult, solve_peak
+from ..._lti._balance import balanced
+from ..._lti._connect import close
+from ..._lti._grid import corner_frequencies
+from ..._lti._stability import is_stable
+from ..._lti._system import System, static
+from .._closed_loop import Reading, trial_of, widened
+from .._optimiser import Objective
 from ._forms import Form
-from ._loop import Channel, Loop
+from ._own_cost import OwnCost
+from ._scales import Scales
+from .goals._criterion import Criterion
 
+# What is minimised on stable loops, in the order of the search. "stable" has no cost, and only
+# tells whether the others have rows.
+Stage = Literal["stable", "guards", "constraints", "cost"]
 
-class Problem:
-    """The first `costs` channels make the cost, with `function`; the others are constraints."""
-
-    def __init__(
-        self,
-        form: Form,
-        channels: list[Channel],
-        costs: int,
-        function: Callable[[Floats], Any] | None,
-        tol: float,
-    ) -> None:
-        self.form, self.channels, self.costs, self.function = form, channels, costs, function
-        self.tol, self.has_cost = tol, bool(costs or function)
-        # Constraints aim inside their limits, to leave room for the certificate's tolerance.
-        self.aim, self.met = 1 - tol / 2, 1 - tol / 4
-
-    def close(self, x: Floats) -> list[Loop]:
-        """Raises LinAlgError if a loop is not well posed."""
-        table = self.form.table(x)
-        return [Loop(channel, table) for channel in self.channels]
-
-    def own_cost(self, x: Floats) -> tuple[Floats, Floats]:
-        """The user's cost and its gradient, as one row or none."""
-        if self.function is None:
-            return np.zeros(0), np.zeros((0, len(x)))
-        given = self.function(x.copy())
-        if isinstance(given, tuple) and len(given) == 2:
-            value, gradient = (finite_array(part, f"the cost at x = {x}") for part in given)
-            if value.size == 1 and gradient.size == len(x):
-                return value.reshape(1), gradient.reshape(1, -1)
-        raise InputError(
-            f"the cost must return (value, gradient), with {len(x)} entries in the gradient, as "
-            f"for scipy.optimize with jac=True; got {given!r:.60}"
-        )
-
-
-class Budget:
-    """Counts iterations, and says when they or the time have run out."""
-
-    def __init__(self, seconds: float, advance: Callable[[int], object]) -> None:
-        self._deadline, self._advance = time.monotonic() + seconds, advance
-        self.used = self.last = 0
-
-    def count(self) -> None:
-        self.used += 1
-        self._advance(1)
-
-    def extended(self) -> "Budget":
-        """A few more iterations, if this budget is spent."""
-        if not self.is_spent:
-            return self
-        more = Budget(math.inf, self._advance)
-        more.last = 10
-        return more
-
-    @property
-    def is_late(self) -> bool:
-        return time.monotonic() > self._deadline
-
-    @property
-    def is_spent(self) -> bool:
-        return self.used >= self.last or self.is_late
-
-    @property
-    def limit(self) -> str | None:
-        """The status of a search that this budget ends, if it is spent."""
-        return "time limit" if self.is_late else "iteration limit" if self.is_spent else None
+# No pole may be this much faster than those of the plants. Doubles resolve little beyond.
+FASTEST = 1e9
 
 
 class Rank(NamedTuple):
-    """The better design is the less. `excess` is the worst peak/limit, or 0 if all are met."""
+    """The better design is the less. `excess` is the worst value/limit, or 0 if all are met."""
 
     excess: float
     cost: float
 
+    def gain(self, other: "Rank") -> float:
+        """By what share this is better than the other."""
+        if self.excess != other.excess:
+            return 1 - self.excess / other.excess if other.excess else -math.inf
+        if self.cost == other.cost or self.excess == math.inf:
+            return 0.0
+        size = max(abs(self.cost), abs(other.cost))
+        return (other.cost - self.cost) / size if size < math.inf else other.cost - self.cost
 
-class Point:
-    """Estimates on the working set, with a row for each interval.
 
-    Raises LinAlgError unless all loops are stable.
-    """
+class Problem:
+    """A copy shares no workspace with the original, so each thread or process takes one."""
 
-    def __init__(self, problem: Problem, x: Floats) -> None:
-        self.problem, self.x, self.loops = problem, x, problem.close(x)
-        if max(loop.growth for loop in self.loops) >= 0:
-            raise np.linalg.LinAlgError("a loop is not stable")
-        self.maxima = [loop.maxima(problem.tol / 1000) for loop in self.loops]
-        own, self._own_gradient = problem.own_cost(x)
-        self.costs, self.constraints = self._sorted(own, [m.upper for m in self.maxima])
-        self.worst = float(self.constraints.max(initial=0))
-        cost = float(self.costs.max()) if problem.has_cost else 0.0
-        self.rank = Rank(self.worst * (self.worst > problem.met), cost)
-        self._energies = [loop.energy(0) for loop in self.loops]
-        self.energies = np.array([value for value, _ in self._energies])
+    def __init__(
+        self,
+        form: Form,
+        criteria: list[Criterion],
+        own_cost: OwnCost | None,
+        is_stable_controller: bool,
+        tol: float,
+    ) -> None:
+        self.form, self.criteria, self.own_cost, self.tol = form, criteria, own_cost, tol
+        self.is_stable_controller = is_stable_controller
+        self.has_cost = bool(own_cost) or any(own.task.is_cost for own in criteria)
+        self.has_scenarios = any(own.has_scenarios for own in criteria)
+        held = np.any([own.held(form) for own in criteria], axis=0)
+        self.low, self.high = np.where(held, form.initial, [form.low, form.high])
 
-    def _sorted(self, own: Floats, rows: list[Floats]) -> tuple[Floats, Floats]:
-        rows = [row / loop.channel.limit for row, loop in zip(rows, self.loops, strict=True)]
-        k = self.problem.costs
-        return np.concatenate([own, *rows[:k]]), np.concatenate([own[:0], *rows[k:]])
+        plants = [own.task.plant for own in criteria]
+        self.corners = corner_frequencies(*plants)
+        self.speed = float(np.exp(np.log(self.corners).mean()))
+        self.scales = Scales(form, plants, self.corners)
+        own = corner_frequencies(self.controller(form.initial), *plants)
+        self.top_speed = float(own.max())
+        self._workspace: dict[Any, Any] = {}
 
-    @cached_property
-    def jacobians(self) -> tuple[Floats, Floats, Floats]:
-        """Of `costs`, `constraints` and `energies`."""
-        chain = self.problem.form.jacobian(self.x).reshape(len(self.x), -1).T
-        rows = [
-            loop.through_response(found).reshape(-1, len(chain)) @ chain
-            for loop, found in zip(self.loops, self.maxima, strict=True)
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_workspace": {}}
+
+    def renew(self) -> None:
+        """To be called when the cases of a criterion have changed."""
+        self._workspace = {}
+
+    def controller(self, x: Floats) -> System:
+        """In the plants' time base."""
+        return System(self.form.table(x)[None].copy(), self.form.order, self.form.dt)
+
+    def _cases(self) -> list[tuple[Criterion, Reading, bool]]:
+        """With their criteria, and whether they are guards."""
+        if "cases" not in self._workspace:
+            form, found = self.form, []
+            for own in self.criteria:
+                for plant, measure, is_guard in own.cases():
+                    wide = widened(balanced(plant), form.shape, form.order)
+                    limit = 1.0 if is_guard else own.task.limit / own.allowance
+                    is_cost = own.task.is_cost and not is_guard
+                    found.append((own, Reading(wide, measure, limit, is_cost), is_guard))
+            self._workspace["cases"] = found
+        return self._workspace["cases"]
+
+    def has(self, stage: Stage) -> bool:
+        """Whether this stage has anything to lower."""
+        if stage == "cost":
+            return self.has_cost
+        if stage == "guards":
+            return any(is_guard for _, _, is_guard in self._cases())
+        return any(not reading.is_cost for _, reading, _ in self._cases())
+
+    def _readings(self, stage: Stage) -> list[Reading]:
+        form, cases = self.form, self._cases()
+        others = [Reading(reading.plant) for _, reading, _ in cases]
+        if self.is_stable_controller:
+            nothing = static(np.zeros(form.shape[::-1]))
+            alone = widened(System(nothing.table, 0, form.dt), form.shape, form.order)
+            others.append(Reading(alone))
+        for k, (_, reading, is_guard) in enumerate(cases):
+            if stage == "cost":
+                others[k] = reading
+            elif is_guard if stage == "guards" else stage != "stable" and not reading.is_cost:
+                others[k] = reading._replace(is_cost=True)
+        return others
+
+    def _trial(self, readings: list[Reading], must_be_stable: bool = True) -> _core.Trial:
+        shape = tuple(side + self.form.order for side in self.form.shape)
+        return trial_of(readings, shape, self.speed * must_be_stable, FASTEST * self.top_speed)
+
+    def objective(self, stage: Stage) -> Objective:
+        """The rows of a stage as a function of x."""
+        if stage not in self._workspace:
+            self._workspace[stage] = self._trial(self._readings(stage))
+        return self._by_parameters(
+            self._workspace[stage], self.own_cost if stage == "cost" else None
+        )
+
+    def instability(self, margin: float) -> Objective:
+        """Rows that are under 0 only if all loops are stable. They look `margin` past the axis."""
+        measure = _core.Measure.instability(margin) if margin else _core.Measure.growth()
+        readings = [Reading(reading.plant, measure) for reading in self._readings("stable")]
+        return self._by_parameters(self._trial(readings, must_be_stable=False), None)
+
+    def _by_parameters(self, trial: _core.Trial, own: OwnCost | None) -> Objective:
+        evaluate, table, jacobian = trial.evaluate, self.form.table, self.form.jacobian
+
+        def rows(x: Floats) -> _core.Rows | None:
+            found = evaluate(table(x), jacobian(x))
+            if found is not None and own is not None:
+                found.add_cost(*own(x))
+            return found
+
+        return rows
+
+    def estimate(self, criterion: Criterion, x: Floats) -> float:
+        """The largest measure of its cases, which is infinite unless its guards hold."""
+        readings = [
+            reading._replace(limit=1.0, is_cost=not is_guard)
+            for own, reading, is_guard in self._cases()
+            if own is criterion
         ]
-        energies = np.array([gradient.ravel() for _, gradient in self._energies]) @ chain
-        return *self._sorted(self._own_gradient, rows), energies
+        rows = self._trial(readings).evaluate(self.form.table(x), self.form.jacobian(x))
+        return math.inf if rows is None or rows.worst >= 1 else rows.cost
 
-
-class Certified(NamedTuple):
-    """A design with proved peaks, of which there are none if it is not stable."""
-
-    x: Floats
-    rank: Rank
-    peaks: tuple[PeakResult, ...] = ()
-
-    @classmethod
-    def unstable(cls, x: Floats, growth: float) -> "Certified":
-        return cls(x, Rank(math.inf, growth))
-
-
-def certify(point: Point) -> Certified:
-    """Prove the peaks, and add to the working set those that it has missed."""
-    problem, peaks = point.problem, []
-    for loop, found in zip(point.loops, point.maxima, strict=True):
-        own, hint = loop.channel, found.omega[found.upper.argmax(), 0]
+    def is_nominally_stable(self, x: Floats) -> bool:
+        """Whether the loops are without their uncertainty, and the controller if it must be."""
+        controller = self.controller(x)
         try:
-            peak = solve_peak(
-                loop.system,
-                own.structure,
-                checked_effort(problem.tol / 10),
-                band=own.band,
-                lower=False,
-                hints=[hint],
-            )
-        except InputError:  # a pole is on the boundary to working precision
-            return Certified.unstable(point.x, 0.0)
-        peaks.append(peak)
-        if peak.upper > found.upper.max() * (1 + problem.tol / 8):
-            # A cell of the working set follows one maximum, so this one gets cells of its own.
-            own.missed += [peak.upper_omega * side for side in (0.9, 1, 1.1)]
-    ratios = [peak.upper / own.limit for peak, own in zip(peaks, problem.channels, strict=True)]
-    costs = [*problem.own_cost(point.x)[0].tolist(), *ratios[: problem.costs]]
-    worst = max(ratios[problem.costs :], default=0.0)
-    return Certified(point.x, Rank(worst * (worst > 1), max(costs, default=0.0)), tuple(peaks))
+            loops = [close(own.task.plant, controller) for own in self.criteria]
+        except np.linalg.LinAlgError:
+            return False
+        return all(map(is_stable, loops + [controller] * self.is_stable_controller))
+
+    def rank(self, x: Floats, values: list[float]) -> Rank:
+        """From the value of each criterion."""
+        shares = [
+            (own.task, value / own.task.limit)
+            for own, value in zip(self.criteria, values, strict=True)
+        ]
+        costs = [share for task, share in shares if task.is_cost]
+        costs += [self.own_cost.value(x)] if self.own_cost else []
+        worst = max((share for task, share in shares if not task.is_cost), default=0.0)
+        if math.inf in values:
+            worst = math.inf
+        return Rank(worst * (worst > 1), max(costs, default=0.0))
+
+    def microseconds(self) -> float:
+        """About how long a trial takes. It is a model, so that results do not depend on a clock."""
+        total, count = 0.0, len(self.form.initial)
+        for own, reading, _ in self._cases():
+            n, (p, q) = reading.plant.states, own.task.shape
+            norm = 20 + 0.02 * (n + 10) * min(p, q) * (n * n / 10 + p * q + n * max(p, q)) / 10
+            total += 0.3 * n**2 + 0.01 * n**3 + norm * own.cost_of_measure()
+        return total + 0.02 * count**2 + (0 if self.form.is_affine else 200 * count)

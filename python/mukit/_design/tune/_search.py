@@ -1,76 +1,247 @@
-"""The search from one start: rounds of descent, each ended by a certificate."""
+"""The whole search: rough descents from many starts, and then a careful one from the best."""
+
+import copy
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._base._packed import Floats
-from ..._lti._grid import corner_frequencies
-from ._descent import Descent, cost_unit, stabilise
-from ._problem import Budget, Certified, Point, Problem, Rank, certify
+from ..._matrix._executor import run_in_order
+from ._descent import Budget, Descent, Run, moved
+from ._problem import Problem, Rank
+from ._result import GoalOutcome
+from ._starts import drawn, from_full_order
 
-_ROUNDS = 60
-# A round that a missed peak has made this much worse than the best is thrown away.
-_MISLED = 0.2
-# Poles this much faster than the first ones show a cost that has no minimum.
-_RUNAWAY = 1e8
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
-
-def point_at(problem: Problem, x: Floats) -> Point:
-    """With the working set renewed for its loops."""
-    for loop in problem.close(x):
-        loop.channel.choose_edges(loop)
-    return Point(problem, x)
-
-
-def _fastest(point: Point) -> float:
-    return max(corner_frequencies(loop.system, loop.channel.plant).max() for loop in point.loops)
-
-
-def _gain(old: Rank, new: Rank, reference: Point) -> float:
-    """By what share the new rank is the better."""
-    if old.excess or new.excess:
-        return 1 - max(new.excess, 1) / max(old.excess, 1) if new.excess else np.inf
-    return (old.cost - new.cost) / cost_unit(old.cost, reference)
-
-
-def _round(point: Point, reference: Point, budget: Budget, bold: bool) -> Point:
-    if point.rank.excess and not budget.is_spent:
-        point = Descent(point, reference, budget, bold).best
-    if point.rank.excess or not point.problem.has_cost or budget.is_spent:
-        return point
-    run = Descent(point, reference, budget, bold)
-    # SLSQP nears the limits from outside, so a run that is cut short needs a step back in.
-    if run.last.rank.excess and run.last.rank.cost < run.best.rank.cost:
-        repaired = Descent(run.last, reference, budget.extended(), bold).best
-        return min(run.best, repaired, key=lambda p: p.rank)
-    return run.best
+# The tolerance of the descents that compare starts, and their iterations, with so many more for
+# each parameter.
+_ROUGH_TOL = 0.01
+_ROUGH_ITERATIONS, _PER_PARAMETER = 100, 10
+# Starts are added in waves of a fixed size, so that an executor changes no result.
+_WAVE, _MOST_STARTS = 4, 48
+# No wave is added once the descents have taken about this long, by the problem's own model.
+_SECONDS = 3
+# Runs within this share of each other have found the same minimum.
+_SAME_MINIMUM = 0.01
+# The best is trusted once so many have found it, and one more for every few that have not.
+_AGREEING, _OTHERS_FOR_ONE_MORE = 4, 4
+# The move that takes the best start off a saddle, in the parameters' scales.
+_NUDGE = 0.03
+# Each round of the careful descent adds to the cases.
+_MOST_ROUNDS = 30
+# However late it is, a proof gets this long.
+_LEAST_SECONDS = 5.0
 
 
-def search(problem: Problem, x: Floats, budget: Budget) -> tuple[Certified, str]:
-    """The best design found from x, and why the search ended."""
-    x, growth = stabilise(problem, x, budget)
-    best, idle = Certified.unstable(x, growth), 0
-    try:
-        point = reference = point_at(problem, x)
-        for _ in range(_ROUNDS):
-            point = _round(point, reference, budget, bold=idle > 0)
-            found = certify(point)
-            gain = _gain(best.rank, found.rank, reference) if best.peaks else np.inf
-            best = min(best, found, key=lambda design: design.rank)
-            if not best.rank.excess and not problem.has_cost:
-                return best, "converged"
-            missed = _gain(found.rank, point.rank, reference) > problem.tol / 4
-            idle = 0 if missed or gain > problem.tol else idle + 1
-            if not found.peaks:
+class Design(NamedTuple):
+    """A controller that has been judged. It has no outcomes if a nominal loop is not stable."""
+
+    x: Floats
+    rank: Rank
+    status: str
+    outcomes: tuple[GoalOutcome, ...] = ()
+
+
+def _descend_roughly(problem: Problem, x: Floats, budget: Budget, seed: int) -> Run:
+    descent = Descent(copy.copy(problem), budget, max(problem.tol, _ROUGH_TOL), tests=False)
+    return descent.run(x, np.random.default_rng(seed))
+
+
+def _ignore(count: int) -> None:
+    """Stands for the progress bar, which stays in this process."""
+
+
+class Search:
+    """`iterations` is the limit for each start, and `deadline` a time of `time.time`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        random: np.random.Generator,
+        iterations: int,
+        deadline: float,
+        executor: "Executor | None",
+        advance: Callable[[int], object],
+    ) -> None:
+        self._problem, self._random, self._executor = problem, random, executor
+        self._most, self._deadline, self._advance = iterations, deadline, advance
+        self.iterations = 0
+        self.runs: list[Run] = []
+        self.is_cut_short = False
+
+    def run(self, starts: int | Floats | None) -> Design:
+        """From these vectors, from so many starts, or from as many as seem to be needed."""
+        problem = self._problem
+        given = list(starts) if isinstance(starts, np.ndarray) else [problem.form.initial]
+        self._run_first(given[0].clip(problem.low, problem.high))
+        if starts is None:
+            self._add_starts_as_needed()
+        elif not self._is_done():
+            count = len(given) if isinstance(starts, np.ndarray) else starts
+            if len(given) < count:
+                given += from_full_order(problem)
+            given += [drawn(problem, self._random) for _ in range(count - len(given))]
+            self._add_starts([x.clip(problem.low, problem.high) for x in given[1:count]])
+        best = min(range(len(self.runs)), key=lambda k: self.runs[k].rank)
+        design = self._finished(self.runs[best])
+        # The others are estimates, and one that lies under the proved value does so by its error.
+        self.runs = [run._replace(rank=max(run.rank, design.rank)) for run in self.runs]
+        self.runs[best] = self.runs[best]._replace(rank=design.rank)
+        return design
+
+    def _rough_budget(self, advance: Callable[[int], object]) -> Budget:
+        usual = _ROUGH_ITERATIONS + _PER_PARAMETER * len(self._problem.low)
+        return Budget(min(usual, self._most), self._deadline, advance)
+
+    def _seed(self) -> int:
+        return int(self._random.integers(2**62))
+
+    def _run_first(self, x: Floats) -> None:
+        """It gathers the scenarios, on which the other starts are then compared."""
+        problem, spent = self._problem, 0
+        for _ in range(_MOST_ROUNDS):
+            budget = self._rough_budget(self._advance)
+            budget.left = min(budget.left, self._most - spent)
+            run = _descend_roughly(problem, x, budget, self._seed())
+            x, spent = run.x, spent + run.iterations
+            if not problem.has_scenarios or run.rank.excess == math.inf or spent >= self._most:
                 break
-            if _fastest(point) > _RUNAWAY * _fastest(reference):
-                return best, "unbounded"
-            if limit := budget.limit:
-                return best, limit
-            if idle == 2:
-                return best, "infeasible" if best.rank.excess else "converged"
-            point = point_at(problem, best.x if gain < -_MISLED else found.x)
-        else:
-            return best, "iteration limit"
-    except np.linalg.LinAlgError:
-        pass  # There is no stable loop to go on from.
-    return best, "breakdown" if best.peaks else budget.limit or "unstable"
+            rank, has_learnt = self._examined(x)
+            if (
+                not has_learnt
+                or abs(run.rank.gain(rank)) < _ROUGH_TOL
+                or time.time() > self._deadline
+            ):
+                break
+        self.iterations += spent
+        self.runs.append(run._replace(iterations=spent))
+
+    def _is_done(self) -> bool:
+        """Without a cost, the first design that meets the constraints will do."""
+        return not self._problem.has_cost and any(not run.rank.excess for run in self.runs)
+
+    def _add_starts(self, starts: list[Floats]) -> None:
+        is_here = self._executor is None
+        advance = self._advance if is_here else _ignore
+        jobs = [
+            partial(_descend_roughly, self._problem, x, self._rough_budget(advance), self._seed())
+            for x in starts
+        ]
+        count, results = len(self.runs) + len(jobs), run_in_order(self._executor, jobs)
+        while len(self.runs) < count and not self._is_done():
+            if time.time() > self._deadline:
+                self.is_cut_short = True
+                break
+            self.runs.append(run := next(results))
+            self.iterations += run.iterations
+            self._advance(0 if is_here else run.iterations)
+        results.close()
+
+    def _add_starts_as_needed(self) -> None:
+        problem, random = self._problem, self._random
+        if not self._is_done() and time.time() <= self._deadline:
+            self._add_starts(list(from_full_order(problem)))
+        while self._needs_more():
+            best = min(self.runs, key=lambda run: run.rank)
+            starts = [drawn(problem, random) for _ in range(_WAVE)]
+            if len(self.runs) > _WAVE:
+                starts[-1] = moved(problem, best.x, random, 10 ** random.uniform(-0.7, 0.3))
+            self._add_starts(starts)
+
+    def _needs_more(self) -> bool:
+        """The more minima there seem to be, the more starts it takes to trust the best."""
+        runs, problem = self.runs, self._problem
+        if self._is_done() or len(runs) >= _MOST_STARTS or time.time() > self._deadline:
+            return False
+        if all(run.iterations >= self._most for run in runs):
+            return False
+        best = min(run.rank for run in runs)
+        seconds = 1e-6 * problem.microseconds() * sum(run.evaluations for run in runs)
+        # A failure is worth more effort than a gain.
+        if seconds * (1 + _WAVE / len(runs)) > _SECONDS * (5 if best.excess else 1):
+            return False
+        if best.excess == math.inf:
+            return True
+        agreeing = sum(best.gain(run.rank) < _SAME_MINIMUM for run in runs)
+        return agreeing < _AGREEING + (len(runs) - agreeing) / _OTHERS_FOR_ONE_MORE
+
+    def _examined(self, x: Floats) -> tuple[Rank, bool]:
+        problem, controller = self._problem, self._problem.controller(x)
+        found = [own.examine(controller, problem.estimate(own, x)) for own in problem.criteria]
+        values, learnt = zip(*found, strict=True)
+        if any(learnt):
+            problem.renew()
+        return problem.rank(x, list(values)), any(learnt)
+
+    def _judged(self, x: Floats, status: str) -> tuple[Design, bool]:
+        problem, controller = self._problem, self._problem.controller(x)
+        seconds = max(self._deadline - time.time(), _LEAST_SECONDS)
+        found = [own.judge(controller, seconds) for own in problem.criteria]
+        outcomes, learnt = zip(*found, strict=True)
+        if any(learnt):
+            problem.renew()
+        if None in outcomes:
+            return Design(x, Rank(math.inf, math.inf), "unstable"), False
+        rank = problem.rank(x, [outcome.value for outcome in outcomes])
+        return Design(x, rank, status, outcomes), any(learnt)
+
+    def _careful(self, x: Floats, budget: Budget) -> Run:
+        run = Descent(self._problem, budget, self._problem.tol, tests=True).run(x, self._random)
+        self.iterations += run.iterations
+        return run
+
+    def _off_saddles(self, rough: Run, budget: Budget) -> Run:
+        """A saddle passes the test of stationarity, but no descent from beside it returns there."""
+        problem = self._problem
+        if budget.limit or not (problem.has_cost or rough.rank.excess):
+            return self._careful(rough.x, budget)
+        is_stable = problem.objective("stable")
+        for share in _NUDGE * 0.3 ** np.arange(5):
+            if is_stable(x := moved(problem, rough.x, self._random, share)) is not None:
+                run = self._careful(x, budget)
+                if run.rank.gain(rough.rank) > -problem.tol:
+                    return run
+                return min(self._careful(rough.x, budget), run, key=lambda run: run.rank)
+        return self._careful(rough.x, budget)
+
+    def _finished(self, rough: Run) -> Design:
+        """Descend to the tolerance, for as long as the proofs show what the cases have missed."""
+        problem = self._problem
+        budget = Budget(self._most - rough.iterations, self._deadline, self._advance)
+        run = self._off_saddles(rough, budget)
+        examined: list[tuple[Rank, Floats]] = []
+        designs: list[Design] = []
+        for _ in range(_MOST_ROUNDS):
+            if not problem.is_nominally_stable(run.x):
+                break
+            rank, has_learnt = self._examined(run.x)
+            examined.append((rank, run.x))
+            has_learnt |= bool(problem.own_cost and problem.own_cost.check(run.x))
+            if not has_learnt:
+                design, has_learnt = self._judged(run.x, run.status)
+                designs.append(design)
+                if not has_learnt:
+                    return self._best_of(designs, design)
+            if budget.limit or (run.rank.excess == math.inf and rank.excess == math.inf):
+                break
+            run = self._careful(run.x, budget)
+        status = budget.limit or (run.status if run.rank.excess else "iteration limit")
+        if not examined:
+            return Design(run.x, Rank(math.inf, math.inf), budget.limit or "unstable")
+        x = min(reversed(examined), key=lambda pair: pair[0])[1]
+        self._examined(x)
+        designs.append(self._judged(x, status)[0])
+        return min(reversed(designs), key=lambda design: design.rank)._replace(status=status)
+
+    def _best_of(self, designs: list[Design], last: Design) -> Design:
+        """The last, unless an earlier one is clearly better. That has then not been tested."""
+        best = min(designs, key=lambda design: design.rank)
+        if best.rank.gain(last.rank) <= self._problem.tol:
+            return last
+        return best._replace(status="stalled")

@@ -2,10 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +13,26 @@ from ..._base._arrays import finite_array
 from ..._base._errors import InputError, InputTypeError, warn_unconverged
 from ..._base._options import as_float, checked_count, checked_tolerance, progress_bar
 from ..._base._packed import Floats
-from ..._base._result import read_only
-from ..._frequency._peak import PeakResult
-from ..._frequency._worst_frequency import find_attained
+from ..._frequency._peak_search import checked_band
 from ..._lti._grid import corner_frequencies
-from ..._lti._system import System
+from ..._lti._stability import describe_pole, growth
+from ..._lti._system import System, in_timebase
+from ..._matrix._executor import checked_executor
+from ..._matrix._resources import ONE_BLAS_THREAD
+from .._modes import require_stabilisable
+from ._differences import nearby
 from ._forms import Form
-from ._goal import Goal
-from ._loop import Channel
-from ._problem import Budget, Certified, Problem
+from ._goal import CRITERIA, Goal
+from ._own_cost import OwnCost
+from ._problem import Problem
+from ._report import result_of
 from ._result import TuneResult
-from ._search import search
+from ._search import Search
 from ._tunable import Tunable
+from .goals._criterion import Criterion, Task
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def tune(
@@ -33,48 +40,58 @@ def tune(
     cost: Goal | Sequence[Goal] | Callable[[Floats], tuple[float, ArrayLike]] | None = None,
     constraints: Goal | Sequence[Goal] = (),
     *,
-    starts: int | ArrayLike = 1,
+    starts: int | ArrayLike | None = None,
     seed: Any = 0,
     tol: float = 1e-3,
     iterations: int = 2000,
     time_limit: float | None = None,
     progress: bool = False,
+    stable: bool = False,
+    executor: "Executor | None" = None,
 ) -> TuneResult:
-    """Tune a controller of fixed structure, under constraints on peaks of μ.
+    """Tune a controller of fixed structure, for a cost and under constraints.
 
     Over the parameters x, minimise ``cost(x)`` such that every closed loop is stable and
-    ``sup β(Mⱼ(x, jω)) ≤ limitⱼ`` for each constraint j, where β is the upper bound on μ.
-    The problem is not convex and the search is local, but `peak_mu` certifies the values returned.
+    ``valueⱼ(x) ≤ limitⱼ`` for each constraint j. A value is a peak of μ, a worst-case gain, an H2
+    norm, or the place of the poles: see `Goal`. The problem is not convex, so several starts are
+    tried. The values returned are proved apart from the search.
 
     Parameters
     ----------
     controller : Tunable
         The structure and its first values, which need not stabilise the plant.
     cost : Goal, sequence of Goal, or callable, optional
-        The largest peak/limit of these goals, or a function of x that returns (value, gradient).
+        The largest value/limit of these goals, or a function of x that returns (value, gradient).
         With none, the first design that meets the constraints is returned.
     constraints : Goal or sequence of Goal
-        Peaks that must stay under their limits. Their plants may differ in all but dt.
-    starts : int or array_like of shape (count, n)
-        The number of starts, of which all but the first are random; or their parameter vectors,
-        such as the `parameters` of an earlier result.
+        Values that must stay under their limits. Their plants may differ in all but dt.
+    starts : int or array_like of shape (count, n), optional
+        The number of starts, or their parameter vectors, such as the `parameters` of an earlier
+        result. The first is the controller's own, then come reduced designs of full order for a
+        `Tunable.state_space`, and the rest are random. By default starts are added until enough
+        of them agree on the best cost, or a few seconds' work is done.
     seed : int or numpy.random.Generator
-        For the random starts.
+        For the random starts and moves.
     tol : float
-        Active constraints end within this share of their limits, and a search ends when its cost
-        falls by less.
+        Active constraints end within this share of their limits, and the cost within about this
+        share of a local minimum.
     iterations : int
         The most that the optimiser may take from each start.
     time_limit : float, optional
         Seconds after which the best design so far is certified and returned.
     progress : bool
         Count the iterations on a progress bar.
+    stable : bool
+        Keep the controller itself stable too.
+    executor : concurrent.futures.Executor, optional
+        Runs the starts on a pool or a cluster, such as a Dask client's ``get_executor()``. The
+        result does not depend on it. Any function of yours must be one that it can send.
 
     Returns
     -------
     TuneResult
         The `controller`, with its `cost`, `constraints` and their evidence. If `feasible` is false,
-        it is the design whose worst peak/limit is least.
+        it is the design whose worst value/limit is least.
 
     Raises
     ------
@@ -85,7 +102,8 @@ def tune(
     Warns
     -----
     ConvergenceWarning
-        Once, with the values reached, if the result is not feasible or not converged.
+        Once, with the values reached, if the result is not feasible or not converged, if its gains
+        have run away, or if a proof has failed. Also if a gradient of yours is wrong.
 
     Examples
     --------
@@ -99,29 +117,25 @@ def tune(
     >>> print(f"ki = {-design.cost:.3f}, ‖S‖ = {design.constraints[0]:.2f}")
     ki = 0.325, ‖S‖ = 1.40
     """
-    problem = _checked_problem(controller, cost, constraints, checked_tolerance(tol, least=1e-6))
-    iterations = checked_count(iterations, "iterations", 1)
+    tol = checked_tolerance(tol, least=1e-6)
+    iterations, executor = checked_count(iterations, "iterations", 1), checked_executor(executor)
     seconds = math.inf if time_limit is None else as_float(time_limit)
     if not seconds > 0:
         raise InputError(f"time_limit must be seconds over 0, or None; got {time_limit!r:.40}")
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number or a Generator; got {seed!r:.40}") from None
 
-    runs: list[tuple[Certified, str]] = []
-    cut_short = False
-    with progress_bar(progress, None, "iterations") as advance:
-        budget = Budget(seconds, advance)
-        for x in _starts(problem.form, starts, seed):
-            if cut_short := bool(runs) and budget.is_late:
-                break
-            budget.last = budget.used + iterations
-            for channel in problem.channels:
-                channel.missed.clear()
-            runs.append(search(problem, x, budget))
-            if not problem.has_cost and not runs[-1][0].rank.excess:
-                break
-    best, status = min(runs, key=lambda run: run[0].rank)
-    costs = np.array([math.inf if run.rank.excess else run.rank.cost for run, _ in runs])
-    result = _result(problem, best, "time limit" if cut_short else status, budget.used, costs)
-    if not result.converged:
+    deadline = time.time() + seconds
+    with ONE_BLAS_THREAD:
+        problem = _checked_problem(controller, cost, constraints, tol, bool(stable))
+        given = _checked_starts(starts, problem.form)
+        with progress_bar(progress, None, "iterations") as advance:
+            search = Search(problem, random, iterations, deadline, executor, advance)
+            design = search.run(given)
+        result, is_doubtful = result_of(problem, design, search)
+    if is_doubtful:
         warn_unconverged(result.message)
     return result
 
@@ -137,7 +151,9 @@ def _goals(given: Any, name: str) -> list[Goal]:
     return goals
 
 
-def _checked_problem(controller: Any, cost: Any, constraints: Any, tol: float) -> Problem:
+def _checked_problem(
+    controller: Any, cost: Any, constraints: Any, tol: float, stable: bool = False
+) -> Problem:
     if not isinstance(controller, Tunable):
         raise InputTypeError(
             "controller must be a mukit.Tunable, such as Tunable.pi(kp, ki) or "
@@ -154,91 +170,48 @@ def _checked_problem(controller: Any, cost: Any, constraints: Any, tol: float) -
     # A period wins over True, and anything over None. Each channel checks that its plant fits.
     dt = min(stated, key=lambda dt: (dt is None, dt is True), default=0.0) or 0.0
     form = controller._form(dt, corner_frequencies(*plants))
-    order = len(form.table(form.initial)) - form.shape[0]
-    channels = [Channel(goal, name, form, order) for name, goal in goals.items()]
-    return Problem(form, channels, len(costs), function, tol)
-
-
-def _starts(form: Form, starts: Any, seed: Any) -> Iterator[Floats]:
-    x = form.initial
-    if not isinstance(starts, numbers.Real):
-        given = np.atleast_2d(finite_array(starts, "starts"))
-        if given.ndim != 2 or given.shape[1] != len(x) or not given.size:
-            raise InputError(
-                f"starts must be a count, or vectors of the controller's {len(x)} parameters; it "
-                f"has shape {given.shape}"
-            )
-        yield from given.clip(form.low, form.high)
-        return
-    count = checked_count(starts, "starts", 1)
-    try:
-        random = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number or a Generator; got {seed!r:.40}") from None
-    yield x
-    size = np.where(x, abs(x), abs(x[x != 0]).mean() if x.any() else 1)
-    boxed = np.isfinite(form.high - form.low)
-    low, high = np.where(boxed, [form.low, form.high], 0)
-    for _ in range(count - 1):
-        stretch, move = random.standard_normal((2, len(x)))
-        near = x * np.exp(stretch) + size * move / 2
-        yield np.where(boxed, random.uniform(low, high), near.clip(form.low, form.high))
-
-
-def _attained(peak: PeakResult, channel: Channel, tol: float) -> PeakResult:
-    """With the lower bound, which the search had no use for."""
-    if not peak.upper:
-        return replace(peak, _legend=channel.legend)
-    omega, bounds = peak._history.T[:2]
-    found = find_attained(peak._system, peak._structure, peak.band, tol, peak.upper, omega, bounds)
-    return replace(peak, **found._asdict(), _legend=channel.legend)
-
-
-def _result(
-    problem: Problem, best: Certified, status: str, iterations: int, start_costs: Floats
-) -> TuneResult:
-    form, k, stable = problem.form, problem.costs, bool(best.peaks)
-    peaks = tuple(map(partial(_attained, tol=problem.tol / 10), best.peaks, problem.channels))
-    peaks, limited = peaks[k:] + peaks[:k], problem.channels[k:]
-    values = np.array([p.upper for p in peaks[: len(limited)]] or [math.inf] * len(limited))
-    feasible = not best.rank.excess
-
-    lines = [
-        f"{own.name} is {peak.upper:.5g} at {peak.upper_omega:.4g} rad/s, "
-        f"for a limit of {own.limit:g}"
-        for own, peak in zip(limited, peaks, strict=False)
+    if stable:
+        _require_no_fixed_pole(form)
+    criteria = [
+        _criterion(goal, name, form, k < len(costs), tol)
+        for k, (name, goal) in enumerate(goals.items())
     ]
-    if not stable:
-        verdict = (
-            "no controller of this structure was found that makes the loops stable. Check the sign "
-            "(u = K·y), enrich the controller or try more starts"
-        )
-    elif not feasible:
-        verdict = (
-            "the constraints were not met; relax them, enrich the controller or try more starts"
-        )
-    elif status != "converged":
-        verdict = (
-            f"the search was cut short ({status}) at a cost of {best.rank.cost:.6g}; the values "
-            "hold, and starts=result.parameters goes on from there. If the gains are huge, the "
-            "cost has no minimum: add a constraint on the control effort"
-        )
-    else:
-        verdict = f"the cost is {best.rank.cost:.6g}" if problem.has_cost else "all limits are met"
+    return Problem(form, criteria, OwnCost(function, form) if function else None, stable, tol)
 
-    table = form.table(best.x)
-    gains = {name: read_only(g) if g.ndim else float(g) for name, g in form.gains(best.x).items()}
-    return TuneResult(
-        parameters=best.x.copy(),
-        gains=gains,
-        cost=best.rank.cost if stable else math.inf,
-        constraints=values,
-        feasible=feasible,
-        stable=stable,
-        peaks=peaks,
-        status=status,
-        iterations=iterations,
-        start_costs=start_costs,
-        message="\n".join([verdict, *lines]),
-        _controller=System(table[None], len(table) - form.shape[0], form.dt),
+
+def _criterion(goal: Goal, place: str, form: Form, is_cost: bool, tol: float) -> Criterion:
+    name, (ncon, nmeas) = goal._name or place, form.shape
+    g = in_timebase(goal._plant, form.dt, f"the plant of {name}")
+    shape, band = (g.shape[0] - nmeas, g.shape[1] - ncon), checked_band(goal._band, g)
+    task = Task(
+        name, g, goal._blocks, goal._legend, goal._limit, band, goal._options, shape, is_cost, tol
     )
+    criterion = CRITERIA[goal._kind](task)
+    require_stabilisable(g, nmeas, ncon)
+    return criterion
+
+
+def _require_no_fixed_pole(form: Form) -> None:
+    """A pole that is unstable at two random points, and the same at both, cannot be tuned."""
+    random = np.random.default_rng(0)
+    points = (nearby(form.initial, form.low, form.high, random) for _ in range(2))
+    first, second = (System(form.table(x)[None], form.order, form.dt) for x in points)
+    for pole in first.poles[growth(first) >= 0]:
+        if abs(second.poles - pole).min() <= 1e-12 * abs(first.poles).max():
+            raise InputError(
+                f"stable=True cannot be met: the controller has a fixed pole at "
+                f"{describe_pole(pole, form.dt)}, as an integrator has. Leave stable out, or move "
+                "that factor into the plant"
+            )
+
+
+def _checked_starts(starts: Any, form: Form) -> int | Floats | None:
+    if starts is None or isinstance(starts, numbers.Real):
+        return None if starts is None else checked_count(starts, "starts", 1)
+    given, count = np.atleast_2d(finite_array(starts, "starts")), len(form.initial)
+    if given.ndim != 2 or given.shape[1] != count or not given.size:
+        raise InputError(
+            f"starts must be a count, or vectors of the controller's {count} parameters; it has "
+            f"shape {given.shape}"
+        )
+    return given

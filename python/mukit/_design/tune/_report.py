@@ -1,0 +1,109 @@
+"""From the design that the search ended with to the result, and its report in words."""
+
+import math
+
+import numpy as np
+
+from ..._base._result import read_only
+from ..._frequency._peak import PeakResult
+from ..._lti._grid import corner_frequencies
+from ._problem import Problem
+from ._result import GoalOutcome, TuneResult
+from ._search import Design, Search
+
+# Gains have run away if a pole is this much faster than those of the plants and the first
+# controller, or if a parameter is this many times what changed the first loop by its own size.
+_RUNAWAY_POLE, _RUNAWAY_GAIN = 1e4, 1e6
+
+_NOT_STABLE = (
+    "no controller of this structure was found that makes the loops stable{}. Check the sign "
+    "(u = K·y), enrich the controller or try more starts"
+)
+_NOT_MET = "the constraints were not met; relax them, enrich the controller or try more starts"
+_NOT_ROBUST = (
+    "no controller was found that keeps the loops stable for all uncertainty; narrow the ranges, "
+    "enrich the controller or try more starts"
+)
+_NO_MINIMUM = (
+    "the gains have run away: {}. The cost may have no minimum; add a constraint on the control "
+    "effort or Goal.poles(plant, fastest=...), or bound the parameters"
+)
+
+
+def result_of(problem: Problem, design: Design, search: Search) -> tuple[TuneResult, bool]:
+    """The result, and whether it calls for a warning."""
+    form, x, is_stable = problem.form, design.x, bool(design.outcomes)
+    count = sum(own.task.is_cost for own in problem.criteria)
+    goals = design.outcomes[count:] + design.outcomes[:count]
+    limited = len(problem.criteria) - count
+    is_feasible, status = not design.rank.excess, design.status
+    runaway = _runaway(problem, design) if is_feasible else None
+    if search.is_cut_short:
+        status = "time limit"
+    elif not is_feasible and status in ("converged", "stalled", "unstable"):
+        status = "infeasible" if is_stable else "unstable"
+    elif runaway and status == "stalled":
+        status = "unbounded"
+
+    lines = [_verdict(problem, design, status)]
+    lines += [_NO_MINIMUM.format(runaway)] if runaway else []
+    lines += [repr(goal) for k, goal in enumerate(goals) if k < limited or goal.stability]
+    result = TuneResult(
+        parameters=x.copy(),
+        gains={name: read_only(g) if g.ndim else float(g) for name, g in form.gains(x).items()},
+        cost=design.rank.cost if is_stable else math.inf,
+        constraints=np.array([goal.value for goal in goals[:limited]] or [math.inf] * limited),
+        feasible=is_feasible,
+        stable=is_stable,
+        peaks=tuple(map(_peak_of, goals)),
+        status=status,
+        iterations=search.iterations,
+        start_costs=np.array([math.inf if r.rank.excess else r.rank.cost for r in search.runs]),
+        message="\n".join(lines),
+        _controller=problem.controller(x),
+        _goals=goals,
+    )
+    return result, not result.converged or bool(runaway) or any(map(_has_failed_proof, goals))
+
+
+def _peak_of(goal: GoalOutcome) -> PeakResult | None:
+    if goal.kind == "peak":
+        return goal.evidence[0]
+    return goal.evidence[0].peak if goal.kind == "worst-case gain" and goal.proved else None
+
+
+def _has_failed_proof(goal: GoalOutcome) -> bool:
+    if goal.stability is None:
+        return False
+    return goal.stability.lower < 1 or (goal.kind == "worst-case gain" and not goal.proved)
+
+
+def _runaway(problem: Problem, design: Design) -> str | None:
+    """What shows it."""
+    loops, initial = [goal._loop for goal in design.outcomes], problem.form.initial
+    fastest = corner_frequencies(*loops).max() if any(g.states for g in loops) else 0.0
+    if fastest > _RUNAWAY_POLE * problem.top_speed:
+        return f"the loop has a pole at {fastest:.3g} rad/s"
+    sizes = abs(design.x) / np.maximum(abs(initial), problem.scales.at(initial, -1))
+    if sizes[k := sizes.argmax()] > _RUNAWAY_GAIN:
+        return f"parameter {k} is {design.x[k]:.3g}"
+    return None
+
+
+def _verdict(problem: Problem, design: Design, status: str) -> str:
+    if not design.outcomes:
+        return _NOT_STABLE.format(" and is stable itself" * problem.is_stable_controller)
+    if design.rank.excess:
+        return _NOT_ROBUST if design.rank.excess == math.inf else _NOT_MET
+    cost = f"{design.rank.cost:.6g}"
+    if status == "converged":
+        return f"the cost is {cost}" if problem.has_cost else "all limits are met"
+    if status in ("stalled", "unbounded"):
+        return (
+            f"the search stalled at a cost of {cost}, which is not shown to be a minimum; the "
+            "values hold"
+        )
+    return (
+        f"the search was cut short ({status}) at a cost of {cost}; the values hold, and "
+        "starts=result.parameters goes on from there"
+    )

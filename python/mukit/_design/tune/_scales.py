@@ -1,0 +1,69 @@
+"""How large a change of each parameter would be, judged by the loop and so free of units."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..._base._packed import Complexes, Floats
+from ..._lti._system import System
+from ._forms import Form
+
+# Responses are taken in this direction of the s-plane, where no resonance shows.
+_DIRECTION = np.exp(0.9j)
+_FREQUENCIES = 5
+_EVENING_STEPS = 8
+
+
+class Scales:
+    """From the plants' responses between the controller's channels, at frequencies `omega`."""
+
+    def __init__(self, form: Form, plants: list[System], corners: Floats) -> None:
+        self._form = form
+        self.omega = np.geomspace(corners.min(), corners.max(), _FREQUENCIES)
+        self._responses = np.array([self._seen_by_table(g) for g in plants])
+
+    def _seen_by_table(self, g: System) -> Complexes:
+        (ncon, nmeas), n, s = self._form.shape, self._form.order, _DIRECTION * self.omega
+        point = np.exp(s * g.dt) if g.dt else s
+        seen = np.zeros((len(s), n + nmeas, n + ncon), complex)
+        seen[:, :n, :n] = np.eye(n) / point[:, None, None]
+        seen[:, n:, n:] = g.d[-nmeas:, -ncon:]
+        with suppress(np.linalg.LinAlgError):  # A pole at one of these points.
+            shifted = point[:, None, None] * np.eye(g.states) - g.a
+            seen[:, n:, n:] += g.c[-nmeas:] @ np.linalg.solve(shifted, g.b[None, :, -ncon:])
+        return seen
+
+    def of_signals(self, frequency: int) -> tuple[Floats, Floats]:
+        """Factors on u and y with which a controller of gain 1 has a loop gain of about 1."""
+        n = self._form.order
+        return _evened(abs(self._responses[:, frequency, n:, n:]).max(axis=0).T)
+
+    def at(self, x: Floats, frequency: int | None = None) -> Floats:
+        """For each parameter, the change that alters the loop gain by about 1."""
+        table = self._form.table(x)
+        g = self._responses if frequency is None else self._responses[:, [frequency]]
+        with suppress(np.linalg.LinAlgError):
+            g = np.linalg.solve(np.eye(g.shape[2]) - g @ table, g)
+        with np.errstate(divide="ignore"):
+            sizes = np.exp(np.log(abs(g).max(axis=0)).mean(axis=0))
+        rows, cols = _evened(sizes.T)
+        slopes = self._form.jacobian(x).reshape(len(x), -1)
+        effect = np.sqrt(slopes**2 @ np.outer(rows, cols).ravel() ** -2)
+        # A parameter that has no effect here, as a factor of a zero, keeps its own size.
+        return np.divide(1, effect, out=np.where(x, abs(x), 1.0), where=effect > 0)
+
+
+def _evened(sizes: Floats) -> tuple[Floats, Floats]:
+    """Factors that give the rows and the columns a norm of about 1 (Sinkhorn and Knopp, 1967)."""
+    top = sizes.max()
+    if not 0 < top < np.inf:
+        return np.ones(len(sizes)), np.ones(len(sizes.T))
+    squares = (sizes / top) ** 2
+    # A signal that the loop does not carry is taken to be like the strongest.
+    squares[~squares.any(axis=1)] = 1 / squares.size
+    squares[:, ~squares.any(axis=0)] = 1 / squares.size
+    cols = np.ones(len(squares.T))
+    for _ in range(_EVENING_STEPS):
+        rows = 1 / (squares @ cols)
+        cols = 1 / (rows @ squares)
+    return np.sqrt(rows / top), np.sqrt(cols / top)

@@ -1,0 +1,47 @@
+"""Where searches begin."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..._base._packed import Floats
+from ..._lti._system import System, static
+from .._plant import Plant
+from ..reduce._starts import reduced_designs
+from ._problem import Problem
+
+
+def from_full_order(problem: Problem) -> Iterator[Floats]:
+    """For a free state space, designs of full order for the first goal that has one, reduced."""
+    form = problem.form
+    if not form.order or form.parameters_of(static(np.zeros(form.shape))) is None:
+        return
+    for criterion in sorted(problem.criteria, key=lambda own: not own.task.is_cost):
+        if found := criterion.full_order_problem():
+            designs = []
+            with suppress(np.linalg.LinAlgError):
+                designs = reduced_designs(Plant(found[0], *form.shape[::-1]), found[1], form.order)
+            for design in designs:
+                if (x := form.parameters_of(design)) is not None:
+                    yield x.clip(problem.low, problem.high)
+            return
+
+
+def drawn(problem: Problem, random: np.random.Generator) -> Floats:
+    """A random controller, with a loop gain from 0.03 to 2 at a frequency among the plant's."""
+    form, scales, low, high = problem.form, problem.scales, problem.low, problem.high
+    frequency, strength = int(random.integers(len(scales.omega))), 10 ** random.uniform(-1.5, 0.3)
+    x = form.drawn(random, scales.omega[frequency]) if form.order else None
+    if x is not None:
+        u, y = scales.of_signals(frequency)
+        k = System(form.table(x)[None], form.order, form.dt)
+        x = form.parameters_of(k.wired(np.diag(strength * u), np.diag(y)))
+    if x is None:
+        x, (stretch, move) = form.initial, random.standard_normal((2, len(form.initial)))
+        move *= strength * scales.at(x, frequency)
+        # The user's function may be defined for one sign only.
+        x = x * np.exp(stretch) + move * (form.is_affine or x == 0)
+    is_boxed = np.isfinite(high - low)
+    anywhere = random.uniform(*np.where(is_boxed, [low, high], 0))
+    return np.where(is_boxed, anywhere, x.clip(low, high))

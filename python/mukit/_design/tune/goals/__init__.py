@@ -1,0 +1,1 @@
+"""The kinds of goal. `_criterion.py` has what each must provide."""
