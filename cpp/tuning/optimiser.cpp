@@ -69,6 +69,10 @@ class Optimiser {
     return Outcome::stalled;
   }
 
+  bool count_iteration() {
+    return iterations_ < options_.iterations && problem_.may_go_on() && ++iterations_;
+  }
+
   Known visit(VectorXd x) {
     x = x.cwiseMax(problem_.low).cwiseMin(problem_.high);
     ++evaluations_;
@@ -139,8 +143,7 @@ class Optimiser {
   Outcome descend() {
     std::deque<Known> stretch{at_};
     while (!has_reached()) {
-      if (iterations_ >= options_.iterations || !problem_.may_go_on()) return Outcome::stopped;
-      ++iterations_;
+      if (!count_iteration()) return Outcome::stopped;
       measure_size();
       const Known from = at_;
       Planes planes;
@@ -311,7 +314,7 @@ class Optimiser {
     for (Index round = 0; round < 3 * (kStretch + centre->x.size()); ++round) {
       step = planes.solve(most_price, step.weights);
       if (step.promise <= enough) return Outcome::stationary;
-      if (!problem_.may_go_on()) return Outcome::stopped;
+      if (!count_iteration()) return Outcome::stopped;
       price_ = std::max(price_, 2 * step.price);
       const VectorXd direction = transform(step.d);
       const auto bites = [&](const Point& point) {

@@ -34,15 +34,17 @@ class Planes::ActiveSet {
   }
 
   Step solve() {
-    // Rounding can make the set cycle, when the step is as good as it gets.
-    const std::size_t most = 3 * planes_.size() + 10;
-    for (std::size_t round = 0; round < most && add_most_violated(); ++round) {
+    double before = kInfinity;
+    for (std::size_t round = 0; round < 3 * planes_.size() + 10; ++round) {
+      // Each round lowers the promise, until rounding makes the set cycle.
+      const double now = promise();
+      if (!(now < before) || !add_most_violated()) break;
+      before = now;
       for (std::size_t left = active_.size(); left > 0 && !level(); --left) continue;
     }
-    Step step{d_, weights_, -kInfinity, 0, 0, d_.squaredNorm() / 2};
+    Step step{d_, weights_, -kInfinity, 0, 0, promise()};
     step.weights.pop_back();
     for (std::size_t k = 0; k < planes_.size(); ++k) {
-      step.promise -= weights_[k] * planes_[k].value;
       if (planes_[k].group == cost) step.cost = std::max(step.cost, height(k));
       if (planes_[k].group != constraint) continue;
       step.excess = std::max(step.excess, height(k));
@@ -58,6 +60,12 @@ class Planes::ActiveSet {
 
   const Plane& plane(std::size_t k) const { return k < planes_.size() ? planes_[k] : zero_; }
   double height(std::size_t k) const { return plane(k).value + plane(k).normal.dot(d_); }
+
+  double promise() const {
+    double sum = d_.squaredNorm() / 2;
+    for (const std::size_t k : active_) sum -= weights_[k] * plane(k).value;
+    return sum;
+  }
 
   // The step, and in each group the heaviest plane, against which the others are measured.
   void update() {
@@ -87,8 +95,8 @@ class Planes::ActiveSet {
       const double distance = over_pivot(k) / (size + 1e-300);
       if (distance > std::max(furthest, 1e-9 * length)) worst = k, furthest = distance;
     }
-    if (worst == kNone || worst == last_added_) return false;
-    active_.push_back(last_added_ = worst);
+    if (worst == kNone) return false;
+    active_.push_back(worst);
     return true;
   }
 
@@ -148,7 +156,6 @@ class Planes::ActiveSet {
   std::vector<double> weights_;
   std::vector<std::size_t> active_;
   std::array<std::size_t, 3> pivots_{};
-  std::size_t last_added_ = kNone;
   VectorXd d_;
 };
 

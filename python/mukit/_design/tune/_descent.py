@@ -19,8 +19,8 @@ _STABLE_ENOUGH = 1e-3
 _GROWTH_TOLERANCE = 0.01
 # A guard is pushed this far under 1, where the goal behind it is no longer steep.
 _GUARDED_ENOUGH = 0.9
-# A cost under this share of its first value counts as zero.
-_NEGLIGIBLE = 1e-9
+# The user's cost may pass through zero. It is measured against this share of its first size there.
+_LEAST_SHARE = 1e-6
 
 
 class Budget:
@@ -133,7 +133,8 @@ class Descent:
         objective = problem.objective("cost")
         if (first := objective(x)) is None:
             return self._ended(x, Rank(math.inf, 0.0), "unstable")
-        found = self._minimise(objective, x, least_size=_NEGLIGIBLE * abs(first.cost))
+        least = _LEAST_SHARE * abs(first.cost) if problem.own_cost else 0.0
+        found = self._minimise(objective, x, target=problem.negligible, least_size=least)
         x, cost = found.x, found.cost
         # The search nears the limits from outside, so one that is cut short needs a step back in.
         if found.last_cost < cost - self._tol * abs(cost) / 10 and problem.has("constraints"):
@@ -142,7 +143,7 @@ class Descent:
             rows = objective(repaired.x)
             if repaired.cost <= met and rows is not None and rows.cost < cost:
                 x, cost = repaired.x, rows.cost
-        is_at_rest = found.outcome in ("stationary", "at rest")
+        is_at_rest = found.outcome in ("stationary", "at rest", "reached")
         return self._ended(x, Rank(0.0, cost), "converged" if is_at_rest else found.outcome)
 
 

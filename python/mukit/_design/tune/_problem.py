@@ -16,7 +16,7 @@ from .._closed_loop import Reading, trial_of, widened
 from .._optimiser import Objective
 from ._forms import Form
 from ._own_cost import OwnCost
-from ._scales import Scales
+from ._scales import Scales, off_axis
 from .goals._criterion import Criterion
 
 # What is minimised on stable loops, in the order of the search. "stable" has no cost, and only
@@ -25,6 +25,8 @@ Stage = Literal["stable", "guards", "constraints", "cost"]
 
 # No pole may be this much faster than those of the plants. Doubles resolve little beyond.
 FASTEST = 1e9
+# A norm under this share of the open loop's is an optimum of zero, which no tolerance fits.
+_NEGLIGIBLE = 1e-9
 
 
 class Rank(NamedTuple):
@@ -67,7 +69,16 @@ class Problem:
         self.scales = Scales(form, plants, self.corners)
         own = corner_frequencies(self.controller(form.initial), *plants)
         self.top_speed = float(own.max())
+        self.negligible = -math.inf if own_cost else self._negligible_cost()
         self._workspace: dict[Any, Any] = {}
+
+    def _negligible_cost(self) -> float:
+        sizes = [
+            np.median(abs(off_axis(g, self.scales.omega)).max(axis=(1, 2))) / own.task.limit
+            for own in self.criteria
+            if own.task.is_cost and (g := own.open_loop()) is not None
+        ]
+        return _NEGLIGIBLE * float(min(sizes, default=0))
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_workspace": {}}

@@ -23,14 +23,10 @@ class Scales:
         self._responses = np.array([self._seen_by_table(g) for g in plants])
 
     def _seen_by_table(self, g: System) -> Complexes:
-        (ncon, nmeas), n, s = self._form.shape, self._form.order, _DIRECTION * self.omega
-        point = np.exp(s * g.dt) if g.dt else s
-        seen = np.zeros((len(s), n + nmeas, n + ncon), complex)
-        seen[:, :n, :n] = np.eye(n) / point[:, None, None]
-        seen[:, n:, n:] = g.d[-nmeas:, -ncon:]
-        with suppress(np.linalg.LinAlgError):  # A pole at one of these points.
-            shifted = point[:, None, None] * np.eye(g.states) - g.a
-            seen[:, n:, n:] += g.c[-nmeas:] @ np.linalg.solve(shifted, g.b[None, :, -ncon:])
+        (ncon, nmeas), n = self._form.shape, self._form.order
+        seen = np.zeros((len(self.omega), n + nmeas, n + ncon), complex)
+        seen[:, :n, :n] = np.eye(n) / _points(self.omega, g.dt)
+        seen[:, n:, n:] = off_axis(g.picked(slice(-nmeas, None), slice(-ncon, None)), self.omega)
         return seen
 
     def of_signals(self, frequency: int) -> tuple[Floats, Floats]:
@@ -51,6 +47,19 @@ class Scales:
         effect = np.sqrt(slopes**2 @ np.outer(rows, cols).ravel() ** -2)
         # A parameter that has no effect here, as a factor of a zero, keeps its own size.
         return np.divide(1, effect, out=np.where(x, abs(x), 1.0), where=effect > 0)
+
+
+def _points(omega: Floats, dt: float) -> Complexes:
+    s = _DIRECTION * omega[:, None, None]
+    return np.exp(s * dt) if dt else s
+
+
+def off_axis(g: System, omega: Floats) -> Complexes:
+    """The response at points of these sizes in the right half plane; only D if one is a pole."""
+    try:
+        return g.d + g.c @ np.linalg.solve(_points(omega, g.dt) * np.eye(g.states) - g.a, g.b[None])
+    except np.linalg.LinAlgError:
+        return np.tile(g.d + 0j, (len(omega), 1, 1))
 
 
 def _evened(sizes: Floats) -> tuple[Floats, Floats]:

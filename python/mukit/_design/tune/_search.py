@@ -123,8 +123,9 @@ class Search:
         self.runs.append(run._replace(iterations=spent))
 
     def _is_done(self) -> bool:
-        """Without a cost, the first design that meets the constraints will do."""
-        return not self._problem.has_cost and any(not run.rank.excess for run in self.runs)
+        """Whether a design meets the constraints at no cost."""
+        enough = Rank(0.0, self._problem.negligible)
+        return any(run.rank <= enough for run in self.runs)
 
     def _add_starts(self, starts: list[Floats]) -> None:
         is_here = self._executor is None
@@ -199,7 +200,7 @@ class Search:
     def _off_saddles(self, rough: Run, budget: Budget) -> Run:
         """A saddle passes the test of stationarity, but no descent from beside it returns there."""
         problem = self._problem
-        if budget.limit or not (problem.has_cost or rough.rank.excess):
+        if budget.limit or self._is_done():
             return self._careful(rough.x, budget)
         is_stable = problem.objective("stable")
         for share in _NUDGE * 0.3 ** np.arange(5):

@@ -83,6 +83,10 @@ class Criterion(ABC):
         """A plant and blocks for which a design of full order would make a good start."""
         return None
 
+    def open_loop(self) -> System | None:
+        """If the value is a norm, the system of which it is that when there is no controller."""
+        return self.task.plant.picked(*map(slice, self.task.shape))
+
     def cost_of_measure(self) -> float:
         """About how many times as long a case takes as the H∞ norm of its loop."""
         return 1.0

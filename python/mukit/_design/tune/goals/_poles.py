@@ -66,3 +66,6 @@ class PoleRegion(OnScenarios):
 
     def full_order_problem(self) -> None:
         return None
+
+    def open_loop(self) -> None:
+        return None
