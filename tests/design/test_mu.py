@@ -15,6 +15,7 @@ from models import response
 from mukit import Complex, Full, Real
 from mukit._design._plant import Plant
 from mukit._design.mu import _gridded_loop, _iteration, _scalings
+from mukit._design.reduce import _reduce
 from mukit._design.reduce._starts import reduced_designs
 from mukit.examples import cd_servo, water_tank
 from problems import random
@@ -229,6 +230,13 @@ def test_reduction_to_ninth_order(mixed_design):
     reduced = mukit.reduce_controller(PLANT, padded, BLOCKS, order=9)
     check_design(PLANT, BLOCKS, reduced)
     assert reduced.controller.nstates <= 9 and reduced.mu < 1.02 * mixed_design.mu
+
+
+def test_reduction_has_a_way_out_if_no_stage_gives_a_stable_loop(complex_design, monkeypatch):
+    monkeypatch.setattr(_reduce._Descent, "_step", lambda *args: None)
+    reduced = mukit.reduce_controller(PLANT, complex_design.controller, BLOCKS, order=3)
+    check_design(PLANT, BLOCKS, reduced)
+    assert reduced.controller.nstates <= 3 and reduced.mu < complex_design.mu
 
 
 def test_reduction_to_a_tolerance(complex_design):

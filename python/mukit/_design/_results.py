@@ -81,7 +81,7 @@ class HinfResult(_Design, WithStatus):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Row(Result):
-    """One iterate. Its peaks are those on a grid; fields that do not apply are None.
+    """One iterate. Its peaks come from a local search; fields that do not apply are None.
 
     Attributes
     ----------

@@ -53,17 +53,17 @@ class Freedom(NamedTuple):
 
 
 def nearby_loops(
-    loop: GriddedLoop, samples: Samples, gain: Floats | float, scalings: Scalings, band: Band
+    loop: GriddedLoop, samples: Samples, level: float, scalings: Scalings, band: Band
 ) -> Freedom:
-    """The `samples` of a loop times a gain, and what controllers of any order can make of them.
+    """The `samples` of a loop over a level, and what controllers of any order can make of them.
 
     In Youla's form M + after·Q·before, Q acts as the entries of the controller's strongest states
     do, and also has a band-pass and a low-pass for each decade.
     """
     k, omega, (ncon, nmeas) = loop.controller, samples.omega, loop.controller.shape
-    gain, n = np.reshape(gain, (-1, 1, 1)), k.states
+    n = k.states
     m, after, before = ports(loop.problem.plant.model, k, omega)
-    own = Ports(gain * m, gain * after, before)
+    own = Ports(m / level, after / level, before)
     left, right = state_ranking(own, n, scalings, omega, 1, _HEADROOM)
     kept = min(len(left), _OWN // (ncon + nmeas + 1))
     own = own._replace(
@@ -73,7 +73,7 @@ def nearby_loops(
     count = min(int(np.log10(band.high / band.low)), _NEW // (2 * ncon * nmeas))
     sections = np.log([np.geomspace(band.low, band.high, count), np.full(count, _NEW_DAMPING)]).T
     terms = np.hstack(section_terms(sections, omega)[1:])
-    scaled = samples._replace(m=gain * samples.m)
+    scaled = samples.times(1 / level)
     return Freedom(scaled, _tangent(own, k.shape, scalings, scaled, terms))
 
 

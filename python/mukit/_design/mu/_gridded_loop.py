@@ -8,8 +8,8 @@ import numpy as np
 from ..._base._blocks import Block, Complex, Structure, require_plain
 from ..._base._errors import InputError
 from ..._base._packed import Complexes, Floats
-from ..._frequency._climbs import Curve, climb, find_spikes
 from ..._frequency._effort import checked_effort
+from ..._frequency._maxima import find_maxima
 from ..._frequency._peak import PeakResult, solve_peak
 from ..._lti._connect import close
 from ..._lti._grid import across, corner_frequencies, logarithmic, resonances
@@ -23,9 +23,7 @@ from ._filters import Band
 
 _POINTS_PER_DECADE = 16
 _LIGHT_DAMPING = 0.25
-# The grid is dense enough that a maximum under this share of the highest will not pass it.
-_WORTH = 0.8
-_CLIMBING_TOLERANCE, _CLIMBING_STEPS = 2e-4, 3
+_TOP_TOLERANCE = 1e-4
 _OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
 CERTIFICATE_TOLERANCE = 1e-3
 
@@ -116,56 +114,39 @@ class GriddedLoop:
         ]
         return np.unique(np.concatenate([[0], *parts]))
 
-    @cached_property
-    def _on_grid(self) -> Complexes:
-        return self.response(self._grid)
-
-    def _spikes(self, rows: slice, cols: slice) -> Floats:
-        """Where a real block's own part of M has a real eigenvalue, and so μ may have a spike."""
-        grid, own = self._grid[1:], self._on_grid[1:, rows, cols]
-        return find_spikes(lambda omega: self.response(omega)[:, rows, cols], grid, known=own)[0]
-
-    def _sweep(self, structure: Structure) -> tuple[Floats, Floats]:
-        """Frequencies and bounds, with more points round the highest local maxima."""
-
-        def measure(omega: Floats) -> Curve:
-            return Curve(omega, self.problem.upper(self.response(omega), structure))
-
-        known = Curve(self._grid, self.problem.upper(self._on_grid, structure))
-        spikes = [self._spikes(b.rows, b.cols) for b in structure.real]
-        if spikes:
-            known = known.merged(measure(np.concatenate(spikes)))
-        around = np.pad(known.value, 1, constant_values=np.inf)
-        valleys = known.value < np.minimum(around[:-2], around[2:])
-        valleys[[0, -1]] = True
-        edges = known.omega[valleys]
-        return climb(measure, known, edges, _CLIMBING_TOLERANCE, _CLIMBING_STEPS, _WORTH).curve[:2]
+    def _tops(self, structure: Structure) -> dict[float, float]:
+        """The higher local maxima of the bound, by their frequencies."""
+        found = find_maxima(self.system, structure, (0, np.inf), _TOP_TOLERANCE)
+        return {top.omega: top.upper for top in sorted(found, key=lambda top: top.upper)} or {0: 0}
 
     @cached_property
-    def curve(self) -> tuple[Floats, Floats]:
-        """Frequencies, and μ's upper bound at them."""
-        return self._sweep(self.problem.structure)
-
-    @cached_property
-    def complex_curve(self) -> tuple[Floats, Floats]:
-        """The same, with the real blocks taken as complex."""
-        return self._sweep(self.problem.complex_structure) if self.problem.mixed else self.curve
+    def _own_tops(self) -> dict[float, float]:
+        return self._tops(self.problem.structure)
 
     @property
     def mu(self) -> float:
-        """The peak on the grid."""
-        return float(self.curve[1].max())
+        """The peak of μ's upper bound, as far as a local search finds it."""
+        return max(self._own_tops.values())
 
-    @property
+    @cached_property
     def complex_mu(self) -> float:
-        """The peak on the grid, with the real blocks taken as complex."""
-        return float(self.complex_curve[1].max())
+        """The same, with the real blocks taken as complex."""
+        problem = self.problem
+        return max(self._tops(problem.complex_structure).values()) if problem.mixed else self.mu
 
     @property
     def worst_frequency(self) -> float:
-        """Where the grid has its peak, in the user's frequencies."""
-        omega, upper = self.curve
-        return float(self.problem.plant.user_frequencies(omega)[upper.argmax()])
+        """Where that peak lies, in the user's frequencies."""
+        omega = max(self._own_tops, key=self._own_tops.__getitem__)
+        return float(self.problem.plant.user_frequencies(np.array([omega]))[0])
+
+    @cached_property
+    def curve(self) -> tuple[Floats, Floats]:
+        """The frequencies of the samples, and μ's upper bound at them."""
+        omega, m, _ = self.samples()
+        # At a spike of real μ, rounding in M can hide the value that the search found.
+        tops = [self._own_tops.get(w, 0.0) for w in omega]
+        return omega, np.maximum(self.problem.upper(m, self.problem.structure), tops)
 
     def certified(self, tol: float = CERTIFICATE_TOLERANCE) -> CertifiedController | None:
         """The controller as the user gets it, with its evidence."""
@@ -178,12 +159,11 @@ class GriddedLoop:
         Each interval of the grid is cut into `density` parts.
         """
         if omega is None:
-            omega, upper = self.curve
-            around = np.pad(upper, 1)
-            tops = (upper >= np.maximum(around[:-2], around[2:])) & (upper >= 0.9 * upper.max())
+            high = 0.9 * self.mu
+            tops = [w for w, upper in self._own_tops.items() if upper >= high and w < np.inf]
             grid = self._grid
             between = grid[:-1, None] + np.diff(grid)[:, None] * np.arange(density) / density
-            omega = np.union1d(np.append(between, grid[-1]), omega[tops])
+            omega = np.union1d(np.append(between, grid[-1]), tops)
         place = np.log(omega.clip(omega[omega > 0].min() / 2))
         share = (density * np.gradient(place)).clip(0.03, 0.3)
         return Samples(omega, self.response(omega), share / share.sum())

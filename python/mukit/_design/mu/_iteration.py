@@ -113,17 +113,11 @@ class Iteration:
         return float(np.clip(1 / tol, _FIRST_SHARPNESS, _MOST_SHARPNESS))
 
     def _improved(
-        self,
-        loop: GriddedLoop,
-        scalings: Scalings,
-        level: float,
-        sharpness: float,
-        weight: Magnitude | None = None,
+        self, loop: GriddedLoop, scalings: Scalings, level: float, sharpness: float
     ) -> tuple[Scalings, float]:
         """A scaling step from a loop whose scaled peak is `level`, and the level it expects."""
         samples, band = self._samples(loop)
-        gain = (weight.gain(samples.omega) if weight else 1.0) / level
-        nearby = nearby_loops(loop, samples, gain, scalings, band)
+        nearby = nearby_loops(loop, samples, level, scalings, band)
         better, bound = improved(scalings, nearby, band, sharpness, self._options.order, rounds=1)
         return better, bound * level
 
@@ -203,10 +197,9 @@ class Iteration:
             ratio, complex_mu = self._ratio(samples)
             beta, scalings = ratio / old - 1, current.scalings
             if current.method == "mu-k" and current.design:
-                level = current.design.level
-                scalings, _ = self._improved(
-                    current.loop, scalings, level, _MU_K_SHARPNESS, current.weight
-                )
+                # The ratio of the bounds is that of this loop, so the loop stays as it is.
+                fixed = Freedom(samples.times(old / current.design.level))
+                scalings, _ = improved(scalings, fixed, band, _MU_K_SHARPNESS, order, rounds=1)
             # (3.33): the longest step that keeps the scaled norm from rising.
             room = norm / (scaled_gain(scalings, samples) * old).clip(1e-300) - 1
             alpha = float(

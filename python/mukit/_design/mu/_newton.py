@@ -102,20 +102,25 @@ def quadratic(peak: SoftPeak, tangent: Tangent | None) -> Quadratic:
         slopes.append(tangent.slopes)
         metrics.append(_ON_LOOP * tangent.metric)
     metric = block_diag(*metrics)
-    spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *(s.shape[1] for s in slopes)]))]
-    # Beside the Hessian stand the gradients of the cost's two parts.
-    total = np.zeros((len(metric), len(metric) + 2))
-    size = max(_GROUP_ENTRIES // (spans[-1].stop * max(p * q, q * q, len(metric))), 1)
+    # Where each filter, and Q, lies among the numbers of one frequency and among the parameters.
+    numbers, places = (_spans([s.shape[axis] for s in slopes]) for axis in (1, 2))
+    hessian, gradients = np.zeros(metric.shape), np.zeros((len(metric), len(peak.parts)))
+    size = max(_GROUP_ENTRIES // (numbers[-1].stop * max(p * q, q * q, len(metric))), 1)
     for group in (slice(first, first + size) for first in range(0, points, size)):
         local, rates = _at_each_frequency(peak, tangent, group)
-        pairs = [(span, s[group]) for span, s in zip(spans, slopes, strict=True)]
-        half = np.concatenate([*(local[:, :, span] @ s for span, s in pairs), rates], axis=2)
-        total += np.vstack(
-            [s.reshape(-1, s.shape[2]).T @ half[:, at].reshape(-1, len(total.T)) for at, s in pairs]
-        )
-    hessian, gradients = total[:, :-2], total[:, -2:]
+        for i, own in enumerate(slopes):
+            flat = own[group].reshape(-1, own.shape[2]).T
+            gradients[places[i]] += flat @ rates[:, numbers[i]].reshape(flat.shape[1], -1)
+            for j in range(i, len(slopes)):
+                half = local[:, numbers[i], numbers[j]] @ slopes[j][group]
+                hessian[places[i], places[j]] += flat @ half.reshape(flat.shape[1], -1)
+    hessian = np.triu(hessian) + np.triu(hessian, 1).T
     hessian -= (gradients * [power / portion for portion, power, _ in peak.parts]) @ gradients.T
     return Quadratic(gradients.sum(axis=1), hessian, metric)
+
+
+def _spans(sizes: list[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
 
 
 def _at_each_frequency(

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._base._adjoint import adjoint
 from ..._base._packed import Complexes, Floats
-from ..._lti._connect import diagonal, star, tapped
 from ..._lti._gramians import by_gramians
-from ..._lti._stability import is_stable
 from ..._lti._system import System, system
+from .._closed_loop import tapped_loop, widened
 from ._cost import spectrum
 from ._scalings import Scalings
 
@@ -28,20 +27,16 @@ class Ports(NamedTuple):
 
 
 def ports(plant: System, k: System, omega: Floats) -> Ports:
-    """Those of a controller. An unstable loop is a LinAlgError."""
-    (ncon, nmeas), n, eye = k.shape, k.states, np.eye(k.states)
+    """Those of a stabilising controller."""
+    (ncon, nmeas), n = k.shape, k.states
     p, q = plant.shape[0] - nmeas, plant.shape[1] - ncon
-    wide = diagonal([plant, system(0 * eye, eye, eye, 0 * eye)])
-    wide = wide.picked(np.r_[:p, -n:0, p : p + nmeas], np.r_[:q, -n:0, q : q + ncon])
-    loop = star(wide, tapped(k.table[0]), n + nmeas, n + ncon)
+    loop = tapped_loop(widened(plant, k.shape, n), k.table[0])
     # A response costs a solve for each input, so many ports are evaluated through the dual system.
     many = n > _FEW_STATES
-    driven = loop.picked(slice(None), slice(q)) if many else loop
-    if not is_stable(driven):
-        raise np.linalg.LinAlgError("the controller does not stabilise the plant")
-    t = driven.evaluate(omega)
-    dual = loop.picked(slice(p), slice(q, None)).transposed()
-    after = dual.evaluate(omega).swapaxes(1, 2) if many else t[:, :p, q:]
+    t = (loop.picked(slice(None), slice(q)) if many else loop).evaluate(omega)
+    after = t[:, :p, q:]
+    if many:
+        after = loop.picked(slice(p), slice(q, None)).transposed().evaluate(omega).swapaxes(1, 2)
     return Ports(t[:, :p, :q], after, t[:, p:, :q])
 
 

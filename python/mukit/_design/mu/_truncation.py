@@ -11,6 +11,7 @@ from ._scalings import Scalings
 
 # The levels, relative to the peak, whose distance from the scaled loop weights the errors.
 _HEADROOMS = (1.03, 1.5)
+_ORDERS = 3
 
 
 def balanced_controllers(loop: GriddedLoop, scalings: Scalings) -> list[System]:
@@ -40,6 +41,14 @@ def truncations(problem: StructuredPlant, balanced: list[System], order: int) ->
                 loop = GriddedLoop(problem, System(kept[None], n, 0.0))
                 loops.append((loop.mu, loop))
     return [loop for _, loop in sorted(loops, key=lambda pair: pair[0])]
+
+
+def truncations_within(
+    problem: StructuredPlant, balanced: list[System], order: int
+) -> list[GriddedLoop]:
+    """As `truncations`. If none is stable, as when a pair of poles is split, a little lower."""
+    tries = (truncations(problem, balanced, n) for n in range(order, -1, -1)[:_ORDERS])
+    return next(filter(None, tries), [])
 
 
 def shortest_truncation(full: GriddedLoop, balanced: list[System], goal: float) -> GriddedLoop:

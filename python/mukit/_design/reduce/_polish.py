@@ -3,25 +3,30 @@
 The loop is far from linear in those entries, so this takes quasi-Newton steps, which learn that.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
+from ... import _core
 from ..._base._adjoint import adjoint
 from ..._base._packed import Complexes, Floats
 from ..._lti._system import System
+from .._closed_loop import tapped_loop, widened
+from .._optimiser import minimise, one_row
 from ..mu._cost import SoftPeak
 from ..mu._filters import as_rows
 from ..mu._freedom import Freedom
 from ..mu._gridded_loop import GriddedLoop
-from ..mu._ports import free_entries, ports
+from ..mu._ports import Ports, free_entries
 from ..mu._scaling_step import improved, proving_scalings
 from ..mu._scalings import Scalings
 
 # Each round takes a new grid, which follows the poles as they move.
 _SHARPNESS = (60.0, 200.0, 500.0)
-_STEPS = 80
+_STEPS = 60
+# Over the sharpness, the gain for which a round goes on.
+_TOLERANCE = 0.05
 _MOST_PARAMETERS = 1500
 _UNSUITED = 1.1
 
@@ -72,6 +77,8 @@ class _Round:
         k, filters = loop.controller, scalings.filters
         self._loop, self._scalings, self._level, self._sharpness = loop, scalings, level, sharpness
         self._grid, self._free = loop.samples(), free_entries(k.states, k.shape, diagonals=3)
+        self._tapped = tapped_loop(widened(loop.problem.plant.model, k.shape, k.states), k.table[0])
+        self._response = self._tapped.evaluate(self._grid.omega)
         peak, after, before = self._evaluated(k, scalings)
         bases = []
         for key, f in filters.items():
@@ -94,7 +101,18 @@ class _Round:
 
     def run(self) -> tuple[GriddedLoop, Scalings]:
         """The loop where the descent ends, with G fit for its μ."""
-        k, scalings = self._at(descend(self.objective, len(self._start), _STEPS))
+
+        def rows(y: Floats) -> _core.Rows | None:
+            try:
+                return one_row(*self.objective(y))
+            except np.linalg.LinAlgError:
+                return None
+
+        origin = np.zeros(len(self._start))
+        if rows(origin) is None:
+            raise np.linalg.LinAlgError("the scaled closed loop overflows")
+        tol = _TOLERANCE / self._sharpness
+        k, scalings = self._at(minimise(rows, origin, tol=tol, iterations=_STEPS).x)
         loop = GriddedLoop(self._loop.problem, k)
         return loop, scalings.with_g_times(self._level / (loop.mu or self._level))
 
@@ -120,32 +138,19 @@ class _Round:
     def _evaluated(self, k: System, scalings: Scalings) -> tuple[SoftPeak, Complexes, Complexes]:
         """The soft peak, and the ports of the scaled loop."""
         omega = self._grid.omega
-        m, after, before = ports(self._loop.problem.plant.model, k, omega)
+        m, after, before = self._ports(k.table[0] - self._loop.controller.table[0])
         peak = SoftPeak(scalings, self._grid._replace(m=m / self._level), self._sharpness)
         left = scalings.matrices(peak.values, len(omega), "left")
         right = scalings.matrices(peak.values, len(omega), "right")
         return peak, left @ after / self._level, before @ np.linalg.inv(right)
 
-
-def descend(objective: Callable[[Floats], tuple[float, Floats]], size: int, steps: int) -> Floats:
-    """Quasi-Newton steps from the origin. The objective refuses a point by a LinAlgError."""
-    from scipy.optimize import minimize
-
-    origin = np.zeros(size)
-    first = objective(origin)[0]
-
-    def tamed(y: Floats) -> tuple[float, Floats]:
-        try:
-            value, gradient = objective(y)
-        except np.linalg.LinAlgError:
-            return first + 1, origin
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return first + 1, origin
-        # The logarithm keeps the far trial points of a line search from misleading it.
-        excess = max(value - first, 0)
-        return min(value, first) + np.log1p(excess), gradient / (1 + excess)
-
-    options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 40, "ftol": 1e-6}
-    with np.errstate(all="ignore"):
-        found = minimize(tamed, origin, jac=True, method="L-BFGS-B", options=options)
-    return found.x if found.fun < first else origin
+    def _ports(self, change: Floats) -> Ports:
+        """The change of the table closes the taps of the first loop, whose response is at hand."""
+        g, t, (p, q) = self._tapped.working, self._response, self._loop.problem.plant.shape
+        eye = np.eye(change.shape[1])
+        a = g.a + g.b[:, q:] @ change @ np.linalg.solve(eye - g.d[p:, q:] @ change, g.c[p:])
+        if (np.linalg.eigvals(a).real >= 0).any():
+            raise np.linalg.LinAlgError("the controller does not stabilise the plant")
+        seen: Any = np.linalg.solve(eye - t[:, p:, q:] @ change, t[:, p:])
+        top = t[:, :p] + t[:, :p, q:] @ change @ seen
+        return Ports(top[:, :, :q], top[:, :, q:], seen[:, :, :q])

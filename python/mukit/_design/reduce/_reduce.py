@@ -10,7 +10,7 @@ from ..._base._errors import InputError, MukitError
 from ..._base._options import checked_count, checked_tolerance, progress_bar, thread_count
 from ..._frequency._peak import warned
 from ..._lti._input import as_system
-from ..._lti._system import in_timebase
+from ..._lti._system import System, in_timebase
 from ..._uncertain import accepts_model
 from .._plant import Plant
 from .._results import ReductionResult
@@ -28,6 +28,7 @@ from ..mu._truncation import (
     balanced_controllers,
     shortest_truncation,
     truncations,
+    truncations_within,
 )
 from ._polish import polished
 
@@ -141,6 +142,21 @@ class _Descent:
         self._advance(1, f"order {order}")
         return found
 
+    def _last_resort(
+        self, order: int, sources: list[tuple[GriddedLoop, Scalings]], goal: float
+    ) -> tuple[GriddedLoop, Scalings] | None:
+        """The best stable truncation of any stage, polished.
+
+        The ranking of the states has failed, so each kept one is also exchanged for the next.
+        """
+        found, problem = [], self._full.problem
+        for source, scalings in dict.fromkeys(sources):
+            balanced = balanced_controllers(source, scalings)
+            others = [_exchanged(k, j, order) for k in balanced for j in range(order)]
+            loops = truncations_within(problem, balanced + others, order)
+            found += [(loop, scalings) for loop in loops]
+        return polished(*min(found, key=lambda pair: pair[0].mu), goal) if found else None
+
     def _easy(self, goal: float) -> GriddedLoop:
         return shortest_truncation(self._full, self._balanced, goal)
 
@@ -151,10 +167,14 @@ class _Descent:
         candidates, lowest = [direct[0]] if direct else [], self._full.controller.states
         if not direct or direct[0].mu > 1.005 * goal:
             source = self._easy(1.02 * goal), self._scalings
+            sources = [source]
             top = max(source[0].controller.states, order)
             stages = {order + (top - order) * k**2 // _MOST_STAGES**2 for k in range(_MOST_STAGES)}
             for stage in sorted(stages, reverse=True):
                 source = self._step(stage, source, goal) or source
+                sources.append(source)
+            if source[0].controller.states > order:
+                source = self._last_resort(order, sources, goal) or source
             lowest = source[0].controller.states
             candidates += [source[0]] * (lowest <= order)
         for loop in sorted(candidates, key=lambda loop: loop.mu):
@@ -193,3 +213,11 @@ class _Descent:
             if done and done.peak.upper <= limit:
                 return done
         return None
+
+
+def _exchanged(k: System, first: int, second: int) -> System:
+    """The controller with two states in each other's places, if it has both."""
+    places = np.arange(k.states)
+    if second < k.states:
+        places[[first, second]] = second, first
+    return k.with_matrices(k.a[np.ix_(places, places)], k.b[places], k.c[:, places])

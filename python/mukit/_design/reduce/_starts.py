@@ -14,14 +14,12 @@ from ..mu._controller_step import Iterate
 from ..mu._gridded_loop import GriddedLoop, StructuredPlant
 from ..mu._iteration import Iteration, Options
 from ..mu._scalings import Scalings
-from ..mu._truncation import balanced_controllers, truncations
+from ..mu._truncation import balanced_controllers, truncations_within
 
 _MOST = 4
 # How far over the least level the H∞ designs lie. A gentler one often survives truncation better.
 _MILD, _CLEAR = 0.05, 0.5
 _QUICK = Options(iterations=2, tol=0.02, order=None, omega=None)
-# An unstable truncation may have split a pair of poles, so the next lower orders are tried too.
-_ORDERS = 3
 
 
 def reduced_designs(plant: Plant, blocks: tuple[Block, ...], order: int) -> list[System]:
@@ -80,8 +78,4 @@ def _suboptimal(problem: StructuredPlant) -> list[GriddedLoop]:
 def _cut(loop: GriddedLoop, scalings: Scalings, order: int) -> list[GriddedLoop]:
     if loop.controller.states <= order:
         return [loop]
-    balanced = balanced_controllers(loop, scalings)[-1:]
-    for states in range(order, max(order - _ORDERS, -1), -1):
-        if loops := truncations(loop.problem, balanced, states):
-            return loops
-    return []
+    return truncations_within(loop.problem, balanced_controllers(loop, scalings)[-1:], order)
