@@ -101,7 +101,7 @@ py::list to_pairs(const std::vector<Row>& rows) {
 py::tuple optimum(const py::function& rows, const py::function& scale,
                   const py::function& may_go_on, const Array<double>& start,
                   const Array<double>& low, const Array<double>& high, double tolerance,
-                  double target, double least_size, Index iterations, bool tests) {
+                  double target, double rival, double least_size, Index iterations, bool tests) {
   load_lapack();
   const Index n = start.size();
   const auto rows_at = [&](const VectorXd& x) -> std::optional<Rows> {
@@ -121,7 +121,7 @@ py::tuple optimum(const py::function& rows, const py::function& scale,
       [&](const VectorXd& x) { return to_vector(scale(from_vector(x)).cast<Array<double>>(), n); },
       [&] { return may_go_on().cast<bool>(); }, to_vector(low, n), to_vector(high, n)};
   const Optimum found =
-      minimise(problem, to_vector(start, n), {tolerance, target, least_size, iterations, tests});
+      minimise(problem, to_vector(start, n), {tolerance, target, rival, least_size, iterations, tests});
   return py::make_tuple(from_vector(found.x), found.cost, from_vector(found.last), found.last_cost,
                         static_cast<int>(found.outcome), found.iterations, found.evaluations);
 }
@@ -219,7 +219,7 @@ void bind_tuning(py::module_& module) {
       .def("add_measure", &CheckedTrial::add_measure, arg("measure"), arg("limit"), arg("is_cost"))
       .def("evaluate", &CheckedTrial::evaluate, arg("gain"), arg("jacobian"));
   module.def("minimise", &optimum, arg("rows"), arg("scale"), arg("may_go_on"), arg("start"),
-             arg("low"), arg("high"), arg("tolerance"), arg("target"), arg("least_size"),
+             arg("low"), arg("high"), arg("tolerance"), arg("target"), arg("rival"), arg("least_size"),
              arg("iterations"), arg("tests"));
   module.def("maxima", &maxima, arg("response"), arg("poles"), arg("dt"), arg("table"), arg("low"),
              arg("high"), arg("hints"), arg("tolerance"));

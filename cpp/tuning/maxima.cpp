@@ -11,8 +11,9 @@ namespace {
 using Eigen::MatrixXcd;
 using RowMajorMap = Eigen::Map<const Eigen::Matrix<Complex, -1, -1, Eigen::RowMajor>>;
 
-// The grid reaches this far past the poles, in steps of this ratio.
-constexpr double kPastPoles = 10, kGridRatio = 1.6;
+// A response bends down only near a pole. The grid reaches this far to both sides of each, in steps
+// of this ratio.
+constexpr double kPastPoles = 6, kGridRatio = 1.6;
 // A resonance that is damped less falls between its points, and gets its own: these, in
 // half-widths. Two are far out, since a zero next to a pole can make a maximum there.
 constexpr double kLightDamping = 0.3;
@@ -50,20 +51,22 @@ MaximaSearch::MaximaSearch(Structure structure, MaximaOptions options)
 
 std::vector<double> MaximaSearch::grid() const {
   std::vector<double> omega = options_.hints;
-  double slowest = axis_->fastest();
+  std::vector<double> sizes;
   for (const Complex pole : axis_->poles()) {
     const double size = std::abs(pole), width = std::abs(pole.real());
-    slowest = std::min(slowest, std::max(size, kEpsilon * axis_->fastest()));
+    sizes.push_back(std::min(std::max(size, kEpsilon * axis_->fastest()), options_.high));
     if (width >= kLightDamping * size) continue;
     for (const double offset : kOffsets) omega.push_back(pole.imag() + offset * width);
   }
-  if (!axis_->poles().empty()) {
-    const double high = std::min(
-        options_.high, axis_->top() < kInfinity ? axis_->top() : kPastPoles * axis_->fastest());
-    // Powers of the ratio stay where they are while the poles move.
-    const double low = std::max(std::min(slowest, high) / kPastPoles, options_.low);
-    double next = std::pow(kGridRatio, std::floor(std::log(low) / std::log(kGridRatio)));
-    for (; next > 0 && next < high; next *= kGridRatio) omega.push_back(next);
+  // Sampling folds the axis back at its top, as a pole there would.
+  if (!sizes.empty() && options_.high < kInfinity) sizes.push_back(options_.high);
+  std::sort(sizes.begin(), sizes.end());
+  // Powers of the ratio stay where they are while the poles move.
+  double next = 0;
+  for (const double size : sizes) {
+    const double low = size / kPastPoles;
+    if (next < low) next = std::pow(kGridRatio, std::floor(std::log(low) / std::log(kGridRatio)));
+    for (; next > 0 && next < kPastPoles * size; next *= kGridRatio) omega.push_back(next);
   }
   const auto is_outside = [&](double w) { return !(options_.low < w && w < options_.high); };
   omega.erase(std::remove_if(omega.begin(), omega.end(), is_outside), omega.end());
@@ -165,18 +168,33 @@ Sample MaximaSearch::sample(double omega) {
 }
 
 // From point k of the grid, whose neighbours are no higher.
-Top MaximaSearch::top_near(const std::vector<double>& omega, std::size_t k) {
-  Top top{sample(omega[k])};
-  const std::size_t uphill = top.best.slope > 0 ? k + 1 : k - 1;
-  if (top.best.slope == 0 || uphill >= omega.size()) return top;
-  if (0 < omega[uphill] && omega[uphill] < axis_->top()) {
-    top.beyond = sample(omega[uphill]);
-    // The grid's values are rough.
-    if (top.beyond.value > top.best.value) std::swap(top.best, top.beyond);
+Top MaximaSearch::top_near(const std::vector<double>& omega, const std::vector<double>& values,
+                           std::size_t k) {
+  const auto is_inner = [&](std::size_t j) {
+    return j < omega.size() && 0 < omega[j] && omega[j] < axis_->top();
+  };
+  Top top;
+  if (singular_value_ && is_inner(k - 1) && is_inner(k + 1)) {
+    // Its values are accurate and its tops smooth, so parabolas spare most samples.
+    const double left = omega[k] - omega[k - 1], right = omega[k + 1] - omega[k];
+    const double rise = (values[k] - values[k - 1]) / left, fall = (values[k] - values[k + 1]) / right;
+    top.best = sample(omega[k] - left / 2 + (left + right) / 2 * rise / (rise + fall));
+    const std::size_t j = top.best.slope > 0 ? k + 1 : k - 1;
+    const double mean = (values[j] - top.best.value) / (omega[j] - top.best.omega);
+    top.beyond = {omega[j], values[j], 2 * mean - top.best.slope};
+  }
+  if (std::isnan(top.beyond.omega) || top.best.value < values[k]) {
+    top = {sample(omega[k])};
+    const std::size_t uphill = top.best.slope > 0 ? k + 1 : k - 1;
+    if (top.best.slope == 0 || uphill >= omega.size()) return top;
+    if (is_inner(uphill)) top.beyond = sample(omega[uphill]);
+    // The grid's bounds are rough.
+    if (is_inner(uphill) && top.beyond.value > top.best.value) std::swap(top.best, top.beyond);
     if (top.best.slope * (top.beyond.omega - top.best.omega) < 0) top.beyond.omega = kNotANumber;
   }
-  // A smooth top has the error of its gradient squared in its value. That is cheap to make up for.
-  const double tolerance = options_.tolerance * (singular_value_ ? 1e-3 : 1);
+  // At a smooth top the gradient errs by the root of the value's error. A mixture makes up for that
+  // in a bound, and more steps in a singular value.
+  const double tolerance = options_.tolerance * (singular_value_ ? 1e-2 : 1);
   return climb(*axis_, top, options_.low, options_.high, tolerance,
                [&](double at) { return sample(at); });
 }
@@ -273,7 +291,7 @@ std::vector<Maximum> MaximaSearch::run(const PoleLayout& axis, const Responses& 
     // Of a level stretch, the first point counts.
     const bool rises = k == 0 || values[k] > values[k - 1];
     const bool falls = k + 1 == omega.size() || values[k] >= values[k + 1];
-    if (rises && falls && values[k] >= kWorth * highest) tops.push_back(top_near(omega, k));
+    if (rises && falls && values[k] >= kWorth * highest) tops.push_back(top_near(omega, values, k));
   }
   if (singular_value_) {
     add_singular_values(tops, found);

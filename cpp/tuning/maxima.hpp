@@ -52,7 +52,7 @@ class MaximaSearch {
   void refine(std::vector<double>& omega, std::vector<double>& values);
   Sample sample(double omega);
   std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> with_rate(double omega);
-  Top top_near(const std::vector<double>& omega, std::size_t k);
+  Top top_near(const std::vector<double>& omega, const std::vector<double>& values, std::size_t k);
   void add_spikes(std::vector<double>& omega, std::vector<double>& values,
                   std::vector<Maximum>& found);
   void add_singular_values(const std::vector<Top>& tops, std::vector<Maximum>& found);

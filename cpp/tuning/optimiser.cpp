@@ -29,6 +29,7 @@ constexpr double kBarrierShare = 0.1, kRestShare = 3e-4, kStretchShare = 0.1;
 constexpr double kStationaryShare = 0.25;
 // A stretch has this many steps, and one more for each parameter.
 constexpr Index kStretch = 6;
+constexpr double kMostStretchesBehind = 10;
 constexpr int kMostRestarts = 50;
 
 struct Point {
@@ -168,9 +169,9 @@ class Optimiser {
 
       stretch.push_back(at_);
       if (static_cast<Index>(stretch.size()) <= kStretch + at_->x.size()) continue;
-      if (merit(*stretch.front()) - merit(*at_) < kStretchShare * options_.tolerance * size_) {
-        return Outcome::at_rest;
-      }
+      const double least = std::max(kStretchShare * options_.tolerance * size_,
+ (at_->cost - options_.rival) / kMostStretchesBehind);
+      if (merit(*stretch.front()) - merit(*at_) < least) return Outcome::at_rest;
       stretch.pop_front();
     }
     return Outcome::reached;

@@ -27,6 +27,8 @@ struct OptimiserOptions {
   double tolerance = 1e-3;
   // The search ends as soon as the cost is at most this.
   double target = -kInfinity;
+  // The cost of another search. This one ends if it would be long in catching up.
+  double rival = kInfinity;
   // Changes of the cost are measured against its size, but no less than this.
   double least_size = 0;
   Index iterations = 1000;

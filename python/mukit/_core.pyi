@@ -182,6 +182,7 @@ def minimise(
     high: NDArray[np.float64],
     tolerance: float,
     target: float,
+    rival: float,
     least_size: float,
     iterations: int,
     tests: bool,

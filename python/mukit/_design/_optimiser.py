@@ -41,6 +41,7 @@ def minimise(
     tol: float,
     iterations: int,
     target: float = -math.inf,
+    rival: float = math.inf,
     least_size: float = 0.0,
     tests: bool = False,
     may_go_on: Callable[[], bool] = lambda: True,
@@ -48,11 +49,12 @@ def minimise(
     """Minimise the largest cost row, from a start that has rows, with all constraints under 1.
 
     `scale` gives for each parameter a change that would be large at a point. `tol` is a share of
-    the cost's size, or of `least_size` if that is more. The search ends early at the `target`.
+    the cost's size, or of `least_size` if that is more. The search ends early at the `target`,
+    or when it gains too slowly to catch up with the cost `rival`.
     """
     low, high = bounds or (np.full(len(start), -np.inf), np.full(len(start), np.inf))
     x, cost, last, last_cost, code, steps, evaluations = _core.minimise(
-        objective, scale, may_go_on, start, low, high, tol, target, least_size, iterations, tests
+        objective, scale, may_go_on, start, low, high, tol, target, rival, least_size, iterations, tests
     )
     return Optimum(x, cost, last, last_cost, _OUTCOMES[code], steps, evaluations)
 

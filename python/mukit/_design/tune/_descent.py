@@ -112,8 +112,8 @@ class Descent:
     def _repaired(self, x: Floats) -> Optimum:
         return self._minimise(self._problem.objective("constraints"), x, target=1 - self._tol / 2)
 
-    def run(self, x: Floats, random: np.random.Generator) -> Run:
-        """From x, which need not be stable."""
+    def run(self, x: Floats, random: np.random.Generator, rival: float = math.inf) -> Run:
+        """From x, which need not be stable. `rival` is a cost that is known to be attainable."""
         problem, met = self._problem, 1 - self._tol / 4
         x, growth = self._stabilised(x, random)
         if growth is not None:
@@ -134,7 +134,7 @@ class Descent:
         if (first := objective(x)) is None:
             return self._ended(x, Rank(math.inf, 0.0), "unstable")
         least = _LEAST_SHARE * abs(first.cost) if problem.own_cost else 0.0
-        found = self._minimise(objective, x, target=problem.negligible, least_size=least)
+        found = self._minimise(objective, x, target=problem.negligible, rival=rival, least_size=least)
         x, cost = found.x, found.cost
         # The search nears the limits from outside, so one that is cut short needs a step back in.
         if found.last_cost < cost - self._tol * abs(cost) / 10 and problem.has("constraints"):

@@ -70,6 +70,7 @@ class Problem:
         own = corner_frequencies(self.controller(form.initial), *plants)
         self.top_speed = float(own.max())
         self.negligible = -math.inf if own_cost else self._negligible_cost()
+        self._first_sizes = np.maximum(abs(form.initial), self.scales.at(form.initial, -1))
         self._workspace: dict[Any, Any] = {}
 
     def _negligible_cost(self) -> float:
@@ -173,6 +174,10 @@ class Problem:
         except np.linalg.LinAlgError:
             return False
         return all(map(is_stable, loops + [controller] * self.is_stable_controller))
+
+    def gain_ratio(self, x: Floats) -> float:
+        """The largest parameter, over its first value or what changes the first loop by as much."""
+        return float((abs(x) / self._first_sizes).max())
 
     def rank(self, x: Floats, values: list[float]) -> Rank:
         """From the value of each criterion."""

@@ -80,13 +80,12 @@ def _has_failed_proof(goal: GoalOutcome) -> bool:
 
 def _runaway(problem: Problem, design: Design) -> str | None:
     """What shows it."""
-    loops, initial = [goal._loop for goal in design.outcomes], problem.form.initial
+    loops = [goal._loop for goal in design.outcomes]
     fastest = corner_frequencies(*loops).max() if any(g.states for g in loops) else 0.0
     if fastest > _RUNAWAY_POLE * problem.top_speed:
         return f"the loop has a pole at {fastest:.3g} rad/s"
-    sizes = abs(design.x) / np.maximum(abs(initial), problem.scales.at(initial, -1))
-    if sizes[k := sizes.argmax()] > _RUNAWAY_GAIN:
-        return f"parameter {k} is {design.x[k]:.3g}"
+    if problem.gain_ratio(design.x) > _RUNAWAY_GAIN:
+        return f"the parameters reach {abs(design.x).max():.3g}"
     return None
 
 

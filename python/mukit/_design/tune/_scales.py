@@ -11,7 +11,7 @@ from ._forms import Form
 # Responses are taken in this direction of the s-plane, where no resonance shows.
 _DIRECTION = np.exp(0.9j)
 _FREQUENCIES = 5
-_EVENING_STEPS = 8
+_EVENING_STEPS = 6
 
 
 class Scales:
@@ -40,8 +40,7 @@ class Scales:
         g = self._responses if frequency is None else self._responses[:, [frequency]]
         with suppress(np.linalg.LinAlgError):
             g = np.linalg.solve(np.eye(g.shape[2]) - g @ table, g)
-        with np.errstate(divide="ignore"):
-            sizes = np.exp(np.log(abs(g).max(axis=0)).mean(axis=0))
+        sizes = (abs(g).max(axis=0) ** (1 / g.shape[1])).prod(axis=0)
         rows, cols = _evened(sizes.T)
         slopes = self._form.jacobian(x).reshape(len(x), -1)
         effect = np.sqrt(slopes**2 @ np.outer(rows, cols).ravel() ** -2)
@@ -69,8 +68,9 @@ def _evened(sizes: Floats) -> tuple[Floats, Floats]:
         return np.ones(len(sizes)), np.ones(len(sizes.T))
     squares = (sizes / top) ** 2
     # A signal that the loop does not carry is taken to be like the strongest.
-    squares[~squares.any(axis=1)] = 1 / squares.size
-    squares[:, ~squares.any(axis=0)] = 1 / squares.size
+    if not squares.all():
+        squares[~squares.any(axis=1)] = 1 / squares.size
+        squares[:, ~squares.any(axis=0)] = 1 / squares.size
     cols = np.ones(len(squares.T))
     for _ in range(_EVENING_STEPS):
         rows = 1 / (squares @ cols)

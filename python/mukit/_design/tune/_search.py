@@ -14,7 +14,7 @@ from ..._matrix._executor import run_in_order
 from ._descent import Budget, Descent, Run, moved
 from ._problem import Problem, Rank
 from ._result import GoalOutcome
-from ._starts import drawn, from_full_order
+from ._starts import drawn, from_full_order, varied
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -31,6 +31,10 @@ _SECONDS = 3
 _SAME_MINIMUM = 0.01
 # The best is trusted once so many have found it, and one more for every few that have not.
 _AGREEING, _OTHERS_FOR_ONE_MORE = 4, 4
+# It takes as many again if the first values are unstable, since the stabilising ones may lie in
+# several pieces, and again if the best has this gain ratio. Minima on the way to infinite gain draw
+# most starts, and are often not the best.
+_HIGH_GAIN = 100
 # The move that takes the best start off a saddle, in the parameters' scales.
 _NUDGE = 0.03
 # Each round of the careful descent adds to the cases.
@@ -48,9 +52,9 @@ class Design(NamedTuple):
     outcomes: tuple[GoalOutcome, ...] = ()
 
 
-def _descend_roughly(problem: Problem, x: Floats, budget: Budget, seed: int) -> Run:
-    descent = Descent(copy.copy(problem), budget, max(problem.tol, _ROUGH_TOL), tests=False)
-    return descent.run(x, np.random.default_rng(seed))
+def _descend_roughly(problem: Problem, x: Floats, budget: Budget, seed: int, rival: float = math.inf) -> Run:
+    descent = Descent(problem, budget, max(problem.tol, _ROUGH_TOL), tests=False)
+    return descent.run(x, np.random.default_rng(seed), rival)
 
 
 def _ignore(count: int) -> None:
@@ -86,7 +90,7 @@ class Search:
             count = len(given) if isinstance(starts, np.ndarray) else starts
             if len(given) < count:
                 given += from_full_order(problem)
-            given += [drawn(problem, self._random) for _ in range(count - len(given))]
+            given += [drawn(problem, self._random, k) for k in range(count - len(given))]
             self._add_starts([x.clip(problem.low, problem.high) for x in given[1:count]])
         best = min(range(len(self.runs)), key=lambda k: self.runs[k].rank)
         design = self._finished(self.runs[best])
@@ -130,8 +134,9 @@ class Search:
     def _add_starts(self, starts: list[Floats]) -> None:
         is_here = self._executor is None
         advance = self._advance if is_here else _ignore
+        rival = min((run.rank.cost for run in self.runs if not run.rank.excess), default=math.inf)
         jobs = [
-            partial(_descend_roughly, self._problem, x, self._rough_budget(advance), self._seed())
+            partial(_descend_roughly, self._problem if is_here else copy.copy(self._problem), x, self._rough_budget(advance), self._seed(), rival)
             for x in starts
         ]
         count, results = len(self.runs) + len(jobs), run_in_order(self._executor, jobs)
@@ -150,10 +155,8 @@ class Search:
             self._add_starts(list(from_full_order(problem)))
         while self._needs_more():
             best = min(self.runs, key=lambda run: run.rank)
-            starts = [drawn(problem, random) for _ in range(_WAVE)]
-            if len(self.runs) > _WAVE:
-                starts[-1] = moved(problem, best.x, random, 10 ** random.uniform(-0.7, 0.3))
-            self._add_starts(starts)
+            starts = [drawn(problem, random, k) for k in range(_WAVE - 1)]
+            self._add_starts([*starts, varied(problem, best.x, random, len(self.runs) // _WAVE)])
 
     def _needs_more(self) -> bool:
         """The more minima there seem to be, the more starts it takes to trust the best."""
@@ -162,15 +165,17 @@ class Search:
             return False
         if all(run.iterations >= self._most for run in runs):
             return False
-        best = min(run.rank for run in runs)
+        best = min(runs, key=lambda run: run.rank)
         seconds = 1e-6 * problem.microseconds() * sum(run.evaluations for run in runs)
         # A failure is worth more effort than a gain.
-        if seconds * (1 + _WAVE / len(runs)) > _SECONDS * (5 if best.excess else 1):
+        if seconds * (1 + _WAVE / len(runs)) > _SECONDS * (5 if best.rank.excess else 1):
             return False
-        if best.excess == math.inf:
+        if best.rank.excess == math.inf:
             return True
-        agreeing = sum(best.gain(run.rank) < _SAME_MINIMUM for run in runs)
-        return agreeing < _AGREEING + (len(runs) - agreeing) / _OTHERS_FOR_ONE_MORE
+        agreeing = sum(best.rank.gain(run.rank) < _SAME_MINIMUM for run in runs)
+        is_unstable = problem.objective("stable")(problem.form.initial) is None
+        needed = _AGREEING * (1 + is_unstable + (problem.gain_ratio(best.x) > _HIGH_GAIN))
+        return agreeing < needed + (len(runs) - agreeing) / _OTHERS_FOR_ONE_MORE
 
     def _examined(self, x: Floats) -> tuple[Rank, bool]:
         problem, controller = self._problem, self._problem.controller(x)

@@ -9,7 +9,11 @@ from ..._base._packed import Floats
 from ..._lti._system import System, static
 from .._plant import Plant
 from ..reduce._starts import reduced_designs
+from ._descent import moved
 from ._problem import Problem
+
+# The loop gains of random starts, in turn. Weak ones descend quickly, but mostly to one minimum.
+_STRENGTHS = (1.0, 10.0, 0.1)
 
 
 def from_full_order(problem: Problem) -> Iterator[Floats]:
@@ -28,10 +32,11 @@ def from_full_order(problem: Problem) -> Iterator[Floats]:
             return
 
 
-def drawn(problem: Problem, random: np.random.Generator) -> Floats:
-    """A random controller, with a loop gain from 0.03 to 2 at a frequency among the plant's."""
+def drawn(problem: Problem, random: np.random.Generator, turn: int) -> Floats:
+    """A random controller, whose loop gain is set at a frequency among the plant's."""
     form, scales, low, high = problem.form, problem.scales, problem.low, problem.high
-    frequency, strength = int(random.integers(len(scales.omega))), 10 ** random.uniform(-1.5, 0.3)
+    frequency = int(random.integers(len(scales.omega)))
+    strength = _STRENGTHS[turn % len(_STRENGTHS)] * 10 ** random.uniform(-0.5, 0.5)
     x = form.drawn(random, scales.omega[frequency]) if form.order else None
     if x is not None:
         u, y = scales.of_signals(frequency)
@@ -45,3 +50,12 @@ def drawn(problem: Problem, random: np.random.Generator) -> Floats:
     is_boxed = np.isfinite(high - low)
     anywhere = random.uniform(*np.where(is_boxed, [low, high], 0))
     return np.where(is_boxed, anywhere, x.clip(low, high))
+
+
+def varied(problem: Problem, best: Floats, random: np.random.Generator, turn: int) -> Floats:
+    """In turn, the far side of the first values from the best point, and a point near the best."""
+    initial = problem.form.initial
+    if turn % 2 or not problem.form.is_affine:
+        return moved(problem, best, random, 10 ** random.uniform(-0.7, 0.3))
+    mirrored = initial - 10 ** random.uniform(-2, 0) * (best - initial)
+    return mirrored.clip(problem.low, problem.high)
