@@ -11,7 +11,7 @@ def main() -> None:
     """Minimise the peak of mixed μ in both ways."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--order", type=int, default=4, help="of the tuned controller")
-    parser.add_argument("--starts", type=int, default=1, help="of which the best is kept")
+    parser.add_argument("--starts", type=int, help="of which the best is kept")
     options = parser.parse_args()
     plant, blocks, nmeas, ncon = cd_servo()
 

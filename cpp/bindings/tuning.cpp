@@ -59,8 +59,8 @@ HeldMeasure of_table(const py::function& function) {
 // It knows the sizes, to guard memory.
 class CheckedTrial {
  public:
-  CheckedTrial(Index rows, Index cols, double speed, double fastest)
-      : rows_(rows), cols_(cols), trial_(speed, fastest) {
+  CheckedTrial(Index rows, Index cols, double speed, double top_speed)
+      : rows_(rows), cols_(cols), trial_(speed, top_speed) {
     load_lapack();
   }
 
@@ -213,8 +213,7 @@ void bind_tuning(py::module_& module) {
       .def_property_readonly("cost", [](const Rows& rows) { return largest(rows.costs); })
       .def_property_readonly("worst", [](const Rows& rows) { return largest(rows.constraints); });
   py::class_<CheckedTrial>(module, "Trial", py::module_local())
-      .def(py::init<Index, Index, double, double>(), arg("rows"), arg("cols"), arg("speed"),
-           arg("fastest"))
+      .def(py::init<Index, Index, double, double>(), arg("rows"), arg("cols"), arg("speed"), arg("top_speed"))
       .def("add_plant", &CheckedTrial::add_plant, arg("a"), arg("b"), arg("c"), arg("d"), arg("dt"))
       .def("add_measure", &CheckedTrial::add_measure, arg("measure"), arg("limit"), arg("is_cost"))
       .def("evaluate", &CheckedTrial::evaluate, arg("gain"), arg("jacobian"));

@@ -91,18 +91,19 @@ Measure measure_instability(double margin) {
   };
 }
 
-Term stability_barrier(const ClosedLoop& loop, double speed) {
+Term pole_barrier(const ClosedLoop& loop, double speed, double fast) {
   Term sum{0, loop.no_gradient()};
   for (Index k = 0; k < loop.states(); ++k) {
     const Complex s = loop.in_s_plane(k);
     const double square = s.imag() * s.imag() + speed * speed;
     const double room = -s.real() / (kBarrierDamping * std::sqrt(square));
-    if (s.imag() < 0 || room >= 1) continue;
+    if (s.imag() < 0 || (room >= 1 && size_of(s) < fast)) continue;
     // A pair counts twice, as it does once it has parted on the real axis.
     const double count = s.imag() > 0 ? 2 : 1;
-    sum.value += count * (room - 1 - std::log(room));
-    sum.gradient +=
-        loop.through_pole(k, count * (room - 1) * Complex(1 / s.real(), s.imag() / square));
+    const double near = std::min(room, 1.0), over = std::max(std::log(std::abs(s) / fast), 0.0);
+    sum.value += count * (near - 1 - std::log(near) + over * over / 2);
+    const Complex rate = (near - 1) * Complex(1 / s.real(), s.imag() / square) + over / s;
+    sum.gradient += loop.through_pole(k, count * rate);
   }
   return sum;
 }

@@ -31,8 +31,9 @@ Measure measure_growth();
 // unlike that it has a finite slope where poles meet.
 Measure measure_instability(double margin);
 
-// 0 unless a pole of the stable loop is all but undamped, or far slower than `speed`; then it
-// rises as the logarithm of that pole's distance from the boundary falls.
-Term stability_barrier(const ClosedLoop& loop, double speed);
+// 0 unless a pole of the stable loop is all but undamped, far slower than `speed`, or faster than
+// `fast`. It rises as the logarithm of such a pole's distance from the boundary falls, and slowly
+// with its speed, which keeps gains from drifting off where that gains nothing.
+Term pole_barrier(const ClosedLoop& loop, double speed, double fast);
 
 }  // namespace mukit

@@ -7,6 +7,8 @@ namespace {
 
 // A pole must lie this many roundings inside the boundary, so that the user's own check agrees.
 constexpr double kStableBeyondNoise = 100;
+// Over the top speed: where the barrier begins, and the limit past which doubles resolve little.
+constexpr double kFast = 300, kFastest = 1e9;
 
 }  // namespace
 
@@ -14,7 +16,7 @@ bool Trial::is_allowed(const ClosedLoop& loop) const {
   if (!loop.is_valid()) return false;
   for (Index k = 0; speed_ > 0 && k < loop.states(); ++k) {
     const Complex s = loop.in_s_plane(k);
-    if (!(s.real() < -kStableBeyondNoise * loop.pole_noise()) || size_of(s) > fastest_)
+    if (!(s.real() < -kStableBeyondNoise * loop.pole_noise()) || size_of(s) > kFastest * top_speed_)
       return false;
   }
   return true;
@@ -45,7 +47,7 @@ std::optional<Rows> Trial::evaluate(const Eigen::MatrixXd& gain,
         }
       }
       if (speed_ == 0) continue;
-      const Term own = stability_barrier(closed[k], speed_);
+      const Term own = pole_barrier(closed[k], speed_, kFast * top_speed_);
       barrier.value += own.value, barrier.gradient += own.gradient;
     }
   } catch (const PoleOnAxis&) {

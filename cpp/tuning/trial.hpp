@@ -11,9 +11,9 @@ namespace mukit {
 
 class Trial {
  public:
-  // Unless `speed` is 0, a controller has no rows if a loop is not stable, or has a pole beyond
-  // `fastest`. `speed` is then typical of the plants, in rad/s, and places the barrier.
-  Trial(double speed, double fastest) : speed_(speed), fastest_(fastest) {}
+  // Unless `speed` is 0, a controller has rows only if all loops are stable. `speed` is then typical
+  // of the plants' poles and `top_speed` the highest, both in rad/s. They place the barrier.
+  Trial(double speed, double top_speed) : speed_(speed), top_speed_(top_speed) {}
 
   // The measures that are added next are of this plant's loop.
   void add_plant(StateSpace plant) { loops_.push_back({std::move(plant), {}}); }
@@ -38,7 +38,7 @@ class Trial {
 
   bool is_allowed(const ClosedLoop& loop) const;
 
-  double speed_, fastest_;
+  double speed_, top_speed_;
   std::vector<Loop> loops_;
 };
 

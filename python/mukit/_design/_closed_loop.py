@@ -43,14 +43,14 @@ class Reading(NamedTuple):
 
 
 def trial_of(
-    readings: Iterable[Reading], shape: tuple[int, ...], speed: float = 0.0, fastest: float = np.inf
+    readings: Iterable[Reading], shape: tuple[int, ...], speed: float = 0.0, top_speed: float = np.inf
 ) -> _core.Trial:
     """What turns a table of this shape into rows, in one call. It serves one thread.
 
-    With a `speed`, which is typical of the plants, there are rows only if all loops are stable and
-    have no pole beyond `fastest`, both in rad/s.
+    With a `speed`, which is typical of the plants' poles, there are rows only if all loops are
+    stable. Poles far beyond `top_speed` are then avoided. Both are in rad/s.
     """
-    trial = _core.Trial(shape[0], shape[1], speed, fastest)
+    trial = _core.Trial(shape[0], shape[1], speed, top_speed)
     for g, measure, limit, is_cost in readings:
         trial.add_plant(g.a, g.b, g.c, g.d, g.dt)
         if measure is not None:

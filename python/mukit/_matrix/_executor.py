@@ -35,14 +35,17 @@ def chunk_size(count: int, entries: int, empty_chunk: object) -> int:
 
 
 def run_in_order(
-    executor: "Executor | None", jobs: Iterable[Callable[[], T]]
+    executor: "Executor | None", jobs: Iterable[Callable[[], T]], are_large: bool = True
 ) -> Generator[T, None, None]:
-    """The result of each job. Closing the generator cancels those that have not started."""
+    """The result of each job. Closing the generator cancels those that have not started.
+
+    Jobs that `are_large` are measured by their pickles, to limit the memory in flight.
+    """
     if executor is None:
         yield from (job() for job in jobs)
         return
     pending: deque[Future[T]] = deque()
-    limit = 0
+    limit = 0 if are_large else _MOST_IN_FLIGHT
     try:
         for job in jobs:
             limit = limit or min(_BYTES_IN_FLIGHT // len(pickle.dumps(job)) + 2, _MOST_IN_FLIGHT)
@@ -55,8 +58,9 @@ def run_in_order(
         raise
     except Exception as error:
         raise MukitError(
-            f"the executor failed with {error!r:.200}; check that it is running, and that its "
-            "workers have this version of mukit and enough memory"
+            f"the executor failed with {error!r:.200}; check that it is running, that its "
+            "workers have this version of mukit and enough memory, and for a process pool that any "
+            "function of yours is defined at the top level of a module"
         ) from error
     finally:
         for future in pending:

@@ -23,8 +23,6 @@ from .goals._criterion import Criterion
 # tells whether the others have rows.
 Stage = Literal["stable", "guards", "constraints", "cost"]
 
-# No pole may be this much faster than those of the plants. Doubles resolve little beyond.
-FASTEST = 1e9
 # A norm under this share of the open loop's is an optimum of zero, which no tolerance fits.
 _NEGLIGIBLE = 1e-9
 
@@ -129,7 +127,7 @@ class Problem:
 
     def _trial(self, readings: list[Reading], must_be_stable: bool = True) -> _core.Trial:
         shape = tuple(side + self.form.order for side in self.form.shape)
-        return trial_of(readings, shape, self.speed * must_be_stable, FASTEST * self.top_speed)
+        return trial_of(readings, shape, self.speed * must_be_stable, self.top_speed)
 
     def objective(self, stage: Stage) -> Objective:
         """The rows of a stage as a function of x."""

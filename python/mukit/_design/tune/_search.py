@@ -92,7 +92,10 @@ class Search:
                 given += from_full_order(problem)
             given += [drawn(problem, self._random, k) for k in range(count - len(given))]
             self._add_starts([x.clip(problem.low, problem.high) for x in given[1:count]])
-        best = min(range(len(self.runs)), key=lambda k: self.runs[k].rank)
+        # Of the runs that are as good as the best, the one with the least gains is finished.
+        least = min(run.rank for run in self.runs)
+        good = [k for k, run in enumerate(self.runs) if least.gain(run.rank) < problem.tol / 2]
+        best = min(good, key=lambda k: problem.gain_ratio(self.runs[k].x))
         design = self._finished(self.runs[best])
         # The others are estimates, and one that lies under the proved value does so by its error.
         self.runs = [run._replace(rank=max(run.rank, design.rank)) for run in self.runs]
@@ -139,7 +142,7 @@ class Search:
             partial(_descend_roughly, self._problem if is_here else copy.copy(self._problem), x, self._rough_budget(advance), self._seed(), rival)
             for x in starts
         ]
-        count, results = len(self.runs) + len(jobs), run_in_order(self._executor, jobs)
+        count, results = len(self.runs) + len(jobs), run_in_order(self._executor, jobs, are_large=False)
         while len(self.runs) < count and not self._is_done():
             if time.time() > self._deadline:
                 self.is_cut_short = True
