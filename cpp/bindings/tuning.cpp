@@ -120,8 +120,8 @@ py::tuple optimum(const py::function& rows, const py::function& scale,
       rows_at,
       [&](const VectorXd& x) { return to_vector(scale(from_vector(x)).cast<Array<double>>(), n); },
       [&] { return may_go_on().cast<bool>(); }, to_vector(low, n), to_vector(high, n)};
-  const Optimum found =
-      minimise(problem, to_vector(start, n), {tolerance, target, rival, least_size, iterations, tests});
+  const Optimum found = minimise(problem, to_vector(start, n),
+                                 {tolerance, target, rival, least_size, iterations, tests});
   return py::make_tuple(from_vector(found.x), found.cost, from_vector(found.last), found.last_cost,
                         static_cast<int>(found.outcome), found.iterations, found.evaluations);
 }
@@ -213,13 +213,14 @@ void bind_tuning(py::module_& module) {
       .def_property_readonly("cost", [](const Rows& rows) { return largest(rows.costs); })
       .def_property_readonly("worst", [](const Rows& rows) { return largest(rows.constraints); });
   py::class_<CheckedTrial>(module, "Trial", py::module_local())
-      .def(py::init<Index, Index, double, double>(), arg("rows"), arg("cols"), arg("speed"), arg("top_speed"))
+      .def(py::init<Index, Index, double, double>(), arg("rows"), arg("cols"), arg("speed"),
+           arg("top_speed"))
       .def("add_plant", &CheckedTrial::add_plant, arg("a"), arg("b"), arg("c"), arg("d"), arg("dt"))
       .def("add_measure", &CheckedTrial::add_measure, arg("measure"), arg("limit"), arg("is_cost"))
       .def("evaluate", &CheckedTrial::evaluate, arg("gain"), arg("jacobian"));
   module.def("minimise", &optimum, arg("rows"), arg("scale"), arg("may_go_on"), arg("start"),
-             arg("low"), arg("high"), arg("tolerance"), arg("target"), arg("rival"), arg("least_size"),
-             arg("iterations"), arg("tests"));
+             arg("low"), arg("high"), arg("tolerance"), arg("target"), arg("rival"),
+             arg("least_size"), arg("iterations"), arg("tests"));
   module.def("maxima", &maxima, arg("response"), arg("poles"), arg("dt"), arg("table"), arg("low"),
              arg("high"), arg("hints"), arg("tolerance"));
   module.def("spikes", &spikes, arg("response"), arg("omega"), arg("known"), arg("least"));

@@ -177,7 +177,8 @@ Top MaximaSearch::top_near(const std::vector<double>& omega, const std::vector<d
   if (singular_value_ && is_inner(k - 1) && is_inner(k + 1)) {
     // Its values are accurate and its tops smooth, so parabolas spare most samples.
     const double left = omega[k] - omega[k - 1], right = omega[k + 1] - omega[k];
-    const double rise = (values[k] - values[k - 1]) / left, fall = (values[k] - values[k + 1]) / right;
+    const double rise = (values[k] - values[k - 1]) / left,
+                 fall = (values[k] - values[k + 1]) / right;
     top.best = sample(omega[k] - left / 2 + (left + right) / 2 * rise / (rise + fall));
     const std::size_t j = top.best.slope > 0 ? k + 1 : k - 1;
     const double mean = (values[j] - top.best.value) / (omega[j] - top.best.omega);

@@ -170,7 +170,7 @@ class Optimiser {
       stretch.push_back(at_);
       if (static_cast<Index>(stretch.size()) <= kStretch + at_->x.size()) continue;
       const double least = std::max(kStretchShare * options_.tolerance * size_,
- (at_->cost - options_.rival) / kMostStretchesBehind);
+                                    (at_->cost - options_.rival) / kMostStretchesBehind);
       if (merit(*stretch.front()) - merit(*at_) < least) return Outcome::at_rest;
       stretch.pop_front();
     }

@@ -11,8 +11,9 @@ namespace mukit {
 
 class Trial {
  public:
-  // Unless `speed` is 0, a controller has rows only if all loops are stable. `speed` is then typical
-  // of the plants' poles and `top_speed` the highest, both in rad/s. They place the barrier.
+  // Unless `speed` is 0, a controller has rows only if all loops are stable. `speed` is then
+  // typical of the plants' poles and `top_speed` the highest, both in rad/s. They place the
+  // barrier.
   Trial(double speed, double top_speed) : speed_(speed), top_speed_(top_speed) {}
 
   // The measures that are added next are of this plant's loop.

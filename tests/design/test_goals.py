@@ -64,6 +64,23 @@ def test_h2_holds_the_feedthrough_at_zero():
         tune(Tunable.gain(-1), Goal.h2(plant))
 
 
+def test_h2_frees_a_gain_whose_feedthrough_cancels():
+    """Two sensors share one noise, so their difference is the state itself."""
+    plant = (-1, [[1, 0, 1]], [[1], [0], [1], [0]], [[0, 0, 0], [0, 0, 1], [0, 1, 0], [0, 1, 0]])
+    design = tune(Tunable.gain(0) * np.array([[1, -1]]), Goal.h2(plant))
+    assert design.parameters[0] == pytest.approx(1 - np.sqrt(2), rel=0.03)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 0.01, 0.1])
+def test_a_gain_just_over_its_least_can_be_met_at_any_tolerance(tol):
+    """The sensitivity of a strictly proper loop is at least 1."""
+    plant = uncertain.mixed_sensitivity(M / (s + 1) ** 3, ws=1)
+    design = tune(
+        Tunable.pi(1, 1), lambda x: (-x[1], [0, -1]), Goal.worst_case(plant, limit=1.1), tol=tol
+    )
+    assert design.proved and 1.1 * (1 - tol) < design.constraints[0] <= 1.1
+
+
 def test_a_decay_moves_the_pole_no_further_than_it_must():
     """Under u = −k·x, x' = u + w has ‖T‖₂² = (1 + k²)/2k, which rises from k = 1 on."""
     plant = regulator([[0]], [[1]])
@@ -146,6 +163,7 @@ def test_no_controller_suits_a_gain_of_either_sign(kind):
     with pytest.warns(ConvergenceWarning, match="stable"):
         design = tune(Tunable.gain(0), goal)
     assert not (design.feasible or design.proved) and design.cost == np.inf
+    assert design.stable and "for all uncertainty" in design.message
     assert mukit.verify(design, goal)
 
 

@@ -57,7 +57,10 @@ def test_a_curved_kink():
 
 @pytest.mark.parametrize(
     "objective",
-    [lambda x: one_row(1 + x[0], -np.ones(1)), lambda x: one_row(1 + x[0], x**0) if x >= 0 else None],
+    [
+        lambda x: one_row(1 + x[0], -np.ones(1)),
+        lambda x: one_row(1 + x[0], x**0) if x >= 0 else None,
+    ],
     ids=["a wrong gradient", "a wall"],
 )
 def test_a_point_that_no_step_leaves_is_not_called_stationary(objective):
@@ -126,7 +129,9 @@ def test_an_executor_changes_no_result(executor):
     problems = [(Tunable.state_space(1), Goal(mixed_sensitivity(1 / (s - 1), 1 / (s + 1), 0.3)))]
     # Only a process pool cannot send a lambda.
     if not isinstance(executor, ProcessPoolExecutor):
-        problems += [(Tunable.pi(1, 1), lambda x: (-x[1], [0, -1]), Goal.worst_case(plant, limit=2))]
+        problems += [
+            (Tunable.pi(1, 1), lambda x: (-x[1], [0, -1]), Goal.worst_case(plant, limit=2))
+        ]
     for problem in problems:
         here, spread = tune(*problem), tune(*problem, executor=executor)
         assert len(here.start_costs) > 3 and here.iterations == spread.iterations

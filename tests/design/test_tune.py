@@ -64,6 +64,24 @@ def test_units_do_not_matter(rate, gain):
     assert -design.cost * gain / rate == pytest.approx(BEST, rel=3e-3)
 
 
+@pytest.mark.parametrize("lag", [1e-6, 3600])
+def test_the_unit_of_time_does_not_matter_to_a_derivative(lag):
+    def integral_gain(lag):
+        goal = Goal(mixed_sensitivity(1 / (lag * s + 1) ** 3, ws=1), limit=1.4)
+        return -lag * tune(Tunable.pid(0, 0, 0, lag / 20), most(1), goal).cost
+
+    assert integral_gain(lag) == pytest.approx(integral_gain(1), rel=5e-3)
+
+
+@pytest.mark.parametrize("bounds", [None, (0, None)])
+def test_a_cost_that_is_defined_for_positive_gains_only(bounds):
+    def cost(x):
+        return -np.log(x) @ [0.01, 1], -np.array([0.01, 1]) / x
+
+    design = tune(Tunable.pi(0.1, 0.1, bounds=bounds), cost, SENSITIVITY)
+    assert design.parameters[1] == pytest.approx(BEST, rel=3e-3)
+
+
 def test_discrete_time():
     plant, z = LAGS.sample(0.25), np.exp(0.25 * JW)
     design = tune(Tunable.pi(5, 5), most(1), Goal(mixed_sensitivity(plant, ws=1), limit=1.4))

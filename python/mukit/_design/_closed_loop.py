@@ -43,7 +43,10 @@ class Reading(NamedTuple):
 
 
 def trial_of(
-    readings: Iterable[Reading], shape: tuple[int, ...], speed: float = 0.0, top_speed: float = np.inf
+    readings: Iterable[Reading],
+    shape: tuple[int, ...],
+    speed: float = 0.0,
+    top_speed: float = np.inf,
 ) -> _core.Trial:
     """What turns a table of this shape into rows, in one call. It serves one thread.
 

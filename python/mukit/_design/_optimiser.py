@@ -54,7 +54,18 @@ def minimise(
     """
     low, high = bounds or (np.full(len(start), -np.inf), np.full(len(start), np.inf))
     x, cost, last, last_cost, code, steps, evaluations = _core.minimise(
-        objective, scale, may_go_on, start, low, high, tol, target, rival, least_size, iterations, tests
+        objective,
+        scale,
+        may_go_on,
+        start,
+        low,
+        high,
+        tol,
+        target,
+        rival,
+        least_size,
+        iterations,
+        tests,
     )
     return Optimum(x, cost, last, last_cost, _OUTCOMES[code], steps, evaluations)
 

@@ -102,7 +102,8 @@ def _of_proof(outcome: GoalOutcome, goal: Goal, structure: Structure) -> Iterato
         else:
             yield from faults(outcome.evidence[0], outcome._loop, structure)
     else:
-        edges = _edges(outcome._loop.picked(*map(slice, structure.shape)), goal, structure)
+        m = outcome._loop.picked(*map(slice, structure.shape))
+        edges = _edges(m, goal, structure, outcome.value or 1.0)
         if edges is None or len(edges) != len(outcome.evidence):
             yield "an edge of the region has no proof"
             return
@@ -113,10 +114,11 @@ def _of_proof(outcome: GoalOutcome, goal: Goal, structure: Structure) -> Iterato
 
 
 def _edges(
-    m: System, goal: Goal, structure: Structure
+    m: System, goal: Goal, structure: Structure, value: float
 ) -> list[tuple[System, tuple[Block, ...]]] | None:
     """Loops whose poles are those of M's, mapped so that an edge becomes the stability boundary."""
     decay, damping, fastest = goal._options
+    decay, damping, fastest = decay / value, damping / value, fastest * value
     is_curved = damping or fastest < np.inf
     if (m.dt and is_curved) or ((decay or is_curved) and len(structure.real) < len(goal._blocks)):
         return None

@@ -132,9 +132,11 @@ class Descent:
             return self._ended(x, Rank(0.0, 0.0), "converged")
         objective = problem.objective("cost")
         if (first := objective(x)) is None:
-            return self._ended(x, Rank(math.inf, 0.0), "unstable")
+            return self._ended(x, Rank(math.inf, -math.inf), "breakdown")
         least = _LEAST_SHARE * abs(first.cost) if problem.own_cost else 0.0
-        found = self._minimise(objective, x, target=problem.negligible, rival=rival, least_size=least)
+        found = self._minimise(
+            objective, x, target=problem.negligible, rival=rival, least_size=least
+        )
         x, cost = found.x, found.cost
         # The search nears the limits from outside, so one that is cut short needs a step back in.
         if found.last_cost < cost - self._tol * abs(cost) / 10 and problem.has("constraints"):

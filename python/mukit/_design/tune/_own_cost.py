@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base._arrays import finite_array
+from ..._base._arrays import finite_array, real_array
 from ..._base._errors import InputError, warn_unconverged
 from ..._base._packed import Floats
 from ._differences import differences, disagreement, nearby
@@ -18,15 +18,18 @@ class OwnCost:
 
     def __init__(self, function: Callable[[Floats], Any], form: Form) -> None:
         self._function, self._form, self._is_wrong = function, form, False
+        value, _ = self._given(form.initial)
+        finite_array(value, "the cost at the first values")
         self.check(form.initial)
         # First values such as 0 and 1 hide many mistakes, so another point is tried too.
         with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
             self.check(nearby(form.initial, form.low, form.high, np.random.default_rng(0)))
 
     def _given(self, x: Floats) -> tuple[float, Floats]:
-        given = self._function(x.copy())
+        with np.errstate(all="ignore"):  # The search steps back from where it is not finite.
+            given = self._function(x.copy())
         if isinstance(given, tuple) and len(given) == 2:
-            value, gradient = (finite_array(part, "the cost") for part in given)
+            value, gradient = (real_array(part, "the cost") for part in given)
             if value.size == 1 and gradient.size == len(x):
                 return value.item(), gradient.ravel()
         raise InputError(
@@ -47,9 +50,10 @@ class OwnCost:
 
     def check(self, x: Floats) -> bool:
         """Whether the gradient is newly found to be wrong, at x."""
-        if self._is_wrong:
+        value, gradient = self._given(x)
+        if self._is_wrong or not np.isfinite(value + gradient.sum()):
             return False
-        fault = disagreement(self.value, self._given(x)[1], x, self._form.low, self._form.high)
+        fault = disagreement(self.value, gradient, x, self._form.low, self._form.high)
         if fault:
             self._is_wrong = True
             warn_unconverged(

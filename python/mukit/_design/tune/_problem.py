@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ... import _core
+from ..._base._arrays import finite_array
 from ..._base._packed import Floats
 from ..._lti._balance import balanced
 from ..._lti._connect import close
@@ -23,6 +24,8 @@ from .goals._criterion import Criterion
 # tells whether the others have rows.
 Stage = Literal["stable", "guards", "constraints", "cost"]
 
+# The cases may grow this many times, and the search goes on after each.
+MOST_ROUNDS = 30
 # A norm under this share of the open loop's is an optimum of zero, which no tolerance fits.
 _NEGLIGIBLE = 1e-9
 
@@ -59,6 +62,9 @@ class Problem:
         self.has_cost = bool(own_cost) or any(own.task.is_cost for own in criteria)
         self.has_scenarios = any(own.has_scenarios for own in criteria)
         held = np.any([own.held(form) for own in criteria], axis=0)
+        self.held = np.flatnonzero(held).tolist()
+        # A function of the user's may be defined for one sign of a parameter only.
+        self.keeps_signs = bool(own_cost) or not form.is_affine
         self.low, self.high = np.where(held, form.initial, [form.low, form.high])
 
         plants = [own.task.plant for own in criteria]
@@ -149,12 +155,15 @@ class Problem:
         def rows(x: Floats) -> _core.Rows | None:
             found = evaluate(table(x), jacobian(x))
             if found is not None and own is not None:
-                found.add_cost(*own(x))
+                value, gradient = own(x)
+                if not math.isfinite(value + gradient.sum()):
+                    return None
+                found.add_cost(value, gradient)
             return found
 
         return rows
 
-    def estimate(self, criterion: Criterion, x: Floats) -> float:
+    def _estimate(self, criterion: Criterion, x: Floats) -> float:
         """The largest measure of its cases, which is infinite unless its guards hold."""
         readings = [
             reading._replace(limit=1.0, is_cost=not is_guard)
@@ -163,6 +172,19 @@ class Problem:
         ]
         rows = self._trial(readings).evaluate(self.form.table(x), self.form.jacobian(x))
         return math.inf if rows is None or rows.worst >= 1 else rows.cost
+
+    def examine(self, x: Floats) -> tuple[Rank, bool]:
+        """The rank by a wider search than that of the cases, and whether those have grown."""
+        controller = self.controller(x)
+        found = [own.examine(controller, self._estimate(own, x)) for own in self.criteria]
+        values, learnt = zip(*found, strict=True)
+        if any(learnt):
+            self.renew()
+        return self.rank(x, list(values)), any(learnt)
+
+    def is_enough(self, rank: Rank) -> bool:
+        """Whether a design meets the constraints at no cost, so that none is better."""
+        return rank <= Rank(0.0, self.negligible)
 
     def is_nominally_stable(self, x: Floats) -> bool:
         """Whether the loops are without their uncertainty, and the controller if it must be."""
@@ -184,7 +206,8 @@ class Problem:
             for own, value in zip(self.criteria, values, strict=True)
         ]
         costs = [share for task, share in shares if task.is_cost]
-        costs += [self.own_cost.value(x)] if self.own_cost else []
+        if self.own_cost:
+            costs.append(finite_array(self.own_cost.value(x), f"the cost at x = {x}").item())
         worst = max((share for task, share in shares if not task.is_cost), default=0.0)
         if math.inf in values:
             worst = math.inf

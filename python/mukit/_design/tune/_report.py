@@ -7,9 +7,10 @@ import numpy as np
 from ..._base._result import read_only
 from ..._frequency._peak import PeakResult
 from ..._lti._grid import corner_frequencies
+from ._finish import Design
 from ._problem import Problem
 from ._result import GoalOutcome, TuneResult
-from ._search import Design, Search
+from ._search import Search
 
 # Gains have run away if a pole is this much faster than those of the plants and the first
 # controller, or if a parameter is this many times what changed the first loop by its own size.
@@ -24,6 +25,7 @@ _NOT_ROBUST = (
     "no controller was found that keeps the loops stable for all uncertainty; narrow the ranges, "
     "enrich the controller or try more starts"
 )
+_HELD = "the parameters {} keep their first values, since they would make an H2 norm infinite"
 _NO_MINIMUM = (
     "the gains have run away: {}. The cost may have no minimum; add a constraint on the control "
     "effort or Goal.poles(plant, fastest=...), or bound the parameters"
@@ -47,6 +49,7 @@ def result_of(problem: Problem, design: Design, search: Search) -> tuple[TuneRes
 
     lines = [_verdict(problem, design, status)]
     lines += [_NO_MINIMUM.format(runaway)] if runaway else []
+    lines += [_HELD.format(problem.held)] if problem.held else []
     lines += [repr(goal) for k, goal in enumerate(goals) if k < limited or goal.stability]
     result = TuneResult(
         parameters=x.copy(),
@@ -63,7 +66,8 @@ def result_of(problem: Problem, design: Design, search: Search) -> tuple[TuneRes
         _controller=problem.controller(x),
         _goals=goals,
     )
-    return result, not result.converged or bool(runaway) or any(map(_has_failed_proof, goals))
+    has_failed = any(map(_has_failed_proof, goals)) or len(problem.held) == len(x)
+    return result, not result.converged or bool(runaway) or has_failed
 
 
 def _peak_of(goal: GoalOutcome) -> PeakResult | None:
@@ -90,6 +94,10 @@ def _runaway(problem: Problem, design: Design) -> str | None:
 
 
 def _verdict(problem: Problem, design: Design, status: str) -> str:
+    if design.rank.excess and status.endswith("limit"):
+        return (
+            f"the search was cut short ({status}) before the constraints were met by stable loops"
+        )
     if not design.outcomes:
         return _NOT_STABLE.format(" and is stable itself" * problem.is_stable_controller)
     if design.rank.excess:

@@ -26,8 +26,7 @@ class GoalOutcome(Result):
     value, limit : float
         The goal is met if ``value ≤ limit``.
     proved : bool
-        Whether `value` holds for all declared uncertainty, and not only for the `scenarios`. For
-        poles, whether they are proved to lie in the region; their `value` is the worst one found.
+        Whether `value` holds for all declared uncertainty, and not only for the `scenarios`.
     evidence : tuple
         For a peak its `PeakResult`, for a proved gain its `WorstCaseGain`, and for the poles of an
         uncertain plant a `Margin` for each edge of the region.

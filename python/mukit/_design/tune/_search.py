@@ -5,15 +5,15 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._base._packed import Floats
 from ..._matrix._executor import run_in_order
-from ._descent import Budget, Descent, Run, moved
-from ._problem import Problem, Rank
-from ._result import GoalOutcome
+from ._descent import Budget, Descent, Run
+from ._finish import Design, Finish
+from ._problem import MOST_ROUNDS, Problem
 from ._starts import drawn, from_full_order, varied
 
 if TYPE_CHECKING:
@@ -35,24 +35,11 @@ _AGREEING, _OTHERS_FOR_ONE_MORE = 4, 4
 # several pieces, and again if the best has this gain ratio. Minima on the way to infinite gain draw
 # most starts, and are often not the best.
 _HIGH_GAIN = 100
-# The move that takes the best start off a saddle, in the parameters' scales.
-_NUDGE = 0.03
-# Each round of the careful descent adds to the cases.
-_MOST_ROUNDS = 30
-# However late it is, a proof gets this long.
-_LEAST_SECONDS = 5.0
 
 
-class Design(NamedTuple):
-    """A controller that has been judged. It has no outcomes if a nominal loop is not stable."""
-
-    x: Floats
-    rank: Rank
-    status: str
-    outcomes: tuple[GoalOutcome, ...] = ()
-
-
-def _descend_roughly(problem: Problem, x: Floats, budget: Budget, seed: int, rival: float = math.inf) -> Run:
+def _descend_roughly(
+    problem: Problem, x: Floats, budget: Budget, seed: int, rival: float = math.inf
+) -> Run:
     descent = Descent(problem, budget, max(problem.tol, _ROUGH_TOL), tests=False)
     return descent.run(x, np.random.default_rng(seed), rival)
 
@@ -78,6 +65,8 @@ class Search:
         self.iterations = 0
         self.runs: list[Run] = []
         self.is_cut_short = False
+        # To fall back on, if the scenarios cannot all be made stable.
+        self._nominally_stable: Floats | None = None
 
     def run(self, starts: int | Floats | None) -> Design:
         """From these vectors, from so many starts, or from as many as seem to be needed."""
@@ -96,7 +85,10 @@ class Search:
         least = min(run.rank for run in self.runs)
         good = [k for k, run in enumerate(self.runs) if least.gain(run.rank) < problem.tol / 2]
         best = min(good, key=lambda k: problem.gain_ratio(self.runs[k].x))
-        design = self._finished(self.runs[best])
+        budget = Budget(self._most - self.runs[best].iterations, self._deadline, self._advance)
+        finish = Finish(problem, budget, self._random)
+        design = finish.run(self.runs[best], self._nominally_stable)
+        self.iterations += finish.iterations
         # The others are estimates, and one that lies under the proved value does so by its error.
         self.runs = [run._replace(rank=max(run.rank, design.rank)) for run in self.runs]
         self.runs[best] = self.runs[best]._replace(rank=design.rank)
@@ -112,37 +104,41 @@ class Search:
     def _run_first(self, x: Floats) -> None:
         """It gathers the scenarios, on which the other starts are then compared."""
         problem, spent = self._problem, 0
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             budget = self._rough_budget(self._advance)
             budget.left = min(budget.left, self._most - spent)
             run = _descend_roughly(problem, x, budget, self._seed())
             x, spent = run.x, spent + run.iterations
             if not problem.has_scenarios or run.rank.excess == math.inf or spent >= self._most:
                 break
-            rank, has_learnt = self._examined(x)
-            if (
-                not has_learnt
-                or abs(run.rank.gain(rank)) < _ROUGH_TOL
-                or time.time() > self._deadline
-            ):
+            rank, has_learnt = problem.examine(x)
+            self._nominally_stable = x
+            is_near = abs(run.rank.gain(rank)) < _ROUGH_TOL
+            if not has_learnt or is_near or time.time() > self._deadline:
                 break
         self.iterations += spent
         self.runs.append(run._replace(iterations=spent))
 
     def _is_done(self) -> bool:
-        """Whether a design meets the constraints at no cost."""
-        enough = Rank(0.0, self._problem.negligible)
-        return any(run.rank <= enough for run in self.runs)
+        return any(self._problem.is_enough(run.rank) for run in self.runs)
 
     def _add_starts(self, starts: list[Floats]) -> None:
         is_here = self._executor is None
         advance = self._advance if is_here else _ignore
         rival = min((run.rank.cost for run in self.runs if not run.rank.excess), default=math.inf)
         jobs = [
-            partial(_descend_roughly, self._problem if is_here else copy.copy(self._problem), x, self._rough_budget(advance), self._seed(), rival)
+            partial(
+                _descend_roughly,
+                self._problem if is_here else copy.copy(self._problem),
+                x,
+                self._rough_budget(advance),
+                self._seed(),
+                rival,
+            )
             for x in starts
         ]
-        count, results = len(self.runs) + len(jobs), run_in_order(self._executor, jobs, are_large=False)
+        count = len(self.runs) + len(jobs)
+        results = run_in_order(self._executor, jobs, are_large=False)
         while len(self.runs) < count and not self._is_done():
             if time.time() > self._deadline:
                 self.is_cut_short = True
@@ -169,88 +165,16 @@ class Search:
         if all(run.iterations >= self._most for run in runs):
             return False
         best = min(runs, key=lambda run: run.rank)
+        if len(runs) < _WAVE and best.status in ("unstable", "infeasible", "stalled"):
+            return True
         seconds = 1e-6 * problem.microseconds() * sum(run.evaluations for run in runs)
         # A failure is worth more effort than a gain.
         if seconds * (1 + _WAVE / len(runs)) > _SECONDS * (5 if best.rank.excess else 1):
             return False
         if best.rank.excess == math.inf:
             return True
-        agreeing = sum(best.rank.gain(run.rank) < _SAME_MINIMUM for run in runs)
+        same = max(_SAME_MINIMUM, 3 * problem.tol)
+        agreeing = sum(best.rank.gain(run.rank) < same for run in runs)
         is_unstable = problem.objective("stable")(problem.form.initial) is None
         needed = _AGREEING * (1 + is_unstable + (problem.gain_ratio(best.x) > _HIGH_GAIN))
         return agreeing < needed + (len(runs) - agreeing) / _OTHERS_FOR_ONE_MORE
-
-    def _examined(self, x: Floats) -> tuple[Rank, bool]:
-        problem, controller = self._problem, self._problem.controller(x)
-        found = [own.examine(controller, problem.estimate(own, x)) for own in problem.criteria]
-        values, learnt = zip(*found, strict=True)
-        if any(learnt):
-            problem.renew()
-        return problem.rank(x, list(values)), any(learnt)
-
-    def _judged(self, x: Floats, status: str) -> tuple[Design, bool]:
-        problem, controller = self._problem, self._problem.controller(x)
-        seconds = max(self._deadline - time.time(), _LEAST_SECONDS)
-        found = [own.judge(controller, seconds) for own in problem.criteria]
-        outcomes, learnt = zip(*found, strict=True)
-        if any(learnt):
-            problem.renew()
-        if None in outcomes:
-            return Design(x, Rank(math.inf, math.inf), "unstable"), False
-        rank = problem.rank(x, [outcome.value for outcome in outcomes])
-        return Design(x, rank, status, outcomes), any(learnt)
-
-    def _careful(self, x: Floats, budget: Budget) -> Run:
-        run = Descent(self._problem, budget, self._problem.tol, tests=True).run(x, self._random)
-        self.iterations += run.iterations
-        return run
-
-    def _off_saddles(self, rough: Run, budget: Budget) -> Run:
-        """A saddle passes the test of stationarity, but no descent from beside it returns there."""
-        problem = self._problem
-        if budget.limit or self._is_done():
-            return self._careful(rough.x, budget)
-        is_stable = problem.objective("stable")
-        for share in _NUDGE * 0.3 ** np.arange(5):
-            if is_stable(x := moved(problem, rough.x, self._random, share)) is not None:
-                run = self._careful(x, budget)
-                if run.rank.gain(rough.rank) > -problem.tol:
-                    return run
-                return min(self._careful(rough.x, budget), run, key=lambda run: run.rank)
-        return self._careful(rough.x, budget)
-
-    def _finished(self, rough: Run) -> Design:
-        """Descend to the tolerance, for as long as the proofs show what the cases have missed."""
-        problem = self._problem
-        budget = Budget(self._most - rough.iterations, self._deadline, self._advance)
-        run = self._off_saddles(rough, budget)
-        examined: list[tuple[Rank, Floats]] = []
-        designs: list[Design] = []
-        for _ in range(_MOST_ROUNDS):
-            if not problem.is_nominally_stable(run.x):
-                break
-            rank, has_learnt = self._examined(run.x)
-            examined.append((rank, run.x))
-            has_learnt |= bool(problem.own_cost and problem.own_cost.check(run.x))
-            if not has_learnt:
-                design, has_learnt = self._judged(run.x, run.status)
-                designs.append(design)
-                if not has_learnt:
-                    return self._best_of(designs, design)
-            if budget.limit or (run.rank.excess == math.inf and rank.excess == math.inf):
-                break
-            run = self._careful(run.x, budget)
-        status = budget.limit or (run.status if run.rank.excess else "iteration limit")
-        if not examined:
-            return Design(run.x, Rank(math.inf, math.inf), budget.limit or "unstable")
-        x = min(reversed(examined), key=lambda pair: pair[0])[1]
-        self._examined(x)
-        designs.append(self._judged(x, status)[0])
-        return min(reversed(designs), key=lambda design: design.rank)._replace(status=status)
-
-    def _best_of(self, designs: list[Design], last: Design) -> Design:
-        """The last, unless an earlier one is clearly better. That has then not been tested."""
-        best = min(designs, key=lambda design: design.rank)
-        if best.rank.gain(last.rank) <= self._problem.tol:
-            return last
-        return best._replace(status="stalled")

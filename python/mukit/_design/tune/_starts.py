@@ -45,8 +45,7 @@ def drawn(problem: Problem, random: np.random.Generator, turn: int) -> Floats:
     if x is None:
         x, (stretch, move) = form.initial, random.standard_normal((2, len(form.initial)))
         move *= strength * scales.at(x, frequency)
-        # The user's function may be defined for one sign only.
-        x = x * np.exp(stretch) + move * (form.is_affine or x == 0)
+        x = x * np.exp(stretch) + move * (x == 0 if problem.keeps_signs else 1)
     is_boxed = np.isfinite(high - low)
     anywhere = random.uniform(*np.where(is_boxed, [low, high], 0))
     return np.where(is_boxed, anywhere, x.clip(low, high))
@@ -55,7 +54,7 @@ def drawn(problem: Problem, random: np.random.Generator, turn: int) -> Floats:
 def varied(problem: Problem, best: Floats, random: np.random.Generator, turn: int) -> Floats:
     """In turn, the far side of the first values from the best point, and a point near the best."""
     initial = problem.form.initial
-    if turn % 2 or not problem.form.is_affine:
+    if turn % 2 or problem.keeps_signs:
         return moved(problem, best, random, 10 ** random.uniform(-0.7, 0.3))
     mirrored = initial - 10 ** random.uniform(-2, 0) * (best - initial)
     return mirrored.clip(problem.low, problem.high)

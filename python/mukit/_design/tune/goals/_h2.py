@@ -64,7 +64,9 @@ class H2Norm(OnScenarios):
         wide, (p, q) = widened(plant, form.shape, form.order), self.own_shape
         x = nearby(form.initial, form.low, form.high, random)
         d = tapped_loop(wide, form.table(x)).d
-        held |= (abs(d[:p, q:]) @ abs(form.jacobian(x)) @ abs(d[p:, :q])).any(axis=(1, 2))
+        after, slopes, before = d[:p, q:], form.jacobian(x), d[p:, :q]
+        terms = abs(after) @ abs(slopes) @ abs(before)
+        held |= (abs(after @ slopes @ before) > _ROUNDING * terms).any(axis=(1, 2))
         self._require_no_feedthrough(wide, form.table(np.where(held, form.initial, x)))
         return held
 

@@ -10,6 +10,7 @@ from .... import _core
 from ...._base._blocks import Block, Real, Structure
 from ...._lti._stability import is_stable
 from ...._lti._system import System, system
+from ...._margins._margin_results import Margin
 from ._scenarios import OnScenarios
 
 
@@ -50,19 +51,29 @@ class PoleRegion(OnScenarios):
             return self._estimate, True, ()
         # Dynamic uncertainty brings poles of its own, which may lie anywhere.
         is_curved = loop.dt and (damping or fastest < math.inf)
-        if self.dynamic_blocks or is_curved or self._estimate > 1:
+        if self.dynamic_blocks or is_curved:
             return self._estimate, False, ()
-        margins, m = [], loop.picked(*map(slice, self.inner))
-        for edge, blocks in edge_problems(m, task.blocks, *task.options):
+        level, count = self.level_to_prove(), len(self.scenarios)
+        margins = self._margins(loop, level, seconds)
+        # A constraint with room to spare may still be provable at its limit.
+        if not (margins or task.is_cost) and level < 1 and len(self.scenarios) == count:
+            level, margins = 1.0, self._margins(loop, 1.0, seconds)
+        return level if margins else self._estimate, bool(margins), margins
+
+    def _margins(self, loop: System, level: float, seconds: float) -> tuple[Margin, ...]:
+        """Those that prove the value to be at most `level`. A pole outside becomes a scenario."""
+        (decay, damping, fastest), margins = self.task.options, []
+        m, region = loop.picked(*map(slice, self.inner)), (decay / level, damping / level)
+        for edge, blocks in edge_problems(m, self.task.blocks, *region, fastest * level):
             if not is_stable(edge):
-                return self._estimate, False, ()
+                return ()
             margins.append(margin := self.margin(edge, blocks, seconds))
             if margin.upper <= 1:
                 firsts = [block.rows.start for block in Structure(blocks)]
                 self.add(margin.delta.diagonal().real[firsts].clip(-1, 1))
-                return max(self._estimate, math.nextafter(1, 2)), False, ()
-        is_proved = all(margin.lower >= 1 for margin in margins)
-        return self._estimate, is_proved, tuple(margins) * is_proved
+            if margin.lower < 1:
+                return ()
+        return tuple(margins)
 
     def full_order_problem(self) -> None:
         return None

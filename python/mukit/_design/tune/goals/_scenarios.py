@@ -38,7 +38,9 @@ _CLIMBS, _CLIMBING_STEPS = 4, 30
 # Points closer than this, in ranges from −1 to 1, are one scenario.
 _SAME = 1e-3
 # A proof splits the parameters until it is decided, or this tight.
-PROOF_GAP = 1e-3
+PROOF_GAP = 2.5e-4
+# It may end this far over the worst value found, since splitting is slow to close the rest.
+_SLACK = 5e-3
 
 
 @contextmanager
@@ -89,6 +91,11 @@ class OnScenarios(Criterion):
         The loop is open at the blocks, and is proved robustly stable.
         """
         return self._estimate, not self.task.blocks, ()
+
+    def level_to_prove(self) -> float:
+        """A little over the worst value found, but not past a limit that this meets."""
+        level, task = max(self._estimate * (1 + _SLACK), 1e-100), self.task
+        return level if task.is_cost or self._estimate > task.limit else min(level, task.limit)
 
     def _views(self) -> Iterator[tuple[tuple[Any, Any], _core.Measure, bool]]:
         """The channels that each measure gets, and whether it is a guard."""

@@ -11,10 +11,7 @@ from ...._margins._margins import worst_case_gain
 from ...._uncertain._accept import with_names
 from ._criterion import Task
 from ._peak import structure_of
-from ._scenarios import OnScenarios, quietly
-
-# The proof may end this many tolerances over the worst gain found. Splitting is slow to close more.
-_SLACK = 5
+from ._scenarios import PROOF_GAP, OnScenarios, quietly
 
 
 class WorstCase(OnScenarios):
@@ -31,8 +28,6 @@ class WorstCase(OnScenarios):
                 f"the blocks of {task.name} leave no channels whose gain could be measured; add "
                 "those after the uncertain ones, or ask for robust stability by Goal(plant, blocks)"
             )
-        if not task.is_cost and task.blocks:
-            self.allowance = 1 + _SLACK * task.tol
 
     def measure(self) -> _core.Measure:
         held = frozenset(range(len(self.dynamic_blocks)))
@@ -41,11 +36,13 @@ class WorstCase(OnScenarios):
 
     def prove(self, loop: System, seconds: float) -> tuple[float, bool, tuple[Any, ...]]:
         task, limit = self.task, None if seconds == math.inf else seconds
-        enough = max(self._estimate * (1 + _SLACK * task.tol), 1e-100)
+        enough = self.level_to_prove()
         with quietly():
-            gain = worst_case_gain(loop, task.blocks, gap=task.tol, enough=enough, time_limit=limit)
-        is_new = gain.lower > self._estimate * (1 + task.tol) and self.add_perturbation(gain.delta)
-        if not (is_new or task.is_cost) and task.limit < gain.upper < math.inf:
+            gain = worst_case_gain(
+                loop, task.blocks, gap=PROOF_GAP, enough=enough, time_limit=limit
+            )
+        is_new = gain.lower > enough and self.add_perturbation(gain.delta)
+        if not (is_new or task.is_cost) and self._estimate <= task.limit < gain.upper < math.inf:
             self.allowance = max(self.allowance, gain.upper / self._estimate)
         if gain.upper == math.inf:
             return max(self._estimate, gain.lower), False, ()
