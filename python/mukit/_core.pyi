@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import NDArray
@@ -131,6 +131,7 @@ def constant_cover(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None: ...
 
 class Measure:
+    def __init__(self, *args: Never, **kwargs: Never) -> None: ...
     @staticmethod
     def peaks(
         table: NDArray[np.intp], low: float, high: float, hints: Sequence[float], tolerance: float
