@@ -10,12 +10,12 @@ from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._notation import format_blocks, rows_of
 from .._frequency._peak import peak_mu
-from .._frequency._plotting import plot_bounds
 from .._frequency._sweep import mu_response
 from .._lti._grid import checked_grid
 from .._lti._stability import is_stable
 from .._lti._system import System
 from .._matrix._bounds import MuResult, mu
+from .._plots._bounds import plot_bounds
 from ._problem import (
     FREQUENCIES,
     batch_first,

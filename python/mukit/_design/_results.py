@@ -11,8 +11,8 @@ from .._base._packed import Floats
 from .._base._result import Result
 from .._base._status import WithStatus, note, status_from
 from .._frequency._peak import PeakResult
-from .._frequency._plotting import _axes
 from .._lti._system import System
+from .._plots._bounds import _axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from .._base._errors import InputError
 from .._base._packed import Floats
 from .._lti._grid import default_grid
 from .._matrix._batch import Settings, solve_slab
-from ._plotting import plot_bounds, plot_cover
+from .._plots._bounds import plot_bounds, plot_cover
 from ._segments import Segment, expanded
 
 if TYPE_CHECKING:

@@ -19,8 +19,8 @@ from .._lti._system import Fractions, System
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
 from .._matrix._resources import ONE_BLAS_THREAD
+from .._plots._bounds import plot_bounds
 from .._uncertain import accepts_model
-from ._plotting import plot_bounds
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

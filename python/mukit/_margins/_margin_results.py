@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from .._base._status import status_from
 from .._frequency._peak import PeakResult
 from .._lti._stability import just_inside, top_frequency
 from .._uncertain import real_system
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._drawing import DiskPlots, GainPlots, MarginPlots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,10 +43,6 @@ class _FromPeak(WithWorstCase):
         parts = [(placed.first_copy(self.delta), placed.order) for placed in self.peak._structure]
         return real_system(parts[: len(self.sensitivity)], omega, system.timebase)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the peak of μ behind this result, as `PeakResult.plot` does."""
-        return self.peak.plot(ax)
-
     def _lines(self, *first: str) -> str:
         lines = list(first)
         if self.delta.any():
@@ -69,7 +63,7 @@ class _FromPeak(WithWorstCase):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Margin(_FromPeak):
+class Margin(_FromPeak, MarginPlots):
     """By what factor the uncertainty can grow before stability, or performance, is lost.
 
     Attributes
@@ -109,7 +103,7 @@ class Margin(_FromPeak):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WorstCaseGain(_FromPeak):
+class WorstCaseGain(_FromPeak, GainPlots):
     """The largest gain that uncertainty of norm at most 1 can cause.
 
     Attributes
@@ -147,7 +141,7 @@ class WorstCaseGain(_FromPeak):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DiskMargin(_FromPeak):
+class DiskMargin(_FromPeak, DiskPlots):
     """The changes of gain and phase that all channels of a loop tolerate at once.
 
     Attributes

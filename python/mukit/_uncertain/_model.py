@@ -17,6 +17,7 @@ from .._lti._input import check_side
 from .._lti._system import System, Timebase
 from . import _expression as algebra
 from ._convert import from_system, let_transfer_functions_defer
+from ._drawing import ModelPlots
 from ._elements import Dynamics, Parameter
 from ._expression import Expression
 from ._recipe import from_steps
@@ -132,7 +133,7 @@ def _operators(operation: Callable[..., Expression], column: bool = False) -> tu
     return forward, reflected
 
 
-class UncertainModel:
+class UncertainModel(ModelPlots):
     """A matrix or a linear system that depends on named uncertainty.
 
     Models come from arithmetic on `RealParameter` and `UncertainDynamics` with numbers, arrays and

@@ -1,0 +1,1 @@
+"""Drawing. These functions take curves, not results, and import Matplotlib on first use."""

@@ -1,0 +1,5 @@
+"""The pictures of a model."""
+
+
+class ModelPlots:
+    """The plots of `UncertainModel`."""
