@@ -45,7 +45,7 @@ PUBLIC = {
         BalancedForm LmiForm MussvInfo mussv mussvextract
     """,
     "mukit.uncertain": """
-        append delay delay_weight feedback mixed_sensitivity ss tf unstructured weight
+        append connect delay delay_weight feedback mixed_sensitivity named ss tf unstructured weight
     """,
     "mukit.examples": """
         balakrishnan_wang cd_servo distillation_column mass_damper_spring packard_doyle_matrix

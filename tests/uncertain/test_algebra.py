@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import mukit
 from mukit import RealParameter, UncertainDynamics, UncertainModel, uncertain
-from mukit._uncertain._convert import let_transfer_functions_defer
+from mukit._uncertain._convert import let_control_defer
 
 s = control.tf("s")
 POINT = 0.3 + 0.8j
@@ -215,7 +215,7 @@ def test_python_controls_division_is_touched_only_where_it_fails(monkeypatch):
         return NotImplemented
 
     monkeypatch.setattr(control.TransferFunction, "__truediv__", defers)
-    let_transfer_functions_defer.__wrapped__(UncertainModel)
+    let_control_defer.__wrapped__(UncertainModel)
     assert control.TransferFunction.__truediv__ is defers
     assert (s / a).nominal(1) == pytest.approx(0.5)
 
@@ -343,7 +343,6 @@ def test_pickling():
         (lambda: UncertainModel([[a, np.eye(2)]]), "rows"),
         (lambda: UncertainModel("a"), "made of"),
         (lambda: a * (-1, 1, 1, 0), "vector or a system"),
-        (lambda: a * control.frd([1, 2], [1, 2]), "frequency-response data"),
         (lambda: a[1, 0], "1×1"),
         (lambda: a.at(b=1), "no 'b'"),
         (lambda: a.at(a=[1, 2]), "must be 1×1"),

@@ -11,6 +11,7 @@ from .._base._packed import Floats
 from .._lti._balance import balanced
 from .._lti._connect import close, star, tapped
 from .._lti._input import as_system
+from .._lti._labels import UNNAMED, Labels, labels_of, of_loop
 from .._lti._stability import is_stable, worst_pole
 from .._lti._system import System, in_timebase, system
 from .._lti._tustin import to_continuous, to_discrete
@@ -22,6 +23,7 @@ class Plant:
 
     def __init__(self, sys: Any, nmeas: Any, ncon: Any) -> None:
         self.given = given = as_system(sys)
+        self._labels = labels_of(sys)
         self.nmeas, self.ncon = checked_count(nmeas, "nmeas", 1), checked_count(ncon, "ncon", 1)
         p, q = given.shape
         if self.nmeas >= p or self.ncon >= q:
@@ -55,6 +57,12 @@ class Plant:
         if self.given.dt:
             k = self._shifted(to_discrete(k, self.given.dt), 1)
         return replace(balanced(k), timebase=self.given.timebase)
+
+    def labelled(self, k: System, loop: System, own: Labels = UNNAMED) -> tuple[System, System]:
+        """A controller and its loop with the plant's names, or else the controller's `own`."""
+        (controls, measurements), rest = of_loop(self._labels, self.nmeas, self.ncon)
+        labels = controls or own[0], measurements or own[1]
+        return replace(k, labels=labels), replace(loop, labels=rest)
 
     def from_user(self, k: System) -> System:
         """A stabilising controller of the given plant, as one of the model."""

@@ -81,7 +81,7 @@ class MuResponse(MuResult):
         )
 
 
-@accepts_model("stability")
+@accepts_model("sweep")
 def mu_response(
     sys: Any,
     blocks: BlocksLike | None = None,

@@ -1,6 +1,5 @@
 """The one type in which mukit holds a linear system."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -15,6 +14,7 @@ from .._base._result import Result, read_only
 from . import _conditioning
 from ._cancellation import Array, times
 from ._complex import ComplexResponse
+from ._labels import UNNAMED, Labels, as_keywords
 
 MAX_STATES = 2000
 
@@ -38,7 +38,7 @@ class System(Result):
     states: int = 0
     timebase: Timebase = None
     outside: frozenset[int] = frozenset()
-    labels: tuple[Sequence[str], Sequence[str]] | None = None
+    labels: Labels | None = None
 
     def __post_init__(self) -> None:
         if not np.isfinite(self.table).all():
@@ -219,7 +219,7 @@ class System(Result):
         """
         import control
 
-        names = dict(zip(("outputs", "inputs"), self.labels or (), strict=False))
+        names = as_keywords(self.labels or UNNAMED)
         if not self.degree:
             matrices = (np.array(m) for m in (self.a, self.b, self.c, self.d))
             return control.ss(*matrices, self.timebase, remove_useless_states=False, **names)

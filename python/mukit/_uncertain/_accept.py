@@ -16,10 +16,10 @@ from .._lti._stability import require_stable
 from .._lti._system import System, static
 from ._elements import Parameter
 from ._model import UncertainModel
-from ._values import Legend, separated
+from ._values import Legend, decomposed, separated
 
 R = TypeVar("R")
-Use = Literal["matrix", "stability", "performance", "design"]
+Use = Literal["matrix", "sweep", "stability", "performance", "design"]
 
 _KEPT_POLES = (
     "One outside every loop counts if the output or the uncertainty sees it. If the model holds a "
@@ -34,6 +34,7 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
     For "performance" and "design" the function gets the model's own channels after those of Δ. For
     "stability", and for "matrix", which refuses dynamics, it gets them only if the user gives
     `blocks` for them. A design closes a loop round the model, so it gets every state.
+    "sweep" is as "stability", but also takes a model that holds frequency data.
     A result that derives from `WithWorstCase` learns the names, and so does its `peak`.
     """
 
@@ -113,16 +114,19 @@ def _is_blocks(value: Any) -> bool:
 
 def _problem(model: UncertainModel, blocks: Any, use: Use) -> tuple[Any, list[Block], Legend]:
     extra = () if blocks is None else as_structure(blocks).blocks
-    if not model._expression.lft.channels and not extra:
+    if not any(model.occurrences.values()) and not extra:
         raise InputError(f"{model!r} depends on no uncertainty, so there is nothing to analyse")
     own = use in ("performance", "design")
-    m, legend = separated(model._expression, own or bool(extra), complete=use != "design")
     if extra and not own and as_structure(extra).shape != model.shape:
         p, q = model.shape
         raise InputError(
             "a model brings its own blocks, so leave them out; any that you give are for its "
             f"{p} outputs and {q} inputs, such as [Full({q}, {p})] for performance"
         )
+    if use == "sweep" and model._expression.data:
+        data, legend = decomposed(model._expression, bool(extra))
+        return data, [*legend.blocks, *extra], legend
+    m, legend = separated(model._expression, own or bool(extra), complete=use != "design")
     if use != "matrix":
         return m.enclosed().timed(model.dt), [*legend.blocks, *extra], legend
     if not m.is_static:

@@ -11,7 +11,8 @@ from . import _expression as algebra
 from ._algebra import as_part
 from ._expression import Expression, written
 from ._lft import Lft, polynomial
-from ._model import UncertainModel, expression, is_flat, wrapped
+from ._model import UncertainModel, wrapped
+from ._operands import expression, is_flat
 
 # A polynomial with uncertain coefficients takes memory as the cube of its degree.
 _HIGHEST_DEGREE = 300

@@ -12,10 +12,12 @@ from .._base._errors import InputError
 from .._base._result import Stored
 from .._lti._cancellation import Array, times
 from .._lti._input import check_order, check_side
+from .._lti._labels import UNNAMED, Labels
 from .._lti._system import Timebase, common_timebase
-from . import _algebra
+from . import _algebra, _labelling
 from ._elements import Element
 from ._lft import Lft, check_occurrences, closed
+from ._measured import Measured, measured_among
 from ._recipe import Recipe
 from ._reduction import reduced
 from ._terms import MOST_FACTORS, Term, Terms, assembled, collected
@@ -33,6 +35,7 @@ class Expression(Stored):
     elements: dict[str, Element]
     dt: Timebase = None
     recipe: Recipe | None = None  # none for a model that was stored in format 1
+    labels: Labels = UNNAMED
 
     def __post_init__(self) -> None:
         check_side(max(self.shape))
@@ -60,6 +63,16 @@ class Expression(Stored):
         return self.terms[0].gain if len(self.terms) == 1 and not self.terms[0].factors else None
 
     @property
+    def data(self) -> dict[str, Measured]:
+        """The elements that are measured responses."""
+        return measured_among(self.elements)
+
+    @property
+    def uncertain(self) -> dict[str, Element]:
+        """The other elements, in the order of their names."""
+        return {name: e for name, e in sorted(self.elements.items()) if not isinstance(e, Measured)}
+
+    @property
     def size(self) -> str:
         """The shape, for messages."""
         return "{}×{}".format(*self.shape)
@@ -85,13 +98,23 @@ def written(
     return replace(result, recipe=recipe)
 
 
-def _recorded(operation: Callable[..., Expression]) -> Callable[..., Expression]:
-    @wraps(operation)
-    def recording(*args: Any) -> Expression:
-        parts = [x for x in args if isinstance(x, Expression)]
-        return written(operation(*args), operation.__name__, parts, *args[len(parts) :])
+_Operation = Callable[..., Expression]
 
-    return recording
+
+def _recorded(labelling: Callable[..., Labels]) -> Callable[[_Operation], _Operation]:
+    """Give the result of an operation its recipe, and its signals' names by this rule."""
+
+    def decorate(operation: _Operation) -> _Operation:
+        @wraps(operation)
+        def recording(*args: Any) -> Expression:
+            parts = [x for x in args if isinstance(x, Expression)]
+            result = written(operation(*args), operation.__name__, parts, *args[len(parts) :])
+            is_named = any(part.labels != UNNAMED for part in parts)
+            return replace(result, labels=labelling(*args)) if is_named else result
+
+        return recording
+
+    return decorate
 
 
 def joined(parts: Sequence[Expression]) -> tuple[dict[str, Element], Timebase]:
@@ -107,6 +130,7 @@ def joined(parts: Sequence[Expression]) -> tuple[dict[str, Element], Timebase]:
                     f"two different uncertainties are named {name!r}: {elements[name]} and "
                     f"{element}; {cure}"
                 )
+    measured_among(elements)
     return elements, reduce(common_timebase, [part.dt for part in parts])
 
 
@@ -117,7 +141,7 @@ def _from_terms(terms: Terms, parts: Sequence[Expression]) -> Expression:
     return Expression(terms, *joined(parts))
 
 
-@_recorded
+@_recorded(_labelling.of_wired)
 def wired(model: Expression, left: Array, right: Array) -> Expression:
     """``left @ model @ right``."""
     if isinstance(model.form, Lft) and not model.terms:
@@ -126,7 +150,7 @@ def wired(model: Expression, left: Array, right: Array) -> Expression:
     return _from_terms(terms, [model])
 
 
-@_recorded
+@_recorded(_labelling.of_total)
 def total(*parts: Expression) -> Expression:
     """The sum of models of one shape."""
     elements, dt = joined(parts)
@@ -157,7 +181,7 @@ def negate(model: Expression) -> Expression:
     return multiply(fixed(-np.ones((1, 1))), model)
 
 
-@_recorded
+@_recorded(_labelling.of_product)
 def multiply(left: Expression, right: Expression, scalars: bool = True) -> Expression:
     """``left @ right``; with `scalars`, a 1×1 side multiplies each entry of the other."""
     parts = [left, right]
@@ -187,7 +211,7 @@ def _expandable(model: Expression, other: Expression) -> Terms:
     return model.terms if short else _as_terms(model.lft)
 
 
-@_recorded
+@_recorded(_labelling.of_inverse)
 def invert(model: Expression) -> Expression:
     """The inverse."""
     _check_square(model, "inverted")
@@ -199,7 +223,7 @@ def invert(model: Expression) -> Expression:
     return replace(model, form=_algebra.invert(model.lft, model.dt))
 
 
-@_recorded
+@_recorded(_labelling.of_quotient)
 def divide(top: Expression, bottom: Expression) -> Expression:
     """``top @ inverse(bottom)``."""
     _check_square(bottom, "a divisor")
@@ -227,20 +251,29 @@ def power(model: Expression, exponent: Any) -> Expression:
     return reduce(multiply, [invert(model) if count < 0 else model] * abs(count))
 
 
-@_recorded
+@_recorded(_labelling.of_closed)
 def close(upper: Expression, lower: Expression) -> Expression:
     """The lower linear fractional transformation."""
     if not all(mine > its for mine, its in zip(upper.shape, lower.shape[::-1], strict=True)):
         raise InputError(
             f"a {lower.size} system leaves no input or no output of a {upper.size} model open; "
-            "it must meet only the last ones"
+            "it must meet only some of them"
         )
     elements, dt = joined([upper, lower])
     loop = closed(upper.lft.enclosed(*lower.shape[::-1]), lower.lft.enclosed())
     return Expression(reduced(loop), elements, dt)
 
 
-@_recorded
+def close_first(model: Expression, other: Expression) -> Expression:
+    """The upper linear fractional transformation."""
+    left, right = (
+        np.roll(np.eye(size), -met, axis=0)
+        for size, met in zip(model.shape, other.shape[::-1], strict=True)
+    )
+    return close(wired(model, left, right.T), other)
+
+
+@_recorded(_labelling.of_feedback)
 def feedback(forward: Expression, back: Expression, sign: float) -> Expression:
     """``inverse(I − sign·forward·back) @ forward``, where a scalar stands for a multiple of I."""
     if forward.shape == (1, 1) and back.shape[0] == back.shape[1] > 1:
@@ -253,7 +286,7 @@ def feedback(forward: Expression, back: Expression, sign: float) -> Expression:
             f"the feedback path of a {forward.size} model must be {q}×{p}, not {back.size}"
         )
     doubled = forward.lft.wired(np.vstack([np.eye(p)] * 2), np.kron([[1, sign]], np.eye(q)))
-    return close(replace(forward, form=doubled), back)
+    return close(replace(forward, form=doubled, labels=UNNAMED), back)
 
 
 def _check_square(model: Expression, what: str) -> None:

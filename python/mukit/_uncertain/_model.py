@@ -8,28 +8,19 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._base._arrays import is_instance, real_array
 from .._base._blocks import Block
-from .._base._errors import InputError, InputTypeError
+from .._base._errors import InputError, InputTypeError, MukitError
 from .._base._options import checked_count
-from .._lti._cancellation import Array
-from .._lti._input import check_side
+from .._lti._labels import checked_names, places, shown
 from .._lti._system import System, Timebase
 from . import _expression as algebra
-from ._convert import from_system, let_transfer_functions_defer
+from ._convert import let_control_defer
 from ._drawing import ModelPlots
 from ._elements import Dynamics, Parameter
 from ._expression import Expression
+from ._operands import checked_gain, expression, is_complex, is_operand
 from ._recipe import from_steps
-from ._values import plain, random_values, separated, substituted
-
-_SYSTEMS = (
-    ("control", "StateSpace"),
-    ("control", "TransferFunction"),
-    ("control", "FrequencyResponseData"),  # so that it is refused with a reason
-    ("scipy.signal", "lti"),
-    ("scipy.signal", "dlti"),
-)
+from ._values import certain_part, decomposed, random_values, substituted
 
 
 class Sample(NamedTuple):
@@ -39,76 +30,8 @@ class Sample(NamedTuple):
     values: dict[str, Any]
 
 
-def _is_system(value: Any) -> bool:
-    return any(is_instance(value, *kind) for kind in _SYSTEMS)
-
-
-def _is_operand(value: Any) -> bool:
-    kinds = UncertainModel | numbers.Number | np.ndarray | list | tuple
-    return isinstance(value, kinds) or _is_system(value) or hasattr(value, "toarray")
-
-
-def is_flat(value: Any) -> bool:
-    """Whether the value is a vector, which may stand for a row or for a column."""
-    if isinstance(value, list | tuple):
-        return all(np.ndim(x) == 0 if isinstance(x, np.ndarray) else not _is_row(x) for x in value)
-    return isinstance(value, np.ndarray) and value.ndim == 1
-
-
-def _is_row(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
-
-
-def expression(value: Any, column: bool = False) -> Expression:
-    """Any operand in the form that the algebra takes. A vector is a row, unless `column`."""
-    if isinstance(value, UncertainModel):
-        return value._expression
-    if _is_system(value):
-        return from_system(value)
-    if is_instance(value, "mukit", "Tunable"):
-        raise InputTypeError(
-            "a model cannot hold a Tunable; combine controllers with *, + and Tunable.diagonal, "
-            "and give the result to tune"
-        )
-    if not _is_operand(value):
-        raise InputTypeError(
-            "a model is made of numbers, arrays, uncertain models, and python-control StateSpace "
-            f"or TransferFunction systems; got {type(value).__name__}"
-        )
-    if isinstance(value, tuple) and len(value) in (4, 5):
-        raise InputTypeError(
-            f"a tuple of {len(value)} could be a vector or a system (A, B, C, D); write a list for "
-            "the first, and mukit.uncertain.ss(A, B, C, D) for the second"
-        )
-    check_side(
-        len(value) if isinstance(value, list) else max(getattr(value, "shape", ()), default=0)
-    )
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return expression(value.tolist(), column)
-    if isinstance(value, list | tuple):
-        rows = value if value and all(map(_is_row, value)) else [value]
-        check_side(max(map(len, rows)))
-        if column and is_flat(value):
-            rows = [[entry] for entry in value]
-        if not all(isinstance(entry, numbers.Number) for row in rows for entry in row):
-            return algebra.block_matrix([[expression(entry) for entry in row] for row in rows])
-    return algebra.fixed(_gain(value, column))
-
-
-def _gain(value: Any, column: bool = False) -> Array:
-    gain = real_array(value, "a constant in a model")
-    if gain.ndim > 2 or not gain.size or not np.isfinite(gain).all():
-        raise InputError(
-            f"a constant in a model must be a finite number, vector or matrix; got {value!r:.60}"
-        )
-    return gain[:, None] if column and gain.ndim == 1 else np.atleast_2d(gain)
-
-
-def _is_complex(value: Any) -> bool:
-    try:
-        return np.iscomplexobj(value)
-    except ValueError:  # rows of blocks of several sizes
-        return False
+class _AssignmentError(MukitError, AttributeError):
+    pass
 
 
 def wrapped(inside: Expression) -> "UncertainModel":
@@ -120,13 +43,13 @@ def wrapped(inside: Expression) -> "UncertainModel":
 
 def _operators(operation: Callable[..., Expression], column: bool = False) -> tuple[Any, Any]:
     def forward(self: "UncertainModel", other: Any) -> Any:
-        if not _is_operand(other):
+        if not is_operand(other):
             return NotImplemented
         upright = column and self.shape[1] > 1
         return wrapped(operation(self._expression, expression(other, upright)))
 
     def reflected(self: "UncertainModel", other: Any) -> Any:
-        if not _is_operand(other):
+        if not is_operand(other):
             return NotImplemented
         return wrapped(operation(expression(other), self._expression))
 
@@ -139,7 +62,10 @@ class UncertainModel(ModelPlots):
     Models come from arithmetic on `RealParameter` and `UncertainDynamics` with numbers, arrays and
     python-control systems, and from the functions of `mukit.uncertain`. They never change. As in
     python-control, ``G * K`` is the series connection (so is ``G @ K``), ``G + K`` the parallel
-    one, and ``G / K`` is G·K⁻¹. ``G[i, j]`` picks outputs and inputs.
+    one, and ``G / K`` is G·K⁻¹. ``G[i, j]`` picks outputs and inputs, by place or by name.
+
+    A model that holds a python-control `FrequencyResponseData` exists at those frequencies only. It
+    can be swept by `mu_response`, and its `nominal`, `at` and `decompose` give such data.
 
     Parameters
     ----------
@@ -162,11 +88,20 @@ class UncertainModel(ModelPlots):
     __iter__ = None  # so that NumPy takes a model as one entry
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        let_transfer_functions_defer(UncertainModel)
+        let_control_defer(UncertainModel)
         return super().__new__(cls)
 
     def __init__(self, value: Any) -> None:
         self._expression = expression(value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A name that was set and then ignored would give a result for another system.
+        if not name.startswith("_"):
+            raise _AssignmentError(
+                f"{name!r} cannot be set, since a model never changes; name its signals with "
+                "mukit.uncertain.named(model, inputs, outputs), or build a new one"
+            )
+        super().__setattr__(name, value)
 
     __add__, __radd__ = _operators(algebra.add)
     __sub__, __rsub__ = _operators(lambda a, b: algebra.add(a, algebra.negate(b)))
@@ -186,15 +121,27 @@ class UncertainModel(ModelPlots):
     def __getitem__(self, index: Any) -> "UncertainModel":
         if not isinstance(index, tuple) or len(index) != 2:
             raise InputTypeError("a model takes two indices, as in model[outputs, inputs]")
+        chosen = [self._numbered(k, side) for side, k in enumerate(index)]
         try:
             left, right = (
-                np.atleast_2d(np.eye(n)[k]) for n, k in zip(self.shape, index, strict=True)
+                np.atleast_2d(np.eye(n)[k]) for n, k in zip(self.shape, chosen, strict=True)
             )
         except (IndexError, TypeError) as error:
             raise InputError(f"the model is {self._expression.size}: {error}") from None
         if not all(part.size and part.ndim == 2 for part in (left, right)):
             raise InputError(f"the index {index!r:.60} must pick at least one output and one input")
         return wrapped(algebra.wired(self._expression, left, right.T))
+
+    def _numbered(self, index: Any, side: int) -> Any:
+        """An index with places for any names in it."""
+        given = [index] if isinstance(index, str) else index
+        if not isinstance(given, list | tuple) or not any(isinstance(k, str) for k in given):
+            return index
+        among = self._labels(side)
+        return [j for k in given for j in (places(k, among, side) if isinstance(k, str) else [k])]
+
+    def _labels(self, side: int) -> list[str]:
+        return shown(self._expression.labels[side], self.shape[side], side)
 
     def __float__(self) -> float:
         raise InputTypeError(
@@ -213,17 +160,27 @@ class UncertainModel(ModelPlots):
         return self._expression.dt
 
     @property
+    def input_labels(self) -> list[str]:
+        """The names of the inputs. As in python-control, u[k] stands for one that has none."""
+        return self._labels(1)
+
+    @property
+    def output_labels(self) -> list[str]:
+        """The names of the outputs, with y[k] for one that has none."""
+        return self._labels(0)
+
+    @property
     def uncertainties(self) -> dict[str, Any]:
         """The `RealParameter` and `UncertainDynamics` objects by name, in alphabetical order."""
         from ._named import from_element  # Its classes derive from this one.
 
-        return {name: from_element(e) for name, e in sorted(self._expression.elements.items())}
+        return {name: from_element(e) for name, e in self._expression.uncertain.items()}
 
     @property
     def occurrences(self) -> dict[str, int]:
         """How often each uncertainty occurs in Δ. One that has cancelled has no block."""
         counts = Counter(channel.name for channel in self._expression.lft.channels)
-        return {name: counts[name] for name in sorted(self._expression.elements)}
+        return {name: counts[name] for name in self._expression.uncertain}
 
     @property
     def nominal(self) -> Any:
@@ -233,7 +190,7 @@ class UncertainModel(ModelPlots):
             for e in self._expression.elements.values()
         ):
             return self.at()
-        return plain(self._expression.lft.rearranged([]), self.dt)
+        return certain_part(self._expression)
 
     def at(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
         """The model at given values, with the other uncertainties nominal.
@@ -248,6 +205,7 @@ class UncertainModel(ModelPlots):
         -------
         float, ndarray or python-control system
             A `StateSpace` if the model is a system, or a `TransferFunction` if that is improper.
+            It has the model's labels.
 
         Examples
         --------
@@ -256,14 +214,13 @@ class UncertainModel(ModelPlots):
         0.75
         """
         given = self._checked(values, named)
-        if any(value.lft.channels for value in given.values()):
+        if any(value.lft.names & value.uncertain.keys() for value in given.values()):
             raise InputError("`at` takes values with no uncertainty; for others, use `substitute`")
         rest = {
             name: algebra.fixed(np.array([[e.nominal if isinstance(e, Parameter) else 0.0]]))
-            for name, e in self._expression.elements.items()
+            for name, e in self._expression.uncertain.items()
         }
-        result = substituted(self._expression, rest | given)
-        return plain(result.lft.rearranged([]), result.dt)
+        return certain_part(substituted(self._expression, rest | given))
 
     def substitute(
         self, values: Mapping[str, Any] | None = None, /, **named: Any
@@ -293,12 +250,12 @@ class UncertainModel(ModelPlots):
     def _checked(self, values: Any, named: dict[str, Any]) -> dict[str, Expression]:
         if values is not None and not isinstance(values, Mapping):
             raise InputTypeError(f"values must be a dict from names to values; got {values!r:.40}")
-        elements, found = self._expression.elements, {}
+        elements, found = self._expression.uncertain, {}
         for name, value in {**(values or {}), **named}.items():
             if name not in elements:
                 raise InputError(f"the model has no {name!r}; its names are {sorted(elements)}")
-            if isinstance(elements[name], Dynamics) and _is_complex(value):
-                real, imag = _gain(np.real(value)), _gain(np.imag(value))
+            if isinstance(elements[name], Dynamics) and is_complex(value):
+                real, imag = checked_gain(np.real(value)), checked_gain(np.imag(value))
                 found[name] = algebra.fixed(real + 1j * imag if imag.any() else real)
             else:
                 found[name] = expression(value)
@@ -349,10 +306,8 @@ class UncertainModel(ModelPlots):
         >>> M.shape, blocks
         ((4, 4), [Real(n=1)])
         """
-        m, legend = separated(self._expression, own=True)
-        if m.is_static and self.dt is None:
-            return m.table[0], legend.blocks
-        return m.timed(self.dt).to_control(), legend.blocks
+        m, legend = decomposed(self._expression)
+        return m, legend.blocks
 
     def feedback(self, other: Any = 1, sign: float = -1) -> "UncertainModel":
         """The loop ``(I − sign·G·other)⁻¹·G`` around this model G; see `uncertain.feedback`."""
@@ -360,30 +315,47 @@ class UncertainModel(ModelPlots):
             raise InputError(f"sign must be -1 or 1, not {sign!r:.40}")
         return wrapped(algebra.feedback(self._expression, expression(other), float(sign)))
 
-    def lft(self, other: Any) -> "UncertainModel":
-        """Close the last outputs and inputs through a controller, with u = K·y.
+    def lft(self, other: Any, *, upper: bool = False) -> "UncertainModel":
+        """Close the last outputs and inputs through a controller, with u = K·y, or the first.
+
+        The result is ``P₁₁ + P₁₂·K·(I − P₂₂·K)⁻¹·P₂₁``, or ``P₂₂ + P₂₁·K·(I − P₁₁·K)⁻¹·P₁₂``.
 
         Parameters
         ----------
         other : system, array_like or model
             K, whose shape says how many channels it meets.
+        upper : bool
+            Whether it meets the first channels, as Δ does.
 
         Examples
         --------
         >>> k = mukit.RealParameter("k", 2, plus_minus=1)
         >>> print(mukit.UncertainModel([[0, 1], [k, 0]]).lft(5).nominal)
         10.0
+        >>> print(mukit.UncertainModel([[0, 1], [3, 1]]).lft(k, upper=True).nominal)
+        7.0
         """
-        return wrapped(algebra.close(self._expression, expression(other)))
+        close = algebra.close_first if upper else algebra.close
+        return wrapped(close(self._expression, expression(other)))
 
     def update_names(self, **names: Any) -> None:
-        """Lets `control.series` and `control.parallel` take models, whose signals have no names."""
+        """Name the `inputs` and `outputs` in place, for `control.series` and `control.parallel`."""
+        if others := names.keys() - {"inputs", "outputs"}:
+            raise InputError(
+                f"a model has names for its inputs and outputs only, not {min(others)}"
+            )
+        outputs, inputs = (
+            checked_names(names[key], self.shape[side], side)
+            if key in names
+            else self._expression.labels[side]
+            for side, key in enumerate(("outputs", "inputs"))
+        )
         if names:
-            raise InputError("the signals of an uncertain model have no names; use their indices")
+            self._expression = replace(self._expression, labels=(outputs, inputs))
 
     def _as_certain(self) -> System:
         """The system, for a function that has no use for uncertainty."""
-        if self._expression.lft.channels:
+        if self._expression.lft.channels or self._expression.data:
             raise InputTypeError(
                 f"a system with no uncertainty is needed here, not {self!r}; take its .nominal "
                 "or .at(values)"
@@ -395,5 +367,6 @@ class UncertainModel(ModelPlots):
         parts = [self._expression.size]
         parts += [f"{states} state{'s' * (states > 1)}"] if states else []
         parts += [f"dt={self.dt}"] if self.dt else []
+        parts += [repr(each) for each in self._expression.data.values()][:1]
         parts += [name if n == 1 else f"{name}×{n}" for name, n in self.occurrences.items() if n]
         return f"UncertainModel({', '.join(parts)})"

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import Block
-from .._base._errors import InputError
+from .._base._errors import InputError, InputTypeError
 from .._base._result import Stored
 from .._lti._balance import balanced
 from .._lti._cancellation import Array
 from .._lti._connect import diagonal
 from .._lti._grid import corner_frequencies
+from .._lti._labels import UNNAMED, after_unnamed
 from .._lti._stability import just_inside
 from .._lti._system import System, Timebase
 from . import _algebra
@@ -20,6 +21,7 @@ from ._all_pass import interpolant, random_dynamics
 from ._elements import Dynamics, Element, Parameter
 from ._expression import Expression, joined
 from ._lft import Lft, closed, constant
+from ._measured import as_data
 from ._reduction import reduced
 from ._spurious import made_proper, uncertain_channels, without_hidden_modes
 
@@ -29,7 +31,7 @@ def substituted(model: Expression, values: dict[str, Expression]) -> Expression:
     inside = {name: _normalised(model.elements[name], value) for name, value in values.items()}
     rest = {name: element for name, element in model.elements.items() if name not in values}
     elements, dt = joined([replace(model, elements=rest), *values.values()])
-    return Expression(reduced(_algebra.filled(model.lft, inside)), elements, dt)
+    return Expression(reduced(_algebra.filled(model.lft, inside)), elements, dt, None, model.labels)
 
 
 def _normalised(element: Element, value: Expression) -> Lft:
@@ -50,15 +52,19 @@ def _normalised(element: Element, value: Expression) -> Lft:
     return closed(constant(np.array([[0, 1], [1 / slope, -bend / slope]])), offset)
 
 
-def plain(model: Lft, dt: Timebase) -> Any:
-    """M as a number, an array or a python-control system."""
-    if model.is_static and dt is None:
-        return model.table.item() if model.table.size == 1 else model.table[0].copy()
-    if np.iscomplexobj(model.table):
+def certain_part(model: Expression) -> Any:
+    """The model at δ = 0: a number, an array, or a python-control system or data."""
+    data, channels = model.data, model.lft.channels
+    lft = model.lft.rearranged([k for k, channel in enumerate(channels) if channel.name in data])
+    if lft.is_static and model.dt is None and not data:
+        return lft.table.item() if lft.table.size == 1 else lft.table[0].copy()
+    if np.iscomplexobj(lft.table) and not (data and lft.is_static):
         raise InputError(
             "a complex value fits only a model with no dynamics; give a real system for it"
         )
-    return balanced(model.timed(dt), ()).to_control()
+    if data:
+        return as_data(lft, data, model.dt, model.labels)
+    return replace(balanced(lft.timed(model.dt), ()), labels=model.labels).to_control()
 
 
 def _as_control(g: System, dt: Timebase) -> Any:
@@ -70,6 +76,7 @@ def random_values(
 ) -> list[dict[str, Any]]:
     """Values for all elements, `count` times over."""
     dt, sizes = float(model.dt or 0), corner_frequencies(model.lft.timed(model.dt))
+    sizes = next((each.omega[each.omega > 0] for each in model.data.values()), sizes)
     high = min(10 * sizes.max(), 3 / dt if dt else np.inf)
     band = min(sizes.min(), high) / 10, high
 
@@ -78,7 +85,7 @@ def random_values(
             return random.uniform(element.low, element.high)
         return _as_control(random_dynamics(element, band, dt, random), model.dt)
 
-    return [{n: draw(model.elements[n]) for n in sorted(model.elements)} for _ in range(count)]
+    return [{name: draw(e) for name, e in model.uncertain.items()} for _ in range(count)]
 
 
 def real_system(blocks: list[tuple[Array, int]], omega: float, dt: Timebase) -> Any:
@@ -131,23 +138,51 @@ class Legend(Stored):
         )
 
 
+def _in_order(model: Expression) -> Lft:
+    channels = model.lft.channels
+    return model.lft.rearranged(sorted(range(len(channels)), key=lambda k: channels[k].name))
+
+
+def _legend(model: Expression, lft: Lft) -> Legend:
+    counts = Counter(channel.name for channel in lft.channels)
+    elements = tuple((element, counts[name]) for name, element in model.uncertain.items())
+    return Legend(elements, model.dt, just_inside(lft.timed(model.dt)))
+
+
+def decomposed(model: Expression, own: bool = True) -> tuple[Any, Legend]:
+    """As `separated`, with M as an array, or as a python-control system or data."""
+    if data := model.data:
+        lft = _in_order(model)
+        lft = lft if own else lft.wired(np.zeros((0, lft.shape[0])), np.zeros((lft.shape[1], 0)))
+        width = lft.rearranged([k for k, c in enumerate(lft.channels) if c.name not in data]).width
+        labels = after_unnamed(model.labels, *width) if own else UNNAMED
+        return as_data(lft, data, model.dt, labels), _legend(model, lft)
+    m, legend = separated(model, own)
+    return m.table[0] if m.is_static and model.dt is None else m.timed(
+        model.dt
+    ).to_control(), legend
+
+
 def separated(model: Expression, own: bool, complete: bool = False) -> tuple[Lft, Legend]:
     """M with the channels in the order of their names; if `own`, the model's signals follow.
 
     If the model is `complete`, with no loop yet to be closed, its hidden outside modes go.
     """
-    lft, dt = model.lft, model.dt
-    lft = lft.rearranged(sorted(range(len(lft.channels)), key=lambda k: lft.channels[k].name))
+    if model.data:
+        raise InputTypeError(
+            "the model holds frequency data, which say nothing between their frequencies; sweep it "
+            "with mu_response, or fit a system to the data"
+        )
+    lft, dt = _in_order(model), model.dt
     if not own:
         lft = uncertain_channels(lft, dt)
     elif complete:
         lft = without_hidden_modes(lft, dt)
-    counts = Counter(channel.name for channel in lft.channels)
-    elements = tuple((model.elements[name], counts[name]) for name in sorted(model.elements))
-    legend, lft = Legend(elements, dt, just_inside(lft.timed(dt))), made_proper(lft, dt)
+    legend, lft = _legend(model, lft), made_proper(lft, dt)
+    labels = after_unnamed(model.labels, *lft.width) if own else UNNAMED
     real = [
         (rows[0], cols[0])
         for channel, (rows, cols) in zip(lft.channels, lft.places(), strict=True)
         if isinstance(model.elements[channel.name], Parameter)
     ]
-    return lft.holding(balanced(lft.system, real)), legend
+    return lft.holding(replace(balanced(lft.system, real), labels=labels)), legend

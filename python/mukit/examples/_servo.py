@@ -51,6 +51,6 @@ def cd_servo() -> tuple[Any, list[Block], int, int]:
     )
     # Wu = 5 − 4.999·5/(s + 5)
     outputs = np.array([v, error, 5 * x - 4.999 * slow_x, -(x + 5 * n - 4.999 * slow_n)])
-    labels = ["z", "e1", "e2", "y"], ["w", "d", "n", "u"]
+    labels = ("z", "e1", "e2", "y"), ("w", "d", "n", "u")
     plant = System(np.vstack([rates, outputs])[None], len(rates), 0.0, labels=labels).to_control()
     return plant, [Real(), Full(2)], 1, 1

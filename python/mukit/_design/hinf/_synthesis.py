@@ -123,8 +123,7 @@ def hinf_synthesis(
             "hinf_norm says why. peak_mu with one full block proves an upper bound"
         )
     return HinfResult(
-        controller,
-        close(p.given, controller),
+        *p.labelled(controller, close(p.given, controller)),
         float(design.achieved),
         float(design.level),
         design.amount,

@@ -148,7 +148,8 @@ def mu_synthesis(
         )
     history = History(tuple(map(_row, iterates)), index)
     status = troubles[0][0] if troubles else "converged"
-    return MuSynthesisResult(*best, iterates[index].method, history, status)
+    named = p.labelled(best.controller, best.closed_loop)
+    return MuSynthesisResult(*named, best.peak, iterates[index].method, history, status)
 
 
 def _checked_omega(omega: Any, plant: Plant) -> Floats:

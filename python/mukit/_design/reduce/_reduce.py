@@ -10,6 +10,7 @@ from ..._base._errors import InputError, MukitError
 from ..._base._options import checked_count, checked_tolerance, progress_bar, thread_count
 from ..._frequency._peak import warned
 from ..._lti._input import as_system
+from ..._lti._labels import labels_of
 from ..._lti._system import System, in_timebase
 from ..._uncertain import accepts_model
 from .._plant import Plant
@@ -114,7 +115,8 @@ def reduce_controller(
     if found is None:
         raise MukitError(MARGINAL)
     warned(found.peak)
-    return ReductionResult(*found)
+    named = p.labelled(found.controller, found.closed_loop, labels_of(controller))
+    return ReductionResult(*named, found.peak)
 
 
 class _Descent:

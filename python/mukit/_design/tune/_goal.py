@@ -12,6 +12,7 @@ from ..._base._errors import InputError
 from ..._base._options import as_float
 from ..._frequency._peak_search import checked_band
 from ..._lti._input import as_system
+from ..._lti._labels import labels_of
 from ..._lti._system import System
 from ..._margins._loops import checked_limit
 from ..._uncertain import UncertainModel
@@ -82,7 +83,7 @@ class Goal:
             plant, self._blocks = m.timed(plant.dt), (*self._legend.blocks, *self._blocks)
         if isinstance(plant, np.ndarray):
             plant = replace(as_system(([], [], [], plant)), timebase=None)
-        self._plant: System = as_system(plant)
+        self._plant: System = replace(as_system(plant), labels=labels_of(plant))
         self._limit, self._band = checked_limit(limit, "limit"), checked_band(band, self._plant)
         self._name = None if name is None else str(name)
 

@@ -1,12 +1,15 @@
 """From the design that the search ended with to the result, and its report in words."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base._result import read_only
 from ..._frequency._peak import PeakResult
 from ..._lti._grid import corner_frequencies
+from ..._lti._labels import labels_of, merged, of_loop
+from ..._lti._system import System
 from ._finish import Design
 from ._problem import Problem
 from ._result import GoalOutcome, TuneResult
@@ -32,11 +35,24 @@ _NO_MINIMUM = (
 )
 
 
+def _labelled(problem: Problem, design: Design) -> tuple[System, tuple[GoalOutcome, ...]]:
+    """The controller and the outcomes, with the names that the plants give their signals."""
+    controller = problem.controller(design.x)
+    ncon, nmeas = controller.shape
+    labels = [of_loop(labels_of(own.task.plant), nmeas, ncon) for own in problem.criteria]
+    outcomes = tuple(
+        replace(outcome, _loop=replace(outcome._loop, labels=rest))
+        for outcome, (_, rest) in zip(design.outcomes, labels, strict=False)
+    )
+    return replace(controller, labels=merged([own for own, _ in labels])), outcomes
+
+
 def result_of(problem: Problem, design: Design, search: Search) -> tuple[TuneResult, bool]:
     """The result, and whether it calls for a warning."""
     form, x, is_stable = problem.form, design.x, bool(design.outcomes)
     count = sum(own.task.is_cost for own in problem.criteria)
-    goals = design.outcomes[count:] + design.outcomes[:count]
+    controller, outcomes = _labelled(problem, design)
+    goals = outcomes[count:] + outcomes[:count]
     limited = len(problem.criteria) - count
     is_feasible, status = not design.rank.excess, design.status
     runaway = _runaway(problem, design) if is_feasible else None
@@ -63,7 +79,7 @@ def result_of(problem: Problem, design: Design, search: Search) -> tuple[TuneRes
         iterations=search.iterations,
         start_costs=np.array([math.inf if r.rank.excess else r.rank.cost for r in search.runs]),
         message="\n".join(lines),
-        _controller=problem.controller(x),
+        _controller=controller,
         _goals=goals,
     )
     has_failed = any(map(_has_failed_proof, goals)) or len(problem.held) == len(x)
