@@ -56,8 +56,13 @@ def main() -> None:
     ]
     # The cost is ‖S·G/s‖∞ of the nominal loop: the outputs after a step at the inputs. No
     # controller can move a weight's pole, so that of the step lies just inside the stable side.
-    outputs = mukit.UncertainModel([[uncertain.tf(1, [1, 1e-5]) * eye], [-eye]])
-    cost = mukit.Goal(outputs @ column.nominal @ np.hstack([eye, eye]))
+    parts = [
+        "flows = u + load",
+        uncertain.named(column.nominal, "flows", "y"),
+        uncertain.named(1 / (s + 1e-5), "y[0:2]", "drift"),
+        "error = -y",
+    ]
+    cost = mukit.Goal(uncertain.connect(parts, ["load", "u"], ["drift", "error"]))
 
     first = 0.1 * eye * np.sign(GAIN)
     controller = mukit.Tunable.pi(first, first / LAG)

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._base._blocks import Block, Full, Real
-from .._lti._system import System
+from ..uncertain import connect, named, tf
 
 _NOMINAL_GAIN, _GAIN_RANGE = 5.05, 4.95
 
@@ -17,8 +15,8 @@ def cd_servo() -> tuple[Any, list[Block], int, int]:
     the sensitivity and Wu = 5(s + 0.001)/(s + 5) on its complement. The paper's diagram is
     reconstructed as the one that gives its table:
 
-        v = u + Wp·d,   z = v,   x = (5.05·v + 4.95·w)/s²,
-        e₁ = Wp·v,   e₂ = Wu·x,   y = −(x + Wu·n).
+        z = u + Wp·d,   x = (5.05·z + 4.95·w)/s²,
+        e₁ = Wp·z,   e₂ = Wu·x,   y = −(x + Wu·n).
 
     Returns
     -------
@@ -36,21 +34,16 @@ def cd_servo() -> tuple[Any, list[Block], int, int]:
     >>> plant.nstates, blocks
     (6, [Real(n=1), Full(rows=2, cols=2)])
     """
-    # Each signal is the row that gives it from the states and the inputs.
-    x, speed, disturbance, error, slow_x, slow_n, w, d, n, u = np.eye(10)
-    v = u + disturbance
-    rates = np.array(
-        [
-            speed,
-            _NOMINAL_GAIN * v + _GAIN_RANGE * w,
-            0.03 * d - 0.05 * disturbance,
-            0.03 * v - 0.05 * error,
-            5 * (x - slow_x),
-            5 * (n - slow_n),
-        ]
-    )
-    # Wu = 5 − 4.999·5/(s + 5)
-    outputs = np.array([v, error, 5 * x - 4.999 * slow_x, -(x + 5 * n - 4.999 * slow_n)])
-    labels = ("z", "e1", "e2", "y"), ("w", "d", "n", "u")
-    plant = System(np.vstack([rates, outputs])[None], len(rates), 0.0, labels=labels).to_control()
-    return plant, [Real(), Full(2)], 1, 1
+    performance, robustness = tf(0.03, [1, 0.05]), tf([5, 0.005], [1, 5])
+    parts = [
+        named(performance, "d", "disturbance"),
+        "z = u + disturbance",
+        f"force = {_NOMINAL_GAIN} * z + {_GAIN_RANGE} * w",
+        named(tf(1, [1, 0, 0]), "force", "x"),
+        named(performance, "z", "e1"),
+        named(robustness, "x", "e2"),
+        named(robustness, "n", "noise"),
+        "y = -x - noise",
+    ]
+    plant = connect(parts, ["w", "d", "n", "u"], ["z", "e1", "e2", "y"])
+    return plant.nominal, [Real(), Full(2)], 1, 1

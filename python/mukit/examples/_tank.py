@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Real
-from .._lti._system import System
+from .._uncertain import UncertainModel
+from ..uncertain import connect, delay, named, tf
 
 _AREA_DENSITY = np.pi * 0.1**2 * 1000
 _OUTFLOW, _LEVEL = 0.3, 0.4
 _COLD_GAIN, _HOT_GAIN = 10.0 - 30.0, 60.0 - 30.0
 _VALVE_LAG, _VALVE_DELAY = 0.15, 0.4
 _LEVEL_SENSOR_LAG, _TEMPERATURE_SENSOR_LAG = 0.3, 15.0
-_STATES, _INPUTS = 14, 10
 
 
 def water_tank() -> tuple[Any, list[Block], int, int]:
@@ -42,41 +42,38 @@ def water_tank() -> tuple[Any, list[Block], int, int]:
     >>> plant.noutputs, len(blocks)
     (10, 7)
     """
-    # Each signal is the row that gives it from the states and the inputs.
-    rows = np.eye(_STATES + _INPUTS)
-    states, inputs, rates = iter(rows[:_STATES]), rows[_STATES:], []
-
-    def lag(signal: Any, time: float) -> Any:
-        """signal/(time·s + 1)."""
-        state = next(states)
-        rates.append((signal - state) / time)
-        return state
-
-    def lead(signal: Any, gain: float, zero: float, pole: float) -> Any:
-        """gain·signal·(s + zero)/(s + pole)."""
-        return gain * (signal + (zero / pole - 1) * lag(signal, 1 / pole))
-
-    def valve(signal: Any) -> Any:
-        return lag(2 * lag(signal, _VALVE_DELAY / 2) - signal, _VALVE_LAG)
-
-    w_cold, w_hot, w_outflow, w_level, *w_valves, outflow, noise, u_cold, u_hot = inputs
-    z_valves = [lead(u, 2.0, 6.7, 268.0) for u in (u_cold, u_hot)]
-    cold, hot = valve(u_cold + w_valves[0]), valve(u_hot + w_valves[1])
-    level = next(states)
-    rates.append((cold + hot - _OUTFLOW * outflow) / _AREA_DENSITY)
     time = _AREA_DENSITY * _LEVEL / _OUTFLOW
-    heat = _COLD_GAIN * (cold + w_cold) + _HOT_GAIN * (hot + w_hot)
-    temperature = lag(heat / _OUTFLOW, time) - w_outflow - w_level
-    slow = lag(temperature, time)
-    outputs = np.array(
-        [
-            *(0.75 * cold, 0.67 * hot, 0.67 * slow, 0.75 * (temperature - slow)),
-            *z_valves,
-            lead(level, 50.0, 1.0, 0.1),
-            lead(temperature, 1.0, 0.1, 0.01),
-            lag(level + lead(noise, 0.02, 0.33, 5.88), _LEVEL_SENSOR_LAG),
-            lag(temperature, _TEMPERATURE_SENSOR_LAG),
-        ]
-    )
-    plant = System(np.vstack([*rates, outputs])[None], _STATES, 0.0).to_control()
-    return plant, [*[Real()] * 4, Complex(), Complex(), Full(2)], 2, 2
+    parts = [
+        named(_lead(2.0, 6.7, 268.0), "u[0:2]", "z_valve"),
+        "opening = u + w_valve",
+        named(_lag(_VALVE_LAG) * delay(_VALVE_DELAY, order=1), "opening", ["cold", "hot"]),
+        f"filling = cold + hot - {_OUTFLOW} * outflow",
+        named(tf(1, [_AREA_DENSITY, 0]), "filling", "level"),
+        f"heat = {_COLD_GAIN} * (cold + w_cold) + {_HOT_GAIN} * (hot + w_hot)",
+        named(_lag(time) / _OUTFLOW, "heat", "mixed"),
+        "temperature = mixed - w_outflow - w_level",
+        named(_lag(time), "temperature", "slow"),
+        "z_cold = 0.75 * cold",
+        "z_hot = 0.67 * hot",
+        "z_outflow = 0.67 * slow",
+        "z_level = 0.75 * (temperature - slow)",
+        named(_lead(50.0, 1.0, 0.1), "level", "e[0]"),
+        named(_lead(1.0, 0.1, 0.01), "temperature", "e[1]"),
+        named(_lead(0.02, 0.33, 5.88), "noise", "ripple"),
+        "surface = level + ripple",
+        named(_lag(_LEVEL_SENSOR_LAG), "surface", "y[0]"),
+        named(_lag(_TEMPERATURE_SENSOR_LAG), "temperature", "y[1]"),
+    ]
+    channels = ["cold", "hot", "outflow", "level", "valve"]
+    inputs = [*(f"w_{name}" for name in channels), "outflow", "noise", "u"]
+    outputs = [*(f"z_{name}" for name in channels), "e", "y"]
+    blocks = [*[Real()] * 4, Complex(), Complex(), Full(2)]
+    return connect(parts, inputs, outputs).nominal, blocks, 2, 2
+
+
+def _lag(time: float) -> UncertainModel:
+    return tf(1, [time, 1])
+
+
+def _lead(gain: float, zero: float, pole: float) -> UncertainModel:
+    return gain * tf([1, zero], [1, pole])
