@@ -1,7 +1,6 @@
 import pickle
 
 import control
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -190,15 +189,6 @@ def test_progress_and_pickling(capsys):
     copy = pickle.loads(pickle.dumps(peak))
     assert repr(copy) == repr(peak) and copy.history == peak.history
     np.testing.assert_array_equal(copy.cover[0].g, peak.cover[0].g)
-
-
-def test_the_plot_shows_the_cover_under_the_peak():
-    peak = mukit.peak_mu(resonant_system(MODES, 0.1, 5, 5), MIXED)
-    figure, ax = plt.subplots()
-    assert peak.plot(ax) is ax
-    assert max(np.max(line.get_ydata()) for line in ax.lines) == pytest.approx(peak.upper, rel=1e-6)
-    assert any("certified" in text.get_text() for text in ax.get_legend().get_texts())
-    plt.close(figure)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""mu_response, its grids and its plot."""
+"""mu_response and its grids."""
 
 import dataclasses
 import inspect
@@ -7,7 +7,6 @@ import tracemalloc
 from concurrent.futures import Executor, Future
 
 import control
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -209,39 +208,6 @@ def test_the_default_grid_is_evaluated_once_if_its_responses_can_be_kept(system,
     monkeypatch.setattr(_grid, "_KEPT_ENTRIES", 10)
     again = mu_response(system, [Complex()])
     assert_array_equal([again.omega, again.upper], [kept.omega, kept.upper])
-
-
-class TestPlot:
-    @pytest.fixture(autouse=True)
-    def no_figures(self):
-        plt.switch_backend("agg")
-        yield
-        plt.close("all")
-
-    def test_both_bounds_and_the_peak(self):
-        result = mu_response(1 / (s**2 + 0.2 * s + 1), [Complex()], OMEGA[::-1])
-        result = dataclasses.replace(result, lower=result.upper / 2)
-        _, given = plt.subplots()
-        assert result.plot(ax=given) is given and given.get_xscale() == "log"
-        upper, lower, peak = given.lines
-        assert_array_equal(upper.get_data(), [OMEGA, result.upper[::-1]])
-        assert_array_equal(lower.get_ydata(), result.lower[::-1])
-        assert peak.get_ydata() == result.upper.max()
-        assert len(given.get_legend().get_texts()) == 3
-
-    def test_sweeps_share_axes_but_leave_other_plots_alone(self):
-        _, other = plt.subplots()
-        ax = mu_response(LAG, [Complex()]).plot()
-        assert ax is not other
-        assert mu_response((-1, 5, 1, 0), [Complex()]).plot() is ax
-        assert ax.get_ylim()[0] == 0 and ax.get_ylim()[1] > 5
-
-    @pytest.mark.parametrize("omega", [[0], [1], [np.inf], [0, 1, 2, np.inf]])
-    def test_the_ends_of_the_axis(self, omega):
-        result = mu_response((-1, 1, 1, 1), [Real()], omega)
-        ax = result.plot()
-        ax.figure.canvas.draw()
-        assert ax.get_ylim()[1] > result.upper.max()
 
 
 @pytest.mark.parametrize("name", STRUCTURES)

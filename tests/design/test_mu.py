@@ -200,7 +200,7 @@ def test_the_history_prints_plots_and_pickles(mixed_design):
     lines = str(copy.history).splitlines()
     assert len(lines) == len(mixed_design.history) + 1 and "kappa" in lines[0]
     assert lines[copy.history.best + 1].endswith("best")
-    assert len(copy.history.plot(Figure().add_subplot()).lines) == len(copy.history)
+    assert len(copy.history.plot(Figure().add_subplot()).lines) == len(copy.history) + 1
     np.testing.assert_array_equal(copy.controller.A, mixed_design.controller.A)
 
 

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._base._packed import Floats
 from .._base._result import Result
 from .._base._status import WithStatus, note, status_from
 from .._frequency._peak import PeakResult
 from .._lti._system import System
-from .._plots._bounds import _axes
+from .._plots._bounds import plot_iterates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -162,13 +160,13 @@ class History(Result):
         lines[self.best + 1] += "  <- best"
         return "\n".join(lines)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw μ over frequency for every iterate, with the first and the best named.
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Draw μ's upper bound for every iterate, with the first and the best named.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw, as for `MuResponse.plot`.
+        ax, label
+            As for `MuResponse.plot`.
 
         Returns
         -------
@@ -180,19 +178,9 @@ class History(Result):
         >>> plant = ([[-1]], [[1, 0, 1]], [[0], [1], [1]], [[0, 0, 0.5], [0, 1, 0], [0, 1, 0]])
         >>> ax = mukit.mu_synthesis(plant, [mukit.Complex()], 1, 1).history.plot()
         """
-        ax = _axes(ax)
-        for k, row in enumerate(self):
-            style: dict[str, Any] = {"color": "0.75", "linewidth": 0.7}
-            if k in (0, self.best):
-                style = {"label": f"step {k} ({row.method}): {row.mu:.4g}", "zorder": 3}
-            inner = row.omega > 0
-            ax.semilogx(row.omega[inner], row.curve[inner], **style)
-        ax.set(xlabel="Frequency [rad/s]", ylabel="Upper bound on μ")
-        ax.set_ylim(0, 1.08 * np.max([row.mu for row in self]) or 1)
-        ax.margins(x=0)
-        ax.grid(True, alpha=0.3)
-        ax.legend()
-        return ax
+        prefix = f"{label}, " if label else ""
+        names = [f"{prefix}step {k} ({row.method}): {row.mu:.4g}" for k, row in enumerate(self)]
+        return plot_iterates([(row.omega, row.curve) for row in self], names, self.best, ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

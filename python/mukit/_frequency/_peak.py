@@ -122,13 +122,19 @@ class PeakResult(WithWorstCase, WithStatus):
         omega, upper = self._history.T[:2].tolist()
         return tuple(map(Step, omega, upper, accumulate(upper, max)))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw both bounds over frequency, with the certified peak and its segments.
+    def plot(
+        self, ax: "Axes | None" = None, *, label: str | None = None, cover: bool = False
+    ) -> "Axes":
+        """Draw both bounds over the band, with the certified peak and the line at 1.
+
+        The curves come from a sweep that is made for the picture. Only the peak is proved.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw, as for `MuResponse.plot`.
+        ax, label
+            As for `MuResponse.plot`.
+        cover : bool
+            Also draw the proof: for each of the `segments`, the bound that its scalings give.
 
         Returns
         -------
@@ -141,7 +147,7 @@ class PeakResult(WithWorstCase, WithStatus):
         """
         from ._peak_plot import plot_peak
 
-        return plot_peak(self, ax)
+        return plot_peak(self, ax, label, cover)
 
     def __repr__(self) -> str:
         notes = note(self.status) + ", NOT STABLE" * (not self.stable)

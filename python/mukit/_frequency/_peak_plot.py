@@ -1,4 +1,4 @@
-"""The picture of a certified peak: a sweep for the eye, under the segments that are the proof."""
+"""The picture of a certified peak: a sweep for the eye, under the level that is proved."""
 
 from typing import TYPE_CHECKING
 
@@ -6,42 +6,64 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._packed import Floats
-from .._lti._grid import default_grid
+from .._lti._grid import default_grid, logarithmic
 from .._matrix._batch import Settings, solve_slab
-from .._plots._bounds import plot_bounds, plot_cover
+from .._matrix._resources import is_costly
+from .._plots._bounds import Bounds, plot_peak_bounds
 from ._segments import Segment, expanded
+from ._sweep import MuResponse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ._peak import PeakResult
 
+# Real parameters move the resonances, so μ has peaks that the nominal poles do not announce.
+_PER_DECADE, _PER_DECADE_IF_COSTLY, _LEAST_POINTS = 150, 40, 50
 
-def plot_peak(peak: "PeakResult", ax: "Axes | None") -> "Axes":
+
+def plot_peak(peak: "PeakResult", ax: "Axes | None", label: str | None, cover: bool) -> "Axes":
     """See `PeakResult.plot`."""
-    if np.isinf(peak.upper):
-        raise InputError("the bound is infinite; plot the result of robust_stability instead")
-    system, (low, high) = peak._system, peak.band
-    grid = np.union1d(default_grid(system, 1), [peak.omega, peak.upper_omega, low, high])
-    grid = grid[(grid > 0) & (low <= grid) & (grid <= high) & np.isfinite(grid)]
-    if len(grid) < 50:
-        grid = np.union1d(grid, np.geomspace(grid[0] / 10 if low == 0 else low, grid[-1], 50))
-    swept = solve_slab(system.response(grid), peak._structure, Settings(tol=1e-4))
-    ax = plot_bounds(grid, swept.lower, np.minimum(swept.upper, peak.upper), ax, mark_peak=False)
-
-    curves = []
-    for segment in peak.segments:
+    mu, curves = bounds_behind(peak), []
+    grid = mu.omega
+    for segment in peak.segments if cover and np.isfinite(peak.upper) else ():
         ends = max(segment.low, grid[0]), min(segment.high, grid[-1])
         if ends[0] < ends[1]:
             omega = np.union1d(np.geomspace(*ends, 16), grid[(ends[0] < grid) & (grid < ends[1])])
             curves.append((omega, _proved_level(peak, segment, omega)))
-    plot_cover(ax, peak.upper or 1e-300, curves)
-    if peak.lower:
-        label = f"attained {peak.lower:.5g} at {peak.omega:.4g} rad/s"
-        at = np.clip(peak.omega, grid[0], grid[-1])
-        ax.plot(at, peak.lower, "o", color="C3", label=label, clip_on=False)
-    ax.legend(loc="upper center", ncols=2, fontsize="small")
-    return ax
+    return plot_peak_bounds(mu, curves, ax, label, " on skewed μ" * bool(peak._structure.fixed))
+
+
+def bounds_behind(peak: "PeakResult | MuResponse") -> Bounds:
+    """Both bounds for a logarithmic axis: at a sweep's own frequencies, or over a peak's band."""
+    if isinstance(peak, MuResponse):
+        omega, upper, lower = map(np.ravel, (peak.omega, peak.upper, peak.lower))
+        order = np.argsort(omega)
+        kept = order[(omega[order] > 0) & np.isfinite(omega[order])]
+        worst = upper.max(), lower.max(), omega[upper.argmax()]
+        return Bounds(omega[kept], upper[kept], lower[kept], *worst)
+    grid = _grid(peak)
+    swept = solve_slab(peak._system.response(grid), peak._structure, Settings(tol=1e-4))
+    upper = np.minimum(swept.upper, peak.upper)
+    lower = np.where(grid == peak.omega, np.maximum(swept.lower, peak.lower), swept.lower)
+    return Bounds(grid, upper, np.minimum(lower, upper), peak.upper, peak.lower, peak.omega)
+
+
+def _grid(peak: "PeakResult") -> Floats:
+    low, high = peak.band
+    grid = np.union1d(default_grid(peak._system, 1), [peak.omega, peak.upper_omega, low, high])
+    grid = grid[(grid > 0) & (low <= grid) & (grid <= high) & np.isfinite(grid)]
+    if not grid.size:
+        raise InputError(f"the band is the one frequency {low:g}, so there is no curve to draw")
+    # A band that is open at one end may lie beyond the dynamics.
+    first = low or min(grid[0], grid[-1] / 100)
+    last = high if np.isfinite(high) else max(grid[-1], 100 * first)
+    even = logarithmic(
+        first, last, _PER_DECADE_IF_COSTLY if is_costly(peak._structure) else _PER_DECADE
+    )
+    if len(even) < _LEAST_POINTS:
+        even = np.geomspace(first, last, _LEAST_POINTS)
+    return np.union1d(grid, even.clip(first, last))
 
 
 def _proved_level(peak: "PeakResult", segment: Segment, omega: Floats) -> Floats:

@@ -46,16 +46,19 @@ class MuResponse(MuResult):
 
     omega: Any
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw both bounds over a logarithmic frequency axis, and mark the largest upper bound.
 
-        With negative frequencies, the axis is logarithmic on both sides and linear around 0.
+        A line marks μ = 1. With negative frequencies, the axis is logarithmic on both sides and
+        linear around 0.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, the current figure if it is empty or holds a μ plot, and
-            otherwise a new one.
+            Where to draw. By default, the current figure if it is empty or holds a plot of this
+            kind, and otherwise a new one.
+        label : str, optional
+            The result's name in the legend.
 
         Returns
         -------
@@ -68,7 +71,8 @@ class MuResponse(MuResult):
         >>> ax.get_xlabel()
         'Frequency [rad/s]'
         """
-        return plot_bounds(np.ravel(self.omega), np.ravel(self.lower), np.ravel(self.upper), ax)
+        omega, lower, upper = map(np.ravel, (self.omega, self.lower, self.upper))
+        return plot_bounds(omega, lower, upper, ax, label)
 
     def __repr__(self) -> str:
         omega, upper = np.atleast_1d(self.omega, self.upper)
