@@ -167,6 +167,24 @@ def test_plots_of_one_kind_share_a_figure_with_python_control():
     assert LAG.plot_bode(samples=0).figure is control.bode_plot(1 / s).figure
 
 
+def test_the_axes_have_the_names_of_the_signals():
+    model = uncertain.named(LAG * np.ones((2, 1)), "volts", ["speed", "angle"])
+    axes = model.plot_bode(samples=0).axes
+    assert axes[0, 0].get_title() == "From volts" and "To angle" in axes[2, 0].get_ylabel()
+    assert model["angle", "volts"].plot_step(samples=0).axes[0, 0].get_ylabel() == "angle"
+
+
+def test_a_model_with_data_is_drawn_at_their_frequencies():
+    omega = np.array([0, 1, 2, 4, 8])
+    model = K * control.frd(1 / (1j * omega + 1), omega)
+    lines = model.plot_bode([0, 5], samples=2, worst_case={"k": 3}).lines[0, 0]
+    assert len(lines) == 4
+    assert_allclose(lines[-1].get_data(), [[1, 2, 4], 3 / np.sqrt([2, 5, 17])])
+    assert len(model.plot_sigma().lines[0, 0][0].get_xdata()) == 4
+    with pytest.raises(MukitError, match="frequency data has no step"):
+        model.plot_step()
+
+
 def test_given_axes_leave_pyplot_alone():
     axes = Figure().subplots(2, 1)
     assert list(LAG.plot_bode(ax=axes, samples=1).axes.flat) == list(axes)

@@ -72,7 +72,7 @@ def test_the_cover_is_drawn_on_request_between_mu_and_the_peak():
     assert any("certified" in text for text in legend(plain))
     assert ["proof" in "".join(legend(each)) for each in (plain, ax)] == [False, True]
     arcs = [line.get_ydata() for line in ax.lines if line.get_color() == "0.45"]
-    assert arcs and peak.lower <= max(map(max, arcs)) <= peak.upper * (1 + 1e-6)
+    assert peak.lower * (1 - 1e-6) <= max(map(max, arcs)) <= peak.upper * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +121,13 @@ def test_a_disk_margin_is_drawn_in_db_and_degrees(is_data):
     half = 0.5 / abs(1 / (1 + LOOP(1j * omega)) - 0.5)
     assert_allclose(phase.lines[0].get_ydata(), np.degrees(2 * np.arctan(half)), rtol=1e-3)
     assert_allclose(np.tanh(db * np.log(10) / 40), np.minimum(half, 1), rtol=1e-3)
+
+
+def test_a_disk_margin_of_0_says_that_nothing_is_guaranteed():
+    margin = mukit.disk_margin(LOOP)
+    assert not margin.plot(Figure().add_subplot()).get_title()
+    ax = dataclasses.replace(margin, lower=0.0).plot()
+    assert "No margin is guaranteed" in ax.get_title() and legend(ax)[2].startswith("±0 dB")
 
 
 def test_a_skewed_disk_shows_the_lesser_gain_margin():

@@ -140,6 +140,8 @@ class GainPlots(MarginPlots):
 class DiskPlots(MarginPlots):
     """The plots of a disk margin."""
 
+    lower: float
+
     def plot(  # type: ignore[override]
         self, ax: Any = None, *, label: str | None = None, Hz: bool | None = None
     ) -> "Axes":
@@ -169,6 +171,8 @@ class DiskPlots(MarginPlots):
         ['Gain margin [dB]', 'Phase margin [deg]']
         """
         mu = bounds_behind(self.peak)
+        if not self.lower:  # The cause may lie outside the band.
+            mu = mu._replace(proved_worst=np.inf)
         # Each has the gain margin and then the phase margin along its last axis.
         proved, attained, least, found = (_margins(self, bound) for bound in mu[1:5])
         gain, phase = (
@@ -176,7 +180,10 @@ class DiskPlots(MarginPlots):
             for k in (0, 1)
         )
         hz, is_data = bool(setting("freqplot.Hz", Hz)), isinstance(self.peak, MuResponse)
-        return plot_disk(gain, phase, ax, label, hz, " at the measured frequencies" * is_data)
+        top = plot_disk(gain, phase, ax, label, hz, " at the measured frequencies" * is_data)
+        if not self.lower:
+            top.set_title("No margin is guaranteed: stability is not proved", fontsize="medium")
+        return top
 
 
 def _margins(result: Any, bounds: Any) -> Floats:

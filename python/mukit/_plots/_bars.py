@@ -20,7 +20,9 @@ def plot_bars(names: list[str], percent: Floats, ax: Any, label: str | None) -> 
     ax = one_axes(ax, "Uncertainty", "Sensitivity [%]")
     series = [bars for bars in ax.containers if len(bars) and bars[0].get_gid() == _SERIES]
     rows = [text.get_text() for text in ax.get_yticklabels()] if series else []
-    rows += [names[k] for k in np.argsort(-abs(percent), kind="stable") if names[k] not in rows]
+    rows += [
+        names[k] for k in np.argsort(-abs(percent).round(), kind="stable") if names[k] not in rows
+    ]
     places = [rows.index(name) for name in names]
     series.append(ax.barh(places, percent, color=next_colour(ax), label=label, gid=_SERIES))
     for text in [text for text in ax.texts if text.get_gid() == _SERIES]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
+from .._lti._grid import checked_grid
 from .._lti._stability import growth, top_frequency
 from .._lti._system import System
 from . import _responses as responses
@@ -28,18 +29,30 @@ _SAMPLE_LAG = np.radians(45)
 _PHASE_TICKS = 5
 
 
-class Family(NamedTuple):
-    """The systems of one plot, and the names of their signals."""
+class Data(NamedTuple):
+    """A system that is known only at some rising frequencies, as (outputs, inputs, omega)."""
 
-    nominal: System
-    samples: Sequence[System]
-    worst: Sequence[System]  # one or none
+    omega: Floats
+    response: Complexes
+
+
+class Family(NamedTuple):
+    """The members of one plot, which are all systems or all `Data`, and their signals' names."""
+
+    nominal: Any
+    samples: Sequence[Any]
+    worst: Sequence[Any]  # one or none
     frame: System  # has the poles of the weights, too
     outputs: Sequence[str]
     inputs: Sequence[str]
 
     @property
-    def members(self) -> list[System]:
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and of inputs."""
+        return len(self.outputs), len(self.inputs)
+
+    @property
+    def members(self) -> list[Any]:
         """All systems, in the order of their lines."""
         return [self.nominal, *self.samples, *self.worst]
 
@@ -69,7 +82,7 @@ class _Picture:
         is_alone = self.is_new and not style.label and style.color is None
         worst = "tab:red" if is_alone else tuple(0.6 * np.array(to_rgb(colour)))
         count, prefix = len(family.samples), f"{style.label}, " if style.label else ""
-        unstable = sum((growth(g) > 0).any() for g in family.samples)
+        unstable = sum((growth(g) > 0).any() for g in family.samples if isinstance(g, System))
         many = f"{count} sample{'s' * (count > 1)}" + f" ({unstable} unstable)" * bool(unstable)
         faint = {"color": colour, "lw": 0.7, "alpha": np.clip(1.5 / (count + 1) ** 0.5, 0.1, 0.6)}
         self._lines_of: list[dict[str, Any]] = [
@@ -115,7 +128,7 @@ class _Picture:
 
     def name_inputs(self, family: Family) -> None:
         """Head each column with its input, if there is more than one entry."""
-        if family.nominal.shape != (1, 1):
+        if family.shape != (1, 1):
             for ax, name in zip(self.axes[0], family.inputs, strict=True):
                 ax.set_title(ax.get_title() or f"From {name}", fontsize="medium")
 
@@ -123,6 +136,10 @@ class _Picture:
 def plot_step(family: Family, timepts: Any, style: Style) -> "ControlPlot":
     """See `UncertainModel.plot_step`."""
     members, xlabel = family.members, setting("timeplot.time_label")
+    if isinstance(family.nominal, Data):
+        raise InputError(
+            "a model that holds frequency data has no step response; use plot_bode or plot_sigma"
+        )
     for k, g in enumerate(members):
         if g.degree or g.is_complex:
             which = "the worst case" if family.worst and k == len(members) - 1 else "the model"
@@ -131,7 +148,7 @@ def plot_step(family: Family, timepts: Any, style: Style) -> "ControlPlot":
                 + "add a fast lag, or " * bool(g.degree)
                 + "use plot_bode or plot_sigma"
             )
-    times, shape = responses.step_times(timepts, members), family.nominal.shape
+    times, shape = responses.step_times(timepts, members), family.shape
     axes = find_axes(
         style.ax, shape, lambda old: old.get_xlabel() == xlabel, setting("timeplot.sharey")
     )
@@ -170,7 +187,7 @@ def plot_bode(
     has_phase: bool,
 ) -> "ControlPlot":
     """See `UncertainModel.plot_bode`."""
-    (p, q), (step, unit), rows = family.nominal.shape, frequency_unit(hz), 1 + has_phase
+    (p, q), (step, unit), rows = family.shape, frequency_unit(hz), 1 + has_phase
     xlabel = setting("freqplot.freq_label").format(units=unit)
     kinds = [setting("freqplot.magnitude_label") + " [dB]" * db]
     kinds += ["Phase [deg]" if deg else "Phase [rad]"] * has_phase
@@ -235,6 +252,18 @@ def plot_sigma(family: Family, omega: Any, style: Style, db: bool, hz: bool) -> 
 
 def _frequency_responses(family: Family, omega: Any) -> list[tuple[Floats, Complexes, Any]]:
     """For each member: frequencies close enough to follow its phase, G, and which are drawn."""
+    if isinstance(family.nominal, Data):
+        known, limits = (
+            family.nominal.omega,
+            checked_grid([0, np.inf] if omega is None else omega, 0),
+        )
+        shown = (limits.min() <= known) & (known <= limits.max()) & (known > 0) & np.isfinite(known)
+        if np.count_nonzero(shown) < 2:
+            raise InputError(
+                f"the data reach from {known[0]:.6g} to {known[-1]:.6g} rad/s, and the plot needs "
+                "two or more of their frequencies over 0; widen omega, or leave it out"
+            )
+        return [(known, data.response, shown) for data in family.members]
     decades = setting("freqplot.feature_periphery_decades")
     wanted = responses.frequencies(omega, family.nominal, family.frame, decades)
     found = [responses.frequency_response(g, wanted) for g in family.members]

@@ -13,7 +13,7 @@ from .._lti._hidden import shown
 from .._lti._system import System
 from .._plots import _family
 from .._plots._axes import setting
-from .._plots._family import Family, Style
+from .._plots._family import Data, Family, Style
 from ._elements import Parameter
 from ._values import random_values, substituted
 
@@ -100,7 +100,8 @@ class ModelPlots:
         Raises
         ------
         MukitError
-            If the model is improper, or the worst case does not belong to it.
+            If the model is improper or holds frequency data, or the worst case does not belong to
+            it.
 
         Examples
         --------
@@ -140,7 +141,8 @@ class ModelPlots:
         ----------
         omega : array_like, optional
             The frequencies in rad/s, even if the axis is in Hz. Two are taken as limits. Between
-            limits, and by default, each curve gets the points that its resonances need.
+            limits, and by default, each curve gets the points that its resonances need. A model
+            that holds frequency data is drawn at its own frequencies, within the range of these.
         samples, seed, worst_case, ax, label, color, title
             As for `plot_step`.
         dB, Hz, deg : bool, optional
@@ -227,22 +229,24 @@ def _members(model: Any, count: Any, seed: Any, worst_case: Any) -> Family:
         random = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number from 0 up; got {seed!r:.40}") from None
-    drawn = random_values(inside, count if inside.lft.channels else 0, random)
-    worst = [] if worst_case is None else [_own_values(worst_case, set(inside.elements))]
-    nominal, (p, q) = model.nominal, model.shape
+    drawn = random_values(inside, count if any(model.occurrences.values()) else 0, random)
+    worst = [] if worst_case is None else [_own_values(worst_case, set(inside.uncertain))]
     return Family(
         _system_at(model, {}),
         [_system_at(model, values) for values in drawn],
         [_system_at(model, values) for values in worst],
         inside.lft.timed(model.dt),
-        getattr(nominal, "output_labels", [f"y[{k}]" for k in range(p)]),
-        getattr(nominal, "input_labels", [f"u[{k}]" for k in range(q)]),
+        model.output_labels,
+        model.input_labels,
     )
 
 
-def _system_at(model: Any, values: dict[str, Any]) -> System:
+def _system_at(model: Any, values: dict[str, Any]) -> System | Data:
     """As `at`, less the hidden modes outside every loop, which rounding would let grow."""
-    elements = model._expression.elements
+    if model._expression.data:
+        data = model.at(values)
+        return Data(data.omega, data.frdata)
+    elements = model._expression.uncertain
     rest = {name: e.nominal if isinstance(e, Parameter) else 0.0 for name, e in elements.items()}
     found = substituted(model._expression, model._checked(rest | values, {}))
     if found.lft.channels:
