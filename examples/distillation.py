@@ -29,7 +29,6 @@ def main() -> None:
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     ax = result.plot(figure.add_subplot())
-    ax.axhline(1, color="0.3", linewidth=0.8)
     ax.set_title("Robust performance of the distillation column")
     figure.savefig(path, dpi=150)
     print(f"Saved {path} (computed with the {mukit.build_info()['instruction_set']} build).")

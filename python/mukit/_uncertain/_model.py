@@ -15,7 +15,7 @@ from .._lti._labels import checked_names, places, shown
 from .._lti._system import System, Timebase
 from . import _expression as algebra
 from ._convert import let_control_defer
-from ._drawing import ModelPlots
+from ._drawing import ModelPlots, missing_attribute
 from ._elements import Dynamics, Parameter
 from ._expression import Expression
 from ._operands import checked_gain, expression, is_complex, is_operand
@@ -28,6 +28,9 @@ class Sample(NamedTuple):
 
     system: Any
     values: dict[str, Any]
+
+    def __getattr__(self, name: str) -> Any:
+        raise missing_attribute(self, name, "[x.system for x in model.sample(count)]")
 
 
 class _AssignmentError(MukitError, AttributeError):
