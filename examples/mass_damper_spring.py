@@ -3,7 +3,6 @@
 import argparse
 
 import control
-import numpy as np
 from matplotlib.figure import Figure
 
 import mukit
@@ -21,20 +20,17 @@ def main() -> None:
     k = mukit.RealParameter("k", 2, percent=45)
     controller = -9.0229 * (s - 141.4) * (s**2 + 0.3333 * s + 0.6667)
     controller /= (s + 7.997) * (s + 0.002501) * (s**2 + 7.263 * s + 26.54)
-    loop = (controller / (m * s**2 + c * s + k)).feedback()
+    plant = 1 / (m * s**2 + c * s + k)
+    loop = mukit.uncertain.named((plant * controller).feedback(), "reference", "position")
 
     margin = mukit.robust_stability(loop)
     print(margin)
     print(mukit.verify(margin, loop))
 
     figure = Figure(figsize=(7, 4), layout="constrained")
-    ax, time = figure.add_subplot(), np.linspace(0, 40, 800)
-    for system, _ in loop.sample(12, seed=0):
-        ax.plot(time, control.step_response(system, time).outputs, color="0.8")
-    for label, system in (("nominal", loop.nominal), ("worst case", loop.at(margin.worst_case))):
-        ax.plot(time, control.step_response(system, time).outputs, label=label)
-    ax.set(xlabel="Time [s]", ylabel="Position", ylim=(0, 2))
-    ax.legend()
+    ax = figure.add_subplot()
+    loop.plot_step(40, worst_case=margin, ax=ax)
+    ax.set_ylim(0, 2)
     figure.savefig(path, dpi=150)
     print(f"Saved {path}.")
 

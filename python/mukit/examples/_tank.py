@@ -67,7 +67,7 @@ def water_tank() -> tuple[Any, list[Block], int, int]:
     channels = ["cold", "hot", "outflow", "level", "valve"]
     inputs = [*(f"w_{name}" for name in channels), "outflow", "noise", "u"]
     outputs = [*(f"z_{name}" for name in channels), "e", "y"]
-    blocks = [*[Real()] * 4, Complex(), Complex(), Full(2)]
+    blocks: list[Block] = [*[Real()] * 4, Complex(), Complex(), Full(2)]
     return connect(parts, inputs, outputs).nominal, blocks, 2, 2
 
 
