@@ -167,7 +167,7 @@ def test_an_unstable_vertex_makes_the_gain_infinite(seed):
 def test_samples_alone_find_an_unstable_vertex(seed):
     a, b, c, d = with_unstable_vertex(seed, 3)
     system, nothing = (a, b[:, :3], c[:3], d[:3, :3]), Perturbation(0.0, 0.0, np.zeros((3, 3)) + 0j)
-    found = find_unstable(as_system(system), as_structure([Real()] * 3), 99, nothing)
+    found = find_unstable(as_system(system), as_structure([Real()] * 3), (0, np.inf), 99, nothing)
     assert found.lower >= 1 and np.linalg.norm(found.delta, 2) == pytest.approx(1 / found.lower)
     assert worst_pole(system, found.delta.real) == pytest.approx(0, abs=1e-7)
 

@@ -29,9 +29,9 @@ py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, dou
 }
 
 py::object refined_system(const py::object& system, Modes& modes, const Array<Index>& table,
-                          double lower, double upper, double omega, double gap, double enough,
-                          double seconds, Index most_boxes, const py::object& attain,
-                          const py::object& report) {
+                          double low, double high, double lower, double upper, double omega,
+                          double gap, double enough, double seconds, Index most_boxes,
+                          const py::object& attain, const py::object& report) {
   const Structure structure = to_structure(table);
   const auto is_fixed = [](const Block& b) { return b.fixed; };
   require(std::is_partitioned(structure.blocks.begin(), structure.blocks.end(), is_fixed) &&
@@ -45,9 +45,11 @@ py::object refined_system(const py::object& system, Modes& modes, const Array<In
   const auto search = [&](Axis& axis) {
     require(axis.system().outputs() == structure.rows && axis.system().inputs() == structure.cols,
             "the system does not fit the blocks");
+    const Stretch band{low, std::min(high, axis.top())};
+    require(0 <= band.low && band.low < band.high, "the band is empty");
     while (modes.refine()) continue;
     require(modes.is_valid(), "the system has no modal form");
-    return refine_system(axis, modes, structure, lower, upper, omega, options, offer);
+    return refine_system(axis, modes, structure, band, lower, upper, omega, options, offer);
   };
   return on_axis(system, search, [](const RefinedSystem& found) {
     return py::make_tuple(found.upper, static_cast<int>(found.status), to_flat_array(found.ranges),
@@ -62,9 +64,9 @@ void bind_refine(py::module_& module) {
              py::arg("upper"), py::arg("gap"), py::arg("seconds"), py::arg("most_boxes"),
              py::arg("threads"), py::arg("report"));
   module.def("refine_system", &refined_system, py::arg("system"), py::arg("modes"),
-             py::arg("table"), py::arg("lower"), py::arg("upper"), py::arg("omega"), py::arg("gap"),
-             py::arg("enough"), py::arg("seconds"), py::arg("most_boxes"), py::arg("attain"),
-             py::arg("report"));
+             py::arg("table"), py::arg("low"), py::arg("high"), py::arg("lower"), py::arg("upper"),
+             py::arg("omega"), py::arg("gap"), py::arg("enough"), py::arg("seconds"),
+             py::arg("most_boxes"), py::arg("attain"), py::arg("report"));
 }
 
 }  // namespace mukit::bindings

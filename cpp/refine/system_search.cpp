@@ -71,13 +71,15 @@ LevelForm form_of(const Structure& structure, const Box& box, double level, doub
 
 class SystemSearch : Descent {
  public:
-  SystemSearch(Axis& axis, const Modes& modes, const Structure& structure, double lower,
-               double upper, double omega, const RefineOptions& options, const Attain& attain)
+  SystemSearch(Axis& axis, const Modes& modes, const Structure& structure, Stretch band,
+               double lower, double upper, double omega, const RefineOptions& options,
+               const Attain& attain)
       : Descent(lower, upper, resolution_of_system(structure, axis), options),
         axis_(axis),
         modes_(modes),
         prover_(modes, structure),
         structure_(structure),
+        band_(band),
         attain_(attain),
         solver_(structure),
         finder_(structure),
@@ -95,7 +97,7 @@ class SystemSearch : Descent {
 
   bool cover() override {
     open_.clear(), proved_ = {}, held_ = 0;
-    Cell whole{{}, 0, axis_.top(), worst_omega_};
+    Cell whole{{}, band_.low, band_.high, worst_omega_};
     whole.box.ranges.resize(structure_.blocks.size());
     open_.emplace(kInfinity, whole);
     while (!open_.empty()) {
@@ -129,9 +131,9 @@ class SystemSearch : Descent {
         omega.insert(omega.begin() + k, axis_.between(omega[k - 1], omega[k]));
       }
     }
-    // Inner ends have been proved, but real μ can jump at those of the axis.
-    if (cell.high < axis_.top()) omega.pop_back();
-    if (cell.low > 0) omega.erase(omega.begin());
+    // Inner ends have been proved, but those of the band have not, and real μ can jump there.
+    if (cell.high < band_.high) omega.pop_back();
+    if (cell.low > band_.low) omega.erase(omega.begin());
     if (cell.low < cell.hint && cell.hint < cell.high) omega.push_back(cell.hint);
 
     const std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
@@ -267,6 +269,7 @@ class SystemSearch : Descent {
   const Modes& modes_;
   Prover prover_;
   const Structure& structure_;
+  const Stretch band_;
   const Attain& attain_;
   BoxSolver solver_;
   WorstCaseFinder finder_;
@@ -282,9 +285,9 @@ class SystemSearch : Descent {
 }  // namespace
 
 RefinedSystem refine_system(Axis& axis, const Modes& modes, const Structure& structure,
-                            double lower, double upper, double omega, const RefineOptions& options,
-                            const Attain& attain) {
-  return SystemSearch(axis, modes, structure, lower, upper, omega, options, attain).run();
+                            Stretch band, double lower, double upper, double omega,
+                            const RefineOptions& options, const Attain& attain) {
+  return SystemSearch(axis, modes, structure, band, lower, upper, omega, options, attain).run();
 }
 
 }  // namespace mukit

@@ -5,6 +5,7 @@
 
 #include "bounds/structure.hpp"
 #include "frequency/axis.hpp"
+#include "frequency/curves.hpp"
 #include "refine/descent.hpp"
 
 namespace mukit {
@@ -17,14 +18,15 @@ struct RefinedSystem {
   double upper = 0;
   RefineStatus status = RefineStatus::converged;
   // One row for each cell: as in RefinedMatrix, and the two ends of its frequencies. At every
-  // frequency the cells cover [−1, 1]ᵏ and prove `upper`. Empty unless that was lowered.
+  // frequency of the band the cells cover [−1, 1]ᵏ and prove `upper`. Empty unless that was
+  // lowered.
   std::vector<double> ranges, scalings, bands;
 };
 
-// Starts from valid bounds on the peak over the whole axis; `upper` may be infinite, and was met at
+// Starts from valid bounds on the peak over `band`; `upper` may be infinite, and was met at
 // `omega`. Fixed blocks must come first, and some block must scale. Uses one thread.
 RefinedSystem refine_system(Axis& axis, const Modes& modes, const Structure& structure,
-                            double lower, double upper, double omega, const RefineOptions& options,
-                            const Attain& attain);
+                            Stretch band, double lower, double upper, double omega,
+                            const RefineOptions& options, const Attain& attain);
 
 }  // namespace mukit

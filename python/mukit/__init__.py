@@ -21,8 +21,9 @@ from ._frequency._peak import PeakResult, peak_mu
 from ._frequency._peak_gradient import PeakGradient, peak_gradient
 from ._frequency._refine_peak import RefinedPeak
 from ._frequency._sweep import MuResponse, mu_response
+from ._margins._disk import disk_margin
 from ._margins._margin_results import DiskMargin, Margin, WorstCaseGain
-from ._margins._margins import disk_margin, robust_performance, robust_stability, worst_case_gain
+from ._margins._margins import robust_performance, robust_stability, worst_case_gain
 from ._matrix._bounds import MuResult, mu
 from ._matrix._gradient import mu_gradient
 from ._matrix._refine import refine_mu

@@ -41,6 +41,8 @@ def refine_system(
     system: object,
     modes: Modes,
     table: NDArray[np.intp],
+    low: float,
+    high: float,
     lower: float,
     upper: float,
     omega: float,

@@ -152,13 +152,18 @@ class PeakSearch:
                 self._proof = again
 
 
-def checked_band(band: Any, system: System) -> tuple[float, float]:
-    """The ends of the user's band, by default those of the axis."""
-    top = top_frequency(system)
+def is_whole(band: tuple[float, float], system: System) -> bool:
+    """Whether a band leaves no frequency out."""
+    return band[0] <= 0 and band[1] >= top_frequency(system)
+
+
+def checked_band(band: Any, system: System | None) -> tuple[float, float]:
+    """The ends of the user's band, by default those of the axis. Data have no system."""
+    top = top_frequency(system) if system else math.inf
     if band is None:
         return 0.0, top
     ends = real_array(band, "band")
     if ends.shape != (2,) or not 0 <= ends[0] < min(ends[1], top):
-        nyquist = f", and low under the Nyquist frequency {top:.6g}" if system.dt else ""
+        nyquist = f", and low under the Nyquist frequency {top:.6g}" if top < math.inf else ""
         raise InputError(f"band must be (low, high) with 0 ≤ low < high{nyquist}; got {band!r:.60}")
     return float(ends[0]), float(min(ends[1], top))

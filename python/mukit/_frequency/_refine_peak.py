@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from .._matrix._refine_result import STATUSES, Boxes, warn_if_open
 from .._matrix._resources import is_costly, own_threads, until
 from ._effort import Effort
 from ._peak import PeakResult, solve_peak, warned
-from ._worst_frequency import Perturbation, PerturbationSearch
+from ._peak_search import is_whole, searches_poles_first
+from ._worst_frequency import Perturbation, PerturbationSearch, find_unstable
 
 _ROUGH_TOL = 0.05
 _STABILITY_ROUNDS = 8
@@ -101,14 +102,27 @@ class PeakSolver:
         self._end_of_splitting = time.monotonic() + seconds
 
     def peak(
-        self, system: System, structure: Structure, stability: PeakResult | None = None
+        self,
+        system: System,
+        structure: Structure,
+        band: tuple[float, float],
+        stability: PeakResult | None = None,
     ) -> PeakResult:
         """The peak, after a warning if it is looser than asked.
 
-        `stability` is the peak of the fixed blocks alone, if that is known.
+        `stability` is the peak of the fixed blocks alone, over the whole axis. If it is given, a
+        finite upper bound also says that no value of those blocks makes the loop unstable.
         """
-        effort, hints = self._effort, [stability.omega] if stability else []
-        solve = partial(solve_peak, system, structure, hints=hints)
+        effort = self._effort
+        hints = [stability.omega] if stability and band[0] <= stability.omega <= band[1] else []
+
+        def solve(effort: Effort) -> PeakResult:
+            peak = solve_peak(system, structure, effort, band=band, hints=hints)
+            # Over the whole axis, a finite bound proves stability by itself.
+            if stability and stability.upper >= 1 and not is_whole(band, system):
+                return dataclasses.replace(peak, **_unproved(structure))
+            return peak
+
         if self._gap is None:
             return warned(solve(effort))
         # A tight plain peak is slow near instability, and is wasted where boxes will replace it.
@@ -124,7 +138,7 @@ class PeakSolver:
         return peak
 
     def stability(self, system: System, structure: Structure) -> PeakResult:
-        """The peak, found only as far as it takes to tell whether it is under 1."""
+        """The peak over the whole axis, found only far enough to tell whether it is under 1."""
         # A cheap peak is worth having whole, since it is the evidence if there is no finite gain.
         effort = self._effort._replace(enough=math.nextafter(1, 0) * is_costly(structure))
         peak = solve_peak(system, structure, effort)
@@ -135,7 +149,15 @@ class PeakSolver:
             peak = self._refined(peak, max(room, LEAST_GAP), effort)
             if not peak.converged or room < LEAST_GAP:
                 break
-        return peak
+        return self.with_poles(peak)
+
+    def with_poles(self, peak: PeakResult) -> PeakResult:
+        """If a peak leaves robust stability open, a search among the poles may settle it."""
+        if not peak.lower < 1 <= peak.upper or searches_poles_first(peak._structure, self._effort):
+            return peak
+        known = Perturbation(peak.lower, peak.omega, peak.delta)
+        found = find_unstable(peak._system, peak._structure, peak.band, peak.upper, known)
+        return dataclasses.replace(peak, **found._asdict())
 
     def _refined(
         self, peak: PeakResult, gap: float, effort: Effort, obstacle: str | None = None
@@ -156,6 +178,32 @@ class PeakSolver:
         if not isinstance(fields["boxes"], _UnsplitBoxes):
             fields.update(_ends=peak._ends[:0], _scalings=peak._scalings[:0])
         return RefinedPeak(**fields)
+
+
+def _unproved(structure: Structure) -> dict[str, Any]:
+    """The fields of a peak that has no upper bound."""
+    ends, scalings = np.zeros((0, 2)), np.zeros((0, 2, structure.variables))
+    return {"upper": math.inf, "exact": False, "_ends": ends, "_scalings": scalings}
+
+
+def infinite_peak(system: System, structure: Structure, stability: PeakResult) -> PeakResult:
+    """The skewed peak, if its fixed blocks come first and `stability` shows that they suffice."""
+    delta, (q, p) = np.zeros(structure.shape[::-1], complex), stability.delta.shape
+    delta[:q, :p] = stability.delta
+    return PeakResult(
+        lower=math.inf,
+        omega=stability.omega,
+        delta=delta,
+        upper_omega=stability.omega,
+        band=stability.band,
+        status="converged",
+        stable=stability.stable,
+        _system=system,
+        _structure=structure,
+        _history=np.zeros((0, 2)),
+        _fault=math.nan,
+        **_unproved(structure),
+    )
 
 
 def _with_last_block_first(system: System, structure: Structure) -> tuple[System, Structure]:
@@ -196,6 +244,7 @@ def _branch_and_bound(
             own,
             own.modes(),
             order.table,
+            *peak.band,
             peak.lower,
             peak.upper,
             peak.upper_omega,

@@ -11,7 +11,7 @@ from .._base._blocks import Complex, Placed, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats, expand_delta
 from .._lti._grid import default_grid
-from .._lti._stability import smoothness, top_frequency
+from .._lti._stability import smoothness
 from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
 from .._matrix._resources import ONE_BLAS_THREAD, is_costly
@@ -220,14 +220,18 @@ class PerturbationSearch:
 
 
 def find_unstable(
-    system: System, structure: Structure, upper: float, known: Perturbation
+    system: System,
+    structure: Structure,
+    band: tuple[float, float],
+    upper: float,
+    known: Perturbation,
 ) -> Perturbation:
     """Search a stable system's ranges for an unstable loop, which shows a peak of at least 1.
 
-    Returns where one of its poles crosses the axis, or else the best that is `known`.
+    Returns where one of its poles crosses the band, or else the best that is `known`.
     """
     with ONE_BLAS_THREAD:
-        found = find_worst_first(system, structure, (0.0, top_frequency(system)), least=1.0)
+        found = find_worst_first(system, structure, band, least=1.0)
     return found if known.lower < found.lower <= upper else known
 
 

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base._blocks import Block, Complex, Full, Structure
-from .._base._errors import BreakdownError, InputError
+from .._base._blocks import Block, Full, Structure
+from .._base._errors import InputError
 from .._base._options import as_float
-from .._lti._connect import close
-from .._lti._system import System, static
+from .._lti._system import System
 
 
 def uncertain_part(system: System, structure: Structure) -> System:
@@ -65,21 +64,3 @@ def with_limit(system: System, uncertainty: Structure, gamma: Any) -> System:
     gamma = checked_limit(gamma, "gamma")
     scale = np.eye(system.shape[1] - uncertainty.shape[1]) / gamma
     return system.wired(right=scale)
-
-
-def disk_problem(loop: System, skew: Any) -> tuple[System, Structure]:
-    """S + (skew − 1)/2·I, with a complex scalar for each channel."""
-    if not abs(as_float(skew)) < 1e6:
-        raise InputError(f"skew must be a real number, usually from -1 to 1; got {skew!r:.40}")
-    p, q = loop.shape
-    if p != q:
-        raise InputError(f"a loop needs as many outputs as inputs, but this has {p} and {q}")
-    # From (r, y) to (e + shift·r, e), where e = r − y.
-    wiring = np.kron([[(1 + float(skew)) / 2, -1], [1, -1]], np.eye(p))
-    try:
-        return close(static(wiring), loop), Structure((Complex(),) * p)
-    except BreakdownError:
-        raise InputError(
-            "the loop is not well posed, and so not stable: I + D is singular, or the closed loop "
-            "overflows; change the gain of the loop, or rescale time"
-        ) from None

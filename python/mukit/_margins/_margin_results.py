@@ -1,18 +1,43 @@
 """What the margins return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
-from .._base._result import WithWorstCase
-from .._base._status import status_from
+from .._base._result import Fields, WithWorstCase
+from .._base._status import decode, is_converged, status_from
 from .._frequency._peak import PeakResult
+from .._frequency._peak_search import is_whole
+from .._frequency._sweep import MuResponse
 from .._lti._stability import just_inside, top_frequency
+from .._lti._system import Timebase
 from .._uncertain import real_system
 from ._drawing import DiskPlots, GainPlots, MarginPlots
+from ._sensitivity import peak_shares, relative
+
+
+def reciprocals(lower: float, upper: float) -> Fields:
+    """The bounds on a margin, from those on μ."""
+    # Rounded down, so that the guarantee survives the division.
+    guaranteed = float(np.nextafter(1 / upper, 0)) if upper else np.inf
+    return {"lower": guaranteed, "upper": 1 / lower if lower else np.inf}
+
+
+def margin_fields(peak: PeakResult, reported: Structure) -> Fields:
+    """The fields that margins share. The blocks that are `reported` are the peak's first."""
+    (p, q), shares = reported.shape, peak_shares(peak)[: len(reported.blocks)]
+    return reciprocals(peak.lower, peak.upper) | {
+        "omega": peak.omega,
+        "delta": peak.delta[:q, :p],
+        "sensitivity": relative(shares, reported),
+        "converged": peak.converged,
+        "peak": peak,
+        "band": peak.band,
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +49,12 @@ class _FromPeak(WithWorstCase):
     sensitivity: Floats
     converged: bool
     peak: PeakResult
+    band: tuple[float, float] = field(default=(0.0, np.inf), kw_only=True)
+
+    def __setstate__(self, state: Fields) -> None:
+        super().__setstate__(state)
+        if "band" not in self.__dict__:  # stored before margins had one
+            self.__dict__["band"] = self.peak.band
 
     @property
     def status(self) -> str:
@@ -37,16 +68,27 @@ class _FromPeak(WithWorstCase):
         Every real system is real at the ends of the axis. A complex `delta` at an end is met just
         inside it, where M differs by about a millionth.
         """
+        delta, omega, timebase = self._inside_the_axis()
+        parts = [(placed.first_copy(delta), placed.order) for placed in self.peak._structure]
+        return real_system(parts[: len(self.sensitivity)], omega, timebase)
+
+    def _inside_the_axis(self) -> tuple[Complexes, float, Timebase]:
         system, top = self.peak._system, top_frequency(self.peak._system)
         low, high = just_inside(system)
-        omega = {0: low, top: high}.get(self.omega, self.omega)
-        parts = [(placed.first_copy(self.delta), placed.order) for placed in self.peak._structure]
-        return real_system(parts[: len(self.sensitivity)], omega, system.timebase)
+        return self.delta, {0: low, top: high}.get(self.omega, self.omega), system.timebase
 
-    def _lines(self, *first: str) -> str:
+    @property
+    def _in_band(self) -> str:
+        """The words that confine a claim to the band, if that leaves any frequency out."""
+        if is_whole(self.band, self.peak._system):
+            return ""
+        return " from {:.6g} to {:.6g} rad/s".format(*self.band)
+
+    def _lines(self, *first: str, last_names: tuple[str, ...] = (), caveat: str = "") -> str:
         lines = list(first)
         if self.delta.any():
             names = [f"block {k}" for k in range(len(self.sensitivity))]
+            names[len(names) - len(last_names) :] = last_names
             if self._legend:
                 own = [element.name for element, count in self._legend.counts if count]
                 names[: len(own)] = own
@@ -59,7 +101,10 @@ class _FromPeak(WithWorstCase):
         if not self.converged:
             cause = "" if self.status == "unknown" else f" ({self.status})"
             lines.append(f"Not converged{cause}: the values hold, but may be loose.")
-        return "\n".join(lines)
+        return "\n".join(filter(None, [*lines, caveat]))
+
+
+_ONLY_IN_BAND = "This holds in that band only: outside it the loop may fail sooner."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +114,8 @@ class Margin(_FromPeak, MarginPlots):
     Attributes
     ----------
     lower : float
-        Guaranteed: every perturbation of a smaller norm is safe. Above 1 the loop is robust.
+        Guaranteed: no perturbation of a smaller norm causes a failure in `band`. If that is the
+        whole axis, they are all safe, and above 1 the loop is robust.
     upper : float
         Attained: the norm of `delta`. Infinite if none was found.
     omega : float
@@ -84,6 +130,8 @@ class Margin(_FromPeak, MarginPlots):
         The percent by which `upper` falls if that block is 1 % larger.
     gamma : float or None
         The limit on the gain; None for a stability margin.
+    band : tuple of two floats
+        The frequencies that were searched, in rad/s.
     converged : bool
         False if `lower` may be looser than the tolerance, or a `gap` was asked for and missed.
     status : str
@@ -94,12 +142,28 @@ class Margin(_FromPeak, MarginPlots):
 
     gamma: float | None
 
+    def _verdict(self) -> str:
+        band = self._in_band
+        if self.gamma is None:
+            if not self.lower > 1:
+                return "Not robustly stable." if self.upper <= 1 else "Not proved robustly stable."
+            return f"No pole reaches the axis{band}." if band else "Robustly stable."
+        # A failure is one of the gain or of stability, and an unstable loop has no finite gain.
+        under = f"under {self.gamma:.6g}{band}"
+        if self.upper == 0:
+            return f"The gain is not {under}, even without uncertainty."
+        if self.upper <= 1:
+            return f"The gain does not stay {under} for all of the uncertainty."
+        if not self.lower > 1:
+            return f"The gain is not proved to stay {under} for all of the uncertainty."
+        if band:
+            return f"The response stays {under}; stability is not proved."
+        return f"Robustly stable with a gain {under}."
+
     def __repr__(self) -> str:
-        goal = "stable" if self.gamma is None else f"stable with a gain under {self.gamma:.6g}"
-        verdict = "Robustly" if self.lower > 1 else "Not proved robustly"
-        verdict = "Not robustly" if self.upper <= 1 else verdict
         attained = f"{self.upper:.6g} attained" if np.isfinite(self.upper) else "no failure found"
-        return self._lines(f"{verdict} {goal}.", f"Margin: {self.lower:.6g} guaranteed, {attained}")
+        margin = f"Margin{self._in_band}: {self.lower:.6g} guaranteed, {attained}"
+        return self._lines(self._verdict(), margin, caveat=self._in_band and _ONLY_IN_BAND)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,13 +187,19 @@ class WorstCaseGain(_FromPeak, GainPlots):
     sensitivity : ndarray with one entry for each uncertainty block
         The percent by which `lower` rises if that block is 1 % larger. If the loop is not proved
         robustly stable, the sensitivity of its stability margin.
+    band : tuple of two floats
+        The frequencies at which the gain counts. A `delta` that destabilises may do so at others.
     converged : bool
         False if `upper` may be looser than the tolerance, or a `gap` was asked for and missed.
     status : str
         Why the search ended: "converged", or else the status of `peak`.
     peak : PeakResult
         The evidence: the peak of skewed μ, or that of robust stability if `upper` is infinite.
+    stability : PeakResult or None
+        For a finite `upper` in a part of the axis, the proof of robust stability over all of it.
     """
+
+    stability: PeakResult | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         if np.isinf(self.lower):
@@ -137,30 +207,74 @@ class WorstCaseGain(_FromPeak, GainPlots):
         limit = f"at most {self.upper:.6g} guaranteed"
         if np.isinf(self.upper):
             limit = "no guarantee, as the loop is not proved robustly stable"
-        return self._lines(f"Worst-case gain: {self.lower:.6g} attained, {limit}")
+        return self._lines(f"Worst-case gain{self._in_band}: {self.lower:.6g} attained, {limit}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DiskMargin(_FromPeak, DiskPlots):
-    """The changes of gain and phase that all channels of a loop tolerate at once.
+    """The changes of gain and phase that a loop tolerates.
 
     Attributes
     ----------
     alpha : float
-        The guaranteed size of the disks; the same as `lower`.
+        The guaranteed size of the disks; the same as `lower`. For an uncertain loop it holds for
+        all values in the ranges, and is 0 unless the loop is proved robustly stable.
     upper : float
-        A size at which `delta` destabilises the loop.
+        A size at which `delta` destabilises the loop; 0 if the model's uncertainty does so alone.
     gain_margin : tuple of two floats
         The least and the greatest factor on the gain that the disks hold.
     phase_margin : float
         The change of phase that they hold, either way, in degrees.
     skew : float
         As given.
-    omega, delta, delta_system, sensitivity, converged, status, peak
-        As for `Margin`, with one block for each channel.
+    at : {"input", "output", "both"} or None
+        Where the disks are; None if a loop was given without a controller.
+    channel : int, pair of ints or None
+        The index of the one channel with a disk, or for "both" those of the input and the output.
+    band : tuple of two floats
+        The frequencies that were searched. `alpha` says nothing of any others.
+    frequencies : ndarray or None
+        For measured data, the only frequencies at which `alpha` holds.
+    assumes_stability : bool
+        True for measured data, from which the stability of the nominal loop cannot be told.
+    worst_case : dict or None
+        For an uncertain loop, the values at which the margin is `upper`, by name.
+    omega, delta, delta_system, sensitivity, converged, status
+        As for `Margin`. The blocks of an uncertain loop come first, and then one for each disk.
+    peak : PeakResult or MuResponse
+        The evidence: the peak of μ, or for data μ at each frequency. The blocks of an uncertain
+        loop are held at size 1 in it.
+    stability : PeakResult or None
+        As for `WorstCaseGain`.
     """
 
+    peak: Any
     skew: float
+    at: str | None = field(default=None, kw_only=True)
+    channel: int | tuple[int, int] | None = field(default=None, kw_only=True)
+    stability: PeakResult | None = field(default=None, kw_only=True)
+    # The place of each disk, in words.
+    _places: tuple[str, ...] = field(default=(), kw_only=True)
+    # Of data, whose peak has no system to tell it.
+    _timebase: Timebase = field(default=None, kw_only=True)
+
+    @property
+    def assumes_stability(self) -> bool:
+        """Whether the stability of the nominal loop was taken on trust."""
+        return isinstance(self.peak, MuResponse)
+
+    @property
+    def frequencies(self) -> Floats | None:
+        """For measured data, the only frequencies at which the margin holds."""
+        return self.peak.omega if self.assumes_stability else None
+
+    @property
+    def status(self) -> str:
+        """Why the search ended."""
+        if not self.assumes_stability:
+            return super().status
+        missed = decode(self.peak._codes[~is_converged(self.peak._codes)])
+        return "converged" if self.converged else next(iter(missed), "unknown")
 
     @property
     def alpha(self) -> float:
@@ -177,14 +291,49 @@ class DiskMargin(_FromPeak, DiskPlots):
     @property
     def phase_margin(self) -> float:
         """The change of phase, in degrees."""
-        size = 2 / self.lower if self.lower else 1e150
-        room = size**2 + 1 - self.skew**2
+        size = 2 / self.lower if self.lower else np.inf
+        room = size * size + 1 - self.skew**2
         return float(np.degrees(2 * np.arcsin(room**-0.5))) if room > 1 else 180.0
 
+    def _inside_the_axis(self) -> tuple[Complexes, float, Timebase]:
+        if self.frequencies is None:
+            return super()._inside_the_axis()
+        delta, omega, dt = self.delta, self.omega, float(self._timebase or 0)
+        inner = self.frequencies[(self.frequencies > 0) & (self.frequencies < np.inf)]
+        low, high = 1e-6 * inner.min(initial=1), 1e6 * inner.max(initial=1)
+        if dt:  # Data may go on past the Nyquist frequency, where the response repeats.
+            angle, high = np.angle(np.exp(1j * omega * dt)), (1 - 1e-6) * np.pi / dt
+            delta, omega = delta.conj() if angle < 0 else delta, abs(angle) / dt
+        return delta, float(np.clip(omega, low, high)), self._timebase
+
+    def _where(self) -> str:
+        if self.channel is not None:
+            return f"at {' and '.join(self._places)} alone, with all other channels closed"
+        if self.at is None:
+            return "in all channels at once"
+        sides = "inputs and outputs" if self.at == "both" else f"{self.at}s"
+        return f"at all {sides} of the plant at once"
+
     def __repr__(self) -> str:
+        is_uncertain = bool(self.peak._structure.fixed)
+        if self.frequencies is None:
+            scope, caveat = self._in_band, self._in_band and _ONLY_IN_BAND
+        else:
+            scope = " at the measured frequencies"
+            caveat = (
+                "This holds only at the frequencies of the data ({} from {:.6g} to {:.6g} rad/s), "
+                "and assumes that the nominal closed loop is stable."
+            ).format(len(self.frequencies), *self.band)
+        title = "Worst-case disk margin" if is_uncertain else "Disk margin"
+        if is_uncertain and self.upper == 0:
+            first = f"{title}: 0, as the loop is not robustly stable"
+            return self._lines(
+                first, last_names=self._places, caveat=caveat * self.assumes_stability
+            )
         least, most = self.gain_margin
-        return self._lines(
-            f"Disk margin: {self.lower:.6g} guaranteed, {self.upper:.6g} attained",
-            f"Gain from {least:.4g} to {most:.4g}, or phase ±{self.phase_margin:.4g}°, "
-            "in all channels at once",
-        )
+        meaning = f"Gain from {least:.4g} to {most:.4g}, or phase ±{self.phase_margin:.4g}°, "
+        meaning += self._where()
+        if is_uncertain and self.lower == 0:
+            meaning = "The loop is not proved robustly stable."
+        first = f"{title}{scope}: {self.lower:.6g} guaranteed, {self.upper:.6g} attained"
+        return self._lines(first, meaning, last_names=self._places, caveat=caveat)

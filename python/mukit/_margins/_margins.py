@@ -1,52 +1,24 @@
 """Stability and performance margins, from certified peaks."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._packed import Complexes
-from .._frequency._effort import Effort, checked_effort
-from .._frequency._peak import PeakResult, solve_peak, warned
-from .._frequency._peak_search import searches_poles_first
+from .._frequency._effort import checked_effort
+from .._frequency._peak_search import checked_band, is_whole
 from .._frequency._refine_peak import PeakSolver
-from .._frequency._worst_frequency import Perturbation, find_unstable
-from .._lti._input import as_analysed, as_system
+from .._lti._input import as_analysed
 from .._lti._stability import require_stable
 from .._lti._system import System
 from .._uncertain import accepts_model
-from ._loops import disk_problem, split_performance, uncertain_part, with_limit
-from ._margin_results import DiskMargin, Margin, WorstCaseGain
-from ._sensitivity import block_shares
+from ._loops import split_performance, uncertain_part, with_limit
+from ._margin_results import Margin, WorstCaseGain, margin_fields
+from ._sensitivity import peak_shares
 
 _NOMINAL = "the nominal loop"
-
-
-def _margin_fields(peak: PeakResult, uncertainty: Structure) -> dict[str, Any]:
-    """The fields that margins share. The blocks of the uncertainty are the peak's first."""
-    p, q = uncertainty.shape
-    shares = block_shares(peak._system, peak._structure, peak.omega, peak.delta)
-    shares = shares[: len(uncertainty.blocks)]
-    return {
-        # Rounded down, so that the guarantee survives the division.
-        "lower": float(np.nextafter(1 / peak.upper, 0)) if peak.upper else np.inf,
-        "upper": 1 / peak.lower if peak.lower else np.inf,
-        "omega": peak.omega,
-        "delta": peak.delta[:q, :p],
-        "sensitivity": shares / (shares.sum() or 1),
-        "converged": peak.converged,
-        "peak": peak,
-    }
-
-
-def _with_poles(peak: PeakResult, effort: Effort) -> PeakResult:
-    """If the peak leaves robust stability open, a search among the poles may settle it."""
-    if not peak.lower < 1 <= peak.upper or searches_poles_first(peak._structure, effort):
-        return peak
-    known = Perturbation(peak.lower, peak.omega, peak.delta)
-    found = find_unstable(peak._system, peak._structure, peak.upper, known)
-    return replace(peak, **found._asdict())
 
 
 @accepts_model("stability")
@@ -54,6 +26,7 @@ def robust_stability(
     sys: Any,
     blocks: BlocksLike | None = None,
     *,
+    band: Sequence[float] | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     tol: float = 1e-4,
@@ -71,6 +44,9 @@ def robust_stability(
         Stable, and as for `peak_mu`. Its first channels meet the blocks; others are ignored.
     blocks : sequence
         The diagonal blocks of Δ, as for `mu`. A model brings its own.
+    band : pair of floats, optional
+        The frequencies to search, in rad/s; by default all. `lower` then says only that no pole
+        crosses the axis in this band. A smaller Δ may destabilise the loop outside it.
     gap : float, optional
         Split the real parameters and frequency until ``upper ≤ (1 + gap)·lower``, as `refine_mu`
         does for a matrix. The evidence is then in ``peak.boxes``.
@@ -107,8 +83,9 @@ def robust_stability(
     structure = as_structure(blocks)
     system = uncertain_part(as_analysed(sys, for_stability=True), structure)
     require_stable(system, _NOMINAL)
-    peak = _with_poles(PeakSolver(effort, gap, time_limit).peak(system, structure), effort)
-    return Margin(**_margin_fields(peak, structure), gamma=None)
+    solver = PeakSolver(effort, gap, time_limit)
+    peak = solver.with_poles(solver.peak(system, structure, checked_band(band, system)))
+    return Margin(**margin_fields(peak, structure), gamma=None)
 
 
 @accepts_model("performance")
@@ -117,6 +94,7 @@ def robust_performance(
     blocks: BlocksLike | None = None,
     gamma: float = 1.0,
     *,
+    band: Sequence[float] | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     tol: float = 1e-4,
@@ -139,6 +117,9 @@ def robust_performance(
         model brings its own.
     gamma : float
         The limit on the gain.
+    band : pair of floats, optional
+        The frequencies to search, in rad/s; by default all. `lower` then says nothing of the gain
+        outside this band, nor of a pole that crosses the axis there.
     gap, time_limit, enough
         As for `robust_stability`.
     tol, progress, threads
@@ -169,8 +150,8 @@ def robust_performance(
     require_stable(system, _NOMINAL)
     structure = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
     limited = with_limit(system, uncertainty, gamma)
-    peak = PeakSolver(effort, gap, time_limit).peak(limited, structure)
-    return Margin(**_margin_fields(peak, uncertainty), gamma=float(gamma))
+    peak = PeakSolver(effort, gap, time_limit).peak(limited, structure, checked_band(band, system))
+    return Margin(**margin_fields(peak, uncertainty), gamma=float(gamma))
 
 
 @accepts_model("performance")
@@ -178,6 +159,7 @@ def worst_case_gain(
     sys: Any,
     blocks: BlocksLike | None = None,
     *,
+    band: Sequence[float] | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     tol: float = 1e-4,
@@ -193,6 +175,9 @@ def worst_case_gain(
     ----------
     sys, blocks
         As for `robust_performance`.
+    band : pair of floats, optional
+        The frequencies at which the gain counts, in rad/s; by default all. Stability is still
+        judged at all frequencies, since an unstable loop has no finite gain in any band.
     gap, time_limit
         As for `robust_stability`.
     enough : float, optional
@@ -223,34 +208,31 @@ def worst_case_gain(
     system = as_analysed(sys, for_stability=True)
     uncertainty, performance = split_performance(system, as_structure(blocks))
     require_stable(system, _NOMINAL)
-    inner = uncertain_part(system, uncertainty)
-    solver = PeakSolver(effort, gap, time_limit)
-    stability = _with_poles(solver.stability(inner, uncertainty), effort)
+    ends, solver = checked_band(band, system), PeakSolver(effort, gap, time_limit)
+    stability = solver.stability(uncertain_part(system, uncertainty), uncertainty)
     if stability.lower >= 1:
-        fields = _margin_fields(stability, uncertainty)
-        fields.update(lower=np.inf, upper=np.inf, converged=True)
+        fields = margin_fields(stability, uncertainty)
+        fields.update(lower=np.inf, upper=np.inf, converged=True, band=ends)
         return WorstCaseGain(**fields)
 
     count, (p, q) = len(uncertainty.blocks), uncertainty.shape
     structure = Structure((*uncertainty.blocks, performance), frozenset(range(count)))
-    peak = solver.peak(system, structure, stability)
+    peak = solver.peak(system, structure, ends, stability)
+    omega, delta = peak.omega, peak.delta[:q, :p]
     if np.isfinite(peak.upper):
-        shares = block_shares(system, structure, peak.omega, peak.delta)
-        delta = peak.delta[:q, :p]
-        lower = min(_gain(system, peak.omega, delta), peak.upper)
-        sensitivity = shares[:count] / (shares[count] or 1)
-        return WorstCaseGain(
-            lower, peak.upper, peak.omega, delta, sensitivity, peak.converged, peak
-        )
+        shares = peak_shares(peak)
+        lower = min(_gain(system, omega, delta), peak.upper)
+        found = lower, peak.upper, omega, delta, shares[:count] / (shares[count] or 1)
+        needed = None if is_whole(ends, system) else stability
+        return WorstCaseGain(*found, peak.converged, peak, band=ends, stability=needed)
     # Neither proved stable nor shown unstable. The worst perturbation for stability, shrunk to
     # norm 1, may give a higher gain than the one that the search found.
-    omega, delta = peak.omega, peak.delta[:q, :p]
     lower = np.inf if np.isinf(peak.lower) else _gain(system, omega, delta)
-    shrunk = stability.delta * stability.lower
-    if (gain := _gain(system, stability.omega, shrunk)) > lower:
-        lower, omega, delta = gain, stability.omega, shrunk
-    sensitivity = _margin_fields(stability, uncertainty)["sensitivity"]
-    return WorstCaseGain(lower, np.inf, omega, delta, sensitivity, peak.converged, stability)
+    shrunk, nearest = stability.delta * stability.lower, float(np.clip(stability.omega, *ends))
+    if (gain := _gain(system, nearest, shrunk)) > lower:
+        lower, omega, delta = gain, nearest, shrunk
+    found = lower, np.inf, omega, delta, margin_fields(stability, uncertainty)["sensitivity"]
+    return WorstCaseGain(*found, peak.converged, stability, band=ends)
 
 
 def _gain(system: System, omega: float, delta: Complexes) -> float:
@@ -261,55 +243,3 @@ def _gain(system: System, omega: float, delta: Complexes) -> float:
     except np.linalg.LinAlgError:
         return np.inf
     return float(np.linalg.norm(m[p:, q:] + m[p:, :q] @ delta @ inner, 2))
-
-
-def disk_margin(
-    loop: Any,
-    *,
-    skew: float = 0.0,
-    tol: float = 1e-4,
-    progress: bool = False,
-    enough: float | None = None,
-    time_limit: float | None = None,
-    threads: int | None = None,
-) -> DiskMargin:
-    """Find the changes of gain and phase that all channels of a loop tolerate at once.
-
-    Each channel is multiplied by ``(1 + (1 − skew)·δ/2) / (1 − (1 + skew)·δ/2)`` with its own
-    complex δ. The loop is stable for all |δ| < α, where ``1/α = sup μ(S + (skew − 1)/2·I)`` and
-    ``S = (I + L)⁻¹``.
-
-    Parameters
-    ----------
-    loop : system
-        The square open loop L, to be closed by negative feedback. It need not be stable itself.
-    skew : float
-        0 treats a rise and a fall of gain alike; 1 gives the margin of S, and −1 that of I − S.
-    enough, time_limit
-        As for `robust_stability`.
-    tol, progress, threads
-        As for `peak_mu`.
-
-    Returns
-    -------
-    DiskMargin
-        `alpha`, with the `gain_margin` (a range of factors) and the `phase_margin` (in degrees)
-        that it guarantees.
-
-    Raises
-    ------
-    MukitError
-        If the closed loop is not stable, or the loop is not square.
-
-    Examples
-    --------
-    >>> import control
-    >>> margin = mukit.disk_margin(control.tf(25, [1, 10, 10, 10]))
-    >>> print(f"{margin.alpha:.3f}, ±{margin.phase_margin:.1f}°")
-    0.458, ±25.8°
-    """
-    effort = checked_effort(tol, enough, time_limit, threads, progress, is_margin=True)
-    system, structure = disk_problem(as_system(loop), skew)
-    require_stable(system, "the closed loop")
-    peak = warned(solve_peak(system, structure, effort))
-    return DiskMargin(**_margin_fields(peak, structure), skew=float(skew))

@@ -12,12 +12,13 @@ from .._base._errors import InputError
 from .._base._packed import Complexes
 from .._frequency._norm import NormResult
 from .._frequency._peak import PeakResult
+from .._frequency._peak_search import is_whole
 from .._frequency._refine_peak import RefinedPeak
 from .._frequency._sweep import MuResponse
-from .._lti._input import as_analysed, as_swept, as_system
+from .._lti._input import as_analysed, as_swept
 from .._lti._stability import top_frequency
 from .._lti._system import System
-from .._margins._loops import disk_problem, split_performance, uncertain_part, with_limit
+from .._margins._loops import split_performance, uncertain_part, with_limit
 from .._margins._margin_results import DiskMargin, Margin, WorstCaseGain
 from .._matrix._batch import Matrices
 from .._matrix._bounds import MuResult
@@ -33,7 +34,7 @@ def faults(result: Any, problem: Any, structure: Structure | None) -> Iterator[s
     raise NotImplementedError
 
 
-def _each_matrix(
+def each_matrix(
     result: MuResult, matrices: Iterator[Complexes], structure: Structure
 ) -> Iterator[str]:
     """One at a time, since a whole batch of large matrices would not fit in memory."""
@@ -51,7 +52,7 @@ def _(result: MuResult, problem: Any, structure: Structure | None) -> Iterator[s
     given = Matrices(problem, structure)
     if given.batch_shape != (shape := np.shape(result.upper)):
         raise InputError(f"the result is for a batch of shape {shape}, not {given.batch_shape}")
-    return _each_matrix(result, (given.slab(k, k + 1)[0] for k in range(given.count)), structure)
+    return each_matrix(result, (given.slab(k, k + 1)[0] for k in range(given.count)), structure)
 
 
 @faults.register
@@ -65,7 +66,7 @@ def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator
         check_fit(system.shape, structure)
         yield from _faithful.of_system(problem, system, omega)
         matrices = (response(system, w) for w in omega)
-    yield from _each_matrix(result, matrices, structure)
+    yield from each_matrix(result, matrices, structure)
 
 
 @faults.register
@@ -121,16 +122,47 @@ def _(result: NormResult, problem: Any, structure: Structure | None) -> Iterator
     yield from _frequency.gain(system, result.value * (1 + result.tol))
 
 
-def _margin(result: Margin | DiskMargin, system: System, structure: Structure) -> Iterator[str]:
+def reciprocals(result: Margin | DiskMargin, lower: float, upper: float) -> Iterator[str]:
+    """A margin claims no more than these bounds on μ allow."""
+    if not result.lower >= 0 or (result.lower and upper and not result.lower * upper <= 1 + 1e-15):
+        yield "the guaranteed margin is above the reciprocal of its peak"
+    if not result.upper >= (1 - 1e-15) * (1 / lower if lower else np.inf):
+        yield "the attained margin is under the reciprocal of its peak"
+
+
+def _band(result: Margin | DiskMargin | WorstCaseGain, system: System) -> tuple[float, float]:
+    """The frequencies that a result speaks of. If its band makes no sense, that is all of them."""
+    (low, high), top = result.band, top_frequency(system)
+    # Its text judges the band by its own system, whose axis may be shorter than the user's.
+    if is_whole(result.band, result.peak._system) or not 0 <= low < min(high, top):
+        return 0.0, top
+    return low, min(high, top)
+
+
+def of_margin(
+    result: Margin | DiskMargin, system: System, structure: Structure, anywhere: bool = False
+) -> Iterator[str]:
+    """Both values hold in the result's band, or the attained one `anywhere`."""
     peak, (q, p) = result.peak, result.delta.shape
     yield from _frequency.stability(system)
-    if result.lower and peak.upper and not result.lower * peak.upper <= 1 + 1e-15:
-        yield "the guaranteed margin is above the reciprocal of its peak"
-    if not result.upper >= (1 - 1e-15) * (1 / peak.lower if peak.lower else np.inf):
-        yield "the attained margin is under the reciprocal of its peak"
+    yield from reciprocals(result, peak.lower, peak.upper)
     if result.omega != peak.omega or not np.array_equal(result.delta, peak.delta[:q, :p]):
         yield "the perturbation is not that of the peak"
-    yield from of_peak(peak, system, structure, (0, top_frequency(system)))
+    band = (0, top_frequency(system)) if anywhere else _band(result, system)
+    yield from of_peak(peak, system, structure, band)
+
+
+def robustly_stable(
+    result: DiskMargin | WorstCaseGain, system: System, uncertainty: Structure
+) -> Iterator[str]:
+    """A bound on skewed μ in a part of the axis needs a proof of stability over all of it."""
+    if is_whole(_band(result, system), system):
+        return
+    proof, inner = result.stability, uncertain_part(system, uncertainty)
+    if proof is None or not proof.upper < 1:
+        yield "the loop is not proved robustly stable outside the band"
+    else:
+        yield from _upper_of_peak(proof, inner, uncertainty, proof.upper, (0, top_frequency(inner)))
 
 
 @faults.register
@@ -139,19 +171,11 @@ def _(result: Margin, problem: Any, structure: Structure | None) -> Iterator[str
     yield from _faithful.of_system(problem, system, result.omega)
     structure = structure or Structure(result.peak._structure.blocks)
     if result.gamma is None:
-        yield from _margin(result, uncertain_part(system, structure), structure)
+        yield from of_margin(result, uncertain_part(system, structure), structure)
         return
     uncertainty, performance = split_performance(system, structure)
     whole = Structure((*uncertainty.blocks, performance), frozenset({len(uncertainty.blocks)}))
-    yield from _margin(result, with_limit(system, uncertainty, result.gamma), whole)
-
-
-@faults.register
-def _(result: DiskMargin, problem: Any, structure: Structure | None) -> Iterator[str]:
-    loop = as_system(problem, quiet=True)
-    system, structure = disk_problem(loop, result.skew)
-    yield from _faithful.of_loop(problem, loop, system, result.skew, result.omega)
-    yield from _margin(result, system, structure)
+    yield from of_margin(result, with_limit(system, uncertainty, result.gamma), whole)
 
 
 def attained_gain(result: WorstCaseGain, system: System, uncertainty: Structure) -> Iterator[str]:
@@ -177,6 +201,10 @@ def _(result: WorstCaseGain, problem: Any, structure: Structure | None) -> Itera
     uncertainty, performance = split_performance(system, structure)
     whole = Structure((*uncertainty.blocks, performance), frozenset(range(len(uncertainty.blocks))))
     yield from _frequency.stability(system)
-    band = 0, top_frequency(system)
+    band = _band(result, system)
     yield from _upper_of_peak(result.peak, system, whole, result.upper, band)
+    if result.upper < np.inf:
+        yield from robustly_stable(result, system, uncertainty)
+    if result.lower < np.inf and not band[0] <= result.omega <= band[1]:
+        yield "the critical frequency is outside the band"
     yield from attained_gain(result, system, uncertainty)

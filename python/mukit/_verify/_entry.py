@@ -14,13 +14,14 @@ from .._design.tune._result import TuneResult
 from .._frequency._norm import NormResult
 from .._margins._margin_results import DiskMargin, WorstCaseGain
 from .._uncertain import UncertainModel, accepts_model
-from . import _designs, _faithful, _iqc, _moments
+from . import _designs, _disks, _faithful, _iqc, _moments
 from ._claims import faults
 from ._verdict import Verdict
 
 if TYPE_CHECKING:
     from ..lmi import MultiplierClass
 
+faults.register(DiskMargin, _disks.of_result)
 faults.register(HinfResult, _designs.of_hinf)
 faults.register(MuSynthesisResult, _designs.of_robust)
 faults.register(ReductionResult, _designs.of_robust)
@@ -47,6 +48,9 @@ def verify(
     tested at and between the eigenvalues of a Hamiltonian matrix. An infinite norm needs a pole
     that is unstable, or that a change of 1e-12 in each entry of A, relatively, can make so.
 
+    A margin is checked over its `band`, and that of measured data at each of their frequencies in
+    it. A worst-case gain or disk margin in a part of the axis also needs its proof of `stability`.
+
     For a design, the loop is closed anew from the plant and `controller`. It must be stable, and
     have the response of the loop whose peak or norm is then checked. A moment certificate is
     multiplied out. An IQC multiplier must meet its inequality at all frequencies, and suit constant
@@ -57,9 +61,10 @@ def verify(
     result : result of an analysis or a design
         From `mu`, `mu_response`, `hinf_norm`, `peak_mu`, a margin, `refine_mu`, `hinf_synthesis`,
         `mu_synthesis`, `reduce_controller`, `tune`, or a function of `mukit.lmi`.
-    problem : matrices, system, UncertainModel, Goal or sequence of Goal
+    problem : matrices, system, data, UncertainModel, Goal or sequence of Goal
         What the analysis was given, or the plant of a design. For `tune`, its goals in the order of
-        `peaks`: the constraints, and then those of the cost.
+        `peaks`: the constraints, and then those of the cost. For the disk margin of a plant and a
+        controller, the pair ``(plant, controller)``.
     blocks : sequence or MultiplierClass, optional
         The blocks to check against. By default, those that the result records. An `IqcMargin`
         records none, so give the blocks or the class that `lmi.iqc_margin` was given, if any.
@@ -88,7 +93,7 @@ def verify(
     if isinstance(problem, UncertainModel) and not isinstance(result, DiskMargin | TuneResult):
         peak = float(np.max(getattr(getattr(result, "peak", result), "upper", 1), initial=0))
         as_written = _faithful.of_model(problem, getattr(result, "omega", ()), 1 / (peak or 1))
-        # A norm, like a disk margin, takes a model only as a plain system.
+        # A norm takes a model only as a plain system.
         if not isinstance(result, NormResult | HinfResult):
             problem, blocks = _pulled_apart(result, problem, blocks)
     is_class = check is _iqc.of_result and is_instance(blocks, "mukit.lmi", "MultiplierClass")

@@ -4,7 +4,8 @@ Each check yields what is wrong. The two are compared on a grid over the dynamic
 resonances, and at a result's critical frequencies.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from .._base._packed import Complexes, Floats
 from .._lti._crossings import split_point
 from .._lti._grid import corner_frequencies, logarithmic
 from .._lti._stability import in_s_plane, top_frequency
-from .._lti._system import System
+from .._lti._system import System, Timebase, common_timebase
 from .._uncertain import UncertainModel
-from .._uncertain._elements import Parameter
-from .._uncertain._recipe import Recipe, recipe_of
+from .._uncertain._elements import Element, Parameter
+from .._uncertain._recipe import recipe_of
 from .._uncertain._values import separated
 from ._response import response
 from ._written import evaluated
@@ -29,50 +30,53 @@ _MOST_POINTS, _MOST_RESONANCES = 24, 8
 
 def of_system(given: Any, analysed: System, critical: Any) -> Iterator[str]:
     """The user's M was realised faithfully. A model is checked by `of_model`."""
-    recipe = None if isinstance(given, UncertainModel) else _recipe(given, analysed)
+    is_matrices = isinstance(given, UncertainModel | tuple | list | System)
+    recipe = None if is_matrices else recipe_of(given)
     if recipe and recipe.operation != "matrices":
         yield from _compare(analysed, critical, lambda m, at: (m, evaluated(recipe, at, {})))
 
 
-def of_loop(
-    given: Any, loop: System, analysed: System, skew: float, critical: Any
+def of_model(
+    model: UncertainModel, critical: Any, margin: float, dt: Timebase = None
 ) -> Iterator[str]:
-    """The system behind a disk margin is S + (skew − 1)/2 for the user's open loop."""
-    recipe, eye = _recipe(given, loop), np.eye(loop.shape[0])
-    if recipe is None:
-        return
-
-    def pair(m: Complexes, points: Any) -> tuple[Complexes, Any]:
-        written = evaluated(recipe, points, _centres(given))
-        return m - (skew - 1) / 2 * eye, np.linalg.inv(eye + written)
-
-    yield from _compare(analysed, critical, pair)
+    """M, closed by Δ, is the model as it was written. `dt` settles a timebase that is open."""
+    if recipe := model._expression.recipe:
+        lft, legend = separated(model._expression, own=True, complete=True)
+        m = lft.timed(common_timebase(model.dt, dt))
+        yield from of_closed(m, legend.counts, partial(evaluated, recipe), critical, margin)
 
 
-def of_model(model: UncertainModel, critical: Any, margin: float) -> Iterator[str]:
-    """M, closed by Δ, is the model as it was written: for Δ = 0, and two that are arbitrary."""
-    recipe = model._expression.recipe
-    if recipe is None:
-        return
-    lft, legend = separated(model._expression, own=True, complete=True)
-    (p, q), random = lft.width, np.random.default_rng(0)
+def of_closed(
+    g: System,
+    counts: Sequence[tuple[Element, int]],
+    written: Callable[[Any, dict[str, Any]], Complexes],
+    critical: Any,
+    margin: float,
+    less: Any = 0,
+) -> Iterator[str]:
+    """Closed by Δ, and `less` a constant, g is as `written`: for Δ = 0, and two that are arbitrary.
+
+    Δ has so many copies of each element, and is up to half as large as the `margin`.
+    """
+    shapes = [(1, 1) if isinstance(e, Parameter) else e.shape for e, _ in counts]
+    q, p = np.array([n for _, n in counts], int) @ np.array(shapes, int).reshape(-1, 2)
+    random = np.random.default_rng(0)
     sizes = np.reshape([0, 0.5, np.clip(margin / 2, 1e-3, 1e3)], (-1, 1, 1, 1))
     delta, values, row, col = np.zeros((len(sizes), 1, q, p)), {}, 0, 0
-    for element, count in legend.counts:
-        rows, cols = shape = (1, 1) if isinstance(element, Parameter) else element.shape
+    for (element, count), shape in zip(counts, shapes, strict=True):
         part = sizes * random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape) / max(shape)
         if isinstance(element, Parameter):
             values[element.name] = element.physical(part)
         else:
             values[element.name] = element.bound * part
         for _ in range(count):
-            delta[..., row : (row := row + rows), col : (col := col + cols)] = part
+            delta[..., row : (row := row + shape[0]), col : (col := col + shape[1])] = part
 
     def pair(m: Complexes, points: Any) -> tuple[Complexes, Complexes]:
         inner = np.linalg.solve(np.eye(p) - m[:, :p, :q] @ delta, m[None, :, :p, q:])
-        return m[:, p:, q:] + m[:, p:, :q] @ delta @ inner, evaluated(recipe, points, values)
+        return m[:, p:, q:] - less + m[:, p:, :q] @ delta @ inner, written(points, values)
 
-    yield from _compare(lft.timed(model.dt), critical, pair)
+    yield from _compare(g, critical, pair)
 
 
 def of_closed_loop(loop: System, certified: System, plant: System, critical: Any) -> Iterator[str]:
@@ -85,20 +89,6 @@ def of_closed_loop(loop: System, certified: System, plant: System, critical: Any
         found = _difference(omega, np.where(abs(ours - theirs) <= noise, theirs, ours), theirs)
     if found:
         yield f"the certified loop differs from the one that the controller closes, {found}"
-
-
-def _recipe(given: Any, read: System) -> Recipe | None:
-    if isinstance(given, UncertainModel):
-        return given._expression.recipe
-    if isinstance(given, tuple | list | System):
-        return Recipe("matrices", (), (read.a, read.b, read.c, read.d))
-    return recipe_of(given)
-
-
-def _centres(given: Any) -> dict[str, Any]:
-    """Values for uncertainties that have cancelled."""
-    elements = given._expression.elements if isinstance(given, UncertainModel) else {}
-    return {name: getattr(element, "centre", 0.0) for name, element in elements.items()}
 
 
 def _probes(g: System, critical: Any) -> Floats:

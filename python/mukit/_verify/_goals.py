@@ -8,6 +8,7 @@ from .._base._blocks import Block, Real, Structure
 from .._base._packed import Floats
 from .._design.tune._goal import Goal
 from .._design.tune._result import GoalOutcome
+from .._frequency._peak_search import is_whole
 from .._lti._system import System, system
 from . import _frequency
 from ._claims import faults
@@ -31,6 +32,9 @@ def of_outcome(outcome: GoalOutcome, goal: Goal, loop: System) -> Iterator[str]:
     for scenario in scenarios:
         yield from _of_scenario(outcome, goal, _at(loop, structure, scenario))
     if outcome.proved and structure:
+        proofs = filter(None, [outcome.stability, *outcome.evidence])
+        if not all(is_whole(proof.band, proof.peak._system) for proof in proofs):
+            yield "a proof leaves some frequencies out"
         if outcome.stability is None or not outcome.stability.lower >= 1:
             yield "it is given as proved, but stability is not"
         yield from _of_proof(outcome, goal, structure)
