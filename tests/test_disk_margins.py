@@ -154,7 +154,7 @@ def test_verify_sees_a_loop_that_was_wired_wrongly(monkeypatch):
     g, c = random_pair(2, 2, 2)
     opened = _disk_loops._open_loop
     monkeypatch.setattr(_disk_loops, "_open_loop", lambda parts, at: opened(parts[::-1], at))
-    for pair in ((g, c), (g * (k / 2), c)):
+    for pair in ((g, c), (g * (k / 2), c), (control.frd(g, [1, 2]), c)):
         assert "differs" in repr(mukit.verify(disk_margin(*pair), pair))
 
 
@@ -275,6 +275,33 @@ def test_measured_data_under_an_uncertain_controller():
     assert "not robustly stable" in repr(margin) and "assumes" in repr(margin)
 
 
+def test_a_model_that_holds_data_and_shares_a_parameter_with_its_controller():
+    omega = np.linspace(0.5, 2, 16)
+    plant, values = k * control.frd(LOOP, omega), 1.3**2 * LOOP(1j * omega)
+    for problem, given in (((plant, k), (plant, k)), (loop := plant * k, [loop])):
+        margin = disk_margin(*given)
+        assert margin.alpha == pytest.approx(single_loop_margin(1 / (1 + values)), rel=1e-3)
+        assert holds(margin, problem)
+    closed = plant.feedback()
+    assert mukit.verify(sweep := mukit.mu_response(closed, [mukit.Full(1)]), closed)
+    assert not mukit.verify(sweep, 1.1 * closed)
+
+
+def test_data_at_a_pole_of_the_controller():
+    omega = np.array([0, 0.5, 1, 2])
+    pair = control.frd(1 / (1j * omega + 1) ** 2, omega), control.ss(1 / s)
+    z = 1j * omega
+    margin = disk_margin(*pair)
+    exact = single_loop_margin(z / (z + 1 / (z + 1) ** 2))
+    assert margin.alpha == pytest.approx(exact, rel=2e-4) and holds(margin, pair)
+
+
+def test_the_names_of_a_model():
+    plant = mukit.uncertain.named(k * SATELLITE, ["a", "b"], ["c", "d"])
+    margin = disk_margin(plant, 1, channel="b")
+    assert margin.channel == 1 and "at input b alone" in repr(margin)
+
+
 DATA = control.frd(LOOP, [1, 2])
 
 
@@ -300,11 +327,10 @@ DATA = control.frd(LOOP, [1, 2])
         ((4 * k * LOOP,), {}, "nominal closed loop is not stable"),
         ((DATA,), {"gap": 0.1}, "no gap"),
         ((DATA,), {"band": (3, 4)}, "widen the band"),
-        ((DATA, control.frd(LOOP, [1, 3])), {}, "different frequencies"),
-        ((DATA, 1 / (s**2 + 4)), {}, "pole at 2 rad/s"),
+        ((DATA, control.frd(LOOP, [1, 3])), {}, "same frequencies"),
         ((DATA, control.tf(1, [1, 0], 0.1)), {}, "timebase"),
-        ((control.frd([1, -1], [1, 2]),), {}, "singular at 2 rad/s"),
-        ((control.frd([1, np.nan], [1, 2]),), {}, "not finite at 2 rad/s"),
+        ((control.frd([1, -1], [1, 2]),), {}, "pole at omega = 2 rad/s"),
+        ((control.frd([1, np.nan], [1, 2]),), {}, "must be finite"),
     ],
 )
 def test_bad_input(given, options, message):

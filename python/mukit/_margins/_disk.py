@@ -13,7 +13,7 @@ from .._lti._stability import require_stable
 from .._lti._system import System
 from .._uncertain._accept import with_names
 from ._disk_data import measured_fields
-from ._disk_loops import checked_loop, disk_problem
+from ._disk_loops import checked_loop, disk_problem, measured_problem
 from ._loops import uncertain_part
 from ._margin_results import DiskMargin, margin_fields
 
@@ -102,17 +102,18 @@ def disk_margin(
     if not checked.is_measured:
         solver = PeakSolver(effort, gap, time_limit)
         system, structure, legend = disk_problem(checked)
-        require_stable(system, "the nominal closed loop" if legend else "the closed loop")
+        require_stable(system, "the nominal closed loop" if structure.fixed else "the closed loop")
         fields = _proved_fields(system, structure, checked_band(band, system), solver)
     elif gap is None:
-        fields, legend = measured_fields(checked, band, effort)
+        data, structure, legend = measured_problem(checked)
+        fields = measured_fields(data, structure, band, effort)
     else:
         raise InputError("measured data take no gap, since nothing is split for them; use tol")
     place, index, _, words = checked.places
     # The disks of a plain loop are its only blocks, and go by their numbers.
-    words = words if place or legend or index is not None else ()
+    words = words if place or structure.fixed or index is not None else ()
     margin = DiskMargin(**fields, skew=checked.skew, at=place, channel=index, _places=words)
-    return with_names(margin, legend) if legend else margin
+    return with_names(margin, legend) if structure.fixed else margin
 
 
 def _proved_fields(

@@ -11,14 +11,15 @@ from .._base._blocks import Block, Complex, Structure
 from .._base._errors import BreakdownError, InputError
 from .._base._options import as_float
 from .._lti._input import as_system
+from .._lti._labels import labels_of
 from .._lti._system import System
 from .._uncertain import UncertainModel
 from .._uncertain._expression import Expression, joined
 from .._uncertain._lft import Lft, appended, certain, closed, constant, series
-from .._uncertain._model import expression
+from .._uncertain._operands import expression
 from .._uncertain._recipe import Recipe, recipe_of
 from .._uncertain._reduction import reduced
-from .._uncertain._values import Legend, separated
+from .._uncertain._values import Legend, decomposed, separated
 from ._disk_places import Places, checked_places
 
 _ILL_POSED = (
@@ -28,26 +29,21 @@ _ILL_POSED = (
 
 
 class DiskLoop(NamedTuple):
-    """The user's arguments, checked. Each of the `parts` is an `Expression`, or data as given."""
+    """The user's arguments, checked. `parts` is the loop alone, or the plant and the controller."""
 
-    parts: list[Any]
+    parts: list[Expression]
     places: Places
     skew: float
 
     @property
     def is_measured(self) -> bool:
         """Whether the loop is known at some frequencies only."""
-        return any(map(is_data, self.parts))
+        return any(part.data for part in self.parts)
 
     def structure(self, blocks: Sequence[Block]) -> Structure:
         """These blocks, held at size 1, and then a complex scalar for each disk."""
         disks = [Complex()] * len(self.places.indices)
         return Structure((*blocks, *disks), frozenset(range(len(blocks))))
-
-
-def is_data(part: Any) -> bool:
-    """Whether a part of a loop is a measured response."""
-    return is_instance(part, "control", "FrequencyResponseData")
 
 
 def checked_loop(
@@ -57,35 +53,29 @@ def checked_loop(
     if not abs(as_float(skew)) < 1e6:
         raise InputError(f"skew must be a real number, usually from -1 to 1; got {skew!r:.40}")
     parts = [_part(given[0], quiet, is_whole_loop=len(given) == 1)]
-    p, q = _shape(parts[0])
+    p, q = parts[0].shape
     for controller in given[1:]:
         if isinstance(controller, numbers.Number) and p == q:
             controller = np.diag([controller] * p)
         parts.append(_part(controller, quiet, column=p == 1))
-    places = checked_places(given, [_shape(part) for part in parts], at, channel)
-    return DiskLoop(parts, places, float(skew))
+    return DiskLoop(parts, checked_places(parts, at, channel), float(skew))
 
 
-def _shape(part: Any) -> tuple[int, int]:
-    return (part.noutputs, part.ninputs) if is_data(part) else part.shape
-
-
-def _part(given: Any, quiet: bool, is_whole_loop: bool = False, column: bool = False) -> Any:
+def _part(given: Any, quiet: bool, is_whole_loop: bool = False, column: bool = False) -> Expression:
     """With all its poles. A factor of the loop may be improper, or a constant."""
-    if is_data(given):
-        return given
+    is_data = is_instance(given, "control", "FrequencyResponseData")
     is_constant = isinstance(given, numbers.Number | np.ndarray | list) and not is_whole_loop
-    if is_constant or isinstance(given, UncertainModel):
+    if is_constant or is_data or isinstance(given, UncertainModel):
         return expression(given, column)
     g = as_system(given, improper=not is_whole_loop, quiet=quiet)
     is_plain = isinstance(given, tuple | list | System)
     recipe = Recipe("matrices", (), (g.a, g.b, g.c, g.d)) if is_plain else recipe_of(given)
-    return Expression(certain(g), {}, g.timebase, recipe)
+    return Expression(certain(g), {}, g.timebase, recipe, labels_of(given))
 
 
-def disk_problem(loop: DiskLoop) -> tuple[System, Structure, Legend | None]:
-    """S + (skew − 1)/2·I at the disks, after the channels of any uncertainty. No state is lost."""
-    (elements, dt), legend = joined(loop.parts), None
+def _closed_loop(loop: DiskLoop) -> Expression:
+    """S + (skew − 1)/2·I at the disks, with all other channels closed. No state is lost."""
+    elements, dt = joined(loop.parts)
     try:
         opened = _open_loop([part.lft.enclosed() for part in loop.parts], loop.places.at)
         eye = np.eye(opened.shape[0])
@@ -93,10 +83,21 @@ def disk_problem(loop: DiskLoop) -> tuple[System, Structure, Legend | None]:
         # From (r, y) to (e + shift·r, e), where e = r − y, and r is zero but at the disks.
         wiring = np.block([[(1 + loop.skew) / 2 * pick @ pick.T, -pick], [pick.T, -eye]])
         m = closed(constant(wiring), opened)
-        if m.channels:
-            m, legend = separated(Expression(reduced(m), elements, dt), own=True)
     except BreakdownError:
         raise InputError(_ILL_POSED) from None
+    return Expression(reduced(m) if m.channels else m, elements, dt)
+
+
+def measured_problem(loop: DiskLoop) -> tuple[Any, Structure, Legend]:
+    """As `disk_problem`, with M as python-control frequency data."""
+    data, legend = decomposed(_closed_loop(loop))
+    return data, loop.structure(legend.blocks), legend
+
+
+def disk_problem(loop: DiskLoop) -> tuple[System, Structure, Legend]:
+    """M and its blocks: first those of any uncertainty, and then the disks."""
+    model = _closed_loop(loop)
+    m, legend = separated(model, own=True)
     if m.degree and any(part.lft.degree for part in loop.parts):
         raise InputError(
             "the closed loop is improper, and so has no margin; add fast poles to the part of the "
@@ -104,7 +105,7 @@ def disk_problem(loop: DiskLoop) -> tuple[System, Structure, Legend | None]:
         )
     if m.degree:
         raise InputError(_ILL_POSED)
-    return m.enclosed().timed(dt), loop.structure(legend.blocks if legend else ()), legend
+    return m.enclosed().timed(model.dt), loop.structure(legend.blocks), legend
 
 
 def _open_loop(parts: list[Lft], at: str | None) -> Lft:

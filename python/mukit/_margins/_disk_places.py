@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from .._base._errors import InputError, InputTypeError
 from .._base._options import checked_choice
+from .._lti._labels import Names, shown
+from .._uncertain._expression import Expression
 
 
 class Places(NamedTuple):
@@ -22,30 +24,39 @@ class Places(NamedTuple):
 
 
 class _Side(NamedTuple):
-    """The signals at one place of the loop. Each has a name for each system that labels it."""
+    """The signals at one place of the loop, as the two ends of each wire name them."""
 
     word: str
-    size: int
-    labels: list[Sequence[str]]
+    # With python-control's u[k] or y[k] for a signal of the plant that has no name.
+    known: list[str]
+    given: tuple[Names, Names]
+
+    @property
+    def size(self) -> int:
+        """The number of signals."""
+        return len(self.known)
+
+    @property
+    def spellings(self) -> list[Sequence[str]]:
+        """The lists of names, in the order in which they count."""
+        return [self.known, *filter(None, self.given)]
 
     def find(self, name: str) -> list[int]:
-        """The signals of this name, by the first system that knows it."""
-        found = ([k for k, label in enumerate(labels) if label == name] for labels in self.labels)
+        """The signals of this name."""
+        found = ([k for k, x in enumerate(names) if x and x == name] for names in self.spellings)
         return next(filter(None, found), [])
 
     def describe(self, index: int) -> str:
-        """A signal, by name unless it has only python-control's default."""
-        names = [labels[index] for labels in self.labels if not _is_default(labels)]
-        return f"{self.word} {names[0] if names else index}"
+        """A signal, by its name if it was given one."""
+        names = (names[index] for names in self.given if names and names[index])
+        return f"{self.word} {next(names, index)}"
 
 
-def checked_places(
-    given: Sequence[Any], shapes: Sequence[tuple[int, int]], at: Any, channel: Any
-) -> Places:
-    """`given` is the user's loop, or the plant and the controller, and `shapes` are theirs."""
+def checked_places(parts: Sequence[Expression], at: Any, channel: Any) -> Places:
+    """`parts` is the loop alone, or the plant and the controller."""
     at = checked_choice(at, "at", ("input", "output", "both"))
-    sides = _sides(given, shapes, at)
-    used = sides if at == "both" or len(given) == 1 else [sides[at == "output"]]
+    sides = _sides(parts, at)
+    used = sides if at == "both" or len(parts) == 1 else [sides[at == "output"]]
     if channel is None:
         chosen = [list(range(side.size)) for side in used]
     elif at != "both":
@@ -63,13 +74,12 @@ def checked_places(
     words = tuple(side.describe(k) for side, ks in zip(used, chosen, strict=True) for k in ks)
     if channel is not None:
         channel = (chosen[0][0], chosen[1][0]) if at == "both" else chosen[0][0]
-    return Places(at if len(given) == 2 else None, channel, indices, words)
+    return Places(at if len(parts) == 2 else None, channel, indices, words)
 
 
-def _sides(given: Sequence[Any], shapes: Sequence[tuple[int, int]], at: str) -> list[_Side]:
-    (p, q), plant = shapes[0], given[0]
-    inputs, outputs = _labels(plant, "input"), _labels(plant, "output")
-    if len(given) == 1:
+def _sides(parts: Sequence[Expression], at: str) -> list[_Side]:
+    (p, q), (outputs, inputs) = parts[0].shape, parts[0].labels
+    if len(parts) == 1:
         if p != q:
             raise InputError(
                 f"a loop needs as many outputs as inputs, but this has {p} and {q}; for a plant, "
@@ -77,32 +87,22 @@ def _sides(given: Sequence[Any], shapes: Sequence[tuple[int, int]], at: str) -> 
             )
         if at == "both":
             raise InputError("at='both' needs the plant and the controller as two arguments")
-        return [_Side("channel", p, inputs + outputs)]
-    if shapes[1] != (q, p):
+        return [_Side("channel", shown(inputs, q, 1), (inputs, outputs))]
+    if parts[1].shape != (q, p):
         raise InputError(
             f"the plant has {p} outputs and {q} inputs, so the controller needs {q} outputs and "
-            "{} inputs, but it has {} and {}".format(p, *shapes[1])
+            "{} inputs, but it has {} and {}".format(p, *parts[1].shape)
         )
-    # By default the controller's outputs are y[0], y[1], …, which would pass for the plant's.
-    drives, reads = (
-        [labels for labels in _labels(given[1], side) if not _is_default(labels)]
-        for side in ("output", "input")
-    )
-    return [_Side("input", q, inputs + drives), _Side("output", p, outputs + reads)]
-
-
-def _labels(part: Any, side: str) -> list[Sequence[str]]:
-    labels = getattr(part, f"{side}_labels", None)
-    return [labels] if labels else []
-
-
-def _is_default(labels: Sequence[str]) -> bool:
-    return all(label in (f"u[{k}]", f"y[{k}]") for k, label in enumerate(labels))
+    drives, reads = parts[1].labels
+    return [
+        _Side("input", shown(inputs, q, 1), (inputs, drives)),
+        _Side("output", shown(outputs, p, 0), (outputs, reads)),
+    ]
 
 
 def _index(channel: Any, among: list[_Side], sides: list[_Side]) -> int:
     """Of one signal, on any of the sides `among`, which are of one size."""
-    word, size, _ = among[0]
+    word, size = among[0].word, among[0].size
     if isinstance(channel, numbers.Integral) and not isinstance(channel, bool):
         if not -size <= int(channel) < size:
             raise InputError(f"there is no {word} {channel}; they count from 0 to {size - 1}")
@@ -122,6 +122,5 @@ def _index(channel: Any, among: list[_Side], sides: list[_Side]) -> int:
             raise InputError(
                 f"{channel!r} is an {side.word} of the plant, not an {word}; use at={side.word!r}"
             )
-    names = list(dict.fromkeys(x for side in among for labels in side.labels for x in labels))
-    known = f"the names are {names!r:.200}" if names else "the signals have none, so give an index"
-    raise InputError(f"no signal is named {channel!r}; {known}")
+    names = dict.fromkeys(x for side in among for each in side.spellings for x in each if x)
+    raise InputError(f"no signal is named {channel!r}; the names are {list(names)!r:.200}")

@@ -84,14 +84,16 @@ class _FromPeak(WithWorstCase):
             return ""
         return " from {:.6g} to {:.6g} rad/s".format(*self.band)
 
-    def _lines(self, *first: str, last_names: tuple[str, ...] = (), caveat: str = "") -> str:
-        lines = list(first)
+    @property
+    def _block_names(self) -> list[str]:
+        names = [f"block {k}" for k in range(len(self.sensitivity))]
+        own = [element.name for element, n in self._legend.counts if n] if self._legend else []
+        return own + names[len(own) :]
+
+    def _lines(self, *first: str, caveat: str = "") -> str:
+        lines, names = list(first), self._block_names
         if self.delta.any():
-            names = [f"block {k}" for k in range(len(self.sensitivity))]
-            names[len(names) - len(last_names) :] = last_names
             if self._legend:
-                own = [element.name for element, count in self._legend.counts if count]
-                names[: len(own)] = own
                 lines.append("Worst case: " + self._legend.describe(self.delta))
             shares = map("{} {:.0%}".format, names, self.sensitivity.round(2) + 0)
             lines += [
@@ -306,6 +308,11 @@ class DiskMargin(_FromPeak, DiskPlots):
             delta, omega = delta.conj() if angle < 0 else delta, abs(angle) / dt
         return delta, float(np.clip(omega, low, high)), self._timebase
 
+    @property
+    def _block_names(self) -> list[str]:
+        names = super()._block_names
+        return [*names[: len(names) - len(self._places)], *self._places]
+
     def _where(self) -> str:
         if self.channel is not None:
             return f"at {' and '.join(self._places)} alone, with all other channels closed"
@@ -327,13 +334,11 @@ class DiskMargin(_FromPeak, DiskPlots):
         title = "Worst-case disk margin" if is_uncertain else "Disk margin"
         if is_uncertain and self.upper == 0:
             first = f"{title}: 0, as the loop is not robustly stable"
-            return self._lines(
-                first, last_names=self._places, caveat=caveat * self.assumes_stability
-            )
+            return self._lines(first, caveat=caveat * self.assumes_stability)
         least, most = self.gain_margin
         meaning = f"Gain from {least:.4g} to {most:.4g}, or phase ±{self.phase_margin:.4g}°, "
         meaning += self._where()
         if is_uncertain and self.lower == 0:
             meaning = "The loop is not proved robustly stable."
         first = f"{title}{scope}: {self.lower:.6g} guaranteed, {self.upper:.6g} attained"
-        return self._lines(first, meaning, last_names=self._places, caveat=caveat)
+        return self._lines(first, meaning, caveat=caveat)

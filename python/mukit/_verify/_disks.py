@@ -1,7 +1,6 @@
 """The claims of a disk margin. Each check yields what is wrong."""
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,18 +8,13 @@ import numpy as np
 from .._base._blocks import Structure
 from .._base._errors import InputTypeError
 from .._base._packed import Complexes
-from .._lti._system import common_timebase, system
-from .._margins._disk_loops import DiskLoop, checked_loop, disk_problem, is_data
+from .._lti._system import system
+from .._margins._disk_loops import DiskLoop, checked_loop, disk_problem, measured_problem
 from .._margins._margin_results import DiskMargin
-from .._uncertain._model import wrapped
-from .._uncertain._values import separated
+from .._uncertain._values import Legend
 from . import _faithful, _frequency, _matrix
 from ._claims import each_matrix, of_margin, reciprocals, robustly_stable
-from ._response import response
 from ._written import evaluated
-
-# A part of a loop at each frequency, and how many of its first outputs and inputs meet Δ.
-_Part = tuple[Complexes, tuple[int, int]]
 
 
 def of_result(result: DiskMargin, problem: Any, _: Structure | None) -> Iterator[str]:
@@ -37,18 +31,23 @@ def of_result(result: DiskMargin, problem: Any, _: Structure | None) -> Iterator
     return (_of_data if loop.is_measured else _of_model)(result, loop)
 
 
-def _of_model(result: DiskMargin, loop: DiskLoop) -> Iterator[str]:
-    m, structure, legend = disk_problem(loop)
-    shift = (result.skew - 1) / 2 * np.eye(len(loop.places.indices))
+def _as_written(result: DiskMargin, loop: DiskLoop, m: Any, legend: Legend) -> Iterator[str]:
+    """M is S + (skew − 1)/2 at the disks, for the parts as the user wrote them."""
+    recipes = [part.recipe for part in loop.parts if part.recipe]
+    if len(recipes) < len(loop.parts):  # a model that an earlier release stored
+        return
 
     def written(points: Any, values: dict[str, Any]) -> Complexes:
-        parts = [(evaluated(part.recipe, points, values), (0, 0)) for part in loop.parts]
-        return _sensitivity(parts, result)
+        return _sensitivity([evaluated(recipe, points, values) for recipe in recipes], result)
 
-    if all(part.recipe for part in loop.parts):
-        elements = {name: e for part in loop.parts for name, e in part.elements.items()}
-        counts = legend.counts if legend else [(element, 0) for element in elements.values()]
-        yield from _faithful.of_closed(m, counts, written, result.omega, 1, less=shift)
+    shift = (result.skew - 1) / 2 * np.eye(len(loop.places.indices))
+    data = {name: each for part in loop.parts for name, each in part.data.items()}
+    yield from _faithful.of_closed(m, legend, written, result.omega, 1, shift, data)
+
+
+def _of_model(result: DiskMargin, loop: DiskLoop) -> Iterator[str]:
+    m, structure, legend = disk_problem(loop)
+    yield from _as_written(result, loop, m, legend)
     yield from _with_every_pole(loop, m.dt)
     # Uncertainty that destabilises the loop alone leaves no margin, wherever it does so.
     yield from of_margin(result, m, structure, anywhere=result.upper == 0)
@@ -73,59 +72,33 @@ def _with_every_pole(loop: DiskLoop, dt: float) -> Iterator[str]:
     )
 
 
-def _sensitivity(parts: list[_Part], result: DiskMargin) -> Complexes:
-    """From the inputs of Δ and signals added at the disks, to the outputs of Δ and the sums there.
-
-    Every input and output of a part has a number, and one solve gives them all.
-    """
-    batch = np.broadcast_shapes(*(m.shape[:-2] for m, _ in parts))
-    rows, cols = (np.cumsum([0] + [m.shape[side] for m, _ in parts]) for side in (-2, -1))
-    whole = np.zeros((*batch, rows[-1], cols[-1]), complex)
-    feeds, own = np.zeros((cols[-1], rows[-1])), []
-    to_delta: list[int] = []
-    from_delta: list[int] = []
-    for k, (m, (p, q)) in enumerate(parts):
-        whole[..., rows[k] : rows[k + 1], cols[k] : cols[k + 1]] = m
-        to_delta += range(rows[k], rows[k] + p)
-        from_delta += range(cols[k], cols[k] + q)
-        own.append((np.arange(rows[k] + p, rows[k + 1]), np.arange(cols[k] + q, cols[k + 1])))
-    # The last part drives the first with a minus sign, and a plant drives its controller.
-    feeds[own[0][1], own[-1][0]] = -1
-    if len(parts) == 2:
-        feeds[own[1][1], own[0][0]] = 1
-    sides = {"output": [own[-1][1]], "both": [own[0][1], own[-1][1]]}.get(
-        str(result.at), [own[0][1]]
-    )
+def _sensitivity(parts: list[Complexes], result: DiskMargin) -> Complexes:
+    """From signals that are added at the disks to the sums there. Batch axes come first."""
+    p, q = parts[0].shape[-2:]
+    if len(parts) == 1:
+        difference, sides = np.eye(p) + parts[0], [np.arange(p)]
+    else:
+        # The plant's inputs u and outputs y solve u + K·y = r₁ and y − G·u = r₂.
+        batch = np.broadcast_shapes(*(m.shape[:-2] for m in parts))
+        difference = np.tile(np.eye(q + p, dtype=complex), (*batch, 1, 1))
+        difference[..., q:, :q], difference[..., :q, q:] = -parts[0], parts[1]
+        u, y = np.arange(q), q + np.arange(p)
+        sides = {"input": [u], "output": [y], "both": [u, y]}[str(result.at)]
     if result.channel is not None:
         sides = [side[[k]] for side, k in zip(sides, np.ravel(result.channel), strict=True)]
-    disks, eye = np.concatenate(sides), np.eye(cols[-1])
-    inputs = np.linalg.solve(eye - feeds @ whole, eye[:, [*from_delta, *disks]])
-    return np.concatenate([(whole @ inputs)[..., to_delta, :], inputs[..., disks, :]], axis=-2)
+    disks = np.concatenate(sides)
+    return np.asarray(np.linalg.inv(difference)[..., disks[:, None], disks], complex)
 
 
 def _of_data(result: DiskMargin, loop: DiskLoop) -> Iterator[str]:
-    peak, (low, high), omega = result.peak, result.band, result.peak.omega
-    dt = reduce(common_timebase, [part.dt for part in loop.parts])
-    parts: list[_Part] = []
-    blocks: list[Any] = []
-    for part in loop.parts:
-        if is_data(part):
-            order = np.argsort(part.omega, kind="stable")
-            known = part.omega[order]
-            order = order[(low * (1 - 2e-12) <= known) & (known <= high * (1 + 2e-12))]
-            if len(order) != len(omega) or not np.allclose(part.omega[order], omega, 2e-12, 0):
-                yield "the frequencies of the result are not those of the data in its band"
-                return
-            parts.append((np.moveaxis(part.frdata[..., order], -1, 0), (0, 0)))
-            continue
-        yield from _faithful.of_model(wrapped(part), omega, 1, dt)
-        lft, legend = separated(part, own=True)
-        g = lft.timed(dt)
-        parts.append((np.array([response(g, w) for w in omega]), lft.width))
-        blocks += legend.blocks
-    structure, m = loop.structure(blocks), _sensitivity(parts, result)
-    disks = np.arange(-len(loop.places.indices), 0)
-    m[:, disks, disks] += (result.skew - 1) / 2
+    peak, (low, high) = result.peak, result.band
+    data, structure, legend = measured_problem(loop)
+    yield from _as_written(result, loop, data, legend)
+    inside = (low * (1 - 1e-12) <= data.omega) & (data.omega <= high * (1 + 1e-12))
+    omega, m = peak.omega, np.moveaxis(data.frdata, -1, 0)[inside]
+    if len(m) != len(omega) or not np.allclose(data.omega[inside], omega, rtol=1e-12, atol=0):
+        yield "the frequencies of the result are not those of the data in its band"
+        return
     yield from each_matrix(peak, iter(m), structure)
     # The attained margin is checked by its own perturbation, which need not be the sweep's.
     yield from reciprocals(result, np.inf, float(np.max(peak.upper)))

@@ -12,6 +12,7 @@ from .._base._errors import InputTypeError
 from .._design._results import HinfResult, MuSynthesisResult, ReductionResult
 from .._design.tune._result import TuneResult
 from .._frequency._norm import NormResult
+from .._frequency._sweep import MuResponse
 from .._margins._margin_results import DiskMargin, WorstCaseGain
 from .._uncertain import UncertainModel, accepts_model
 from . import _designs, _disks, _faithful, _iqc, _moments
@@ -129,7 +130,7 @@ def _pulled_apart(result: Any, model: UncertainModel, blocks: Any) -> tuple[Any,
         blocks = list(recorded._structure.blocks[len(legend.blocks) :]) or None
     is_dynamic = hasattr(result, "omega") or hasattr(result, "multiplier")
     use: Any = "design" if is_design else "stability" if is_dynamic else "matrix"
-    return accepts_model(use)(_given)(model, blocks)
+    return accepts_model("sweep" if isinstance(result, MuResponse) else use)(_given)(model, blocks)
 
 
 def _given(sys: Any, blocks: Any = None) -> tuple[Any, Any]:

@@ -4,7 +4,7 @@ Each check yields what is wrong. The two are compared on a grid over the dynamic
 resonances, and at a result's critical frequencies.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,13 @@ from .._base._packed import Complexes, Floats
 from .._lti._crossings import split_point
 from .._lti._grid import corner_frequencies, logarithmic
 from .._lti._stability import in_s_plane, top_frequency
-from .._lti._system import System, Timebase, common_timebase
+from .._lti._system import System
 from .._uncertain import UncertainModel
-from .._uncertain._elements import Element, Parameter
+from .._uncertain._elements import Parameter
+from .._uncertain._measured import Measured
 from .._uncertain._recipe import recipe_of
-from .._uncertain._values import separated
-from ._response import response
+from .._uncertain._values import Legend, decomposed, separated
+from ._response import Point, response
 from ._written import evaluated
 
 # Of each entry's largest value: a tenth of the room that a default peak leaves.
@@ -36,28 +37,34 @@ def of_system(given: Any, analysed: System, critical: Any) -> Iterator[str]:
         yield from _compare(analysed, critical, lambda m, at: (m, evaluated(recipe, at, {})))
 
 
-def of_model(
-    model: UncertainModel, critical: Any, margin: float, dt: Timebase = None
-) -> Iterator[str]:
-    """M, closed by Δ, is the model as it was written. `dt` settles a timebase that is open."""
-    if recipe := model._expression.recipe:
-        lft, legend = separated(model._expression, own=True, complete=True)
-        m = lft.timed(common_timebase(model.dt, dt))
-        yield from of_closed(m, legend.counts, partial(evaluated, recipe), critical, margin)
+def of_model(model: UncertainModel, critical: Any, margin: float) -> Iterator[str]:
+    """M, closed by Δ, is the model as it was written."""
+    inside = model._expression
+    if inside.recipe is None:
+        return
+    written = partial(evaluated, inside.recipe)
+    if inside.data:
+        yield from of_closed(*decomposed(inside), written, critical, margin, data=inside.data)
+    else:
+        lft, legend = separated(inside, own=True, complete=True)
+        yield from of_closed(lft.timed(model.dt), legend, written, critical, margin)
 
 
 def of_closed(
-    g: System,
-    counts: Sequence[tuple[Element, int]],
+    g: Any,
+    legend: Legend,
     written: Callable[[Any, dict[str, Any]], Complexes],
     critical: Any,
     margin: float,
     less: Any = 0,
+    data: dict[str, Measured] | None = None,
 ) -> Iterator[str]:
     """Closed by Δ, and `less` a constant, g is as `written`: for Δ = 0, and two that are arbitrary.
 
-    Δ has so many copies of each element, and is up to half as large as the `margin`.
+    Δ is up to half as large as the `margin`. If the model holds `data`, g is frequency data too,
+    and is compared at all of its frequencies.
     """
+    counts = legend.counts
     shapes = [(1, 1) if isinstance(e, Parameter) else e.shape for e, _ in counts]
     q, p = np.array([n for _, n in counts], int) @ np.array(shapes, int).reshape(-1, 2)
     random = np.random.default_rng(0)
@@ -76,7 +83,19 @@ def of_closed(
         inner = np.linalg.solve(np.eye(p) - m[:, :p, :q] @ delta, m[None, :, :p, q:])
         return m[:, p:, q:] - less + m[:, p:, :q] @ delta @ inner, written(points, values)
 
-    yield from _compare(g, critical, pair)
+    if not data:
+        yield from _compare(g, critical, pair)
+        return
+    values.update({name: each.response for name, each in data.items()})
+    yield from _as_given(g.omega, *pair(np.moveaxis(g.frdata, -1, 0), _next_to(g)))
+
+
+def _next_to(data: Any) -> list[Point]:
+    """The points of the data's frequencies, moved by rounding off any pole of a factor."""
+    inner = data.omega[(data.omega > 0) & (data.omega < np.inf)]
+    omega = data.omega.clip(1e-13 * inner.min(initial=1), 1e13 * inner.max(initial=1))
+    axis = System(np.zeros((1, 1, 1)), timebase=data.dt)
+    return [split_point(axis, w) for w in omega * (1 - 1e-13)]
 
 
 def of_closed_loop(loop: System, certified: System, plant: System, critical: Any) -> Iterator[str]:
@@ -111,6 +130,10 @@ def _compare(
     ours, theirs = pair(
         np.array([response(g, w) for w in omega]), [split_point(g, w) for w in omega]
     )
+    yield from _as_given(omega, ours, theirs)
+
+
+def _as_given(omega: Floats, ours: Complexes, theirs: Complexes) -> Iterator[str]:
     if found := _difference(omega, ours, theirs):
         yield f"the system that was analysed differs from the one that was given, {found}"
 
