@@ -206,6 +206,30 @@ def test_a_loop_that_is_not_robustly_stable_has_no_margin(options):
     assert margin.worst_case["k"] == pytest.approx(3) and holds(margin, loop)
 
 
+@pytest.mark.parametrize("place", ["input", "output", "both"])
+def test_uncertainty_counts_though_the_disks_cannot_see_it(place):
+    z = RealParameter("z", -1, range=(-3, 1))
+    cancelled = 1 / (s - z), (s - z) / (s + 2)
+    apart = mukit.uncertain.append(LOOP, 1 / (s - z - 1)), np.eye(2)
+    for pair in (cancelled, apart):
+        margin = disk_margin(*pair, place, channel=0)
+        assert margin.upper == 0 and margin.worst_case["z"] == pytest.approx(0, abs=1e-6)
+        assert mukit.verify(margin, pair)
+
+
+@pytest.mark.parametrize("place", ["input", "both"])
+def test_data_that_span_many_decades(place):
+    omega = np.geomspace(1e-4, 1e4, 41)
+    g = control.ss(1 / (s**2 * (s / 10 + 1) ** 2)) * np.array([[1e3, 2], [1e-1, 1e-3]])
+    c = control.ss((s + 0.3) / (s / 20 + 1)) * np.diag([1e-3, 1e3])
+    pair = control.frd(g, omega), c
+    margin = disk_margin(*pair, place, channel=1, skew=1)
+    m = np.linalg.inv(np.eye(2) + at(c, omega) @ at(g, omega))[:, 1, 1]
+    if place == "input":
+        assert margin.peak.upper == pytest.approx(abs(m), rel=2e-4, abs=1e-12)
+    assert holds(margin, pair)
+
+
 def test_the_worst_margin_in_a_band_needs_its_proof_of_stability():
     margin, z = disk_margin(k * LOOP, band=(2, 5), gap=1e-3), 1j * np.linspace(2, 5, 300)
     exact = single_loop_margin(1 / (1 + np.linspace(0.7, 1.3, 7)[:, None] * LOOP(z))).min()

@@ -92,7 +92,7 @@ def disk_margin(
 
     >>> margin = mukit.disk_margin(plant, mukit.RealParameter("k", 1, percent=20))
     >>> print(f"{margin.alpha:.2f} at k = {margin.worst_case['k']:.1f}")
-    0.37 at k = 1.2
+    0.38 at k = 1.2
     """
     effort = checked_effort(tol, enough, time_limit, threads, progress, is_margin=True)
     if (loop is None) == (plant is None) or (loop is None and controller is None):
