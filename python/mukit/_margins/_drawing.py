@@ -23,6 +23,7 @@ class MarginPlots:
     peak: Any
     delta: Any
     sensitivity: Floats
+    _block_names: Any
 
     def plot(
         self, ax: "Axes | None" = None, *, label: str | None = None, cover: bool = False
@@ -76,16 +77,6 @@ class MarginPlots:
                 "this result has no worst perturbation, so no sensitivities; print it to see why"
             )
         return plot_bars(self._block_names, 100 * self.sensitivity, ax, label)
-
-    @property
-    def _block_names(self: Any) -> list[str]:
-        names = [f"block {k}" for k in range(len(self.sensitivity))]
-        places = getattr(self, "_places", ())  # of disks
-        names[len(names) - len(places) :] = places
-        if self._legend:
-            own = [element.name for element, count in self._legend.counts if count]
-            names[: len(own)] = own
-        return names
 
 
 class GainPlots(MarginPlots):
