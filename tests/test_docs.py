@@ -25,7 +25,7 @@ def docstring_examples():
     left_out = ("mukit._core", "mukit._cpu_probe", "mukit.__main__")
     left_out += tuple(f"mukit.{extra}" for extra in MISSING)
     if not importlib.util.find_spec("h5py"):
-        left_out += ("mukit._cli._mat73",)
+        left_out += ("mukit._files._mat73",)
     for found in pkgutil.walk_packages(mukit.__path__, "mukit."):
         if not found.name.startswith(left_out):
             module = importlib.import_module(found.name)

@@ -13,7 +13,7 @@ import pytest
 from scipy.sparse import csc_array
 
 import mukit
-from mukit._cli import _isolation
+from mukit._files import _isolation
 from problems import random
 from saving import FORMATS, run, save
 
@@ -139,7 +139,7 @@ def test_a_reader_that_runs_wild(reader, tmp_path, monkeypatch):
 
 LIMITED = """
 import json, resource, sys
-import mukit._cli._mat73, mukit._cli._npz, saving
+import mukit._files._mat73, mukit._files._npz, saving
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**26,) * 2)
 runs = [saving.run("bounds", path, "-b", "[-1 0; 1 1]", "--threads", 1) for path in sys.argv[1:]]

@@ -9,6 +9,7 @@ import numpy as np
 from .._base._blocks import Structure
 from .._base._errors import InputError
 from .._base._notation import format_blocks, rows_of
+from .._files._variables import Variables, key_of, numbers
 from .._frequency._peak import peak_mu
 from .._frequency._sweep import mu_response
 from .._lti._grid import checked_grid
@@ -26,7 +27,6 @@ from ._problem import (
     has_system,
 )
 from ._report import Report
-from ._variables import Variables, key_of, numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

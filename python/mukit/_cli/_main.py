@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 
 from .._base._errors import ConvergenceWarning, MukitError
+from .._files._formats import read_file
 from ._arguments import UsageError, parse_arguments
-from ._files import read_file
 from ._report import check_outputs, table, write_outputs
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from .._base._blocks import MAX_SIZE, Structure
 from .._base._errors import InputError
 from .._base._notation import structure_from
+from .._files._variables import Unreadable, Variables, join, key_of, listed, numbers, scope_of
 from .._lti._input import as_system
 from .._lti._system import System
-from ._variables import Unreadable, Variables, join, key_of, listed, numbers, scope_of
 
 BLOCKS = ("blocks", "blk", "blockstructure")
 FREQUENCIES = ("omega", "w")
