@@ -26,6 +26,8 @@ def docstring_examples():
     left_out += tuple(f"mukit.{extra}" for extra in MISSING)
     if not importlib.util.find_spec("h5py"):
         left_out += ("mukit._files._mat73",)
+    if not importlib.util.find_spec("matio"):
+        left_out += ("mukit._files._decoding",)
     for found in pkgutil.walk_packages(mukit.__path__, "mukit."):
         if not found.name.startswith(left_out):
             module = importlib.import_module(found.name)

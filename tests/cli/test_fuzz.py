@@ -12,8 +12,12 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
+import matlab_objects as m
 import mukit
 from mukit._files import _isolation
+from mukit._files._formats import read_file
+from mukit._files._objects import converted
+from mukit._files._variables import Cells, Object, Unreadable
 from problems import random
 from saving import FORMATS, run, save
 
@@ -55,6 +59,68 @@ def test_damaged_files(form, tmp_path, monkeypatch):
     for k in range(ROUNDS):
         path.write_bytes(damaged(whole, rng))
         check(*run(["bounds", "sweep"][k % 2], path))
+
+
+@pytest.mark.parametrize("version", m.VERSIONS)
+def test_damaged_objects(version, tmp_path, monkeypatch):
+    pytest.importorskip("matio")
+    monkeypatch.setattr(_isolation, "_SPARE_SECONDS", 1)
+    path, rng = m.save_objects(tmp_path, version, G=m.lag()), random("damaged objects", version)
+    whole = path.read_bytes()
+    assert run("margin", path).status == 0
+    for _ in range(ROUNDS // 3):
+        path.write_bytes(damaged(whole, rng))
+        check(*run("margin", path))
+
+
+def slots(value):
+    """Every place in an object where a value stands."""
+    inside = value.fields if isinstance(value, Object) else getattr(value, "items", None)
+    inside = value if isinstance(value, dict) else inside
+    if isinstance(inside, dict | list):
+        for key in list(inside) if isinstance(inside, dict) else range(len(inside)):
+            yield inside, key
+            yield from slots(inside[key])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_odd_properties(tmp_path):
+    pytest.importorskip("matio")
+    objects = {
+        "uss": m.lag(InputName_=m.strings("u")),
+        "umat": m.uncertain(
+            np.ones((3, 4)) / 9, [m.ultidyn("d", (2, 1), 3), m.ureal("k", 2, 1, 5)]
+        ),
+        "tf": m.tf([[1, [1, 0]]], [[[1, 1], [1, 2]]], Variable_="z^-1", Ts=1),
+        "lag": m.tf([[1]], [[[1, 1]]], TimeUnit_="weeks"),
+        "zpk": m.zpk([[-1, -2]], [[[1j, -1j], -3]], [[1, 2]], TimeUnit_="nanoseconds"),
+        "frd": m.frd(np.ones((1, 1, 2)), [1, 2], FreqUnits="Hz"),
+        "pid": m.pid("pidstd2", Kp=1, Ti=2, Td=3, N=4, b=1, c=0, Ts=1, IFormula="T"),
+    }
+    odd = [np.array([[x]]) for x in (0, -1, 1e308, 1e-320, np.inf, np.nan, 1j, True)]
+    odd += [np.ones(shape) for shape in [(), (0, 0), (1, 2), (2, 2), (2, 1, 2)]]
+    odd += [
+        np.full((1, 2), 1e9),
+        "",
+        "x",
+        {},
+        {"x": "y"},
+        Unreadable("is odd"),
+        Object("ureal", {}),
+    ]
+    odd += [Cells((0, 0), []), Cells((1, 2), ["x", np.ones((1, 1))])]
+    rng, outcomes = random("odd properties"), set()
+    for name, value in read_file(m.save_objects(tmp_path, **objects)).items():
+        places = list(slots(value))
+        for _ in range(2 * ROUNDS):
+            inside, key = places[rng.integers(len(places))]
+            kept, inside[key] = inside[key], odd[rng.integers(len(odd))]
+            try:
+                outcomes.add((name, converted(name, value).shape != ()))
+            except mukit.MukitError:
+                outcomes.add((name, False))
+            inside[key] = kept
+    assert len(outcomes) == 2 * len(objects)
 
 
 def test_odd_contents(tmp_path):
@@ -128,10 +194,12 @@ def spin(path):
     [
         lambda path: os.kill(os.getpid(), signal.SIGSEGV),
         spin,
+        lambda path: signal.pause(),
         pytest.param(lambda path: {"M": np.empty(2**30, np.uint8)}, marks=linux_only),
     ],
 )
 def test_a_reader_that_runs_wild(reader, tmp_path, monkeypatch):
+    monkeypatch.setattr(_isolation, "_SLOWDOWN", 30 if reader is spin else 1)
     monkeypatch.setattr(_isolation, "_SPARE_SECONDS", 1)
     with pytest.raises(mukit.MukitError, match="damaged"):
         _isolation.read_isolated(reader, save(tmp_path, "json", {}))

@@ -180,12 +180,15 @@ def test_what_is_not_such_a_file(name, contents, message, tmp_path):
     assert message in fails("bounds", tmp_path / name, *BLOCKS)
 
 
-def test_matlab_objects(tmp_path):
+def test_matlab_objects_without_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matio", None)
     path = save(tmp_path, "v5.mat", {"gain": 2})
     append_object(path, "plant", "ss")
     for command in ("sweep", "bounds"):
         assert "plant is a MATLAB ss object" in fails(command, path, *BLOCKS)
-    assert "ssdata" in fails("sweep", path, *BLOCKS, "--variable", "plant")
+    append_object(path, "other", "tf")
+    for name in ("plant", "other"):
+        assert "the extra mukit[mat]" in fails("sweep", path, *BLOCKS, "--variable", name)
     path = save(tmp_path, "v5.mat", SYSTEM)
     append_object(path, "plant", "ss")
     assert swept(path, *BLOCKS) == expected()
@@ -201,7 +204,7 @@ def test_objects_and_links_in_version_73(tmp_path, monkeypatch):
         root["plant"].attrs["MATLAB_class"] = np.bytes_("ss")
         root["linked"] = h5py.ExternalLink(tmp_path / "other.h5", "M")
         root.create_dataset("outside", (2, 2), float, external=[(tmp_path / "raw", 0, 32)])
-    assert "ssdata" in fails("sweep", path, *BLOCKS)
+    assert "plant is a MATLAB ss object" in fails("sweep", path, *BLOCKS)
     for name in ("linked", "outside"):
         assert "not followed" in fails("bounds", path, *BLOCKS, "--variable", name)
     monkeypatch.setitem(sys.modules, "h5py", None)

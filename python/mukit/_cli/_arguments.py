@@ -15,7 +15,7 @@ from .._base._options import checked_tolerance, thread_count
 from .._base._packed import Floats
 from .._build_info import version
 from .._lti._grid import checked_grid
-from . import _commands, _compare
+from . import _commands, _compare, _margin
 
 _MOST_FREQUENCIES = 10**7
 
@@ -69,6 +69,12 @@ def _period(text: str) -> float:
     return float(text)
 
 
+def _seconds(text: str) -> float:
+    if not float(text) > 0:
+        raise InputError("the time limit must be a number of seconds over 0")
+    return float(text)
+
+
 def _grid(text: str) -> Floats:
     spaced = re.fullmatch(r"\s*(?:np\.)?(logspace|linspace)\s*\((.*)\)\s*", text)
     try:
@@ -95,8 +101,9 @@ def _parser() -> argparse.ArgumentParser:
     parsers = {}
     for run, summary in [
         (_commands.bounds, "bound mu for a matrix M, or for each of a batch"),
-        (_commands.sweep, "bound mu over a grid of frequencies, for a system A, B, C, D"),
-        (_commands.peak, "bound the peak of mu over all frequencies, for a system A, B, C, D"),
+        (_commands.sweep, "bound mu over a grid of frequencies, for a system"),
+        (_commands.peak, "bound the peak of mu over all frequencies, for a system"),
+        (_margin.margin, "find the robust stability margin and the worst case"),
         (_compare.compare, "compare mukit with a recording of MATLAB's mussv"),
     ]:
         parsers[run.__name__] = commands.add_parser(run.__name__, help=summary, description=summary)
@@ -106,17 +113,23 @@ def _parser() -> argparse.ArgumentParser:
         for name in names.split():
             parsers[name].add_argument(*flags, **settings)
 
-    every, analyses = " ".join(parsers), "bounds sweep peak"
-    grids, systems = "bounds sweep", "sweep peak"
+    every, analyses = " ".join(parsers), "bounds sweep peak margin"
+    grids, systems = "bounds sweep", "sweep peak margin"
     add(every, "file", type=Path, metavar="FILE", help="a .mat, .npz or .json file")
     add(
         analyses,
         "--blocks",
         "-b",
         type=_checked(structure_from),
-        help='rows as in mussv, such as "[-1 0; 2 2]" (default: blocks or blk in the file)',
+        help='rows as in mussv, such as "[-1 0; 2 2]" (default: blocks or blk in the file; '
+        "a uss or umat needs none)",
     )
-    add(analyses, "--variable", metavar="NAME", help="the matrix or struct to use, among several")
+    add(
+        analyses,
+        "--variable",
+        metavar="NAME",
+        help='the one to use among several, such as G, run.plant or "c{2}"',
+    )
     add(
         grids,
         "--batch-axes",
@@ -138,11 +151,30 @@ def _parser() -> argparse.ArgumentParser:
     )
     tolerance = _checked(lambda text: checked_tolerance(float(text)))
     add(grids, "--tol", type=tolerance, default=1e-6, help="relative accuracy (default: 1e-6)")
-    add("peak", "--tol", type=tolerance, default=1e-4, help="relative accuracy (default: 1e-4)")
-    add("peak", "--band", type=_checked(_band), metavar="LOW,HIGH", help="rad/s (default: all)")
-    add(analyses, "--no-lower", dest="lower", action="store_false", help="skip the lower bound")
     add(
-        "bounds sweep compare",
+        "peak margin",
+        "--tol",
+        type=tolerance,
+        default=1e-4,
+        help="relative accuracy (default: 1e-4)",
+    )
+    add("peak", "--band", type=_checked(_band), metavar="LOW,HIGH", help="rad/s (default: all)")
+    add(
+        "margin",
+        "--time-limit",
+        type=_checked(_seconds),
+        metavar="SECONDS",
+        help="return the best bounds so far after this long",
+    )
+    add(
+        "bounds sweep peak",
+        "--no-lower",
+        dest="lower",
+        action="store_false",
+        help="skip the lower bound",
+    )
+    add(
+        "bounds sweep margin compare",
         "--threads",
         type=_checked(lambda text: thread_count(int(text))),
         help="how many to use (default: all cores; for compare, 1)",

@@ -9,6 +9,7 @@ from .._base._errors import ConvergenceWarning, MukitError
 from .._files._formats import read_file
 from ._arguments import UsageError, parse_arguments
 from ._report import check_outputs, table, write_outputs
+from ._selection import flattened
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,7 +48,7 @@ def _run(words: Sequence[str]) -> None:
     args = parse_arguments(words)
     check_outputs(args.output, args.file)
     try:
-        report = args.run(args, read_file(args.file))
+        report = args.run(args, flattened(read_file(args.file), getattr(args, "variable", None)))
     except MukitError as error:
         raise MukitError(f"{args.file}: {error}") from error
     write_outputs(report, args.output)

@@ -8,28 +8,36 @@ from numpy.typing import NDArray
 from .._base._blocks import MAX_SIZE, Structure
 from .._base._errors import InputError
 from .._base._notation import structure_from
-from .._files._variables import Unreadable, Variables, join, key_of, listed, numbers, scope_of
+from .._files._variables import (
+    Object,
+    Unreadable,
+    Variables,
+    join,
+    key_of,
+    listed,
+    numbers,
+    scope_of,
+)
 from .._lti._input import as_system
 from .._lti._system import System
+from ._selection import within
 
 BLOCKS = ("blocks", "blk", "blockstructure")
 FREQUENCIES = ("omega", "w")
+HOLDS_A_SYSTEM = (
+    "the file holds a system; use mukit sweep or mukit peak, or name a matrix by --variable"
+)
 _PERIODS = ("dt", "ts", "tsam", "sampletime", "samplingtime", "sampleperiod", "samplingperiod")
 _DELAYS = ("inputdelay", "outputdelay", "internaldelay", "iodelay")
 
 
+def without_objects(variables: Variables) -> Variables:
+    """A controller may be called C, and an uncertain parameter omega or m."""
+    return {name: value for name, value in variables.items() if not isinstance(value, Object)}
+
+
 def _named(variables: Variables, scope: str, keys: tuple[str, ...]) -> list[str]:
     return [name for name in variables if scope_of(name) == scope and key_of(name) in keys]
-
-
-def _within(variables: Variables, chosen: str | None) -> list[str]:
-    """The names that --variable leaves."""
-    if chosen is None:
-        return list(variables)
-    for fold in (str, str.lower):
-        if names := [n for n in variables if fold(f"{n}.").startswith(fold(f"{chosen}."))]:
-            return names
-    raise InputError(f"the file has no variable {chosen!r:.40}; it holds {listed(variables)}")
 
 
 def beside(variables: Variables, name: str, keys: tuple[str, ...], option: str) -> str | None:
@@ -60,11 +68,13 @@ def find_blocks(variables: Variables, near: str) -> Structure:
 
 def _systems(variables: Variables, names: list[str]) -> list[str]:
     """Those of the names that are the A of a system."""
-    present = {(scope_of(name), key_of(name)) for name in variables}
+    present = {(scope_of(name), key_of(name)) for name in without_objects(variables)}
     found = [
         name
         for name in names
-        if key_of(name) == "a" and {(scope_of(name), "b"), (scope_of(name), "c")} <= present
+        if key_of(name) == "a"
+        and not isinstance(variables[name], Object)
+        and {(scope_of(name), "b"), (scope_of(name), "c")} <= present
     ]
     # Beside A, B and C, a lone `a` is something else.
     return [name for name in found if _has_one_case(variables, name)] or found
@@ -80,20 +90,29 @@ def _sibling(a: str, letter: str) -> str:
 
 def has_system(variables: Variables, chosen: str | None) -> bool:
     """Whether there is an A with its B and C."""
-    return bool(_systems(variables, _within(variables, chosen)))
+    return bool(_systems(variables, within(variables, chosen)))
+
+
+def has_matrix(variables: Variables, chosen: str | None) -> bool:
+    """Whether there are numbers under the name M. A scalar m may be a mass or a count."""
+    return any(
+        key_of(name) == "m"
+        and not isinstance(value := variables[name], Object)
+        and (name.endswith("M") or (isinstance(value, np.ndarray) and value.size > 1))
+        for name in within(variables, chosen)
+    )
 
 
 def _explain_absence(variables: Variables, names: list[str], wanted: str) -> InputError:
-    unread = [(n, v) for n in names if isinstance(v := variables[n], Unreadable)]
-    if unread:
-        name, value = max(unread, key=lambda item: "object" in item[1].why)
-        return InputError(f"{name:.40} {value.why}")
+    for name in names:
+        if isinstance(value := variables[name], Unreadable):
+            return InputError(f"{name:.40} {value.why}")
     return InputError(f"found no {wanted}; the file holds {listed(variables)}")
 
 
 def find_system(variables: Variables, chosen: str | None, dt: float | None) -> tuple[str, System]:
     """The name of A, and the system. `dt` overrides the file's sampling period."""
-    names = _within(variables, chosen)
+    names = within(variables, chosen)
     found = _systems(variables, names)
     if not found:
         raise _explain_absence(variables, names, "system with matrices named A, B and C")
@@ -149,22 +168,20 @@ def _refuse_other_dynamics(variables: Variables, a: str, states: int) -> None:
         value = np.atleast_2d(numbers(variables, name))
         if value.shape == (states, states) and (value != np.eye(states)).any():
             raise InputError(
-                f"{name} may make this a descriptor system; save an explicit one, from "
-                f"[A, B, C, D, Ts] = ssdata(sys), and leave {name} out"
+                f"{name} may make this a descriptor system; save an explicit one, with {name}\\A "
+                f"and {name}\\B for A and B, and leave {name} out"
             )
 
 
 def find_matrix(variables: Variables, chosen: str | None) -> str:
     """The name of M: the one chosen, the one called M, or the only one that could be it."""
-    names = _within(variables, chosen)
+    names = within(variables, chosen)
     if chosen is not None and len(names) == 1:
         return names[0]
     found = [name for name in names if key_of(name) == "m"]
     found = [name for name in found if name.endswith("M")] or found
-    if _systems(variables, names) and not any(np.size(variables[name]) > 1 for name in found):
-        raise InputError(
-            "the file holds a system; use mukit sweep or mukit peak, or name a matrix by --variable"
-        )
+    if _systems(variables, names) and not any(np.size(np.asarray(variables[n])) > 1 for n in found):
+        raise InputError(HOLDS_A_SYSTEM)
     arrays = {
         name: value
         for name in names
@@ -174,7 +191,7 @@ def find_matrix(variables: Variables, chosen: str | None) -> str:
     matrices = [name for name, value in arrays.items() if value.size > 1]
     if matrices:  # A scalar m is then a mass or a count.
         found = [n for n in found if n.endswith("M") or n in matrices or n not in arrays]
-    if not found and not any(isinstance(variables[name], Unreadable) for name in names):
+    if not found and not any(isinstance(variables[name], Unreadable | Object) for name in names):
         found = matrices or list(arrays)
     if len(found) == 1:
         return found[0]

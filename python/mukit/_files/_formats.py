@@ -1,12 +1,14 @@
 """Tells a file's format from its first bytes, since names mislead, and reads it."""
 
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from .._base._errors import InputError
+from ._classes import DECODED
 from ._isolation import read_isolated
 from ._json import decode, read_json
-from ._variables import Variables, join_complex_parts
+from ._variables import Cells, Object, Unreadable, Value, Variables, objects_in
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SAVE_AS_MAT = "in MATLAB or Octave, save it with: save -v7 FILE.mat"
@@ -17,11 +19,33 @@ def read_file(path: Path) -> Variables:
     try:
         if path.exists() and not path.is_file():
             raise InputError("this is a folder or a device; name a file")
-        return join_complex_parts(_read(path))
+        return _with_objects(_read(path), path)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}") from None
     except MemoryError:
         raise InputError("the file is too large for the memory; save only what is needed") from None
+
+
+def _with_objects(variables: Variables, path: Path) -> Variables:
+    """Decodes the objects in a second pass, so that no fault in them costs the other variables."""
+    wanted = [n for n, v in variables.items() if any(o.kind in DECODED for o in objects_in(v))]
+    if not wanted or not find_spec("matio"):
+        return variables
+    try:
+        from ._decoding import read_objects
+
+        return variables | read_isolated(partial(read_objects, names=wanted), path)
+    except (InputError, ImportError) as error:
+        why = Unreadable(f"could not be decoded: {error}")
+        return {name: _undecoded(value, why) for name, value in variables.items()}
+
+
+def _undecoded(value: Value, why: Unreadable) -> Value:
+    if isinstance(value, dict):
+        return {name: _undecoded(item, why) for name, item in value.items()}
+    if isinstance(value, Cells):
+        return Cells(value.shape, [_undecoded(item, why) for item in value.items])
+    return Object(value.kind, why) if isinstance(value, Object) else value
 
 
 def _read(path: Path) -> Variables:

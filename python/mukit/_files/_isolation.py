@@ -13,18 +13,19 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from .._base._errors import InputError, MukitError
-from ._variables import Unreadable, Variables
+from ._variables import Cells, Object, Unreadable, Value, Variables
 
 if hasattr(os, "fork"):
     import resource
 
 _SPARE_BYTES = 2**29
 _SPARE_SECONDS = 10
+_SLOWDOWN = 30  # of the clock against the processor, on a busy machine or a slow disk
 # Compression packs at most about 1000 bytes into one, and MATLAB may store a double in a byte.
 _EXPANSION = 10_000
 _DAMAGED = "the file is damaged or cut short ({}); save or copy it again"
@@ -44,7 +45,7 @@ def read_isolated(reader: Reader, path: Path) -> Variables:
 def _serve_in_child(reader: Reader, path: Path, channel: IO[bytes]) -> None:
     size = path.stat().st_size
     with warnings.catch_warnings():
-        # Forking beside threads is safe here, since the child takes none of their locks.
+        # Python warns of forking beside threads. The child should take none of their locks.
         warnings.simplefilter("ignore")
         pid = os.fork()
         if pid == 0:
@@ -78,7 +79,11 @@ def _confine(size: int) -> None:
     faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # The C library has last words of its own.
     _lower_limit(resource.RLIMIT_CORE, 0)
-    _lower_limit(resource.RLIMIT_CPU, _SPARE_SECONDS + size // 10**5)
+    seconds = _SPARE_SECONDS + size // 10**5
+    _lower_limit(resource.RLIMIT_CPU, seconds)
+    # A lock that another thread held at the fork would be waited for without using any time.
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_SLOWDOWN * seconds)
     with suppress(OSError):  # Only Linux says what is in use.
         in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         _lower_limit(resource.RLIMIT_AS, in_use + _SPARE_BYTES + _EXPANSION * size)
@@ -86,11 +91,9 @@ def _confine(size: int) -> None:
 
 def _serve(reader: Reader, path: Path, channel: IO[bytes]) -> None:
     """Writes a line of JSON, which is an error or all but the arrays, and then those."""
-    variables: Variables = {}
-    header: object
+    arrays: list[Any] = []
     try:
-        variables = reader(path)
-        header = {n: None if isinstance(v, np.ndarray) else v for n, v in variables.items()}
+        header = _packed(reader(path), arrays)
     except MukitError as error:
         header = str(error)
     except MemoryError:
@@ -98,20 +101,45 @@ def _serve(reader: Reader, path: Path, channel: IO[bytes]) -> None:
     except Exception as error:
         header = _DAMAGED.format(f"{error!s:.80}")
     channel.write(json.dumps(header).encode() + b"\n")
-    for value in variables.values():
-        if isinstance(value, np.ndarray):
-            np.save(channel, value, allow_pickle=False)
+    for array in arrays:
+        np.save(channel, array, allow_pickle=False)
     channel.flush()
+
+
+def _packed(value: Value, arrays: list[Any]) -> Any:
+    """The value for JSON, with None for each array. A pickle would have to trust the child."""
+    match value:
+        case str():
+            return value
+        case dict():
+            return {name: _packed(item, arrays) for name, item in value.items()}
+        case Unreadable():
+            return ["unreadable", value.why]
+        case Cells():
+            return ["cells", value.shape, [_packed(item, arrays) for item in value.items]]
+        case Object():
+            return ["object", value.kind, _packed(value.fields, arrays)]
+    arrays.append(value)
+    return None
+
+
+def _unpacked(header: Any, channel: IO[bytes]) -> Any:
+    match header:
+        case None:
+            return np.load(channel, allow_pickle=False)
+        case dict():
+            return {name: _unpacked(item, channel) for name, item in header.items()}
+        case ["unreadable", why]:
+            return Unreadable(why)
+        case ["cells", shape, items]:
+            return Cells(tuple(shape), [_unpacked(item, channel) for item in items])
+        case ["object", kind, fields]:
+            return Object(kind, _unpacked(fields, channel))
+    return header
 
 
 def _receive(channel: IO[bytes]) -> Variables:
     header = json.loads(channel.readline())
     if isinstance(header, str):
         raise InputError(header)
-    variables: Variables = {}
-    for name, value in header.items():
-        if value is None:
-            variables[name] = np.load(channel, allow_pickle=False)
-        else:
-            variables[name] = value if isinstance(value, str) else Unreadable(*value)
-    return variables
+    return _unpacked(header, channel)

@@ -1,11 +1,10 @@
 """Reads NumPy's files, and never unpickles."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from zipfile import ZipFile
 
-import numpy as np
+from numpy.lib import format as npy
 from scipy.sparse import load_npz
 
 from ._variables import Unreadable, Variables, from_array, from_sparse, join
@@ -16,20 +15,24 @@ _PICKLED = Unreadable(
 )
 
 
+def _array(stream: IO[bytes]) -> Any:
+    """The array of a .npy file, or why it is not read."""
+    if stream.read(len(npy.MAGIC_PREFIX)) != npy.MAGIC_PREFIX:  # in some other kind of zip file
+        return Unreadable("is not a NumPy array; write the file with np.savez")
+    stream.seek(0)
+    is_first = npy.read_magic(stream) == (1, 0)
+    _, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
+    stream.seek(0)
+    return _PICKLED if dtype.hasobject else npy.read_array(stream, allow_pickle=False)
+
+
 def read_numpy(path: Path) -> Variables:
     """The arrays of np.savez, or as M that of np.save or scipy.sparse.save_npz."""
     variables: Variables = {}
 
-    def add(name: str, load: Callable[[], Any]) -> None:
-        try:
-            array = load()
-        except ValueError as error:
-            if "allow_pickle" not in str(error):
-                raise
-            variables[name] = _PICKLED
-            return
-        if not isinstance(array, np.ndarray):  # a member of some other kind of zip file
-            variables[name] = Unreadable("is not a NumPy array; write the file with np.savez")
+    def add(name: str, stream: IO[bytes]) -> None:
+        if isinstance(array := _array(stream), Unreadable):
+            variables[name] = array
         elif array.dtype.names:
             for field in array.dtype.names:
                 part = array[field]
@@ -41,11 +44,12 @@ def read_numpy(path: Path) -> Variables:
         is_archive = file.read(2) == b"PK"
         file.seek(0)
         if not is_archive:
-            add("M", partial(np.load, file, allow_pickle=False))
+            add("M", file)
             return variables
-        with np.load(file, allow_pickle=False) as archive:
-            for name in archive.files:
-                add(name, partial(archive.__getitem__, name))
+        with ZipFile(file) as archive:
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    add(name.removesuffix(".npy"), member)
     if {"format", "shape", "data"} <= variables.keys():
         return {"M": from_sparse(load_npz(path))}
     return variables

@@ -1,6 +1,8 @@
-"""What every reader makes of a file: values by name, with a struct's fields as `struct.field`."""
+"""What every reader makes of a file: values by name. A struct is a dict, or `struct.field`."""
 
 import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,7 +10,8 @@ from numpy.typing import NDArray
 
 from .._base._errors import InputError
 
-MAX_DEPTH = 8
+# Of structs, cells and objects. An uncertain model takes six levels by itself.
+MAX_DEPTH = 16
 _MAX_SPARSE_ENTRIES = 2**24
 _REAL = ("re", "real", "Re", "Real", "RE", "REAL")
 _IMAGINARY = re.compile(r"(.*?)(?:^|[._]|(?=I))(?i:im|imag|imaginary)")
@@ -20,8 +23,46 @@ class Unreadable(NamedTuple):
     why: str
 
 
-Value: TypeAlias = NDArray[Any] | str | Unreadable
+TOO_DEEP = Unreadable("is nested too deeply; save it as a variable of its own")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A cell array, or an array of structs or objects, with its items in MATLAB's order."""
+
+    shape: tuple[int, ...]
+    items: list["Value"]
+
+    @property
+    def is_vector(self) -> bool:
+        """Whether it is a row or a column."""
+        return sum(size != 1 for size in self.shape) <= 1
+
+
+@dataclass(frozen=True, eq=False)
+class Object:
+    """An instance of a MATLAB class: its stored properties, or why they are not known."""
+
+    kind: str
+    fields: "Variables | Unreadable"
+
+
+Value: TypeAlias = "NDArray[Any] | str | Unreadable | Cells | Object | Variables"
 Variables: TypeAlias = dict[str, Value]
+
+
+def cells(array: NDArray[Any], read: Callable[[Any], Value]) -> Cells:
+    """Each entry of an array, as `read` takes it."""
+    return Cells(array.shape, [read(item) for item in array.ravel(order="F")])
+
+
+def objects_in(value: Value) -> Iterable[Object]:
+    """The value if it is an object, or else those in its cells and fields."""
+    if isinstance(value, Object):
+        yield value
+    elif isinstance(value, Cells | dict):
+        for item in value.items if isinstance(value, Cells) else value.values():
+            yield from objects_in(item)
 
 
 def join(scope: str, name: str) -> str:
@@ -58,8 +99,13 @@ def numbers(variables: Variables, name: str) -> NDArray[Any]:
     value = variables[name]
     if isinstance(value, Unreadable):
         raise InputError(f"{name:.40} {value.why}")
-    if not isinstance(value, str):
+    if isinstance(value, np.ndarray):
         return value
+    if not isinstance(value, str):
+        kind = (
+            f"MATLAB {value.kind:.30} object" if isinstance(value, Object) else "cell or a struct"
+        )
+        raise InputError(f"{name:.40} is a {kind}, where numbers are needed")
     try:
         number = parse_number(value)
     except ValueError:
