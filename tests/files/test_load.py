@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -173,6 +174,21 @@ def test_the_guide(tmp_path, monkeypatch, capsys):
     page = (Path(__file__).parents[2] / "docs" / "matlab-files.md").read_text(encoding="utf-8")
     exec(re.search(r"(?s)```py\n(.*?)```", page)[1], {})
     assert "1.36364 attained" in capsys.readouterr().out
+
+
+def test_loading_leaves_pandas_as_it_was(tmp_path):
+    code = """if True:
+        import sys, warnings, mukit, pandas
+        with warnings.catch_warnings(action="ignore"):
+            pandas.options.future.infer_string = False
+        mukit.matlab.load(sys.argv[1])["G"]
+        warnings.simplefilter("ignore")
+        assert not pandas.options.future.infer_string
+    """
+    path = save_objects(tmp_path, G=m.lag())
+    subprocess.run(
+        [sys.executable, "-W", "error:The 'future", "-c", code, path], check=True, timeout=120
+    )
 
 
 def test_every_mode_of_a_uss_decides_stability(read):

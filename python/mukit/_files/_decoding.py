@@ -6,14 +6,22 @@ from typing import Any
 
 import h5py
 import numpy as np
-from matio import load_from_mat
-from matio.utils import matclass
-from matio.utils.converters.matstring import mat_to_string
+import pandas
 
 from ._classes import DECODED
 from ._mat import OLD_OBJECT, plain_value, texts
 from ._mat73 import refuse_links
 from ._variables import MAX_DEPTH, TOO_DEEP, Cells, Object, Unreadable, Value, Variables
+
+# On import, mat-io sets an option of pandas for the whole program, and pandas warns of that.
+_OPTION = "future.infer_string"
+with (
+    warnings.catch_warnings(action="ignore"),
+    pandas.option_context(_OPTION, pandas.get_option(_OPTION)),
+):
+    from matio import load_from_mat
+    from matio.utils import matclass
+    from matio.utils.converters.matstring import mat_to_string
 
 # The first word of a handle to an object, which mat-io leaves in place of one that it cannot find.
 _HANDLE = 0xDD000000
