@@ -42,7 +42,7 @@ PUBLIC = {
         bisection_response iqc_margin moment_bounds
     """,
     "mukit.matlab": """
-        BalancedForm LmiForm MussvInfo mussv mussvextract
+        BalancedForm LmiForm MussvInfo load mussv mussvextract
     """,
     "mukit.uncertain": """
         append connect delay delay_weight feedback mixed_sensitivity named ss tf unstructured weight
