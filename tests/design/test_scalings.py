@@ -12,14 +12,14 @@ from mukit._base._blocks import Structure
 from mukit._design._plant import Plant
 from mukit._design.mu import _newton
 from mukit._design.mu._cost import Samples, SoftPeak, spectrum
-from mukit._design.mu._filters import Band
-from mukit._design.mu._fitting import fit_magnitude
 from mukit._design.mu._freedom import Freedom, Tangent
 from mukit._design.mu._gridded_loop import GriddedLoop, StructuredPlant
 from mukit._design.mu._ports import ports
 from mukit._design.mu._scalings import Scalings
 from mukit._design.reduce._polish import _Round
 from mukit._lti._connect import close, inverted
+from mukit._lti._filters import Band
+from mukit._lti._fitting import fit_magnitude
 from mukit._lti._stability import is_stable
 from mukit._lti._system import System, static, system
 from problems import gaussian, random

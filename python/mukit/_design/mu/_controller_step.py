@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._lti._filters import Magnitude
 from ..._lti._system import System
 from ..hinf._search import AMOUNTS, Design, Search
-from ._filters import Magnitude
 from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._scaling_step import scaled_gain
 from ._scalings import Scalings

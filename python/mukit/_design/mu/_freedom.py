@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._base._adjoint import adjoint
 from ..._base._packed import Complexes, Floats
+from ..._lti._filters import Band, section_terms
 from ._cost import Samples
-from ._filters import Band, section_terms
 from ._gridded_loop import GriddedLoop
 from ._ports import Ports, free_entries, ports, state_ranking
 from ._scalings import Scalings

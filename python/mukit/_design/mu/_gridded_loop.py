@@ -12,6 +12,7 @@ from ..._frequency._effort import checked_effort
 from ..._frequency._maxima import find_maxima
 from ..._frequency._peak import PeakResult, solve_peak
 from ..._lti._connect import close
+from ..._lti._filters import Band
 from ..._lti._grid import across, corner_frequencies, logarithmic, resonances
 from ..._lti._stability import is_stable
 from ..._lti._system import System
@@ -19,7 +20,6 @@ from ..._margins._loops import with_performance
 from ..._matrix._batch import Settings, solve_slab
 from .._plant import Plant
 from ._cost import Samples
-from ._filters import Band
 
 _POINTS_PER_DECADE = 16
 _LIGHT_DAMPING = 0.25

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base._packed import Floats
+from ..._lti._filters import Band, Magnitude
+from ..._lti._fitting import fit_magnitude
 from ..._lti._system import System
 from ._controller_step import ControllerStep, Iterate
 from ._cost import Samples
-from ._filters import Band, Magnitude
-from ._fitting import fit_magnitude
 from ._freedom import Freedom, nearby_loops
 from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._scaling_step import between, fit_scalings, improved, proving_scalings, scaled_gain

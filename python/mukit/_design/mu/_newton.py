@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base._packed import Complexes, Floats
+from ..._lti._filters import Band, as_rows
 from ._cost import SoftPeak
-from ._filters import Band, as_rows
 from ._freedom import Freedom, Tangent
 
 # The step is braked by its effect on the filters' values, on their parameters, and on the loop.

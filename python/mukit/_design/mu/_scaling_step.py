@@ -9,10 +9,10 @@ import dataclasses
 import numpy as np
 
 from ..._base._packed import Floats, expand_d
+from ..._lti._filters import Band, Filter, best_section
+from ..._lti._fitting import fit_magnitude
 from ..._matrix._batch import Settings, solve_slab
 from ._cost import Samples, SoftPeak
-from ._filters import Band, Filter, best_section
-from ._fitting import fit_magnitude
 from ._freedom import Freedom
 from ._gridded_loop import GriddedLoop
 from ._newton import descended

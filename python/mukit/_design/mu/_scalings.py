@@ -16,9 +16,9 @@ from ..._base._adjoint import adjoint
 from ..._base._blocks import Placed, Structure, shape_in_m
 from ..._base._packed import Complexes, Floats
 from ..._lti._connect import diagonal, inverted, product
+from ..._lti._filters import Expansion, Filter, Magnitude
 from ..._lti._system import System, static, system
 from ..hinf._riccati import stabilising_solution
-from ._filters import Expansion, Filter, Magnitude
 
 # The scaled plant lies within 1/G² of being all-pass, which the Riccati equations must resolve.
 _MOST_G = 300.0

@@ -11,11 +11,11 @@ import numpy as np
 from ... import _core
 from ..._base._adjoint import adjoint
 from ..._base._packed import Complexes, Floats
+from ..._lti._filters import as_rows
 from ..._lti._system import System
 from .._closed_loop import tapped_loop, widened
 from .._optimiser import minimise, one_row
 from ..mu._cost import SoftPeak
-from ..mu._filters import as_rows
 from ..mu._freedom import Freedom
 from ..mu._gridded_loop import GriddedLoop
 from ..mu._ports import Ports, free_entries

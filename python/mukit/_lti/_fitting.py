@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base._packed import Floats
+from .._base._packed import Floats
 from ._filters import Band, Magnitude, best_section
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._base._packed import Complexes, Floats
-from ..._lti._balance import balanced
-from ..._lti._connect import diagonal, product
-from ..._lti._gramians import minimal
-from ..._lti._system import System, static, system
+from .._base._packed import Complexes, Floats
+from ._balance import balanced
+from ._connect import diagonal, product
+from ._gramians import minimal
+from ._system import System, static, system
 
 _MOST_DAMPING = 30.0
 
