@@ -94,3 +94,54 @@ def test_mixed_sensitivity():
 def test_errors_name_the_cause(call, message):
     with pytest.raises(mukit.MukitError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("order", "dt"), [(1, 0), (3, 0), (1, 0.1), (2, 0.1)])
+@pytest.mark.parametrize("gains", [(0.1, 0.4, 0.8), (100, 3.16, 0), (2, 5, 40)])
+def test_a_weight_through_a_frequency_and_its_gain(gains, order, dt):
+    weight = uncertain.weight(gains[0], [7, gains[1]], gains[2], order=order, dt=dt)
+    points = np.exp([0, 7j * dt, np.pi * 1j]) if dt else np.array([0, 7j, 1e14j])
+    assert_allclose(abs(weight(points)), gains, atol=1e-9)
+
+
+@pytest.mark.parametrize("skew", [0, 1, -0.6, 2])
+def test_a_margin_as_an_uncertainty_is_the_disk_margin(skew):
+    loop = control.tf(25, [1, 10, 10, 10])
+    disk = mukit.disk_margin(loop, skew=skew)
+    factor = uncertain.margin("g", disk.gain_margin)
+    closed = (loop * factor).feedback()
+    result = mukit.robust_stability(closed)
+    assert factor.nominal == 1 and factor.occurrences == {"g": 1} and mukit.verify(result, closed)
+    assert result.lower == pytest.approx(1, rel=1e-3)
+    point = 1j * result.omega
+    assert factor.at(result.worst_case)(point) * loop(point) == pytest.approx(-1)
+
+
+def ends(factor):
+    alpha = factor.uncertainties["g"].bound
+    return factor.at(g=-alpha), factor.at(g=alpha)
+
+
+def test_balanced_disks():
+    # A gain of 2 either way makes the disk that holds ±36.87°.
+    phase = np.degrees(np.arccos(0.8))
+    for gain, angle in ((2, None), (0.5, None), (None, phase), (2, 10), (1.1, phase)):
+        assert ends(uncertain.margin("g", gain, angle)) == pytest.approx((0.5, 2))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_skewed_disk_is_the_least_that_holds_the_gains_and_the_phase(seed):
+    low, high, phase = np.random.default_rng(seed).uniform([0, 1, 0], [1, 3, 120])
+    held = np.append([low, high], np.exp(1j * np.radians(np.linspace(0, phase, 50))))
+    left, right = ends(uncertain.margin("g", (low, high), phase))
+    assert abs(held - (left + right) / 2).max() <= (right - left) / 2 + 1e-12
+    least = abs(held - np.linspace(-1, 3, 2001)[:, None]).max(axis=1).min()
+    assert (right - left) / 2 <= least + 1e-12
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"gain": 1}, {"gain": -2}, {"gain": (1.5, 2)}, {"phase": 180}, {"phase": -5}]
+)
+def test_a_margin_that_is_no_disk(options):
+    with pytest.raises(mukit.MukitError, match=r"gain|phase"):
+        uncertain.margin("g", **options)

@@ -15,15 +15,15 @@ from .._lti._tustin import to_discrete
 from ._build import append, feedback, ss
 from ._elements import checked_number
 from ._model import UncertainModel
-from ._named import UncertainDynamics
+from ._named import UncertainDynamics, _pair
 
-_FORMS = ("additive", "input", "output", "inverse input", "inverse output")
-_HIGHEST_ORDER = 10
+FORMS = ("additive", "input", "output", "inverse input", "inverse output")
+HIGHEST_ORDER = 10
 
 
 def _checked_order(order: Any) -> int:
-    if not isinstance(order, numbers.Integral) or not 1 <= int(order) <= _HIGHEST_ORDER:
-        raise InputError(f"order must be a whole number from 1 to {_HIGHEST_ORDER}; got {order!r}")
+    if not isinstance(order, numbers.Integral) or not 1 <= int(order) <= HIGHEST_ORDER:
+        raise InputError(f"order must be a whole number from 1 to {HIGHEST_ORDER}; got {order!r}")
     return int(order)
 
 
@@ -64,7 +64,7 @@ def unstructured(
     >>> mukit.uncertain.unstructured(control.tf(1, [1, 1]), "input", 0.2, name="actuator")
     UncertainModel(1×1, 1 state, actuator)
     """
-    checked_choice(form, "form", _FORMS)
+    checked_choice(form, "form", FORMS)
     plant = UncertainModel(plant)
     p, q = plant.shape
     at_input = form.endswith("input")
@@ -75,6 +75,69 @@ def unstructured(
         return plant + error
     factor = feedback(1, error) if form.startswith("inverse") else np.eye(rows) + error
     return plant @ factor if at_input else factor @ plant
+
+
+def margin(
+    name: str, gain: float | tuple[float, float] | None = None, phase: float | None = None
+) -> UncertainModel:
+    """A factor, nominally 1, whose gain and phase vary within a disk.
+
+    It is ``(1 + (1 − σ)·δ/2) / (1 − (1 + σ)·δ/2)`` for dynamic uncertainty δ with ``|δ| ≤ α``, as
+    in `disk_margin`, where σ is the skew. A margin of the loop is a factor on α. A worst case
+    gives δ, and the factor's own `at` turns that into the change of gain and phase.
+
+    Parameters
+    ----------
+    name : str
+        The name of δ. Channels that vary independently need a name each.
+    gain : float or (float, float), optional
+        A factor g, for gains from 1/g to g; then σ = 0 and ``α = 2·(g − 1)/(g + 1)``. Or the least
+        and the greatest factor, on either side of 1, which makes a skewed disk.
+    phase : float, optional
+        The change of phase either way, in degrees under 180; alone, ``α = 2·tan(phase/2)``. With
+        `gain`, the disk is the least that holds each change alone, and is skewed only for a pair.
+
+    Examples
+    --------
+    >>> factor = mukit.uncertain.margin("input", gain=2)
+    >>> alpha = factor.uncertainties["input"].bound
+    >>> print(f"{alpha:.3f}: from {factor.at(input=-alpha):.1f} to {factor.at(input=alpha):.1f}")
+    0.667: from 0.5 to 2.0
+    """
+    if gain is None and phase is None:
+        raise InputError(f"give {name!r} a gain, a phase or both")
+    angle = 0.0 if phase is None else math.radians(checked_number(phase, "phase"))
+    if not 0 <= angle < math.pi:
+        raise InputError(f"phase must be from 0 to under 180 degrees; got {phase!r}")
+    if isinstance(gain, list | tuple) or getattr(gain, "size", 1) > 1:
+        low, high = _pair(gain, "gain")
+        if not low < 1 < high:
+            raise InputError(
+                f"a pair of gains must be a factor under 1 and then one over 1; got {gain!r}"
+            )
+        low, high = _least_disk(low, high, angle)
+        down, up = 1 / (1 - low), 1 / (high - 1)
+        alpha, bend = 2 / (down + up), (down - up) / 2
+    else:
+        factor = 1.0 if gain is None else checked_number(gain, "gain", positive=True)
+        alpha, bend = 2 * max(abs(factor - 1) / (factor + 1), math.tan(angle / 2)), 0.5
+    if not alpha:
+        raise InputError(f"{name!r} would not vary; give a gain other than 1, or a phase over 0")
+    return 1 + feedback(UncertainDynamics(name, bound=alpha), bend, sign=1)
+
+
+def _least_disk(low: float, high: float, angle: float) -> tuple[float, float]:
+    """The real ends of the least disk that holds two gains and the unit arc up to ±angle."""
+    tip = complex(math.cos(angle), math.sin(angle))
+
+    def radius(centre: float) -> float:
+        return max(centre - low, high - centre, abs(tip - centre), abs(1 - centre))
+
+    # Either two of the points span a diameter, or the circle passes through three.
+    centres = [(low + high) / 2, tip.real]
+    centres += [(x * x - 1) / (2 * (x - tip.real)) for x in (low, high) if x != tip.real]
+    centre = min(centres, key=radius)
+    return centre - radius(centre), centre + radius(centre)
 
 
 def delay(time: Any, order: int = 2) -> UncertainModel:
@@ -131,18 +194,25 @@ def delay_weight(longest: float) -> Any:
     return weight(0, math.sqrt(12 / 11) / longest, math.sqrt(12))
 
 
-def weight(low: float, crossover: float, high: float, *, order: int = 1, dt: float = 0) -> Any:
+def weight(
+    low: float,
+    crossover: float | tuple[float, float],
+    high: float,
+    *,
+    order: int = 1,
+    dt: float = 0,
+) -> Any:
     """A stable weight whose gain runs from `low` through 1 at `crossover` to `high`.
 
     It is ``((h·s + l·p)/(s + p))ⁿ`` with ``lⁿ = low``, ``hⁿ = high`` and
-    ``p = crossover·√((h² − 1)/(1 − l²))``.
+    ``p = ω·√((h² − m²)/(m² − l²))``, where the gain at the frequency ω is mⁿ.
 
     Parameters
     ----------
     low, high : float
-        The gains at frequency 0 and at the highest frequency, one under 1 and one over it.
-    crossover : float
-        In rad/s.
+        The gains at frequency 0 and at the highest frequency, on either side of that at ω.
+    crossover : float or (float, float)
+        The frequency ω in rad/s at which the gain is 1, or a frequency and the gain there.
     order : int
         n, from 1 to 10: the slope is up to 20·n dB a decade.
     dt : float
@@ -157,19 +227,24 @@ def weight(low: float, crossover: float, high: float, *, order: int = 1, dt: flo
     >>> W = mukit.uncertain.weight(100, 2.0, 0.5)
     >>> print(f"{abs(W(0)):.1f} {abs(W(2j)):.1f}")
     100.0 1.0
+    >>> print(f"{abs(mukit.uncertain.weight(0.1, (30, 0.4), 10)(30j)):.1f}")
+    0.4
     """
     low, high = checked_number(low, "low"), checked_number(high, "high")
+    middle = 1.0
+    if isinstance(crossover, list | tuple) or getattr(crossover, "size", 1) > 1:
+        crossover, middle = _pair(crossover, "crossover, as a frequency and its gain,")
     crossover = checked_number(crossover, "crossover", positive=True)
     n, period = _checked_order(order), checked_timebase(dt) or 0
-    if not 0 <= min(low, high) < 1 < max(low, high):
+    if not 0 <= min(low, high) < middle < max(low, high):
         raise InputError(
-            f"one of low and high must be from 0 to under 1, and the other over 1; got {low:g} "
-            f"and {high:g}"
+            f"one of low and high must be from 0 to under {middle:g}, the gain at the crossover, "
+            f"and the other over it; got {low:g} and {high:g}"
         )
     if crossover * period >= math.pi:
         raise InputError(f"crossover must be under π/dt = {math.pi / period:.6g} rad/s")
-    low, high = low ** (1 / n), high ** (1 / n)
-    pole = crossover * math.sqrt((high**2 - 1) / (1 - low**2))
+    low, middle, high = (gain ** (1 / n) for gain in (low, middle, high))
+    pole = crossover * math.sqrt((high**2 - middle**2) / (middle**2 - low**2))
     section = system([[-pole]], math.sqrt(pole), (low - high) * math.sqrt(pole), [[high]])
     if period:
         section = to_discrete(section, period, crossover / math.tan(crossover * period / 2))
