@@ -64,6 +64,8 @@ def one_of_each():
         "moments": mukit.lmi.moment_bounds(*mukit.examples.piga_matrix()),
         "iqc": mukit.lmi.iqc_margin(system, "dynamic"),
         "multipliers": mukit.lmi.MultiplierClass([np.diag([1.0, -1])]),
+        "cover": uncertain.cover(plant.sample(3, seed=0), plant.nominal, order=1, name="rest"),
+        "tustin": uncertain.c2d(plant, 0.1, "tustin"),
         "mussv": info,
         "extracted": mukit.matlab.mussvextract(info),
     }

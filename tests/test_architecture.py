@@ -45,7 +45,8 @@ PUBLIC = {
         BalancedForm LmiForm MussvInfo load mussv mussvextract
     """,
     "mukit.uncertain": """
-        append connect delay delay_weight feedback mixed_sensitivity named ss tf unstructured weight
+        append c2d connect cover delay delay_weight feedback margin minreal mixed_sensitivity named
+        ss tf unstructured weight
     """,
     "mukit.examples": """
         balakrishnan_wang cd_servo distillation_column mass_damper_spring packard_doyle_matrix

@@ -30,6 +30,12 @@ def test_results_stored_in_each_format_open_and_still_hold(name, count):
         assert mukit.verify(result, problem), repr(result)
 
 
+def test_a_stored_cover_still_makes_its_model():
+    fit = pickle.loads((FOLDER / "format-2-cover.pickle").read_bytes())
+    assert fit.everywhere and fit.weight.dcgain() == pytest.approx(0.5, rel=1e-4)
+    assert fit.model.at(gain=1)(1j) == pytest.approx(1.5 / (1 + 1j), rel=1e-4)
+
+
 def test_every_class_of_result_has_been_stored():
     def leaves(kind):
         for child in kind.__subclasses__():

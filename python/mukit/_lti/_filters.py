@@ -88,6 +88,15 @@ class Magnitude:
         end = 1 + self.sections.size
         return type(self)(np.concatenate([self.x[:end], section, section, self.x[end:]]))
 
+    def with_corner(self, frequency: float) -> Self:
+        """The same response, with one more real zero and pole that cancel for now."""
+        new = np.log(frequency)
+        if not self.order % 2:
+            return type(self)(np.append(self.x, [new, new]))
+        old = self.x[-2:]
+        section = np.column_stack([(old + new) / 2, np.log(np.cosh((old - new) / 2))])
+        return type(self)(np.append(self.x[:-2], section))
+
     def realise(self) -> System:
         """A chain of sections, in which the slowest zeros go with the slowest poles."""
         zeros, poles = (np.exp(r[r[:, 0].argsort()]) for r in (self.sections[k::2] for k in (0, 1)))

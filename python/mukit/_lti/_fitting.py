@@ -1,9 +1,16 @@
 """Fits of stable, minimum-phase filters to magnitudes."""
 
+import warnings
+from functools import lru_cache
+
 import numpy as np
 
 from .._base._packed import Floats
 from ._filters import Band, Magnitude, best_section
+
+# A fit over a magnitude is held up at about this many points, and then at those that it misses.
+_MOST_POINTS, _EXCHANGES = 200, 4
+_STEPS = 80
 
 
 def fit_magnitude(
@@ -61,3 +68,94 @@ def _refined(
         raise np.linalg.LinAlgError("the magnitude to fit is zero or overflows")
     found = least_squares(residual, start, jacobian, bounds=(low, high), ftol=1e-3, max_nfev=40)
     return Magnitude(found.x)
+
+
+def fit_over(
+    omega: Floats, magnitude: Floats, weights: Floats, band: Band, order: int
+) -> Magnitude:
+    """Minimise the weighted mean of log|filter|, with |filter| ≥ magnitude at rising frequencies.
+
+    Each order starts from the two before it, and from a fit through the magnitude.
+    """
+    target, weights = np.log(magnitude), weights / weights.sum()
+    chosen, shares = _thinned(target, weights)
+    few, low, best = omega[chosen], target[chosen], [Magnitude(np.array([target.max()]))]
+    for n in range(1, order + 1):
+        starts = [fit_magnitude(few, magnitude[chosen], shares, band, orders=(n, n), tol=0)]
+        room = np.log(best[-1].gain(few)) - low
+        starts.append(best[-1].with_corner(few[(shares * room).argmax()].clip(*band[:2])))
+        if n > 1:
+            room = np.log(best[-2].gain(few)) - low
+            # The section may press the filter down where it is slack, or lift it where it touches.
+            for pull in (shares * room, shares * np.exp(-3 * room)):
+                pull = (pull - shares * pull.sum())[:, None] + 0j
+                section, _ = best_section(best[-2], few, shares + 1e-12, pull, "real", band)
+                starts.append(best[-2].with_section(section))
+        fits = [_pressed(start, few, low, shares, band) for start in starts]
+        best.append(min(fits, key=lambda fit: shares @ np.log(fit.gain(few))))
+    return refit_over(best[-1], omega, magnitude, weights, band)
+
+
+def refit_over(
+    fit: Magnitude, omega: Floats, magnitude: Floats, weights: Floats, band: Band
+) -> Magnitude:
+    """The local minimum of `fit_over` that is near a filter."""
+    target = np.log(magnitude)
+    chosen, thinned = _thinned(target, weights / weights.sum())
+    shares = np.zeros(len(omega))
+    shares[chosen] = thinned
+    for _ in range(_EXCHANGES):
+        miss = np.pad(target - np.log(fit.gain(omega)), 1, constant_values=-np.inf)
+        peaks = np.flatnonzero(
+            (miss[1:-1] >= np.maximum(miss[:-2], miss[2:])) & (miss[1:-1] > 1e-6)
+        )
+        if not peaks.size:
+            break
+        chosen = np.union1d(chosen, peaks[miss[1:][peaks].argsort()[-_MOST_POINTS:]])
+        fit = _pressed(fit, omega[chosen], target[chosen], shares[chosen], band)
+    return _touching(fit.x, omega, target)
+
+
+def _thinned(target: Floats, weights: Floats) -> tuple[np.ndarray, Floats]:
+    """The highest point of each stretch of the grid, with the weight of the whole stretch."""
+    place = np.cumsum(weights) + np.arange(len(target)) / len(target)
+    stretch = np.floor(place * _MOST_POINTS / 2)
+    starts = np.flatnonzero(np.diff(stretch, prepend=-1))
+    return np.lexsort((-target, stretch))[starts], np.add.reduceat(weights, starts)
+
+
+def _touching(x: Floats, omega: Floats, target: Floats) -> Magnitude:
+    """With the least gain that leaves it over the target."""
+    lift = (target - np.log(Magnitude(x).gain(omega))).max()
+    return Magnitude(x + lift * np.eye(len(x))[0])
+
+
+def _pressed(
+    start: Magnitude, omega: Floats, target: Floats, weights: Floats, band: Band
+) -> Magnitude:
+    from scipy.optimize import minimize
+
+    @lru_cache(1)
+    def evaluated(x: tuple[float, ...]) -> tuple[Floats, Floats]:
+        values, slopes = Magnitude(np.array(x)).evaluate(omega)
+        return values[:, 0].real - target, slopes[:, 0].real
+
+    limits = start.limits(band)
+    start = _touching(start.x.clip(*limits), omega, target)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # A step may pass a limit by rounding.
+        found = minimize(
+            lambda x: tuple(weights @ part for part in evaluated(tuple(x))),
+            start.x,
+            jac=True,
+            method="SLSQP",
+            bounds=limits.T,
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: evaluated(tuple(x))[0],
+                "jac": lambda x: evaluated(tuple(x))[1],
+            },
+            options={"maxiter": _STEPS, "ftol": 1e-5},
+        )
+        fits = start, _touching(found.x, omega, target)
+        return min(fits, key=lambda fit: weights @ np.log(fit.gain(omega)))

@@ -78,6 +78,12 @@ def _tf(points: Sequence[Point], *arguments: Any) -> Any:
     return ratios
 
 
+def _tustin(points: Sequence[Point], *arguments: Any) -> Any:
+    *values, names, continuous, rate = arguments
+    images = [(0, rate * (whole - 1 + rest) / (whole + 1 + rest)) for whole, rest in points]
+    return evaluated(continuous, images, dict(zip(names, values, strict=True)))
+
+
 def _total(*terms: Any) -> Any:
     value = sum(terms)
     return np.where(abs(value) < _CANCELLED * sum(map(abs, terms)), 0, value)
@@ -108,6 +114,7 @@ _WITH_DYNAMICS: dict[str, Any] = {
     "matrices": _matrices,
     "ss": _ss,
     "tf": _tf,
+    "tustin": _tustin,
 }
 _STATIC: dict[str, Any] = {
     "constant": lambda gain: gain,

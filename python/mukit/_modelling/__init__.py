@@ -1,0 +1,1 @@
+"""Models made from others: covers of families, sampled models and smaller realisations."""
