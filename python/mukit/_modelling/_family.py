@@ -11,7 +11,7 @@ from .._base._errors import BreakdownError, InputError, InputTypeError, warn
 from .._base._packed import Complexes, Floats
 from .._frequency._sweep import sample
 from .._lti._connect import diagonal, parallel, product, quotient
-from .._lti._grid import corner_frequencies, logarithmic
+from .._lti._grid import corner_frequencies, logarithmic, resonances
 from .._lti._hidden import shown, with_states_outside
 from .._lti._input import as_system, checked_timebase
 from .._lti._stability import describe_pole, growth, pole_frequencies
@@ -81,7 +81,9 @@ class Family(NamedTuple):
         found = [self._error_system(*pair) for pair in self._pairs(self.plants)]
         corners, top = corner_frequencies(*self.plants, slowest=ON_AXIS), self.top
         low, high = min(corners.min(), top / 10) / np.pi, min(corners.max() * np.pi, top / np.e)
-        omega = logarithmic(low, high, 4)
+        sharp = np.concatenate([[], *(resonances(e, 0.5) for e in found if e)])
+        flanks = (sharp.imag + abs(sharp.real))[abs(sharp.real) > ON_AXIS * sharp.imag]
+        omega = np.append(logarithmic(low, high, 4), flanks[flanks < high])
         for k, (e, direct) in enumerate(zip(found, self.errors(omega), strict=True)):
             if e is None:
                 continue
