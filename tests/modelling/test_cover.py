@@ -132,7 +132,11 @@ def test_a_margin_of_the_model_holds_for_the_samples():
     worst = mukit.worst_case_gain(loop)
     assert mukit.verify(worst, loop)
     assert all(mukit.hinf_norm(g.feedback()).value <= worst.upper for g, _ in samples)
-    assert fit.name != uncertain.cover(samples[:1], plant.nominal, order=1).name
+
+
+def test_two_covers_of_one_family_are_independent():
+    first, second = (uncertain.cover([2 / (s + 1)], 1 / (s + 1), order=0) for _ in range(2))
+    assert list((first.model - second.model).occurrences.values()) == [1, 1]
 
 
 def test_another_number_of_unstable_poles_is_warned_of():

@@ -68,7 +68,7 @@ def without_copies(terms: list[Term], share: float) -> Merged:
     # Cluster by cluster, so that no rank is judged against poles of another size.
     for label in np.unique(labels[excess(poles + centre, centre) >= -1e-4 * reach]):
         inside = labels == label
-        taken, rest = zip(*(_split(part, poles, inside, share) for part in parts), strict=True)
+        taken, rest = zip(*(split_off(part, poles, inside, share) for part in parts), strict=True)
         holders = [k for k, term in enumerate(taken) if term.states]
         if sum(terms[k].entries for k in holders) < 2:
             continue
@@ -91,7 +91,7 @@ def without_copies(terms: list[Term], share: float) -> Merged:
     return Merged(merged, tuple(cancelled), tuple(unmerged))
 
 
-def _split(
+def split_off(
     part: System, poles: Complexes, inside: NDArray[np.bool_], share: float
 ) -> tuple[System, System]:
     """Partial fractions: the term with the poles that are marked inside, and the rest."""

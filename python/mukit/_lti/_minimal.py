@@ -14,7 +14,7 @@ from .._base._packed import Complexes, Floats
 from ._balance import balanced
 from ._cancellation import Array, equilibrate
 from ._connect import parallel
-from ._copies import _split
+from ._copies import split_off
 from ._gramians import by_gramians, gramian_roots
 from ._grid import logarithmic
 from ._stability import excess, in_s_plane, top_frequency
@@ -100,7 +100,7 @@ def _parted(g: System, labels: Array) -> list[System]:
     poles, rest, terms = g.poles - centre, g.shifted(-centre), []
     poles = poles.real + 1j * abs(poles.imag)
     for label in np.unique(labels)[:-1]:
-        term, rest = _split(rest, poles, labels == label, 0.0)
+        term, rest = split_off(rest, poles, labels == label, 0.0)
         terms.append(term)
     return [term.shifted(centre) for term in (*terms, rest)]
 

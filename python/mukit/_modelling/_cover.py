@@ -1,5 +1,6 @@
 """A weight that lies over the errors of a family of plants."""
 
+import itertools
 import zlib
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,6 +32,7 @@ _LIFT, _NORM_TOLERANCE = 1e-8, 1e-5
 # A peak between the points is added to them, so many times, if it is over the weight by this share.
 _EXCHANGES, _WORTH_A_POINT = 6, 1e-3
 _ACROSS = np.array([-8, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8])
+_NUMBERS = itertools.count(1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +115,7 @@ def cover(
     form : {"input", "output", "additive", "inverse input", "inverse output"}
         As for `unstructured`.
     name : str, optional
-        The name of the uncertainty. The default is made from W, so that two covers differ.
+        The name of the uncertainty. By default each cover gets a new one.
 
     Returns
     -------
@@ -164,7 +166,8 @@ def cover(
     plants.warn_of_unstable_poles()
     excess = abs(weight.response(grid)[:, 0, 0]) / np.maximum(error, _FLOOR * error.max())
     slack = float(np.exp(np.average(np.log(excess), weights=shares)))
-    name = name or f"cover_{zlib.crc32(weight.table.tobytes()):08x}"
+    # Two like actuators are not one uncertainty. The digest sets stored covers apart.
+    name = name or f"cover{next(_NUMBERS)}_{zlib.crc32(weight.table.tobytes()):08x}"
     centre = plants.plants[0]
     model = UncertainModel(centre.to_control() if isinstance(nominal, tuple) else nominal)
     return Cover(weight, model, everywhere, grid, error, slack, form, name)

@@ -15,7 +15,7 @@ from .._lti._tustin import to_discrete
 from ._build import append, feedback, ss
 from ._elements import checked_number
 from ._model import UncertainModel
-from ._named import UncertainDynamics, _pair
+from ._named import UncertainDynamics, checked_pair
 
 FORMS = ("additive", "input", "output", "inverse input", "inverse output")
 HIGHEST_ORDER = 10
@@ -110,7 +110,7 @@ def margin(
     if not 0 <= angle < math.pi:
         raise InputError(f"phase must be from 0 to under 180 degrees; got {phase!r}")
     if isinstance(gain, list | tuple) or getattr(gain, "size", 1) > 1:
-        low, high = _pair(gain, "gain")
+        low, high = checked_pair(gain, "gain")
         if not low < 1 < high:
             raise InputError(
                 f"a pair of gains must be a factor under 1 and then one over 1; got {gain!r}"
@@ -233,7 +233,7 @@ def weight(
     low, high = checked_number(low, "low"), checked_number(high, "high")
     middle = 1.0
     if isinstance(crossover, list | tuple) or getattr(crossover, "size", 1) > 1:
-        crossover, middle = _pair(crossover, "crossover, as a frequency and its gain,")
+        crossover, middle = checked_pair(crossover, "crossover, as a frequency and its gain,")
     crossover = checked_number(crossover, "crossover", positive=True)
     n, period = _checked_order(order), checked_timebase(dt) or 0
     if not 0 <= min(low, high) < middle < max(low, high):

@@ -34,7 +34,7 @@ class _Named(UncertainModel):
         return repr(self._element)
 
 
-def _pair(value: Any, what: str) -> tuple[float, float]:
+def checked_pair(value: Any, what: str) -> tuple[float, float]:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{what} must be a pair of numbers, not {value!r:.40}")
@@ -80,12 +80,12 @@ class RealParameter(_Named):
         if sum(spread is not None for spread in (range, plus_minus, percent)) != 1:
             raise InputError(f"give {name!r} exactly one of range, plus_minus and percent")
         if range is not None:
-            low, high = _pair(range, f"the range of {name!r}")
+            low, high = checked_pair(range, f"the range of {name!r}")
         else:
             spread: Any = percent if plus_minus is None else plus_minus
             if not isinstance(spread, list | tuple) and not np.ndim(spread):
                 spread = spread, spread
-            down, up = _pair(spread, f"the spread of {name!r}")
+            down, up = checked_pair(spread, f"the spread of {name!r}")
             if plus_minus is None and not nominal:
                 raise InputError(f"{name!r} is nominally 0, so give plus_minus or range for it")
             unit = abs(nominal) / 100 if plus_minus is None else 1
