@@ -25,7 +25,7 @@ find_package(Threads REQUIRED)
 # Without the suffix CMake would silently take a system Eigen over the build requirement.
 find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "/cpu_probe\\.cpp$")
 
 # Most of the time for these files goes into pybind11 and Eigen, so each directory is compiled as

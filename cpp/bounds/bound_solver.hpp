@@ -5,11 +5,11 @@
 #include <memory>
 #include <vector>
 
-#include "bounds/assembly.hpp"
 #include "bounds/certificate.hpp"
 #include "bounds/component.hpp"
 #include "bounds/decomposition.hpp"
 #include "bounds/status.hpp"
+#include "bounds/upper/assembly.hpp"
 
 namespace mukit {
 

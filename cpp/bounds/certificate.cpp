@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "bounds/packed.hpp"
-#include "bounds/upper_bound.hpp"
+#include "bounds/upper/upper_bound.hpp"
 #include "linalg/error_bounds.hpp"
 #include "linalg/factorisation.hpp"
 #include "linalg/powers_of_two.hpp"

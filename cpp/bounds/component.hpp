@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "bounds/balancer.hpp"
-#include "bounds/lower_bound.hpp"
-#include "bounds/upper_bound.hpp"
+#include "bounds/lower/lower_bound.hpp"
+#include "bounds/upper/upper_bound.hpp"
 
 namespace mukit {
 

@@ -1,7 +1,7 @@
 // Learns what it can from boxes that failed: a better lower bound, or that splitting is in vain.
 #pragma once
 
-#include "bounds/lower_search.hpp"
+#include "bounds/lower/search.hpp"
 #include "refine/box_solver.hpp"
 
 namespace mukit {
