@@ -2,6 +2,8 @@
 #
 #   make demo    bounds on mu for a distillation column; saves distillation.png
 #   make test    the tests and the documentation's examples; ARGS goes to pytest
+#   make docs    the manual as a site, in build/docs
+#   make pictures  redraw the manual's pictures from its code
 #   make bench   speed as ratios to SLICOT, and memory; ARGS goes to pytest
 #   make stress  a million matrices, and 10,000 each of systems and loops; ARGS goes to it
 #   make sanitize  the core's tests under AddressSanitizer and UBSan, and then ThreadSanitizer
@@ -22,7 +24,7 @@ INSTALLED := $(VENV)/.installed-$(INSTALL)
 CORE_SOURCES := CMakeLists.txt pyproject.toml $(shell find cpp)
 PYTHON_SOURCES := $(shell find python -name '*.py' -o -name '*.pyi')
 
-.PHONY: demo test bench stress sanitize lint install clean
+.PHONY: demo test docs pictures bench stress sanitize lint install clean
 .PRECIOUS: $(VENV)/.needs-%
 
 demo: install
@@ -31,16 +33,24 @@ demo: install
 test: install $(VENV)/.needs-test
 	$(RUN) $(TEST_ENVIRONMENT) python -m pytest $(ARGS)
 
+docs: install $(VENV)/.needs-docs
+	$(RUN) python -m sphinx --fail-on-warning --keep-going --quiet docs build/docs
+
+pictures:
+	$(MAKE) test ARGS="tests/test_docs.py --pictures"
+
 bench: install $(VENV)/.needs-bench
 	$(RUN) python -m pytest bench --benchmark-columns=min,median,rounds $(ARGS)
 
 stress: install $(VENV)/.needs-test
 	cd tests && $(RUN) python -m stress $(ARGS)
 
-CORE_TESTS := upper_bound lower_bound skewed response norm peak prover refine concurrency stress_slice
+CORE_TESTS := $(addprefix matrix/test_,upper_bound lower_bound skewed refine concurrency) \
+	$(addprefix frequency/test_,response norm peak prover) design/test_optimiser \
+	design/test_derivatives stress/test_slice
 sanitize:
 	$(call sanitized,address$(COMMA)undefined,asan,$(CORE_TESTS))
-	$(call sanitized,thread,tsan,concurrency)
+	$(call sanitized,thread,tsan,matrix/test_concurrency)
 
 # For GCC on Linux. Python is not instrumented, so the runtime is preloaded, and with it the C++
 # library whose exceptions it intercepts. Tests that start processes are left out.
@@ -51,7 +61,7 @@ sanitized = $(MAKE) test VENV=build/sanitize INSTALL=sdist \
 	TEST_ENVIRONMENT="OPENBLAS_NUM_THREADS=1 ASAN_OPTIONS=detect_leaks=0 \
 	TSAN_OPTIONS=halt_on_error=1 LD_PRELOAD='$(shell $(CXX) -print-file-name=lib$(2).so) \
 	$(shell $(CXX) -print-file-name=libstdc++.so)'" \
-	ARGS="-s -q -k 'not process' $(3:%=tests/test_%.py)" --assume-new=CMakeLists.txt
+	ARGS="-s -q -k 'not process' $(3:%=tests/%.py)" --assume-new=CMakeLists.txt
 
 lint: install $(VENV)/.needs-lint
 	$(RUN) ruff check .

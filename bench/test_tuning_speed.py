@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mukit
-from designs import random_plant
+from support.designs import random_plant
 
 
 @pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")

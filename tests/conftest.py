@@ -4,6 +4,10 @@ import signal
 import pytest
 
 
+def pytest_addoption(parser):
+    parser.addoption("--pictures", action="store_true", help="redraw the manual's pictures")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def ctrl_c_raises():
     """A shell starts background jobs with Ctrl-C ignored, and Python then leaves it so."""

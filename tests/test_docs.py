@@ -15,7 +15,7 @@ import pytest
 import mukit
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 MISSING = [extra for extra in ("jax", "torch") if not importlib.util.find_spec(extra)]
@@ -57,9 +57,12 @@ def test_docstring(test):
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page):
-    """The blocks of a page share their names. Those with prompts must print what they show."""
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_page(page, request):
+    """The blocks of a page share their names. Those with prompts must print what they show.
+
+    A picture between a block and the next is that block's figure.
+    """
     text, names = page.read_text(encoding="utf-8"), {}
     for block in re.finditer(r"^```(?:python|pycon)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         code, line = block[1], text.count("\n", 0, block.start(1))
@@ -71,6 +74,12 @@ def test_page(page):
             names = test.globs
         else:
             exec(compile("\n" * line + code, str(page), "exec"), names)
+        prose = text[block.end() :].partition("```")[0]
+        if picture := re.search(r"!\[[^]]*\]\(([^)]+\.png)\)", prose):
+            assert plt.get_fignums(), f"nothing is drawn for {picture[1]}"
+            if request.config.getoption("--pictures"):
+                plt.savefig(page.parent / picture[1], dpi=100)
+            plt.close("all")
 
 
 def test_demo(tmp_path, monkeypatch, capsys):

@@ -9,7 +9,7 @@ import pytest
 
 import mukit
 from mukit._base._result import Result
-from storing import read_all
+from support.storing import read_all
 
 FOLDER = Path(__file__).parent / "stored"
 RELEASES = sorted(FOLDER.glob("release-*.pickle"))

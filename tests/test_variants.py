@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import mukit
-from evidence import check_bounds, check_upper_exactly
-from problems import STRUCTURES, matrices
+from support.evidence import check_bounds, check_upper_exactly
+from support.problems import STRUCTURES, matrices
 
 SCRIPT = """
 import pickle, sys, mukit

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mukit
 from mukit import Complex, Full, _core
-from problems import STRUCTURES, gaussian, matrices, random
+from support.problems import STRUCTURES, gaussian, matrices, random
 
 jax = pytest.importorskip("jax")
 jnp, mu = jax.numpy, mukit.jax.mu

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mukit
 from mukit import Complex, _core
-from problems import STRUCTURES, matrices
+from support.problems import STRUCTURES, matrices
 
 torch = pytest.importorskip("torch")
 func, mu = torch.func, mukit.torch.mu

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 import mukit
-from evidence import check_bounds, check_upper
-from models import response
 from mukit._cli import _commands
-from problems import STRUCTURES, matrices
-from saving import fails, run, save, succeeds
+from support.evidence import check_bounds, check_upper
+from support.models import response
+from support.problems import STRUCTURES, matrices
+from support.saving import fails, run, save, succeeds
 
 MIXED, TYPED = STRUCTURES["mixed"], "[-1 0; 2 2; -1 0; 1 0]"
 

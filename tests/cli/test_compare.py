@@ -16,7 +16,7 @@ import scipy.io
 import export_problems
 from mukit._cli._report import Report, write_outputs
 from mukit.matlab import mussv
-from saving import fails, save, succeeds
+from support.saving import fails, save, succeeds
 
 
 def compared(path):

@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-import matlab_objects as m
 import mukit
 from mukit._files import _isolation
 from mukit._files._formats import read_file
 from mukit._files._objects import converted
 from mukit._files._variables import Cells, Object, Unreadable
-from problems import random
-from saving import FORMATS, run, save
+from support import matlab_objects as m
+from support.problems import random
+from support.saving import FORMATS, run, save
 
 SAMPLE = {
     "sys": {"A": csc_array(-np.eye(2)), "B": np.eye(2), "C": [[1, 2], [3, 4]], "Ts": 0},
@@ -207,7 +207,8 @@ def test_a_reader_that_runs_wild(reader, tmp_path, monkeypatch):
 
 LIMITED = """
 import json, resource, sys
-import mukit._files._mat73, mukit._files._npz, saving
+import mukit._files._mat73, mukit._files._npz
+from support import saving
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**26,) * 2)
 runs = [saving.run("bounds", path, "-b", "[-1 0; 1 1]", "--threads", 1) for path in sys.argv[1:]]

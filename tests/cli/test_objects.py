@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-import matlab_objects as m
-from matlab_objects import save_objects
-from saving import fails, run, save, succeeds
+from support import matlab_objects as m
+from support.matlab_objects import save_objects
+from support.saving import fails, run, save, succeeds
 
 pytest.importorskip("matio")
 

@@ -10,8 +10,8 @@ import scipy.sparse
 from scipy.sparse import csc_array
 
 import mukit
-from problems import gaussian, random
-from saving import FORMATS, append_object, fails, save, succeeds
+from support.problems import gaussian, random
+from support.saving import FORMATS, append_object, fails, save, succeeds
 
 A, B = np.array([[-1.0, 2, 0], [0, -3, 1], [1, 0, -4]]), np.array([[1.0, 0], [2, 1], [0, 3]])
 C, D = np.array([[1.0, 0, 2], [0, 1, 1]]), np.zeros((2, 2))

@@ -4,11 +4,11 @@ import control
 import numpy as np
 import pytest
 
-from models import dense_system, response
 from mukit import Complex, Goal, Real, Tunable
 from mukit._design.tune._tune import _checked_problem
 from mukit.uncertain import mixed_sensitivity
-from problems import random
+from support.models import dense_system, response
+from support.problems import random
 
 KP, KI, KD = random("gains").standard_normal((3, 2, 3))
 

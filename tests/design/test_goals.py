@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 
 import mukit
 from mukit import ConvergenceWarning, Goal, Real, RealParameter, Tunable, tune, uncertain
-from problems import random
+from support.problems import random
 
 s = control.tf("s")
 

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mukit
-from designs import closed_loop, least_level_by_lmi, random_plant
-from models import dense_system, response
 from mukit._design.hinf import _search
+from support.designs import closed_loop, least_level_by_lmi, random_plant
+from support.models import dense_system, response
 
 # x' = x + w₁ + u, z = (x, u), y = x + w₂. The optimum is 1 + √3.
 LAG = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])

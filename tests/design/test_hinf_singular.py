@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import mukit
-from designs import least_level_by_lmi, random_plant
 from mukit import uncertain
 from mukit._design._modes import require_stabilisable
 from mukit._design._plant import Plant
@@ -13,7 +12,8 @@ from mukit._design.hinf import _synthesis
 from mukit._design.hinf._doubles import survives_rounding
 from mukit._design.hinf._search import Search
 from mukit._lti._input import as_system
-from problems import random
+from support.designs import least_level_by_lmi, random_plant
+from support.problems import random
 
 s = control.tf("s")
 # x' = −x + w + u, z = (x, u), y = x. The optimum is 1/√2.

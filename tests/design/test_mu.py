@@ -9,16 +9,16 @@ import pytest
 from matplotlib.figure import Figure
 
 import mukit
-from designs import closed_loop, random_plant
-from evidence import check_scalings
-from models import response
 from mukit import Complex, Full, Real
 from mukit._design._plant import Plant
 from mukit._design.mu import _gridded_loop, _iteration, _scalings
 from mukit._design.reduce import _reduce
 from mukit._design.reduce._starts import reduced_designs
 from mukit.examples import cd_servo, water_tank
-from problems import random
+from support.designs import closed_loop, random_plant
+from support.evidence import check_scalings
+from support.models import response
+from support.problems import random
 
 SERVO = cd_servo()
 PLANT, BLOCKS = SERVO[:2]

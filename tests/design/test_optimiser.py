@@ -12,7 +12,7 @@ import mukit
 from mukit import ConvergenceWarning, Goal, Tunable, _core, tune
 from mukit._design._optimiser import minimise, one_row
 from mukit.uncertain import mixed_sensitivity
-from problems import random
+from support.problems import random
 
 s = control.tf("s")
 

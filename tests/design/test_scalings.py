@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from designs import random_plant
 from mukit import Complex, Full, Real
 from mukit._base._blocks import Structure
 from mukit._design._plant import Plant
@@ -22,7 +21,8 @@ from mukit._lti._filters import Band
 from mukit._lti._fitting import fit_magnitude
 from mukit._lti._stability import is_stable
 from mukit._lti._system import System, static, system
-from problems import gaussian, random
+from support.designs import random_plant
+from support.problems import gaussian, random
 
 OMEGA = np.logspace(-3, 3, 121)
 BAND = Band(1e-3, 1e3, 0.02)

@@ -11,7 +11,7 @@ import mukit
 from mukit import ConvergenceWarning, Goal, MukitError, Tunable, tune, uncertain
 from mukit._design.tune._differences import differences, disagreement
 from mukit._lti._input import as_system
-from problems import random
+from support.problems import random
 
 s = control.tf("s")
 CORNERS = np.array([0.5, 4.0])

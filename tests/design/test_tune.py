@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import mukit
-from models import dense_system, resonant_system
 from mukit import ConvergenceWarning, Full, Goal, Real, Tunable, _core, tune
 from mukit.uncertain import mixed_sensitivity
+from support.models import dense_system, resonant_system
 
 s = control.tf("s")
 LAGS = 1 / (s + 1) ** 3

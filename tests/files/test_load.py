@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-import matlab_objects as m
 import mukit
-from matlab_objects import VERSIONS, save_objects
 from mukit.matlab import load
-from problems import random
-from saving import append_object, save
+from support import matlab_objects as m
+from support.matlab_objects import VERSIONS, save_objects
+from support.problems import random
+from support.saving import append_object, save
 
 pytest.importorskip("matio")
 S = 0.3 + 0.7j
@@ -171,7 +171,7 @@ def test_the_guide(tmp_path, monkeypatch, capsys):
         tmp_path / "model.mat"
     )
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs" / "matlab-files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guide/matlab-files.md").read_text(encoding="utf-8")
     exec(re.search(r"(?s)```py\n(.*?)```", page)[1], {})
     assert "1.36364 attained" in capsys.readouterr().out
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import mukit
-from evidence import check_bounds, check_upper, check_upper_exactly
 from mukit import Complex, ConvergenceWarning, Full, MukitError, Real
 from mukit.examples import distillation_column
 from mukit.lmi import _sdp, bisection, bisection_response
-from problems import KINDS, STRUCTURES, matrices, random
+from support.evidence import check_bounds, check_upper, check_upper_exactly
+from support.problems import KINDS, STRUCTURES, matrices, random
 
 FORMULATIONS = ["P1", "P2", "P3"]
 SMALL = [Real(), Complex(), Full(1, 2)]

@@ -11,7 +11,7 @@ import mukit
 from mukit import Complex, ConvergenceWarning, Full, MukitError, Real
 from mukit.examples import balakrishnan_wang
 from mukit.lmi import MultiplierClass, _sdp, iqc_margin
-from problems import gaussian, random, shape_of, spans
+from support.problems import gaussian, random, shape_of, spans
 
 PAPER = balakrishnan_wang()[0]
 LIMITS = {"nonlinear": 77.39059, "dynamic": 77.39059, "popov": 75, "parametric": 75}

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mukit
-from evidence import check_lower, check_upper
 from mukit import Complex, ConvergenceWarning, Full, MukitError, Real
 from mukit.examples import mass_damper_spring, packard_doyle_matrix, piga_matrix
 from mukit.lmi import _sdp, moment_bounds
-from problems import gaussian, matrices, random, spans
+from support.evidence import check_lower, check_upper
+from support.problems import gaussian, matrices, random, spans
 
 
 def term_at(w, term, certificate, blocks):

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
 import mukit
-from models import dense_system, exact_response
 from mukit._lti._input import as_system
 from stress.draws import draw_system
+from support.models import dense_system, exact_response
 
 SLOW = np.array([[-1, 3, 0, 1], [0, -2, 5, 0], [0, -5, -2, 1], [0, 0, 0, -32]]) / 32
 BLOCKS = [mukit.Complex(), mukit.Complex()]

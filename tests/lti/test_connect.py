@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mukit
-from models import dense_system, response
 from mukit._lti._balance import balanced
 from mukit._lti._connect import close, diagonal, inverted, parallel, product
 from mukit._lti._system import static, system
-from problems import random
+from support.models import dense_system, response
+from support.problems import random
 
 OMEGA = np.array([0.3, 2.0])
 

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, sparse
 
 import mukit
-from models import dense_system, response
 from mukit._lti._input import as_analysed, as_system
 from mukit._lti._system import MAX_STATES
-from problems import random
+from support.models import dense_system, response
+from support.problems import random
 
 OMEGA = np.geomspace(1e-2, 20, 12)
 s = control.tf("s")

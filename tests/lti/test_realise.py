@@ -10,7 +10,7 @@ from scipy import signal
 import mukit
 from mukit import RealParameter, UncertainDynamics, uncertain
 from mukit._lti._input import as_system
-from problems import random
+from support.problems import random
 
 s = control.tf("s")
 

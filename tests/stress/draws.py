@@ -5,7 +5,7 @@ from scipy.linalg import block_diag, expm
 from scipy.signal import tf2ss
 
 from mukit import Complex, Full, Real
-from problems import KINDS, gaussian, matrices, shape_of, spans
+from support.problems import KINDS, gaussian, matrices, shape_of, spans
 
 MATRIX_KINDS = [*KINDS, "low rank", "near-zero blocks", "near-zero entries", "integer", "wild"]
 ILL_CONDITIONED = ["skewed spikes", "companion spikes"]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, acb_mat, arb, ctx, fmpq
 
-from problems import spans
+from support.problems import spans
 
 from .exact import Response, embedded, is_semidefinite, matrix, rational
 

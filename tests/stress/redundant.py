@@ -8,7 +8,7 @@ from mukit import Real
 from mukit._base._blocks import as_structure
 from mukit._frequency._worst_poles import find_worst_first
 from mukit._lti._input import as_system
-from problems import shape_of
+from support.problems import shape_of
 
 from . import proof
 from .draws import draw_blocks, draw_dynamics

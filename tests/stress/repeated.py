@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import mukit
-from evidence import check_lower, check_upper
 from mukit import Complex, Full, Real
-from problems import form, gaussian, matrices, shape_of
+from support.evidence import check_lower, check_upper
+from support.problems import form, gaussian, matrices, shape_of
 
 from .exact import embedded, is_semidefinite, rational
 from .trials import equivalent, quietly

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 import mukit
-from evidence import check_upper_exactly
 from mukit import Full
-from problems import spans
+from support.evidence import check_upper_exactly
+from support.problems import spans
 
 from . import proof
 from .draws import ILL_CONDITIONED, draw_matrices, draw_system

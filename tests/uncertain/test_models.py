@@ -9,7 +9,7 @@ import pytest
 
 import mukit
 from mukit import RealParameter, UncertainDynamics, UncertainModel, examples, uncertain
-from storing import readings
+from support.storing import readings
 
 s = control.tf("s")
 k = RealParameter("k", 2, percent=10)

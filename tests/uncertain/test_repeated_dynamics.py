@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import mukit
 from mukit import Full, RealParameter, UncertainDynamics, uncertain
 from mukit._uncertain._all_pass import interpolant
-from problems import gaussian, random
+from support.problems import gaussian, random
 
 SENSOR = UncertainDynamics("sensor", (2, 3), bound=0.3)
 

@@ -1,0 +1,1 @@
+"""Problems, files and independent checks that several tests share."""
