@@ -1,4 +1,4 @@
-"""The words in which results say why their solver stopped. `docs/evidence.md` defines them."""
+"""The words in which results say why their solver stopped. The guide to evidence defines them."""
 
 from dataclasses import dataclass, field
 from typing import Any

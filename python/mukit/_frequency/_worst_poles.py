@@ -1,7 +1,7 @@
 """A worst case from the poles of the closed loop, before any bound is known.
 
 Each round closes the loop with one sample of Δ, a little smaller than the best so far, and climbs
-from the poles that have the most to lose. `docs/worst-case.md` describes the method.
+from the poles that have the most to lose. `docs/theory/worst-case.md` describes the method.
 """
 
 import math
