@@ -2,13 +2,8 @@ cmake_minimum_required(VERSION 3.20)
 project(mukit LANGUAGES CXX)
 
 option(MUKIT_WERROR "Treat compiler warnings as errors" OFF)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$"
-   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  set(default_variants baseline avx2 avx512)
-else()
-  set(default_variants baseline)
-endif()
-set(MUKIT_VARIANTS "${default_variants}" CACHE STRING "Instruction sets to build the core for")
+set(MUKIT_VARIANTS all CACHE STRING
+    "Instruction sets to build the core for: all, native, or a list of baseline, avx2 and avx512")
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -44,6 +39,31 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_G
   list(APPEND flags_avx512 -mmove-max=512 -mstore-max=512)
 endif()
 
+set(variants baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$"
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  list(APPEND variants avx2 avx512)
+endif()
+if(MUKIT_VARIANTS STREQUAL "native")
+  # The widest for which this machine has every feature that its flags turn on.
+  include(CheckCXXSourceRuns)
+  set(widest baseline)
+  foreach(variant IN LISTS variants)
+    set(features ${flags_${variant}})
+    list(FILTER features EXCLUDE REGEX "=")
+    list(TRANSFORM features REPLACE "^-m(.+)" " && __builtin_cpu_supports(\"\\1\")")
+    list(JOIN features "" features)
+    check_cxx_source_runs("int main() { return !(true${features}); }" runs_${variant})
+    if(runs_${variant})
+      set(widest ${variant})
+    endif()
+  endforeach()
+  set(variants ${widest})
+elseif(NOT MUKIT_VARIANTS STREQUAL "all")
+  set(variants ${MUKIT_VARIANTS})
+endif()
+message(STATUS "Building the core for: ${variants}")
+
 function(add_extension name)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})
   target_compile_options(${name} PRIVATE -Wall -Wextra $<$<BOOL:${MUKIT_WERROR}>:-Werror>)
@@ -54,7 +74,7 @@ add_extension(_cpu_probe cpp/bindings/cpu_probe.cpp)
 
 # Each variant is a module of its own: in one binary the linker would merge template functions
 # that were compiled for different instruction sets.
-foreach(variant IN LISTS MUKIT_VARIANTS)
+foreach(variant IN LISTS variants)
   set(core _core_${variant})
   add_extension(${core} ${core_sources})
   set_target_properties(${core} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -1,17 +1,20 @@
 # Every target sets up what it needs in .venv, and rebuilds the core if its sources have changed.
 #
-#   make demo    bounds on mu for a distillation column; saves distillation.png
-#   make test    the tests and the documentation's examples; ARGS goes to pytest
-#   make docs    the manual as a site, in build/docs
-#   make pictures  redraw the manual's pictures from its code
-#   make bench   speed as ratios to SLICOT, and memory; ARGS goes to pytest
-#   make stress  a million matrices, and 10,000 each of systems and loops; ARGS goes to it
+#   make demo      bounds on mu for a distillation column; saves distillation.png
+#   make test      the tests and the documentation's examples; ARGS goes to pytest
+#   make docs      the manual as a site, in build/docs
+#   make pictures  the manual's pictures, from its code
+#   make bench     speed as ratios to SLICOT, and memory; ARGS goes to pytest
+#   make stress    a million matrices, and 10,000 each of systems and loops; ARGS goes to it
 #   make sanitize  the core's tests under AddressSanitizer and UBSan, and then ThreadSanitizer
-#   make lint    formatting, style and types
+#   make lint      formatting, style and types
+#
+# tools/check-build has the wheel, and the builds with other compilers, versions and processors.
 
 PYTHON ?= python3
 VENV ?= .venv
-# `editable` rebuilds only what has changed; `sdist` installs as a user would.
+# `editable` rebuilds only what has changed, and `native` does so for this machine's instruction set
+# alone. `sdist` installs as a user would.
 INSTALL ?= editable
 # More options for the build, such as -C cmake.define.MUKIT_VARIANTS=avx2.
 BUILD_OPTIONS ?=
@@ -25,9 +28,10 @@ CORE_SOURCES := CMakeLists.txt pyproject.toml $(shell find cpp)
 PYTHON_SOURCES := $(shell find python -name '*.py' -o -name '*.pyi')
 
 .PHONY: demo test docs pictures bench stress sanitize lint install clean
-.PRECIOUS: $(VENV)/.needs-%
+.PRECIOUS: $(VENV)/.needs-% $(VENV)/.list-%
 
-demo: install
+# The first result comes sooner from one instruction set. An installation that is there is kept.
+demo: $(firstword $(wildcard $(VENV)/.installed-*) $(VENV)/.installed-native)
 	$(RUN) python examples/distillation.py
 
 test: install $(VENV)/.needs-test
@@ -84,15 +88,18 @@ $(VENV)/.created:
 
 # One list of requirements from pyproject.toml: `run`, `build` or an extra. Installing them apart
 # from mukit spares a build for each.
-$(VENV)/.needs-%: pyproject.toml $(VENV)/.created
+$(VENV)/.list-%: pyproject.toml $(VENV)/.created
 	@$(RUN) python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); \
 	lists = t["project"]["optional-dependencies"] | {"run": t["project"]["dependencies"], \
 	"build": t["build-system"]["requires"] + ["cmake", "ninja"]}; \
-	print(*lists["$*"], sep="\n")' > $@.txt
-	$(PIP) -r $@.txt
+	print(*lists["$*"], sep="\n")' > $@
+
+$(VENV)/.needs-%: $(VENV)/.list-%
+	$(PIP) -r $<
 	@touch $@
 
-$(VENV)/.installed-editable: $(CORE_SOURCES) $(VENV)/.needs-run $(VENV)/.needs-build
+$(VENV)/.installed-native: export MUKIT_VARIANTS = native
+$(VENV)/.installed-editable $(VENV)/.installed-native: $(CORE_SOURCES) $(VENV)/.needs-run $(VENV)/.needs-build
 	@rm -f $(VENV)/.installed-*
 	@echo "Compiling the core; the first time takes a few minutes."
 	$(RUN) $(PIP) --no-deps --no-build-isolation -C 'build-dir=build/{wheel_tag}' $(BUILD_OPTIONS) -e .
