@@ -10,12 +10,14 @@ import time
 
 import control
 import numpy as np
+from matplotlib.figure import Figure
 
 import mukit
 from mukit import uncertain
 
 GAIN, LAG = np.array([[87.8, -86.4], [108.2, -109.6]]), 75.0
 S_LIMIT, KS_LIMIT = 1.7, 2.0
+OMEGA = np.geomspace(1e-3, 1e2, 300)
 s, eye = control.tf("s"), np.eye(2)
 
 
@@ -30,24 +32,36 @@ def actuator(k: int) -> mukit.UncertainModel:
     return mukit.RealParameter(f"gain{k}", 1, percent=20) * pade
 
 
-def with_true_delays(controller: control.StateSpace) -> tuple[float, float]:
-    """The largest ‖S‖ and ‖KS‖ on a grid of frequencies, gains and delays, with no Padé term."""
-    jw = 1j * np.geomspace(1e-3, 1e2, 300)[:, None, None]
+def with_true_delays(controller: control.StateSpace) -> np.ndarray:
+    """‖S‖ and ‖KS‖ with no Padé term, by plant on a grid of gains and delays, and by frequency."""
+    jw = 1j * OMEGA[:, None, None]
     k = np.moveaxis(controller(jw.ravel()), -1, 0)
-    worst = np.zeros(2)
+    sizes = []
     for first, second in itertools.product(itertools.product([0.8, 1.2], [0, 0.5, 1]), repeat=2):
         gains, delays = np.transpose([first, second])
         sensitivity = np.linalg.inv(eye + GAIN * gains * np.exp(-delays * jw) / (LAG * jw + 1) @ k)
-        sizes = np.linalg.norm([sensitivity, k @ sensitivity], 2, axis=(2, 3))
-        worst = np.maximum(worst, sizes.max(axis=1))
-    return worst[0], worst[1]
+        sizes.append(np.linalg.norm([sensitivity, k @ sensitivity], 2, axis=(2, 3)))
+    return np.stack(sizes, axis=1)
+
+
+def draw(sizes: np.ndarray) -> Figure:
+    """Both gains for each of those plants, under their limits."""
+    figure = Figure(figsize=(7, 3.5), layout="constrained")
+    panels = zip(figure.subplots(1, 2), ("‖S‖", "‖KS‖"), sizes, (S_LIMIT, KS_LIMIT), strict=True)
+    for ax, name, curves, limit in panels:
+        ax.semilogx(OMEGA, curves.T, color="C0", linewidth=0.6, alpha=0.5)
+        ax.axhline(limit, color="black", linestyle="--", label=f"limit, {limit:g}")
+        ax.set(title=f"{name} with true delays", xlabel="Frequency [rad/s]", ylim=(0, 2.4))
+        ax.legend(loc="upper right")
+    return figure
 
 
 def main() -> None:
     """Tune, and check the result apart from μ."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pid", action="store_true", help="add derivative action")
-    pid = parser.parse_args().pid
+    parser.add_argument("--plot", default="distillation_tuning.png", help="the file to write")
+    options = parser.parse_args()
 
     column = GAIN * uncertain.append(actuator(1), actuator(2)) / (LAG * s + 1)
     constraints = [
@@ -66,7 +80,7 @@ def main() -> None:
 
     first = 0.1 * eye * np.sign(GAIN)
     controller = mukit.Tunable.pi(first, first / LAG)
-    if pid:
+    if options.pid:
         controller = mukit.Tunable.pid(first, first / LAG, 0, tf=0.1)
     began = time.process_time()
     design = mukit.tune(controller, cost, constraints)
@@ -74,11 +88,10 @@ def main() -> None:
     print(f"Tuned in {time.process_time() - began:.1f} s of CPU time: {design.message}")
     for name, gain in design.gains.items():
         print(f"{name} =\n{np.round(gain, 5)}")
-    print(
-        "With true delays, ‖S‖ = {:.3f} and ‖KS‖ = {:.3f}".format(
-            *with_true_delays(design.controller)
-        )
-    )
+    sizes = with_true_delays(design.controller)
+    print(f"With true delays, ‖S‖ = {sizes[0].max():.3f} and ‖KS‖ = {sizes[1].max():.3f}")
+    draw(sizes).savefig(options.plot, dpi=150)
+    print(f"Saved {options.plot}.")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ is μ for robust performance on a grid of speeds and frequencies. That grid prov
 be small for an unstable loop, so each result is then certified over all frequencies.
 """
 
+import argparse
 from typing import Any
 
 import control
@@ -12,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.example_libraries.optimizers import adam
+from matplotlib.figure import Figure
 
 import mukit
 import mukit.jax
@@ -80,6 +82,12 @@ def certified_peak(speed: float, kp: float, ki: float) -> float:
 
 def main() -> None:
     """Compare fixed gains with scheduled ones."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--plot", default="gain_scheduling.png", help="the file to write")
+    path = parser.parse_args().plot
+
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    ax = figure.add_subplot()
     for name, degree in [("Fixed", 0), ("Scheduled", 2)]:
         theta, on_grid = train(degree)
         print(f"{name} gains\nspeed     kp     ki  certified μ")
@@ -89,11 +97,18 @@ def main() -> None:
             peaks.append(certified_peak(speed, kp, ki))
             print(f"{speed:5.1f}  {kp:5.3f}  {ki:5.3f}  {peaks[-1]:11.3f}")
         print(f"Largest μ: {on_grid:.3f} on the training grid, {max(peaks):.3f} certified\n")
+        # Nothing is proved between these speeds, so no line joins them.
+        ax.plot(CERTIFIED_SPEEDS, peaks, "o", label=f"{name.lower()} gains")
     print(
         "Where the certified μ is under 1, the loop at that constant speed is stable and meets\n"
         "the specification for all of the uncertainty. Nothing is proved for other speeds, or\n"
         "for a speed that changes."
     )
+    ax.axhline(1, color="black", linestyle="--", label="specification")
+    ax.set(xlabel="Speed", ylabel="Certified peak of μ")
+    ax.legend()
+    figure.savefig(path, dpi=150)
+    print(f"Saved {path}.")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,9 @@
 import argparse
 import time
 
+import numpy as np
+from matplotlib.figure import Figure
+
 import mukit
 from mukit.examples import cd_servo
 
@@ -12,6 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--order", type=int, default=4, help="of the tuned controller")
     parser.add_argument("--starts", type=int, help="of which the best is kept")
+    parser.add_argument("--plot", default="servo_tuning.png", help="the file to write")
     options = parser.parse_args()
     plant, blocks, nmeas, ncon = cd_servo()
 
@@ -29,6 +33,15 @@ def main() -> None:
     ]:
         print(f"{name:6}  {design.controller.nstates:5}  {peak:11.4f}  {seconds:11.1f}")
     print("From each start, tune reached", tuned.start_costs.round(4))
+
+    figure, omega = Figure(figsize=(7, 4), layout="constrained"), np.logspace(-3, 2, 300)
+    ax = figure.add_subplot()
+    for name, loop in [("tuned", tuned.closed_loops[0]), ("μ-K iteration", iterated.closed_loop)]:
+        ax.semilogx(omega, mukit.mu_response(loop, blocks, omega, lower=False).upper, label=name)
+    ax.set(xlabel="Frequency [rad/s]", ylabel="Upper bound on μ", ylim=(0, 1.2))
+    ax.legend()
+    figure.savefig(options.plot, dpi=150)
+    print(f"Saved {options.plot}.")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
-"""The examples in the docstrings, the README, the manual and examples/ run as written."""
+"""The examples in the docstrings, the README and the manual run as written."""
 
 import doctest
 import importlib.util
 import pkgutil
 import re
-import runpy
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -80,10 +78,3 @@ def test_page(page, request):
             if request.config.getoption("--pictures"):
                 plt.savefig(page.parent / picture[1], dpi=100)
             plt.close("all")
-
-
-def test_demo(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["distillation.py"])
-    runpy.run_path(str(ROOT / "examples" / "distillation.py"), run_name="__main__")
-    assert "upper bound 1.50357" in capsys.readouterr().out
-    assert plt.imread(tmp_path / "distillation.png").std() > 0

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -58,13 +57,11 @@ def test_the_channel_has_the_unstable_wave_that_orszag_found():
     assert 1j * poles[poles.real.argmax()] == pytest.approx(0.23752649 + 0.00373967j, abs=1e-6)
 
 
-def test_the_channel_flow_prints_what_the_manual_says(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [FLOW, str(tmp_path / "flow.png")])
-    runpy.run_path(FLOW, run_name="__main__")
-    printed = capsys.readouterr().out
+def test_the_channel_flow_prints_what_the_manual_says(run_example):
+    printed = run_example("channel_flow.py")
     bounds = np.array(re.findall(r"([\d.]+) ≤ μ ≤ ([\d.]+) at speed 0.51", printed), float)
     assert_allclose(bounds, [[205.4] * 2, [1010] * 2], rtol=2e-3)
-    assert "Verified" in printed and (tmp_path / "flow.png").stat().st_size > 0
+    assert "Verified" in printed and "Saved" in printed
 
 
 def test_the_spacecraft_obeys_its_equations():
@@ -82,12 +79,20 @@ def test_the_spacecraft_obeys_its_equations():
     assert_allclose(system(s), np.linalg.inv(np.eye(2) + law @ np.linalg.inv(inertia) / s**2))
 
 
-def test_the_spacecraft_is_proved_stable_at_every_angle(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [SPACECRAFT, str(tmp_path / "poles.png")])
-    runpy.run_path(SPACECRAFT, run_name="__main__")
-    printed = capsys.readouterr().out
+def test_the_spacecraft_is_proved_stable_at_every_angle(run_example):
+    printed = run_example("spacecraft.py")
     lower, upper = map(
         float, re.search(r"([\d.]+) guaranteed, ([\d.]+) attained", printed).groups()
     )
     assert 1 < lower <= upper < 1.05 * lower
-    assert "Verified" in printed and (tmp_path / "poles.png").stat().st_size > 0
+    assert "Verified" in printed and "Saved" in printed
+
+
+def test_the_demo(run_example):
+    printed = run_example("distillation.py")
+    assert "upper bound 1.50357" in printed and "Saved distillation.png" in printed
+
+
+def test_the_mass_damper_spring(run_example):
+    printed = run_example("mass_damper_spring.py")
+    assert "0.88995" in printed and "Verified" in printed and "Saved steps.png" in printed

@@ -1,15 +1,9 @@
 """The papers' problems are what their formulas say, and their scripts run."""
 
-import runpy
-import sys
-from pathlib import Path
-
 import numpy as np
 from numpy.testing import assert_allclose
 
 from mukit.examples import balakrishnan_wang, mass_damper_spring
-
-SCRIPTS = Path(__file__).parents[2] / "examples"
 
 
 def test_the_iqc_system():
@@ -35,25 +29,19 @@ def test_closing_the_spring_gives_the_perturbed_loop():
     assert loop.poles().real.max() < 0
 
 
-def run(monkeypatch, capsys, name, *arguments):
-    monkeypatch.setattr(sys, "argv", [name, *arguments])
-    runpy.run_path(str(SCRIPTS / name), run_name="__main__")
-    return capsys.readouterr().out
-
-
-def test_bisection_script(monkeypatch, capsys):
-    lines = run(monkeypatch, capsys, "lmi_bisection.py", "--points", "3").splitlines()
+def test_bisection_script(run_example):
+    lines = run_example("lmi_bisection.py", "--points", "3").splitlines()
     for matrix in (" M_S ", " M_KS "):
         peaks = [float(line.split()[-2]) for line in lines if matrix in line]
         assert len(peaks) == 8
         assert_allclose(peaks, peaks[-1], rtol=5e-4)
 
 
-def test_moments_script(monkeypatch, capsys):
-    printed = run(monkeypatch, capsys, "lmi_moments.py")
+def test_moments_script(run_example):
+    printed = run_example("lmi_moments.py")
     assert all(figure in printed for figure in ("2.10111", "1.11779", "0.87236", "0.8182j"))
 
 
-def test_iqc_script(monkeypatch, capsys):
-    rows = [line.split() for line in run(monkeypatch, capsys, "lmi_iqc.py").splitlines()[1:]]
+def test_iqc_script(run_example):
+    rows = [line.split() for line in run_example("lmi_iqc.py").splitlines()[1:]]
     assert_allclose([1 / float(row[1]) for row in rows], [77.39, 77.39, 75, 75], rtol=3e-4)
