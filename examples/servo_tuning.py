@@ -36,9 +36,11 @@ def main() -> None:
 
     figure, omega = Figure(figsize=(7, 4), layout="constrained"), np.logspace(-3, 2, 300)
     ax = figure.add_subplot()
-    for name, loop in [("tuned", tuned.closed_loops[0]), ("μ-K iteration", iterated.closed_loop)]:
+    # A design that is not stable, as with too low an order, has no closed loop.
+    loops = [("tuned", loop) for loop in tuned.closed_loops]
+    for name, loop in [*loops, ("μ-K iteration", iterated.closed_loop)]:
         ax.semilogx(omega, mukit.mu_response(loop, blocks, omega, lower=False).upper, label=name)
-    ax.set(xlabel="Frequency [rad/s]", ylabel="Upper bound on μ", ylim=(0, 1.2))
+    ax.set(xlabel="Frequency [rad/s]", ylabel="Upper bound on μ", ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.legend()
     figure.savefig(options.plot, dpi=150)
     print(f"Saved {options.plot}.")

@@ -87,7 +87,7 @@ def main() -> None:
         ax.scatter(poles.imag, -100 * poles.real / abs(poles), label=label, **style)
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlabel="Frequency [rad/s]", ylabel="Damping of the flexible modes [%]")
-    ax.legend()
+    ax.legend(loc="center right")
     figure.savefig(path, dpi=150)
     print(f"Saved {path}.")
 
