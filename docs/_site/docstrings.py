@@ -77,14 +77,19 @@ def directive(kind: str, head: str, paragraphs: list[str]) -> str:
     return f"{fence}{{py:{kind}}} {head}\n\n{text}\n{fence}"
 
 
+def fields(cls: type) -> list[str]:
+    """The fields of a dataclass or a named tuple, in their order."""
+    return [*getattr(cls, "__dataclass_fields__", ()), *getattr(cls, "_fields", ())]
+
+
 def members(cls: type, listed: Mapping[type, str]) -> list[str]:
     """The public fields, properties and methods, except those shown with a base class."""
-    names = {*dir(cls), *getattr(cls, "__dataclass_fields__", ())}
+    names = list(dict.fromkeys([*fields(cls), *dir(cls)]))
     for base in cls.__mro__[1:]:
         if base in listed or not base.__module__.startswith("mukit"):
-            shared = {*dir(base), *getattr(base, "__dataclass_fields__", ())}
-            names -= shared - set(vars(cls))
-    return sorted(name for name in names if not name.startswith("_"))
+            inherited = {*fields(base), *dir(base)} - set(vars(cls))
+            names = [name for name in names if name not in inherited]
+    return [name for name in names if not name.startswith("_")]
 
 
 def entry(name: str, thing: Any, listed: Mapping[type, str]) -> str:
@@ -94,7 +99,6 @@ def entry(name: str, thing: Any, listed: Mapping[type, str]) -> str:
         return directive("function", name + arguments(thing), [*body(doc)])
 
     described = {word for item in doc["Attributes"] for word in re.findall(r"\w+", item.name)}
-    fields = {*getattr(thing, "__dataclass_fields__", ()), *getattr(thing, "_fields", ())}
     methods, undescribed = [], []
     for member in members(thing, listed):
         value = getattr(thing, member, None)
@@ -103,7 +107,7 @@ def entry(name: str, thing: Any, listed: Mapping[type, str]) -> str:
             kind = "method" if plain else "classmethod"
             methods.append(directive(kind, member + arguments(value), [*body(parsed(value))]))
         elif member not in described:
-            if member in fields:
+            if member in fields(thing):
                 undescribed.append(f"`{member}`")
             else:
                 lines = (inspect.getdoc(value) or "").split("\n")

@@ -8,6 +8,8 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util.nodes import make_refnode
 
+from .reference import documented
+
 UNLINKED = (nodes.reference, nodes.title, addnodes.desc_signature)
 
 
@@ -19,8 +21,10 @@ def meaning(code: str, entries: Collection[str], page: str) -> str | None:
     for scope in (f"{own}.", f"{own.rpartition('.')[0]}.", "mukit.", ""):
         if scope + name in entries:
             return scope + name
-    # A plain word, such as `margin` or `weight`, is as likely to be a variable.
-    if re.search(r"_|[A-Z][a-z]|^mussv", name):
+    # A plain word, such as `margin` or `weight`, is as likely to be a variable. And
+    # `worst_case` is a method of one class, but a property of many.
+    is_property = any(isinstance(getattr(x, name, None), property) for x in documented().values())
+    if re.search(r"_|[A-Z][a-z]|^mussv", name) and not is_property:
         found = [entry for entry in entries if entry.endswith(f".{name}")]
         if len(found) == 1:
             return found[0]

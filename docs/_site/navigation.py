@@ -16,7 +16,8 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     """Each section of the index is a group, with the pages that its bullets start with."""
     if page == app.config.root_doc:
         for section in source[0].split("\n## ")[1:]:
-            if pages := re.findall(r"^- \[[^]]+\]\((.+?)\.md\)", section, re.MULTILINE):
+            if links := re.findall(r"^- \[([^]]+)\]\((.+?)\.md\)", section, re.MULTILINE):
+                pages = [f"{title} <{path}>" for title, path in links]
                 source[0] += toctree(pages, caption=section.partition("\n")[0])
 
 
