@@ -159,9 +159,9 @@ def test_bad_input_is_refused():
         mu("M", PAIR)
 
 
-def test_scheduled_gains_meet_the_specification_and_fixed_ones_do_not(capsys):
-    runpy.run_path(EXAMPLE, run_name="__main__")
-    found = re.findall(r"([\d.]+) on the training grid, ([\d.]+) cert", capsys.readouterr().out)
+def test_scheduled_gains_meet_the_specification_and_fixed_ones_do_not(run_example):
+    printed = run_example("gain_scheduling.py")
+    found = re.findall(r"([\d.]+) on the training grid, ([\d.]+) cert", printed)
     fixed, scheduled = np.array(found, float)
     assert scheduled[0] <= scheduled[1] < 1 < fixed[0] <= fixed[1]
 

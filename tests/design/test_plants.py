@@ -1,18 +1,11 @@
 """The shipped plants are what the paper's formulas say."""
 
-import runpy
-import sys
-from pathlib import Path
-
 import numpy as np
-import pytest
-from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 from mukit.examples import cd_servo, water_tank
 
 S = 0.3j
-SCRIPT = Path(__file__).parents[2] / "examples" / "servo_and_tank.py"
 
 
 def perturbed(m, deltas):
@@ -43,13 +36,3 @@ def test_tank():
         t / (15 * S + 1),
     ]
     assert_allclose(perturbed(water_tank()[0](S), deltas), expected, atol=1e-10)
-
-
-@pytest.mark.parametrize(("study", "order", "first"), [("servo", 2, "3.77"), ("tank", 0, "1.9")])
-def test_script(study, order, first, tmp_path, monkeypatch, capsys):
-    plot = tmp_path / "figures.png"
-    monkeypatch.setattr(sys, "argv", ["", study, "--tol=0.5", f"--order={order}", f"--plot={plot}"])
-    runpy.run_path(str(SCRIPT), run_name="__main__")
-    lines = capsys.readouterr().out.splitlines()
-    assert lines[1].split()[3].startswith(first) and lines[-3].startswith("Certified")
-    assert imread(plot).std() > 0

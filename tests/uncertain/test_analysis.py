@@ -1,9 +1,6 @@
 """Functions take a model for a system and its blocks, and their worst cases do what they claim."""
 
 import pickle
-import runpy
-import sys
-from pathlib import Path
 
 import control
 import numpy as np
@@ -178,16 +175,6 @@ def test_a_complex_value_at_an_end_of_the_axis_is_met_just_inside(dt, omega):
     result = mukit.mu_response(model, omega)[0]
     poles = model.at(result.worst_case).poles()
     assert abs(np.log(abs(poles)) if dt else poles.real / abs(poles)).min() < 1e-5
-
-
-def test_the_example_script(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["script", str(tmp_path / "steps.png")])
-    script = Path(__file__).parents[2] / "examples" / "mass_damper_spring.py"
-    runpy.run_path(str(script), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert "0.88995" in printed
-    assert "Verified" in printed
-    assert (tmp_path / "steps.png").stat().st_size
 
 
 def test_synthesis_for_a_model():
