@@ -71,6 +71,18 @@ def test_the_margin_of_a_plain_system(tmp_path):
     assert (found["upper"], found["worst_case"], found["omega"]) == ("inf", None, None)
 
 
+def test_a_margin_in_a_band_claims_no_stability(tmp_path):
+    """The gain of 2/(s + 1) is 2 at 0 rad/s, and 2/√10 at 3 rad/s."""
+    given = "margin", save(tmp_path, "json", {"A": -1, "B": 1, "C": 2}), "-b", "1 0"
+    found = document(*given, "--band", "3,inf")
+    assert found["upper"] == pytest.approx(10**0.5 / 2) and found["band"] == [3, "inf"]
+    text = succeeds(*given, "--band", "3,inf")
+    assert "holds only from 3 to inf rad/s" in text and "robustly stable" not in text
+    assert "not robustly stable" in succeeds(*given, "--band", "0,1")
+    assert succeeds(*given, "--band", "0,inf") == succeeds(*given)
+    assert "band must be" in fails(*given, "--band", "2,1")
+
+
 def test_a_umat_with_a_repeated_full_block(tmp_path):
     """One copy of the block is closed through the column [0.3; 0.4], and one through half of it."""
     certain, block = np.ones((5, 3)), m.ultidyn("d", (1, 2))

@@ -158,7 +158,13 @@ def _parser() -> argparse.ArgumentParser:
         default=1e-4,
         help="relative accuracy (default: 1e-4)",
     )
-    add("peak", "--band", type=_checked(_band), metavar="LOW,HIGH", help="rad/s (default: all)")
+    add(
+        "peak margin",
+        "--band",
+        type=_checked(_band),
+        metavar="LOW,HIGH",
+        help="rad/s (default: all)",
+    )
     add(
         "margin",
         "--time-limit",
