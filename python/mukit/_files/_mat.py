@@ -29,7 +29,10 @@ from ._variables import (
     from_sparse,
 )
 
-NEEDS_EXTRA = Unreadable("needs the package mat-io; install the extra mukit[mat]")
+NEEDS_EXTRA = Unreadable(
+    'needs the package mat-io; add the extra mukit[mat] by running pip install ".[mat]" in your '
+    "clone of mukit"
+)
 OLD_OBJECT = Unreadable("is in an old format; load it into a current MATLAB, and save it again")
 
 

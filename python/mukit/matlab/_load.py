@@ -30,8 +30,8 @@ class _Struct(dict[str, Any]):
 def load(path: str | os.PathLike[str], *names: str) -> dict[str, Any]:
     """Read a MAT-file, with MATLAB's models as python-control systems and uncertain models.
 
-    Objects need the extra ``mukit[mat]``. Times are converted to seconds, and frequencies to rad/s.
-    Nothing in the file is executed.
+    Objects need the extra ``mat``: run ``pip install ".[mat]"`` in your clone of mukit. Times are
+    converted to seconds, and frequencies to rad/s. Nothing in the file is executed.
 
     A variable that cannot be kept whole, such as a system with a delay, is refused. A warning names
     it, and looking it up raises an error with the cause; in a cell array, that error takes its
