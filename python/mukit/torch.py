@@ -67,7 +67,7 @@ def mu(
     if m.dtype not in (torch.float32, torch.float64, torch.complex64, torch.complex128):
         m = m.cfloat() if m.is_complex() else m.float() if m.is_floating_point() else m.double()
     bound = checked_bound(tuple(m.shape), blocks, tol, threads)
-    return _Value.apply(m, bound, _is_recorded(m))[0]
+    return _Bound.apply(m, bound, _is_recorded(m))[0]
 
 
 def _is_recorded(m: Any) -> bool:
@@ -78,7 +78,7 @@ def _tensor(array: Any, like: Any) -> Any:
     return torch.from_numpy(array).to(like.device)
 
 
-class _Value(torch.autograd.Function):
+class _Bound(torch.autograd.Function):
     """The bound. If a backward pass is expected, also the gradient, from the same solve."""
 
     @staticmethod
@@ -108,7 +108,7 @@ class _Value(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, axes: Any, m: Any, bound: UpperBound, is_recorded: bool) -> Any:
         # A mapped tensor hides whether it needs a gradient, which shows only here.
-        upper, grad = _Value.apply(m.movedim(axes[0], 0), bound, is_recorded or _is_recorded(m))
+        upper, grad = _Bound.apply(m.movedim(axes[0], 0), bound, is_recorded or _is_recorded(m))
         return (upper, grad), (0, None if grad is None else 0)
 
 

@@ -10,7 +10,7 @@ from mukit._design._modes import require_stabilisable
 from mukit._design._plant import Plant
 from mukit._design.hinf import _synthesis
 from mukit._design.hinf._doubles import survives_rounding
-from mukit._design.hinf._search import Search
+from mukit._design.hinf._search import LevelSearch
 from mukit._lti._input import as_system
 from support.designs import least_level_by_lmi, random_plant
 from support.problems import random
@@ -130,7 +130,7 @@ def test_only_a_numerical_failure_is_a_failed_step():
             raise error
 
         plant = Plant(NOISELESS, 1, 1)
-        return Search(plant.model, plant, measure).at_level(1.0)
+        return LevelSearch(plant.model, plant, measure).at_level(1.0)
 
     assert search(np.linalg.LinAlgError) is None
     with pytest.raises(ValueError, match="a bug"):

@@ -233,7 +233,7 @@ def test_reduction_to_ninth_order(mixed_design):
 
 
 def test_reduction_has_a_way_out_if_no_stage_gives_a_stable_loop(complex_design, monkeypatch):
-    monkeypatch.setattr(_reduce._Descent, "_step", lambda *args: None)
+    monkeypatch.setattr(_reduce._Reduction, "_step", lambda *args: None)
     reduced = mukit.reduce_controller(PLANT, complex_design.controller, BLOCKS, order=3)
     check_design(PLANT, BLOCKS, reduced)
     assert reduced.controller.nstates <= 3 and reduced.mu < complex_design.mu

@@ -14,7 +14,7 @@ from mukit._design.mu._cost import Samples, SoftPeak, spectrum
 from mukit._design.mu._freedom import Freedom, Tangent
 from mukit._design.mu._gridded_loop import GriddedLoop, StructuredPlant
 from mukit._design.mu._ports import ports
-from mukit._design.mu._scalings import Scalings
+from mukit._design.mu._scalings import RationalScalings
 from mukit._design.reduce._polish import _Round
 from mukit._lti._connect import close, inverted
 from mukit._lti._filters import Band
@@ -34,7 +34,11 @@ def fit(magnitude, orders=(0, 8), tol=1e-3, weights=1.0):
 
 
 def random_scalings(seed):
-    rng, scalings, filters = random("scalings", seed), Scalings.identity(STRUCTURE).with_g(), {}
+    rng, scalings, filters = (
+        random("scalings", seed),
+        RationalScalings.identity(STRUCTURE).with_g(),
+        {},
+    )
     for key, f in scalings.filters.items():
         for _ in range(rng.integers(3)):
             f = f.with_section(rng.uniform(-1, 1, 2))

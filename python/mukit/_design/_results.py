@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Design(Result):
+class _WithController(Result):
     _controller: System
     _closed_loop: System
 
@@ -33,7 +33,7 @@ class _Design(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HinfResult(_Design, WithStatus):
+class HinfResult(_WithController, WithStatus):
     """An H∞ controller.
 
     Attributes
@@ -184,7 +184,7 @@ class History(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _CertifiedDesign(_Design):
+class _CertifiedDesign(_WithController):
     peak: PeakResult
 
     @property

@@ -7,7 +7,7 @@ from pathlib import Path
 from .._base._errors import InputError
 from ._classes import DECODED
 from ._isolation import read_isolated
-from ._json import decode, read_json
+from ._json import as_unicode, read_json
 from ._variables import Cells, Object, Unreadable, Value, Variables, objects_in
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -63,7 +63,7 @@ def _read(path: Path) -> Variables:
         from ._mat73 import read_mat73
 
         return read_isolated(read_mat73, path)
-    text, suffix = decode(head).lstrip(), path.suffix.lower()
+    text, suffix = as_unicode(head).lstrip(), path.suffix.lower()
     has_header = head[124:128] in (b"\0\x01IM", b"\x01\0MI") or head.startswith(b"MATLAB")
     if not has_header and text.startswith(("{", "[")):
         return read_json(path.read_bytes())

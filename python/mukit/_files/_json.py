@@ -12,14 +12,14 @@ from ._variables import MAX_DEPTH, Unreadable, Value, Variables, join, key_of, p
 _PARTS = [("re", "im"), ("real", "imag"), ("real", "imaginary")]
 
 
-def decode(data: bytes) -> str:
+def as_unicode(data: bytes) -> str:
     """Text. Bytes of a legacy code page can stand only in strings, which seldom matter."""
     return data.decode(json.detect_encoding(data), errors="replace").lstrip("\ufeff")
 
 
 def read_json(data: bytes) -> Variables:
     """The members of an object, or M if the file is one array."""
-    text = decode(data).rstrip("\0\x1a")
+    text = as_unicode(data).rstrip("\0\x1a")
     try:
         document = json.loads(text, parse_int=float, object_pairs_hook=_object, strict=False)
         if isinstance(document, list) and len(document) == 1 and isinstance(document[0], dict):

@@ -36,7 +36,7 @@ def is_empty(value: Value) -> bool:
     return not (value.items if isinstance(value, Cells) else value)
 
 
-def as_numbers(value: Value, name: str, finite: bool = True) -> NDArray[Any]:
+def stored_numbers(value: Value, name: str, finite: bool = True) -> NDArray[Any]:
     """Doubles, real if they can be."""
     if isinstance(value, Unreadable):
         raise InputError(f"its {name} {value.why}")
@@ -47,9 +47,9 @@ def as_numbers(value: Value, name: str, finite: bool = True) -> NDArray[Any]:
     return value.astype(complex) if value.imag.any() else value.real.astype(float)
 
 
-def as_real(value: Value, name: str, finite: bool = True) -> NDArray[Any]:
+def stored_reals(value: Value, name: str, finite: bool = True) -> NDArray[Any]:
     """Real doubles."""
-    array = as_numbers(value, name, finite)
+    array = stored_numbers(value, name, finite)
     if array.dtype.kind == "c":
         raise InputError(
             f"its {name} is complex, and python-control's systems and mukit's models are real; "
@@ -102,11 +102,11 @@ class Properties:
 
     def real(self, name: str) -> NDArray[Any]:
         """A finite real array."""
-        return as_real(self.take(name), name)
+        return stored_reals(self.take(name), name)
 
     def number(self, name: str, default: float | None = None, finite: bool = True) -> float:
         """One real number."""
-        value = as_real(self.take(name), name, finite)
+        value = stored_reals(self.take(name), name, finite)
         if not value.size and default is not None:
             return default
         if value.size != 1 or np.isnan(value).any():

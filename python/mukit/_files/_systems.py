@@ -10,7 +10,7 @@ from .._base._errors import InputError, warn
 from .._lti._input import as_system, check_order
 from .._lti._system import Timebase
 from .._uncertain import UncertainModel
-from ._properties import Properties, as_numbers, as_real, opened, unfamiliar
+from ._properties import Properties, opened, stored_numbers, stored_reals, unfamiliar
 from ._variables import listed
 
 _RADIANS_PER_SECOND = {
@@ -87,7 +87,7 @@ def _from_polynomials(entries: list[list[Any]], dt: Timebase, header: Header) ->
     def in_seconds(coefficients: Any) -> Any:
         check_order(len(coefficients) - 1)
         powers = np.arange(len(coefficients))[::-1]
-        return as_real(coefficients * (1.0 if dt else header.seconds) ** powers, "polynomial")
+        return stored_reals(coefficients * (1.0 if dt else header.seconds) ** powers, "polynomial")
 
     nums, dens = ([[in_seconds(entry[k]) for entry in row] for row in entries] for k in (0, 1))
     if not all(num.size and den.any() for row in entries for num, den in row):
@@ -103,7 +103,7 @@ def transfer_function(data: Properties, header: Header) -> Any:
         raise unfamiliar(f"the variable is {header.variable:.10}, and Ts is {dt:g}")
 
     def entry(num: Any, den: Any) -> list[Any]:
-        pair = [as_real(num, "numerator").ravel(), as_real(den, "denominator").ravel()]
+        pair = [stored_reals(num, "numerator").ravel(), stored_reals(den, "denominator").ravel()]
         if not header.variable.endswith("^-1"):
             return pair
         # At equal lengths, rising powers of 1/z are falling powers of z.
@@ -125,7 +125,7 @@ def zeros_and_poles(data: Properties, header: Header) -> Any:
     unit = np.float64(1 if dt else header.seconds)
 
     def entry(z: Any, p: Any, k: float) -> Any:
-        z, p = as_numbers(z, "z").ravel() / unit, as_numbers(p, "p").ravel() / unit
+        z, p = stored_numbers(z, "z").ravel() / unit, stored_numbers(p, "p").ravel() / unit
         return ZerosPolesGain(z, p, k * unit ** (z.size - p.size), **({"dt": dt} if dt else {}))
 
     entries = [list(map(entry, *row)) for row in zip(zeros, poles, gains, strict=True)]
@@ -140,8 +140,8 @@ def frequency_data(data: Properties, header: Header) -> Any:
     import control
 
     _refuse_delays(data)
-    frequencies = as_real(data.take("Frequency"), "Frequency", finite=False).ravel()
-    response = as_numbers(data.take("Response"), "Response", finite=False)
+    frequencies = stored_reals(data.take("Frequency"), "Frequency", finite=False).ravel()
+    response = stored_numbers(data.take("Response"), "Response", finite=False)
     shape = (*header.shape, frequencies.size)
     if np.atleast_3d(response).shape != shape or not response.size or np.isnan(frequencies).any():
         raise unfamiliar(f"Response has size {response.shape}, for {frequencies.size} frequencies")

@@ -20,7 +20,7 @@ from .._uncertain._elements import Parameter
 from .._uncertain._measured import Measured
 from .._uncertain._recipe import recipe_of
 from .._uncertain._values import Legend, decomposed, separated
-from ._response import Point, response
+from ._response import SplitPoint, response
 from ._written import evaluated
 
 # Of each entry's largest value: a tenth of the room that a default peak leaves.
@@ -90,7 +90,7 @@ def of_closed(
     yield from _as_given(g.omega, *pair(np.moveaxis(g.frdata, -1, 0), _next_to(g)))
 
 
-def _next_to(data: Any) -> list[Point]:
+def _next_to(data: Any) -> list[SplitPoint]:
     """The points of the data's frequencies, moved by rounding off any pole of a factor."""
     inner = data.omega[(data.omega > 0) & (data.omega < np.inf)]
     omega = data.omega.clip(1e-13 * inner.min(initial=1), 1e13 * inner.max(initial=1))

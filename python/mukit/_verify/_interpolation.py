@@ -72,10 +72,12 @@ def spans(low: Any, high: Any, far: Any) -> Intervals:
 # From k intervals, the distances of their nodes from `low` (k, 9), M there and its error, to: the
 # form; the root of the size of the terms on its diagonal; and how far the error can move each
 # entry. The form of one interval may be scaled by any constant congruence.
-Form: TypeAlias = Callable[[Intervals, Floats, Complexes, Floats], tuple[Complexes, Floats, Floats]]
+HermitianForm: TypeAlias = Callable[
+    [Intervals, Floats, Complexes, Floats], tuple[Complexes, Floats, Floats]
+]
 
 
-def definite(system: System, whole: Intervals, form: Form, claim: str) -> Iterator[str]:
+def definite(system: System, whole: Intervals, form: HermitianForm, claim: str) -> Iterator[str]:
     """The form is positive definite on the spans. Yields where the `claim` is not proved."""
     poles, sampler = _poles(system), Sampler(system)
     todo, on_pole = _clear_of_poles(whole, poles)

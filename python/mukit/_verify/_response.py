@@ -11,7 +11,7 @@ from .._lti._crossings import split_point
 from .._lti._system import System
 
 # A value of s or z, as the sum of a whole number and the rest.
-Point: TypeAlias = tuple[float, complex]
+SplitPoint: TypeAlias = tuple[float, complex]
 
 _EPS = np.finfo(float).eps
 _ROUNDS = 12
@@ -27,7 +27,7 @@ def response(system: System, omega: float) -> Complexes:
     return solved(system.a, system.b, system.c, system.d, point) + powers
 
 
-def solved(a: Floats, b: Any, c: Floats, d: Floats, point: Point) -> Complexes:
+def solved(a: Floats, b: Any, c: Floats, d: Floats, point: SplitPoint) -> Complexes:
     """By a dense solve, refined with accurate residuals if rounding shows in it."""
     if not len(a):
         return d.astype(complex)

@@ -88,7 +88,7 @@ def _slack(
     m: Complexes,
     error: Floats,
 ) -> tuple[Complexes, Floats, Floats]:
-    """The inequality as a `Form`."""
+    """The inequality as a `HermitianForm`."""
     span, start = now.span, now.low[:, None]
     low, high = whole.low[span, None], whole.high[span, None]
     # 1 − τ has its own quotient, since one end can outweigh the other by many decades.

@@ -8,14 +8,14 @@ import numpy as np
 
 from .._base._packed import Complexes
 from .._uncertain._recipe import Recipe
-from ._response import Point, solved
+from ._response import SplitPoint, solved
 
 # Fast sampling cancels some five digits for each order of a polynomial.
 _DIGITS = 200
 _CANCELLED = 1e-13
 
 
-def evaluated(recipe: Recipe, points: Sequence[Point], values: dict[str, Any]) -> Complexes:
+def evaluated(recipe: Recipe, points: Sequence[SplitPoint], values: dict[str, Any]) -> Complexes:
     """A matrix for each point, with these values for the uncertainties. Batch axes come first."""
     made: list[Any] = []
     for operation, places, data in recipe.steps():
@@ -29,7 +29,7 @@ def evaluated(recipe: Recipe, points: Sequence[Point], values: dict[str, Any]) -
     return np.asarray(made[-1] + np.zeros((len(points), 1, 1)), complex)
 
 
-def _polynomial(coefficients: Sequence[complex], point: Point) -> complex:
+def _polynomial(coefficients: Sequence[complex], point: SplitPoint) -> complex:
     with localcontext(prec=_DIGITS):
         x, y = Decimal(point[0]) + Decimal(point[1].real), Decimal(point[1].imag)
         re = im = Decimal(0)
@@ -38,7 +38,7 @@ def _polynomial(coefficients: Sequence[complex], point: Point) -> complex:
         return np.complex128(float(re), float(im))
 
 
-def _polynomials(points: Sequence[Point], entries: Any) -> Any:
+def _polynomials(points: Sequence[SplitPoint], entries: Any) -> Any:
     return np.array(
         [
             [[_polynomial(num, x) / _polynomial(den, x) for num, den in row] for row in entries]
@@ -47,19 +47,19 @@ def _polynomials(points: Sequence[Point], entries: Any) -> Any:
     )
 
 
-def _factors(points: Sequence[Point], zeros: Any, poles: Any, gain: Any) -> Any:
-    def logarithm(roots: Any, x: Point) -> Any:
+def _factors(points: Sequence[SplitPoint], zeros: Any, poles: Any, gain: Any) -> Any:
+    def logarithm(roots: Any, x: SplitPoint) -> Any:
         return np.log((x[0] - roots) + complex(x[1])).sum(axis=-1)
 
     rows = [gain * np.exp(logarithm(zeros, x) - logarithm(poles, x)) for x in points]
     return np.reshape(rows, (len(points), -1, 1))
 
 
-def _matrices(points: Sequence[Point], a: Any, b: Any, c: Any, d: Any) -> Any:
+def _matrices(points: Sequence[SplitPoint], a: Any, b: Any, c: Any, d: Any) -> Any:
     return np.array([solved(a, b, c, d, x) for x in points])
 
 
-def _ss(points: Sequence[Point], table: Any, n: int) -> Any:
+def _ss(points: Sequence[SplitPoint], table: Any, n: int) -> Any:
     table = table + np.zeros((len(points), 1, 1))
     found = np.empty((*table.shape[:-2], *np.subtract(table.shape[-2:], n)), complex)
     for index in np.ndindex(table.shape[:-2]):
@@ -68,7 +68,7 @@ def _ss(points: Sequence[Point], table: Any, n: int) -> Any:
     return found
 
 
-def _tf(points: Sequence[Point], *arguments: Any) -> Any:
+def _tf(points: Sequence[SplitPoint], *arguments: Any) -> Any:
     *coefficients, count = arguments
     table = np.stack(np.broadcast_arrays(*coefficients, np.zeros((len(points), 1, 1)))[:-1], -1)
     ratios = np.empty(table.shape[:-1], complex)
@@ -78,7 +78,7 @@ def _tf(points: Sequence[Point], *arguments: Any) -> Any:
     return ratios
 
 
-def _tustin(points: Sequence[Point], *arguments: Any) -> Any:
+def _tustin(points: Sequence[SplitPoint], *arguments: Any) -> Any:
     *values, names, continuous, rate = arguments
     images = [(0, rate * (whole - 1 + rest) / (whole + 1 + rest)) for whole, rest in points]
     return evaluated(continuous, images, dict(zip(names, values, strict=True)))

@@ -12,7 +12,7 @@ from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._base._status import encode
 from ._balancing import balancing_exponents, shifted, size_exponent
-from ._formulations import Formulations, Frame, Scalings
+from ._formulations import DenseScalings, Formulations, Frame
 from ._sdp import NEGLIGIBLE
 
 _MAX_STEPS = 100
@@ -41,7 +41,7 @@ class Bracket:
         self._exponent = size_exponent(shifted(m, left[:, None] - right))
         self._unit = shifted(m, -self._exponent)
         d_left, d_right = (np.diag(np.ldexp(1.0, 2 * e.clip(-500, 500))) for e in (left, right))
-        balanced = Scalings(d_left + 0j, d_right + 0j, np.zeros(m.shape[::-1], complex))
+        balanced = DenseScalings(d_left + 0j, d_right + 0j, np.zeros(m.shape[::-1], complex))
         # The coordinates in which the best D is I, and the eigensystem of its V in them.
         self._frame, self._room = Frame(balanced), (np.zeros(len(right)), np.eye(len(right)))
         self.low, self.high, self._best = 0.0, math.inf, balanced.pack(structure)
@@ -99,7 +99,9 @@ class Bracket:
             # The largest D is brought to 1, so that no run of steps can overflow.
             left, right, g = self._frame.leave(found)
             size = abs(right).max()
-            self._offer(Scalings(left / size, right / size, g / size * level).pack(self._structure))
+            self._offer(
+                DenseScalings(left / size, right / size, g / size * level).pack(self._structure)
+            )
         # P3 and P2 end on a singular V, so their scalings prove the level only to rounding.
         if self.high <= level * (1 + tol / 8):
             verdict = "feasible"
@@ -113,7 +115,7 @@ class Bracket:
 
     def _offer(self, packed: Floats) -> None:
         """Keep scalings if they prove a lower level than the best so far."""
-        scalings = Scalings.expand(self._structure, packed)
+        scalings = DenseScalings.expand(self._structure, packed)
         with np.errstate(all="ignore"):
             try:
                 frame = Frame(scalings)

@@ -16,7 +16,7 @@ from ._sdp import as_real
 _LEAST_TERM = 1e-8
 
 
-class Scalings(NamedTuple):
+class DenseScalings(NamedTuple):
     """D on both sides of M, and G; or a batch of them."""
 
     left: Complexes
@@ -24,7 +24,7 @@ class Scalings(NamedTuple):
     g: Complexes
 
     @classmethod
-    def expand(cls, structure: Structure, packed: Floats) -> "Scalings":
+    def expand(cls, structure: Structure, packed: Floats) -> "DenseScalings":
         """From the core's packed form."""
         left, right = expand_d(structure, packed, "left"), expand_d(structure, packed, "right")
         return cls(left, right, expand_g(structure, packed))
@@ -44,17 +44,17 @@ class Scalings(NamedTuple):
 class Frame:
     """Coordinates in which a given D is the identity."""
 
-    def __init__(self, scalings: Scalings) -> None:
+    def __init__(self, scalings: DenseScalings) -> None:
         self.left, self.right = (adjoint(np.linalg.cholesky(d)) for d in scalings[:2])
 
     def enter(self, m: Complexes) -> Complexes:
         """M in these coordinates."""
         return solve_triangular(self.right, (self.left @ m).T, trans="T").T
 
-    def leave(self, inner: Scalings) -> Scalings:
+    def leave(self, inner: DenseScalings) -> DenseScalings:
         """Scalings for M, from those for `enter(M)`."""
         left, right = self.left, self.right
-        return Scalings(
+        return DenseScalings(
             adjoint(left) @ inner.left @ left,
             adjoint(right) @ inner.right @ right,
             adjoint(right) @ inner.g @ left,
@@ -64,7 +64,7 @@ class Frame:
 class Reply(NamedTuple):
     """What a solver found, if anything, and whether its dual rules the level out."""
 
-    scalings: Scalings | None
+    scalings: DenseScalings | None
     min_eigenvalue: float
     gamma: float
     refuted: bool
@@ -76,7 +76,7 @@ class Formulations:
     def __init__(self, structure: Structure, solver: str, tol: float) -> None:
         self._structure, self._solver, self._tol = structure, solver, tol
         count, order = structure.variables, 2 * structure.shape[1]
-        self._basis = Scalings.expand(structure, np.eye(count))
+        self._basis = DenseScalings.expand(structure, np.eye(count))
         self._is_g = self._basis.g.any(axis=(1, 2))
         sizes = [b.order**2 for b in structure]
         sizes += [b.order**2 for b in structure.real]
@@ -116,7 +116,7 @@ class Formulations:
             return Reply(None, np.nan, np.nan, refuted)
         x, gamma = self._x.value, self._gamma.value if formulation == "P2" else np.nan
         least = np.linalg.eigvalsh(np.tensordot(x, terms, 1))[0]
-        scalings = Scalings.expand(self._structure, x * units)
+        scalings = DenseScalings.expand(self._structure, x * units)
         return Reply(scalings, float(least), float(gamma), refuted)
 
     def _refutes(self, z: Complexes, terms: Complexes, weight: Complexes) -> bool:

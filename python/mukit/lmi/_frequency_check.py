@@ -9,7 +9,7 @@ from .._base._packed import Complexes, Floats
 from .._lti._crossings import deciding_frequencies
 from .._lti._grid import corner_frequencies
 from .._lti._system import System
-from ._multipliers import Family
+from ._multipliers import MultiplierSpan
 
 _MAX_ROUNDS = 30
 _ROUNDING = 64 * np.finfo(float).eps
@@ -30,7 +30,7 @@ def coarse_grid(system: System) -> Floats:
 class FrequencyCheck:
     """Finds the κ = 1/γ for which a multiplier has [γH; I]ᴴ·Π·[γH; I] ≺ 0 at all frequencies."""
 
-    def __init__(self, family: Family, signals: System) -> None:
+    def __init__(self, family: MultiplierSpan, signals: System) -> None:
         self._family, self._signals = family, signals
         self._separated = signals.separated
         self._grid = coarse_grid(signals)

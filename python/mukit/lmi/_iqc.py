@@ -22,7 +22,7 @@ from . import _multipliers, _sdp
 from ._balancing import balancing_exponents, size_exponent
 from ._frequency_check import FrequencyCheck, coarse_grid
 from ._kyp import MultiplierProblem
-from ._multipliers import Family, Multiplier, MultiplierClass
+from ._multipliers import Multiplier, MultiplierClass, MultiplierSpan
 
 _KINDS = ("nonlinear", "popov", "dynamic", "parametric")
 _MAX_STEPS = 80
@@ -157,7 +157,7 @@ def iqc_margin(
         start = _multipliers.small_gain_member(family)
         h, scales = _balanced(h, structure)
 
-    search = _Search(family, h, start, solver, tol)
+    search = _MarginSearch(family, h, start, solver, tol)
     with progress_bar(progress, None, "programs") as advance:
         status = search.run(method == "bisection", advance)
     if status != "converged":
@@ -210,11 +210,11 @@ def _checked_size(order: int, count: int, weighed: int, solver: str | None, limi
     return solver
 
 
-class _Search:
+class _MarginSearch:
     """Holds low ≤ κ ≤ high for the best κ = 1/γ. The multiplier `best` proves `high`."""
 
     def __init__(
-        self, family: Family, h: System, start: Floats | None, solver: str, tol: float
+        self, family: MultiplierSpan, h: System, start: Floats | None, solver: str, tol: float
     ) -> None:
         # A power of two brings the gain near 1, and changes no multiplier.
         exponent = size_exponent(h.response(coarse_grid(h)))

@@ -11,7 +11,7 @@ from .._lti._balance import balancing
 from .._lti._system import System
 from . import _sdp
 from ._frequency_check import coarse_grid, form
-from ._multipliers import Family
+from ._multipliers import MultiplierSpan
 
 # The share of the margin that the definite parts keep: at a full share they would slow the search.
 _DEFINITE_SHARE = 0.05
@@ -39,7 +39,7 @@ def _whitened(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
     return speeds[:, None] * a / speeds, to @ b, c @ back
 
 
-class _Inequality:
+class _KypLmi:
     """Ψᴴ·(Σ xₖ·Rₖ − t·weight)·Ψ ⪰ 0 at all frequencies. The unknowns are x and then t."""
 
     def __init__(self, system: System, unknowns: Any) -> None:
@@ -80,13 +80,15 @@ class MultiplierProblem:
     Normalising by the last dual, ⟨Z, B(x)⟩ = 1, makes it Newton's method.
     """
 
-    def __init__(self, family: Family, signals: System, solver: str, accuracy: float) -> None:
+    def __init__(
+        self, family: MultiplierSpan, signals: System, solver: str, accuracy: float
+    ) -> None:
         self._family, self._solver, self._accuracy = family, solver, accuracy
         self._unknowns = unknowns = cp.Variable(len(family.basis) + 1)
         self._parts = family.definite_parts()
         self._responses = [system.response(coarse_grid(signals)) for system, _ in self._parts]
-        self._main = _Inequality(signals, unknowns)
-        self._definite = [_Inequality(system, unknowns) for system, _ in self._parts]
+        self._main = _KypLmi(signals, unknowns)
+        self._definite = [_KypLmi(system, unknowns) for system, _ in self._parts]
         self._normal, self._critical = cp.Parameter(unknowns.size), np.zeros(family.basis.shape[:1])
         lmis = [inequality.constraint for inequality in (self._main, *self._definite)]
         self._goal = cp.Minimize(-np.eye(unknowns.size)[-1] @ unknowns)
@@ -148,7 +150,7 @@ class MultiplierProblem:
         return units, weights
 
 
-def _set_terms(inequalities: list[_Inequality], terms: list[tuple[Floats, Floats]]) -> Floats:
+def _set_terms(inequalities: list[_KypLmi], terms: list[tuple[Floats, Floats]]) -> Floats:
     """Set the matrices of x and the weights. Returns the units, in which x's terms have size 1."""
     sizes = np.sqrt(sum((part**2).sum(axis=(1, 2)) for part, _ in terms))
     units = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)

@@ -19,7 +19,7 @@ from .._uncertain import accepts_model
 from . import _sdp
 from ._balancing import balancing_exponents, shifted, size_exponent
 from ._extraction import Polisher, from_moments, from_vectors
-from ._relaxation import MomentTerm, Relaxation, Solution, checked_size
+from ._relaxation import MomentTerm, Relaxation, RelaxedPoint, checked_size
 
 _MAX_ORDER = 10
 _MAX_LEVELS = 40
@@ -182,7 +182,7 @@ def moment_bounds(
     if order > _MAX_ORDER:
         raise InputError(f"order must be a whole number from 1 to {_MAX_ORDER}; got {order}")
     solver = checked_size(structure, order, _sdp.checked_solver(solver), memory_limit)
-    search = _Search(matrices.slab(0, 1)[0], structure, order, solver, tol)
+    search = _MomentSearch(matrices.slab(0, 1)[0], structure, order, solver, tol)
     with progress_bar(progress, None, "levels") as advance:
         result = search.run(advance)
     if not result.converged:
@@ -193,7 +193,7 @@ def moment_bounds(
     return result
 
 
-class _Search:
+class _MomentSearch:
     """Finds the level at which the relaxation turns infeasible. Levels refer to the scaled m."""
 
     def __init__(
@@ -270,7 +270,7 @@ class _Search:
         self._extract(last)
         return verdict, last.root
 
-    def _extract(self, solution: Solution) -> None:
+    def _extract(self, solution: RelaxedPoint) -> None:
         problem = self._m, self._structure, solution.covariance
         weights = self._random.standard_normal((self._mixtures, self._m.shape[1], 2)) @ [1, 1j]
         self._mixtures = _LATER_MIXTURES

@@ -117,7 +117,7 @@ class Multiplier(Result):
         return f"Multiplier({self._filter.shape[1]} channels, {self._filter.states} filter states)"
 
 
-class Family(NamedTuple):
+class MultiplierSpan(NamedTuple):
     """R = Σ xₖ·basis[k], on the outputs of `left` (fed by z) and then of `right` (fed by w)."""
 
     left: System
@@ -206,7 +206,7 @@ def member_count(kind: str, structure: Structure, terms: int) -> int:
     return sum(1 for _ in _members(kind, structure, terms)) + (kind == "popov") * structure.shape[0]
 
 
-def standard_family(kind: str, structure: Structure, poles: Complexes) -> Family:
+def standard_family(kind: str, structure: Structure, poles: Complexes) -> MultiplierSpan:
     """Π = [[X, Y], [Yᴴ, −X]], with X = Θ + Θᴴ, Y = Φ − Φᴴ, and Θ and Φ sums of the filter's terms.
 
     These are the paper's multipliers without its products of two terms, which by partial fractions
@@ -229,15 +229,15 @@ def standard_family(kind: str, structure: Structure, poles: Complexes) -> Family
     if kind == "popov":
         channels = np.arange(p)
         basis[channels - p, p + channels, 2 * p + channels] = 1
-    return Family(left, right, basis + adjoint(basis), True, kind == "popov")
+    return MultiplierSpan(left, right, basis + adjoint(basis), True, kind == "popov")
 
 
-def small_gain_member(family: Family) -> Floats:
+def small_gain_member(family: MultiplierSpan) -> Floats:
     """The coordinates of Π = diag(I, −I) in a standard family."""
     return np.where(family.basis.diagonal(axis1=1, axis2=2).any(axis=1), 0.5, 0.0)
 
 
-def own_family(given: MultiplierClass, h: System) -> Family:
+def own_family(given: MultiplierClass, h: System) -> MultiplierSpan:
     """The user's class, if it fits the system."""
     w = given._filter
     if h.shape != (w.shape[1],) * 2:
@@ -248,4 +248,4 @@ def own_family(given: MultiplierClass, h: System) -> Family:
     w, k = to_continuous(in_timebase(w, h.timebase, "the filter")), w.shape[0]
     # Only the span matters, so a power of two brings each matrix near size 1.
     basis = np.ldexp(given.basis, -np.frexp(abs(given.basis).max(axis=(1, 2), keepdims=True))[1])
-    return Family(w, w, basis, np.array_equal(basis[:, :k, :k], -basis[:, k:, k:]))
+    return MultiplierSpan(w, w, basis, np.array_equal(basis[:, :k, :k], -basis[:, k:, k:]))

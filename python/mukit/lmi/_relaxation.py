@@ -97,7 +97,7 @@ def checked_size(structure: Structure, order: int, solver: str | None, limit: fl
     return solver
 
 
-class Solution(NamedTuple):
+class RelaxedPoint(NamedTuple):
     """The solver's answer at one level. Where `margin` is negative, it claims a proof."""
 
     margin: float
@@ -165,7 +165,7 @@ class Relaxation:
             whole -= self._alpha * matrix(condition.scaled) + self._margin * np.eye(whole.shape[0])
         return whole >> 0
 
-    def solve(self, level: float, solver: str, accuracy: float) -> Solution | None:
+    def solve(self, level: float, solver: str, accuracy: float) -> RelaxedPoint | None:
         """The answer for β = level, or None if the solver fails."""
         self._alpha.value = level**2
         answer = _sdp.solve(self._problem, solver, accuracy)
@@ -179,7 +179,7 @@ class Relaxation:
         q = self._m.shape[1]
         n = math.isqrt(self._covariance.shape[0]) // q
         covariance = (self._covariance @ y).reshape(q, n, q, n).trace(axis1=1, axis2=3)
-        return Solution(margin, answer.accurate, root, covariance, grams)
+        return RelaxedPoint(margin, answer.accurate, root, covariance, grams)
 
     def _gram(self, condition: _Condition, dual: Any) -> Complexes:
         n = condition.order

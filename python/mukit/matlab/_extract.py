@@ -13,14 +13,14 @@ from .._matrix._bounds import MuResult
 from ._mussv import MussvInfo
 
 
-class _Form(Result):
+class _ShownByShapes(Result):
     def __repr__(self) -> str:
         shapes = (f"{field.name}: {getattr(self, field.name).shape}" for field in fields(self))
         return f"{type(self).__name__}({', '.join(shapes)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BalancedForm(_Form):
+class BalancedForm(_ShownByShapes):
     """Scalings that prove the upper bound β by a singular value. Batch axes come last.
 
     ``‖(I + GLeft²)^(−1/4)·(DLeft·M·DRight⁻¹/β − j·GMiddle)·(I + GRight²)^(−1/4)‖ ≤ 1``. Where β is
@@ -42,7 +42,7 @@ class BalancedForm(_Form):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LmiForm(_Form):
+class LmiForm(_ShownByShapes):
     """Scalings for which ``Mᴴ·Dr·M − β²·Dc + j(Gcr·M − Mᴴ·Grc) ⪯ 0``. Batch axes come last.
 
     Attributes

@@ -24,7 +24,7 @@ _LEAST_SHARE = 1e-4
 _NEGLIGIBLE = 1e-6
 
 
-class _Side(NamedTuple):
+class _SideReport(NamedTuple):
     """The gain from each control to the errors, and the faults; by duality, the same for y."""
 
     gains: Floats
@@ -46,7 +46,7 @@ def _frequencies(g: System, size: float) -> Floats:
     return np.geomspace(corners.min() / np.e, corners.max() * np.pi, 15)
 
 
-def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _Side:
+def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _SideReport:
     n, p = g.states, g.shape[0] - nmeas
     effect = g.picked(slice(p), slice(-ncon, None))
     gains = np.linalg.norm(np.nan_to_num(effect.evaluate(omega)), axis=1)
@@ -61,7 +61,7 @@ def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _S
     typical = np.minimum(np.median(gains, axis=0), 1e3 * gains[-1])
     deficient = p < ncon or np.linalg.svd(effect.d / gains[-1])[1][-1] < _RANK_TOLERANCE
     if not n:
-        return _Side(typical, bool(deficient), False)
+        return _SideReport(typical, bool(deficient), False)
     a, seen = g.a, np.eye(p)
     if not deficient:
         # The zeros are the modes that stay hidden when u cancels what it can of z.
@@ -70,7 +70,7 @@ def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _S
         seen = basis[:, ncon:].T
     # Without all the signals, balancing would blow up the rounding that splits a double mode.
     g = balanced(g.with_matrices(a, g.b, g.c))
-    return _Side(typical, bool(deficient), _hides_axis_mode(g.a, seen @ g.c[:p], size))
+    return _SideReport(typical, bool(deficient), _hides_axis_mode(g.a, seen @ g.c[:p], size))
 
 
 def _hides_axis_mode(a: Floats, c: Floats, size: float) -> bool:

@@ -18,7 +18,7 @@ _RANGE = 1e12
 Amounts: TypeAlias = tuple[float, ...]
 
 
-class Bracket(NamedTuple):
+class LevelRange(NamedTuple):
     """With these amounts, the least level is over `low` and at most `high`."""
 
     amounts: Amounts
@@ -56,8 +56,8 @@ class Levels:
         return solution and equations.all_controllers(solution, self._dt)
 
     def narrowed(
-        self, bracket: Bracket, tol: float, guess: float = 0, stride: float = 1, share: float = 0
-    ) -> Bracket:
+        self, bracket: LevelRange, tol: float, guess: float = 0, stride: float = 1, share: float = 0
+    ) -> LevelRange:
         """Step away in growing strides until the answer changes, then bisect.
 
         A bracket with no ends starts from the `guess`. The search ends at the relative width `tol`,
@@ -76,7 +76,7 @@ class Levels:
             else:
                 level = guess
             low, high = (low, level) if self.allow(level, amounts) else (level, high)
-        return Bracket(amounts, float(low), float(high))
+        return LevelRange(amounts, float(low), float(high))
 
     def _equations(self, level: float, amounts: Amounts) -> Equations:
         if self._slope is not None or amounts not in self._latest:

@@ -31,7 +31,7 @@ class _Feedback(NamedTuple):
         return _Feedback(basis.T @ self.x @ basis, self.disturbance @ basis, self.control @ basis)
 
 
-class Solution(NamedTuple):
+class RiccatiPair(NamedTuple):
     """The solutions X and Y for a level, and Y·X/level², in the states of `plant`."""
 
     plant: System
@@ -175,7 +175,7 @@ class Equations:
         self._dual = _FullInformation(g.transposed(), ncon, nmeas, cheap)
         self._turn = self._dual.basis.T @ self._primal.basis
 
-    def solve(self, level: float) -> Solution | None:
+    def solve(self, level: float) -> RiccatiPair | None:
         """Their solutions, if a controller can keep the norm under the level."""
         level = np.float64(level)  # whose square overflows without an exception
         primal = self._primal.solve(level)
@@ -190,9 +190,9 @@ class Equations:
         coupling = dual.x @ primal.x / level**2
         if abs(np.linalg.eigvals(coupling)).max(initial=0) >= 1:
             return None
-        return Solution(g, level, primal, dual, coupling)
+        return RiccatiPair(g, level, primal, dual, coupling)
 
-    def all_controllers(self, solution: Solution, dt: float) -> System:
+    def all_controllers(self, solution: RiccatiPair, dt: float) -> System:
         """J, such that the controllers are J closed by the stable Q with ‖Q‖∞ < level.
 
         With `dt`, the plant stands for a sampled one, and Q = 0 is central for that.
@@ -212,7 +212,7 @@ def central(j: System, nmeas: int, ncon: int) -> System:
     return balanced(j.picked(slice(ncon), slice(nmeas)))
 
 
-def _without_feedthrough(solution: Solution, nmeas: int, ncon: int) -> System:
+def _without_feedthrough(solution: RiccatiPair, nmeas: int, ncon: int) -> System:
     """J for a normalised plant, as if D22 were zero."""
     g, level, primal, dual, coupling = solution
     p, q = g.shape[0] - nmeas, g.shape[1] - ncon

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base._packed import Floats
 from ..._lti._system import System
 from .._plant import Plant
-from ._levels import Amounts, Bracket, Levels, unless_it_breaks_down
+from ._levels import Amounts, LevelRange, Levels, unless_it_breaks_down
 from ._riccati import central
 
 # Weights of the added channels, relative to the plant's own gains.
@@ -20,7 +20,7 @@ _LEAPS = AMOUNTS[:8]
 _SPARED = 0.2
 
 
-class Design(NamedTuple):
+class HinfDesign(NamedTuple):
     """Controllers for `level`. `achieved` is measured for the central one, on the plant itself.
 
     `amount` is the smallest among the added channels, and 0 if there are none.
@@ -34,7 +34,7 @@ class Design(NamedTuple):
     amount: float
 
 
-class Search:
+class LevelSearch:
     """The H∞ problem of `plant`, which is the model of `original`, perhaps scaled.
 
     `measure` gives what a controller achieves, and infinity if it does not stabilise. In D,G-K the
@@ -62,7 +62,7 @@ class Search:
         """Whether the Riccati equations have their solutions."""
         return self._levels.allow(level, self._alike(amount))
 
-    def at_level(self, level: float) -> Design | None:
+    def at_level(self, level: float) -> HinfDesign | None:
         """A design that achieves the level, with the largest amount that allows one."""
         for amount in AMOUNTS if self.faults else (0.0,):
             design = self._design(level, level, self._alike(amount))
@@ -72,22 +72,22 @@ class Search:
 
     def optimal(
         self, guess: float, margin: float, amounts: tuple[float, ...] = AMOUNTS
-    ) -> Design | None:
+    ) -> HinfDesign | None:
         """The best design found, with the largest amount that costs less than about `margin`."""
-        levels, steps = self._levels, list[Bracket]()
+        levels, steps = self._levels, list[LevelRange]()
         for amount in amounts if self.faults else (0.0,):
             alike = self._alike(amount)
             if not steps:
-                step = levels.narrowed(Bracket(alike), margin / 2, guess)
+                step = levels.narrowed(LevelRange(alike), margin / 2, guess)
             elif levels.allow(level := steps[-1].high / (1 + margin), alike):
-                step = levels.narrowed(Bracket(alike, high=level), margin / 2)
+                step = levels.narrowed(LevelRange(alike, high=level), margin / 2)
             else:
                 continue
             if step.high < np.inf:
                 steps.append(step)
         return self._best(steps, margin, margin)[0]
 
-    def optimal_or_regularised(self, guess: float, margin: float) -> Design | None:
+    def optimal_or_regularised(self, guess: float, margin: float) -> HinfDesign | None:
         """As `optimal`. If rounding spoils that, the plant is treated as having every fault."""
         first = self.optimal(guess, margin)
         if first and first.achieved <= first.least_level * (1 + max(3 * margin, 0.005)):
@@ -96,21 +96,21 @@ class Search:
             first, margin, lambda: self.optimal(first.achieved if first else guess, margin)
         )
 
-    def gentlest(self, tol: float) -> Design | None:
+    def gentlest(self, tol: float) -> HinfDesign | None:
         """A design within `tol` of the optimum, with each kind of channel as large as that allows.
 
         Its `least_level` is the lowest that any amounts allowed, even if rounding spoilt those.
         """
         margin, leasts = tol / 4, []
 
-        def attempt() -> Design | None:
+        def attempt() -> HinfDesign | None:
             steps = self._descent(margin)
             design, index = self._best(steps, margin, 0.6 * tol)
             if design and index + 1 < len(steps) and design.achieved > self.negligible:
                 # Rounding sets in somewhere between this step and the next.
                 good, spoilt = steps[index : index + 2]
                 middle = tuple(np.sqrt(good.amounts) * np.sqrt(spoilt.amounts))
-                step = self._levels.narrowed(Bracket(middle, spoilt.low, good.high), margin / 2)
+                step = self._levels.narrowed(LevelRange(middle, spoilt.low, good.high), margin / 2)
                 other = self._backed_off(step.high, middle, 0.6 * tol, 1)
                 design = other if other and other.achieved < design.achieved else design
             leasts.extend([s.high for s in steps] + ([design.least_level] if design else []))
@@ -129,8 +129,8 @@ class Search:
         return design and design._replace(least_level=min(leasts))
 
     def _or_regularised(
-        self, first: Design | None, margin: float, attempt: Callable[[], Design | None]
-    ) -> Design | None:
+        self, first: HinfDesign | None, margin: float, attempt: Callable[[], HinfDesign | None]
+    ) -> HinfDesign | None:
         """The better of a design, and an attempt with every kind of channel."""
         if self._needed.all():
             return first
@@ -143,7 +143,7 @@ class Search:
         self._needed, self.faults = found
         return first
 
-    def _descent(self, margin: float) -> list[Bracket]:
+    def _descent(self, margin: float) -> list[LevelRange]:
         """Lower the amounts while the level gains, and take back those that had no part in it.
 
         Small costs make fast poles, or slow ones near a zero on the axis. Each one that is smaller
@@ -151,9 +151,11 @@ class Search:
         """
         levels, guess = self._levels, self.first_guess()
         if not self.faults:
-            step = levels.narrowed(Bracket(self._alike(0)), margin / 2, guess, stride=2)
+            step = levels.narrowed(LevelRange(self._alike(0)), margin / 2, guess, stride=2)
             return [step] if step.high < np.inf else []
-        starts = (levels.narrowed(Bracket(self._alike(a)), 0.02, guess, stride=2) for a in AMOUNTS)
+        starts = (
+            levels.narrowed(LevelRange(self._alike(a)), 0.02, guess, stride=2) for a in AMOUNTS
+        )
         steps = list(islice((step for step in starts if step.high < np.inf), 1))
         drop = 1.0
         for _ in range(4 * len(AMOUNTS) if steps else 0):
@@ -168,22 +170,22 @@ class Search:
             if amounts is None:
                 break
             step = levels.narrowed(
-                Bracket(amounts, high=level), margin / 2, stride=drop**0.3, share=_SPARED
+                LevelRange(amounts, high=level), margin / 2, stride=drop**0.3, share=_SPARED
             )
             drop = last / step.high
             spared = step.high * drop**_SPARED
             for kind in range(len(before)):
                 larger = (*step.amounts[:kind], before[kind], *step.amounts[kind + 1 :])
                 if larger != step.amounts and levels.allow(spared, larger):
-                    step = Bracket(larger, step.low, spared)
+                    step = LevelRange(larger, step.low, spared)
             if step.amounts == before:
                 steps.pop()
             steps.append(step)
         return steps
 
     def _best(
-        self, steps: list[Bracket], margin: float, back_off: float
-    ) -> tuple[Design | None, int]:
+        self, steps: list[LevelRange], margin: float, back_off: float
+    ) -> tuple[HinfDesign | None, int]:
         """The design of the last step, or of an earlier one if that is as good, and its index."""
         best, chosen = None, 0
         for index, step in reversed(list(enumerate(steps))):
@@ -202,7 +204,7 @@ class Search:
 
     def _backed_off(
         self, least: float, amounts: Amounts, margin: float, tries: int
-    ) -> Design | None:
+    ) -> HinfDesign | None:
         """Back off from the least level by `margin`, and further until the controller meets it."""
         best = None
         for step in range(tries):
@@ -217,11 +219,11 @@ class Search:
     def _alike(self, amount: float) -> Amounts:
         return tuple(amount if needed else 0.0 for needed in self._needed)
 
-    def _design(self, level: float, least: float, amounts: Amounts) -> Design | None:
+    def _design(self, level: float, least: float, amounts: Amounts) -> HinfDesign | None:
         with unless_it_breaks_down():
             if family := self._levels.all_controllers(level, amounts):
                 controller = central(family, self._nmeas, self._ncon)
                 if np.isfinite(achieved := self._measure(controller)):
                     amount = float(min(filter(None, amounts), default=0))
-                    return Design(family, controller, level, least, achieved, amount)
+                    return HinfDesign(family, controller, level, least, achieved, amount)
         return None

@@ -12,7 +12,7 @@ from ..._margins._loops import checked_limit
 from .._plant import Plant
 from .._results import HinfResult
 from ._doubles import loop_norm, realisations, survives_rounding
-from ._search import Design, Search
+from ._search import HinfDesign, LevelSearch
 
 NO_CONTROLLER = (
     "no stabilising controller could be computed, though one should exist: to working precision "
@@ -31,11 +31,11 @@ class _Found(NamedTuple):
     It `works` if it survives rounding, and is `measured` if the search for its norm converged.
     """
 
-    design: Design
+    design: HinfDesign
     controller: System
     measured: bool
     works: bool
-    search: Search
+    search: LevelSearch
 
 
 def hinf_synthesis(
@@ -156,10 +156,10 @@ def _designed(plant: Plant, gamma: float | None, tol: float) -> _Found | None:
                 refused = True
         return np.inf
 
-    def attempt() -> Design | None:
+    def attempt() -> HinfDesign | None:
         return (None if gamma is None else search.at_level(gamma)) or search.gentlest(tol)
 
-    search = Search(plant.model, plant, norm)
+    search = LevelSearch(plant.model, plant, norm)
     design = attempt()
     if refused and not (design and design.achieved < (gamma or np.inf)):
         strict = False

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._lti._filters import Magnitude
 from ..._lti._system import System
-from ..hinf._search import AMOUNTS, Design, Search
+from ..hinf._search import AMOUNTS, HinfDesign, LevelSearch
 from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._scaling_step import scaled_gain
-from ._scalings import Scalings
+from ._scalings import RationalScalings
 
 # A controller stays off its optimum by this fraction over the sharpness of the scaling step.
 _MARGIN = 0.25
@@ -23,8 +23,8 @@ class Iterate(NamedTuple):
 
     method: str
     loop: GriddedLoop
-    scalings: Scalings
-    design: Design | None = None
+    scalings: RationalScalings
+    design: HinfDesign | None = None
     weight: Magnitude | None = None
     beta: float | None = None
     alpha: float | None = None
@@ -39,7 +39,7 @@ class ControllerStep:
         self,
         problem: StructuredPlant,
         method: str,
-        scalings: Scalings,
+        scalings: RationalScalings,
         weight: Magnitude | None = None,
     ) -> None:
         self._problem, self._method = problem, method
@@ -47,7 +47,7 @@ class ControllerStep:
         self._loops: dict[System, GriddedLoop] = {}
         plant = problem.plant
         scaled, slope = scalings.scaled_plant(plant.model, plant.nmeas, plant.ncon, weight)
-        self._search = Search(scaled, plant, self._measure, slope)
+        self._search = LevelSearch(scaled, plant, self._measure, slope)
 
     def _measure(self, controller: System) -> float:
         self._loops[controller] = loop = GriddedLoop(self._problem, controller)
@@ -57,11 +57,11 @@ class ControllerStep:
         gain = scaled_gain(self._scalings, samples)
         return float((gain * self._weight.gain(samples.omega) if self._weight else gain).max())
 
-    def allows(self, level: float, last: Design) -> bool:
+    def allows(self, level: float, last: HinfDesign) -> bool:
         """Whether a level can be met, with the regularisation of the last design."""
         return self._search.allows(level, last.amount)
 
-    def solve(self, guess: float | None, last: Design | None, sharpness: float) -> Iterate:
+    def solve(self, guess: float | None, last: HinfDesign | None, sharpness: float) -> Iterate:
         """The central controller."""
         search, design, margin = self._search, None, _MARGIN / sharpness
         guess = guess or search.first_guess()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base._adjoint import adjoint
 from ..._base._packed import Complexes, Floats
-from ._scalings import Key, Scalings, Values
+from ._scalings import Key, RationalScalings, Values
 
 # A blunt part of the cost keeps the rest of the axis low too, and lets a step see what lies under
 # the peak. Its portion is this over the sharpness, so it fades as the other errors do.
@@ -40,7 +40,7 @@ class SoftPeak:
     power and the derivatives by the heights for each, and `weights` is the sum of the derivatives.
     """
 
-    def __init__(self, scalings: Scalings, samples: Samples, sharpness: float) -> None:
+    def __init__(self, scalings: RationalScalings, samples: Samples, sharpness: float) -> None:
         self.scalings, self.samples, self.sharpness = scalings, samples, sharpness
         pairs = {key: f.evaluate(samples.omega) for key, f in scalings.filters.items()}
         self.values: Values = {key: value for key, (value, _) in pairs.items()}

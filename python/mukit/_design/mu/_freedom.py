@@ -14,8 +14,8 @@ from ..._base._packed import Complexes, Floats
 from ..._lti._filters import Band, section_terms
 from ._cost import Samples
 from ._gridded_loop import GriddedLoop
-from ._ports import Ports, free_entries, ports, state_ranking
-from ._scalings import Scalings
+from ._ports import ControllerPorts, free_entries, ports, state_ranking
+from ._scalings import RationalScalings
 
 # The most parameters for the controller's own states, and for dynamics that it does not have yet.
 _OWN, _NEW = 90, 80
@@ -53,7 +53,7 @@ class Freedom(NamedTuple):
 
 
 def nearby_loops(
-    loop: GriddedLoop, samples: Samples, level: float, scalings: Scalings, band: Band
+    loop: GriddedLoop, samples: Samples, level: float, scalings: RationalScalings, band: Band
 ) -> Freedom:
     """The `samples` of a loop over a level, and what controllers of any order can make of them.
 
@@ -63,7 +63,7 @@ def nearby_loops(
     k, omega, (ncon, nmeas) = loop.controller, samples.omega, loop.controller.shape
     n = k.states
     m, after, before = ports(loop.problem.plant.model, k, omega)
-    own = Ports(m / level, after / level, before)
+    own = ControllerPorts(m / level, after / level, before)
     left, right = state_ranking(own, n, scalings, omega, 1, _HEADROOM)
     kept = min(len(left), _OWN // (ncon + nmeas + 1))
     own = own._replace(
@@ -78,7 +78,11 @@ def nearby_loops(
 
 
 def _tangent(
-    own: Ports, shape: tuple[int, int], scalings: Scalings, samples: Samples, terms: Complexes
+    own: ControllerPorts,
+    shape: tuple[int, int],
+    scalings: RationalScalings,
+    samples: Samples,
+    terms: Complexes,
 ) -> Tangent:
     """For the free entries of a controller's table, and for the entries of D times each term."""
     (ncon, nmeas), points = shape, len(samples.omega)

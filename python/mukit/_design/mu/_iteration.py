@@ -15,7 +15,7 @@ from ._cost import Samples
 from ._freedom import Freedom, nearby_loops
 from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._scaling_step import between, fit_scalings, improved, proving_scalings, scaled_gain
-from ._scalings import Scalings
+from ._scalings import RationalScalings
 
 # The sharpness of the soft peak rises from this as the gains dwindle, up to 1/tol or the limit.
 _FIRST_SHARPNESS, _MOST_SHARPNESS = 30.0, 2000.0
@@ -56,7 +56,7 @@ class Iteration:
 
     def start(self, controller: System | None) -> Iterate:
         """The user's controller, or the H∞ controller of the unscaled plant."""
-        identity = Scalings.identity(self._problem.complex_structure)
+        identity = RationalScalings.identity(self._problem.complex_structure)
         if controller is None:
             step = ControllerStep(self._problem, "h-inf", identity)
             first = step.solve(
@@ -113,15 +113,15 @@ class Iteration:
         return float(np.clip(1 / tol, _FIRST_SHARPNESS, _MOST_SHARPNESS))
 
     def _improved(
-        self, loop: GriddedLoop, scalings: Scalings, level: float, sharpness: float
-    ) -> tuple[Scalings, float]:
+        self, loop: GriddedLoop, scalings: RationalScalings, level: float, sharpness: float
+    ) -> tuple[RationalScalings, float]:
         """A scaling step from a loop whose scaled peak is `level`, and the level it expects."""
         samples, band = self._samples(loop)
         nearby = nearby_loops(loop, samples, level, scalings, band)
         better, bound = improved(scalings, nearby, band, sharpness, self._options.order, rounds=1)
         return better, bound * level
 
-    def _fitted(self, start: Iterate) -> Scalings:
+    def _fitted(self, start: Iterate) -> RationalScalings:
         """D for a controller that was designed without one."""
         if start.method not in ("h-inf", "given"):
             return start.scalings
@@ -140,14 +140,14 @@ class Iteration:
         """Section 3.3.2."""
         loop, tol = start.loop, self._options.tol
         if start.method == "d-k":
-            scalings = Scalings(self._problem.structure, start.scalings.filters).with_g()
+            scalings = RationalScalings(self._problem.structure, start.scalings.filters).with_g()
             yield from self._alternate("dg-k", start, scalings, loop.complex_mu, tol)
         else:
             scalings = proving_scalings(loop, *self._samples(loop), self._options.order)
             yield from self._alternate("dg-k", start, scalings, loop.mu, tol)
 
     def _alternate(
-        self, method: str, start: Iterate, scalings: Scalings, level: float, tol: float
+        self, method: str, start: Iterate, scalings: RationalScalings, level: float, tol: float
     ) -> Iterator[Iterate]:
         """After the first controller, only scalings that lower the least level are taken."""
         finest = self._finest(tol)

@@ -10,12 +10,12 @@ from ..._lti._gramians import by_gramians
 from ..._lti._system import System, system
 from .._closed_loop import tapped_loop, widened
 from ._cost import spectrum
-from ._scalings import Scalings
+from ._scalings import RationalScalings
 
 _FEW_STATES = 20
 
 
-class Ports(NamedTuple):
+class ControllerPorts(NamedTuple):
     """M on a grid. A change δ of the controller's table [A, B; C, D] adds after·δ·before to it.
 
     That holds to first order, and exactly for some stabilising controller of higher order.
@@ -26,7 +26,7 @@ class Ports(NamedTuple):
     before: Complexes
 
 
-def ports(plant: System, k: System, omega: Floats) -> Ports:
+def ports(plant: System, k: System, omega: Floats) -> ControllerPorts:
     """Those of a stabilising controller."""
     (ncon, nmeas), n = k.shape, k.states
     p, q = plant.shape[0] - nmeas, plant.shape[1] - ncon
@@ -37,7 +37,7 @@ def ports(plant: System, k: System, omega: Floats) -> Ports:
     after = t[:, :p, q:]
     if many:
         after = loop.picked(slice(p), slice(q, None)).transposed().evaluate(omega).swapaxes(1, 2)
-    return Ports(t[:, :p, :q], after, t[:, p:, :q])
+    return ControllerPorts(t[:, :p, :q], after, t[:, p:, :q])
 
 
 def free_entries(states: int, shape: tuple[int, int], diagonals: int) -> np.ndarray:
@@ -48,7 +48,12 @@ def free_entries(states: int, shape: tuple[int, int], diagonals: int) -> np.ndar
 
 
 def state_ranking(
-    own: Ports, states: int, scalings: Scalings, omega: Floats, level: float, headroom: float
+    own: ControllerPorts,
+    states: int,
+    scalings: RationalScalings,
+    omega: Floats,
+    level: float,
+    headroom: float,
 ) -> tuple[Floats, Floats]:
     """(L, R), for which L·A·R has the states in order of their effect on the scaled loop.
 

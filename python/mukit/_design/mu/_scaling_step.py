@@ -16,7 +16,7 @@ from ._cost import Samples, SoftPeak
 from ._freedom import Freedom
 from ._gridded_loop import GriddedLoop
 from ._newton import descended
-from ._scalings import Key, Scalings, Values, reference_block
+from ._scalings import Key, RationalScalings, Values, reference_block
 
 _FIRST_ORDER = 4
 _MOST_ORDER = {"diagonal": 10, "upper": 4, "lower": 4, "g": 6}
@@ -25,13 +25,15 @@ _WORTH = 0.2
 _STEPS = 12
 
 
-def scaled_gain(scalings: Scalings, samples: Samples) -> Floats:
+def scaled_gain(scalings: RationalScalings, samples: Samples) -> Floats:
     """σ̄(D·M·D⁻¹) at each frequency."""
     n = scalings.apply(scalings.values(samples.omega), samples.m)[0]
     return np.linalg.norm(n, 2, axis=(1, 2))
 
 
-def fit_scalings(identity: Scalings, samples: Samples, band: Band, order: int | None) -> Scalings:
+def fit_scalings(
+    identity: RationalScalings, samples: Samples, band: Band, order: int | None
+) -> RationalScalings:
     """Fit the dᵢ to the optimal D, closely where an error would raise the peak."""
     structure, omega = identity.structure, samples.omega
     best = solve_slab(samples.m, structure, Settings(lower=False, tol=1e-3))
@@ -59,15 +61,20 @@ def fit_scalings(identity: Scalings, samples: Samples, band: Band, order: int | 
 
 
 def improved(
-    scalings: Scalings, loop: Freedom, band: Band, sharpness: float, order: int | None, rounds: int
-) -> tuple[Scalings, float]:
+    scalings: RationalScalings,
+    loop: Freedom,
+    band: Band,
+    sharpness: float,
+    order: int | None,
+    rounds: int,
+) -> tuple[RationalScalings, float]:
     """Move the filters, and in some `rounds` add sections to them for as long as that pays.
 
     The loop is divided by about its peak. The second result is the peak that is then expected.
     """
     worth = _WORTH / sharpness
 
-    def descend(scalings: Scalings, loop: Freedom) -> tuple[SoftPeak, Freedom]:
+    def descend(scalings: RationalScalings, loop: Freedom) -> tuple[SoftPeak, Freedom]:
         peak = SoftPeak(scalings, loop.samples, sharpness)
         return descended(peak, loop, band, _STEPS, worth / 4)
 
@@ -103,13 +110,13 @@ def _grown(peak: SoftPeak, band: Band, order: int | None, worth: float) -> dict[
 
 def proving_scalings(
     loop: GriddedLoop, samples: Samples, band: Band, order: int | None
-) -> Scalings:
+) -> RationalScalings:
     """Rational scalings, with G, that come close to the μ of a loop that stays as it is."""
-    scalings = Scalings.identity(loop.problem.complex_structure)
+    scalings = RationalScalings.identity(loop.problem.complex_structure)
     if not loop.mu:
         return scalings
     scalings = fit_scalings(scalings, samples, band, order)
-    scalings = Scalings(loop.problem.structure, scalings.filters).with_g()
+    scalings = RationalScalings(loop.problem.structure, scalings.filters).with_g()
     for sharpness in (20.0, 100.0):
         fixed = Freedom(samples.times(1 / loop.mu))
         scalings, bound = improved(scalings, fixed, band, sharpness, order, rounds=3)
@@ -117,7 +124,7 @@ def proving_scalings(
     return scalings
 
 
-def between(old: Scalings, new: Scalings, fraction: float) -> Scalings:
+def between(old: RationalScalings, new: RationalScalings, fraction: float) -> RationalScalings:
     """Scalings part of the way to `new`, which has grown out of `old`."""
     filters = {}
     for key, end in new.filters.items():

@@ -42,7 +42,7 @@ def reference_block(structure: Structure) -> int:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Scalings:
+class RationalScalings:
     """The filters of all blocks."""
 
     structure: Structure

@@ -7,14 +7,14 @@ import numpy as np
 from ..._lti._system import System
 from ._gridded_loop import GriddedLoop, StructuredPlant
 from ._ports import ports, state_ranking
-from ._scalings import Scalings
+from ._scalings import RationalScalings
 
 # The levels, relative to the peak, whose distance from the scaled loop weights the errors.
 _HEADROOMS = (1.03, 1.5)
 _ORDERS = 3
 
 
-def balanced_controllers(loop: GriddedLoop, scalings: Scalings) -> list[System]:
+def balanced_controllers(loop: GriddedLoop, scalings: RationalScalings) -> list[System]:
     """The controller with its states in order of their effect, for a sharp and a mild weight."""
     k, omega = loop.controller, loop.samples().omega
     own = ports(loop.problem.plant.model, k, omega)

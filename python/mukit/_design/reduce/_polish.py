@@ -18,9 +18,9 @@ from .._optimiser import minimise, one_row
 from ..mu._cost import SoftPeak
 from ..mu._freedom import Freedom
 from ..mu._gridded_loop import GriddedLoop
-from ..mu._ports import Ports, free_entries
+from ..mu._ports import ControllerPorts, free_entries
 from ..mu._scaling_step import improved, proving_scalings
-from ..mu._scalings import Scalings
+from ..mu._scalings import RationalScalings
 
 # Each round takes a new grid, which follows the poles as they move.
 _SHARPNESS = (60.0, 200.0, 500.0)
@@ -31,7 +31,9 @@ _MOST_PARAMETERS = 1500
 _UNSUITED = 1.1
 
 
-def polished(loop: GriddedLoop, scalings: Scalings, goal: float) -> tuple[GriddedLoop, Scalings]:
+def polished(
+    loop: GriddedLoop, scalings: RationalScalings, goal: float
+) -> tuple[GriddedLoop, RationalScalings]:
     """Move the controller and the scalings together, until μ reaches the goal or settles."""
     best, k = (loop, scalings), loop.controller
     if free_entries(k.states, k.shape, diagonals=3).sum() > _MOST_PARAMETERS:
@@ -45,7 +47,9 @@ def polished(loop: GriddedLoop, scalings: Scalings, goal: float) -> tuple[Gridde
     return best
 
 
-def _suited(loop: GriddedLoop, scalings: Scalings, sharpness: float) -> tuple[Scalings, float]:
+def _suited(
+    loop: GriddedLoop, scalings: RationalScalings, sharpness: float
+) -> tuple[RationalScalings, float]:
     """Scalings for this loop from those of another, or else new ones, and the μ that they prove.
 
     A controller that moved with unsuited scalings would be drawn away to suit them.
@@ -70,7 +74,7 @@ class _Round:
     """The soft peak on one grid, in coordinates in which the parameters act independently."""
 
     def __init__(
-        self, loop: GriddedLoop, scalings: Scalings, level: float, sharpness: float
+        self, loop: GriddedLoop, scalings: RationalScalings, level: float, sharpness: float
     ) -> None:
         from scipy.linalg import block_diag
 
@@ -99,7 +103,7 @@ class _Round:
         self._limits = np.minimum(low, self._start), np.maximum(high, self._start)
         self._cuts = np.cumsum([len(f.x) for f in filters.values()], dtype=int)
 
-    def run(self) -> tuple[GriddedLoop, Scalings]:
+    def run(self) -> tuple[GriddedLoop, RationalScalings]:
         """The loop where the descent ends, with G fit for its μ."""
 
         def rows(y: Floats) -> _core.Rows | None:
@@ -128,14 +132,16 @@ class _Round:
         gradient = np.where(outside, 0.02 * outside, np.concatenate([*parts, by_table[self._free]]))
         return peak.value + 0.01 * outside @ outside, self._basis.T @ gradient
 
-    def _at(self, y: Floats) -> tuple[System, Scalings]:
+    def _at(self, y: Floats) -> tuple[System, RationalScalings]:
         *parts, entries = np.split((self._start + self._basis @ y).clip(*self._limits), self._cuts)
         k = self._loop.controller
         table = k.table.copy()
         table[0, self._free] = entries
         return System(table, k.states, 0.0), self._scalings.with_parameters(parts)
 
-    def _evaluated(self, k: System, scalings: Scalings) -> tuple[SoftPeak, Complexes, Complexes]:
+    def _evaluated(
+        self, k: System, scalings: RationalScalings
+    ) -> tuple[SoftPeak, Complexes, Complexes]:
         """The soft peak, and the ports of the scaled loop."""
         omega = self._grid.omega
         m, after, before = self._ports(k.table[0] - self._loop.controller.table[0])
@@ -144,7 +150,7 @@ class _Round:
         right = scalings.matrices(peak.values, len(omega), "right")
         return peak, left @ after / self._level, before @ np.linalg.inv(right)
 
-    def _ports(self, change: Floats) -> Ports:
+    def _ports(self, change: Floats) -> ControllerPorts:
         """The change of the table closes the taps of the first loop, whose response is at hand."""
         g, t, (p, q) = self._tapped.working, self._response, self._loop.problem.plant.shape
         eye = np.eye(change.shape[1])
@@ -153,4 +159,4 @@ class _Round:
             raise np.linalg.LinAlgError("the controller does not stabilise the plant")
         seen: Any = np.linalg.solve(eye - t[:, p:, q:] @ change, t[:, p:])
         top = t[:, :p] + t[:, :p, q:] @ change @ seen
-        return Ports(top[:, :, :q], top[:, :, q:], seen[:, :, :q])
+        return ControllerPorts(top[:, :, :q], top[:, :, q:], seen[:, :, :q])

@@ -24,7 +24,7 @@ from ..mu._gridded_loop import (
     certify,
 )
 from ..mu._scaling_step import proving_scalings
-from ..mu._scalings import Scalings
+from ..mu._scalings import RationalScalings
 from ..mu._truncation import (
     balanced_controllers,
     shortest_truncation,
@@ -106,7 +106,7 @@ def reduce_controller(
         with progress_bar(progress, None, "orders") as advance, np.errstate(all="ignore"):
             full = GriddedLoop(problem, model)
             if given.states > (order or 0):
-                descent = _Descent(full, advance)
+                descent = _Reduction(full, advance)
                 found = descent.within(tol) if order is None else descent.to_order(order)
     except np.linalg.LinAlgError as error:
         raise MukitError(f"{MARGINAL} ({error})") from None
@@ -119,7 +119,7 @@ def reduce_controller(
     return ReductionResult(*named, found.peak)
 
 
-class _Descent:
+class _Reduction:
     """Ways down from the order of one controller."""
 
     def __init__(self, full: GriddedLoop, advance: Callable[..., object]) -> None:
@@ -128,7 +128,7 @@ class _Descent:
         self._balanced = balanced_controllers(full, self._scalings)
 
     def _cut(
-        self, order: int, source: tuple[GriddedLoop, Scalings] | None = None
+        self, order: int, source: tuple[GriddedLoop, RationalScalings] | None = None
     ) -> list[GriddedLoop]:
         if source and source[0].controller.states <= order:
             return [source[0]]
@@ -136,8 +136,8 @@ class _Descent:
         return truncations(self._full.problem, balanced, order)
 
     def _step(
-        self, order: int, source: tuple[GriddedLoop, Scalings] | None, goal: float
-    ) -> tuple[GriddedLoop, Scalings] | None:
+        self, order: int, source: tuple[GriddedLoop, RationalScalings] | None, goal: float
+    ) -> tuple[GriddedLoop, RationalScalings] | None:
         """The best truncation of the source, or by default of the full controller, polished."""
         loops = self._cut(order, source)
         found = polished(loops[0], source[1] if source else self._scalings, goal) if loops else None
@@ -145,8 +145,8 @@ class _Descent:
         return found
 
     def _last_resort(
-        self, order: int, sources: list[tuple[GriddedLoop, Scalings]], goal: float
-    ) -> tuple[GriddedLoop, Scalings] | None:
+        self, order: int, sources: list[tuple[GriddedLoop, RationalScalings]], goal: float
+    ) -> tuple[GriddedLoop, RationalScalings] | None:
         """The best stable truncation of any stage, polished.
 
         The ranking of the states has failed, so each kept one is also exchanged for the next.

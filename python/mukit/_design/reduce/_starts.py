@@ -9,11 +9,11 @@ from ..._base._blocks import Block
 from ..._base._errors import InputError
 from ..._lti._system import System
 from .._plant import Plant
-from ..hinf._search import AMOUNTS, Search
+from ..hinf._search import AMOUNTS, LevelSearch
 from ..mu._controller_step import Iterate
 from ..mu._gridded_loop import GriddedLoop, StructuredPlant
 from ..mu._iteration import Iteration, Options
-from ..mu._scalings import Scalings
+from ..mu._scalings import RationalScalings
 from ..mu._truncation import balanced_controllers, truncations_within
 
 _MOST = 4
@@ -46,8 +46,8 @@ def reduced_designs(plant: Plant, blocks: tuple[Block, ...], order: int) -> list
     return controllers
 
 
-def _full_designs(problem: StructuredPlant) -> list[tuple[GriddedLoop, Scalings]]:
-    identity = Scalings.identity(problem.complex_structure)
+def _full_designs(problem: StructuredPlant) -> list[tuple[GriddedLoop, RationalScalings]]:
+    identity = RationalScalings.identity(problem.complex_structure)
     with suppress(np.linalg.LinAlgError):
         if not identity.filters:
             return [(loop, identity) for loop in _suboptimal(problem)]
@@ -67,7 +67,7 @@ def _suboptimal(problem: StructuredPlant) -> list[GriddedLoop]:
         loops[controller] = GriddedLoop(problem, controller)
         return loops[controller].mu
 
-    search = Search(problem.plant.model, problem.plant, measure)
+    search = LevelSearch(problem.plant.model, problem.plant, measure)
     # The least regularisations of a singular plant give gains that are too high for a start.
     guess = search.first_guess()
     mild = search.optimal(guess, _MILD, AMOUNTS[:3]) or search.optimal_or_regularised(guess, _MILD)
@@ -75,7 +75,7 @@ def _suboptimal(problem: StructuredPlant) -> list[GriddedLoop]:
     return [loops[design.controller] for design in (mild, clear) if design]
 
 
-def _cut(loop: GriddedLoop, scalings: Scalings, order: int) -> list[GriddedLoop]:
+def _cut(loop: GriddedLoop, scalings: RationalScalings, order: int) -> list[GriddedLoop]:
     if loop.controller.states <= order:
         return [loop]
     return truncations_within(loop.problem, balanced_controllers(loop, scalings)[-1:], order)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base._arrays import finite_array, real_array
 from ..._base._errors import InputError, InputTypeError
 from ..._base._packed import Floats
-from ._forms import Term, Terms
+from ._forms import TunedArray, TunedArrays
 
 _MOST_PARAMETERS = 1000
 
@@ -28,13 +28,13 @@ def checked_name(name: Any) -> str | None:
     return name
 
 
-def unbounded(value: Floats, free: Any = True) -> Term:
+def unbounded(value: Floats, free: Any = True) -> TunedArray:
     """A term with no limits."""
     endless = np.full(value.shape, np.inf)
-    return Term(value, np.full(value.shape, free, bool), np.array(-endless), endless)
+    return TunedArray(value, np.full(value.shape, free, bool), np.array(-endless), endless)
 
 
-def gain_terms(free: Any, **given: Any) -> Terms:
+def gain_terms(free: Any, **given: Any) -> TunedArrays:
     """Gains of one shape, each with the mask of its free entries."""
     gains = {name: np.atleast_2d(finite_array(value, name)) for name, value in given.items()}
     shapes = {gain.shape for gain in gains.values() if gain.size != 1 or gain.any()} or {(1, 1)}
@@ -60,7 +60,7 @@ def _masks(free: Any, count: int, shape: tuple[int, ...]) -> Any:
     return masks
 
 
-def filter_term(tf: Any) -> Term:
+def filter_term(tf: Any) -> TunedArray:
     """A PID's time constant. It is tuned if it is a range, from the geometric mean."""
     times = finite_array(tf, "tf")
     if times.shape not in ((), (2,)) or not 0 < times.flat[0] <= times.flat[-1]:
@@ -69,10 +69,10 @@ def filter_term(tf: Any) -> Term:
         return unbounded(times, False)
     low, high = times
     first = np.array(np.sqrt(low * high).clip(low, high))
-    return Term(first, np.array(True), np.array(low), np.array(high))
+    return TunedArray(first, np.array(True), np.array(low), np.array(high))
 
 
-def notch_terms(free: Any, bounds: Any, **given: Any) -> Terms:
+def notch_terms(free: Any, bounds: Any, **given: Any) -> TunedArrays:
     """Its frequency, damping and depth, in ranges that keep it a notch unless others are given."""
     values = {name: finite_array(value, name) for name, value in given.items()}
     frequency, damping, depth = values.values()
@@ -84,7 +84,7 @@ def notch_terms(free: Any, bounds: Any, **given: Any) -> Terms:
     ranges = (frequency / 10, frequency * 10), (damping / 10, damping * 10), (0.0, 1.0)
     masks = _masks(free, 3, ())
     terms = {
-        name: Term(values[name], np.array(masks[k]), *map(np.array, ranges[k]))
+        name: TunedArray(values[name], np.array(masks[k]), *map(np.array, ranges[k]))
         for k, name in enumerate(values)
     }
     # Under zero, the frequency or the damping would make the poles unstable.
@@ -94,7 +94,7 @@ def notch_terms(free: Any, bounds: Any, **given: Any) -> Terms:
     }
 
 
-def bounded(terms: Terms, bounds: Any, is_guess: bool = False) -> Terms:
+def bounded(terms: TunedArrays, bounds: Any, is_guess: bool = False) -> TunedArrays:
     """With the user's limits: one pair for all terms, or a dict of pairs by name."""
     if bounds is None:
         return terms
@@ -114,7 +114,7 @@ def bounded(terms: Terms, bounds: Any, is_guess: bool = False) -> Terms:
                 f"{list(at) if value.size > 1 else ''} is {value[at]:g}, for (low, high) = "
                 f"({low[at]:g}, {high[at]:g})"
             )
-        limited[name] = Term(value, free, low, high)
+        limited[name] = TunedArray(value, free, low, high)
     return limited
 
 

@@ -8,19 +8,28 @@ import numpy as np
 from ..._base._errors import InputError
 from ..._base._packed import Floats
 from ._arguments import unbounded
-from ._forms import Affine, AffineMap, Form, Named, Term, Terms, complex_step, table_of
+from ._forms import (
+    AffineForm,
+    AffineMap,
+    ControllerForm,
+    NamedForm,
+    TunedArray,
+    TunedArrays,
+    complex_step,
+    table_of,
+)
 
 # At the Nyquist frequency itself, both poles of a sampled notch lie at z = −1.
 _SHARE_OF_NYQUIST = 0.99
 
 
-def gain_form(terms: Terms, dt: float, corners: Floats) -> Form:
+def gain_form(terms: TunedArrays, dt: float, corners: Floats) -> ControllerForm:
     """The matrix k."""
     p, q = terms["k"].value.shape
-    return Affine(terms, np.asarray, (p, q), 0, dt)
+    return AffineForm(terms, np.asarray, (p, q), 0, dt)
 
 
-def _factors(term: Term) -> Callable[[Any], tuple[Any, Any]]:
+def _factors(term: TunedArray) -> Callable[[Any], tuple[Any, Any]]:
     """Splits a gain into C·B with few states, since a spare integrator is never stable."""
     used = (term.value != 0) | term.free
     (p, q), rows, cols = used.shape, used.any(axis=1), used.any(axis=0)
@@ -29,7 +38,7 @@ def _factors(term: Term) -> Callable[[Any], tuple[Any, Any]]:
     return lambda gain: (np.eye(p)[:, rows], gain[rows])
 
 
-def pid_form(terms: Terms, dt: float, corners: Floats) -> Form:
+def pid_form(terms: TunedArrays, dt: float, corners: Floats) -> ControllerForm:
     """The terms kp and ki, with kd and tf if there are any."""
     p, q = terms["kp"].value.shape
     absent = unbounded(np.zeros((p, q)), False)
@@ -54,14 +63,19 @@ def pid_form(terms: Terms, dt: float, corners: Floats) -> Form:
         steady, filtered = halves(*gains)
         return steady + rate * filtered
 
-    return Affine(terms, build, (p, q), order, dt)
+    return AffineForm(terms, build, (p, q), order, dt)
 
 
-class _PidWithFreeFilter(Named):
+class _PidWithFreeFilter(NamedForm):
     """The last parameter is tf, and the two halves of the table are affine in the others."""
 
     def __init__(
-        self, terms: Terms, halves: Callable[..., Any], shape: tuple[int, int], n: int, dt: float
+        self,
+        terms: TunedArrays,
+        halves: Callable[..., Any],
+        shape: tuple[int, int],
+        n: int,
+        dt: float,
     ) -> None:
         super().__init__(terms, shape, n, dt)
         zero = np.zeros_like(self.initial)
@@ -79,10 +93,10 @@ class _PidWithFreeFilter(Named):
         return rows
 
 
-class Notch(Named):
+class NotchForm(NamedForm):
     """(s² + 2·depth·damping·ω·s + ω²)/(s² + 2·damping·ω·s + ω²), for the frequency ω."""
 
-    def __init__(self, terms: Terms, dt: float, corners: Floats) -> None:
+    def __init__(self, terms: TunedArrays, dt: float, corners: Floats) -> None:
         frequency, top = terms["frequency"], _SHARE_OF_NYQUIST * np.pi / dt if dt else np.inf
         if frequency.value > top:
             raise InputError(

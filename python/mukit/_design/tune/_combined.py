@@ -11,18 +11,18 @@ from ..._lti._connect import diagonal
 from ..._lti._input import check_order
 from ..._lti._system import System, in_timebase
 from ._arguments import check_count
-from ._diagram import Block, Diagram, block_diagonal
+from ._diagram import ControllerDiagram, TunableBlock, block_diagonal
 from ._differences import nearby
-from ._forms import AffineMap, Form
+from ._forms import AffineMap, ControllerForm
 
 # Rows of like size are dependent if a singular value is under this share of the largest.
 _DEPENDENT = 1e-13
 
 
-class _Use(NamedTuple):
+class _Placement(NamedTuple):
     """A block's form, its share of x, and for each use its rows and columns among all parts'."""
 
-    form: Form
+    form: ControllerForm
     own: slice
     places: list[tuple[Any, Any]]
     is_transposed: bool
@@ -36,13 +36,13 @@ class _Use(NamedTuple):
         return slopes.swapaxes(1, 2) if self.is_transposed else slopes
 
 
-class Combined(Form):
+class CombinedForm(ControllerForm):
     """The table is left·Θ·(I − loop·Θ)⁻¹·right, for the table Θ of all parts side by side.
 
     The wires close no loop, so the inverse is a finite sum, which keeps every exact zero.
     """
 
-    def __init__(self, diagram: Diagram, dt: float, corners: Floats) -> None:
+    def __init__(self, diagram: ControllerDiagram, dt: float, corners: Floats) -> None:
         forms = {block: block.make(dt, corners) for block in diagram.blocks}
         self.dt, self.shape = dt, diagram.shape
         self.initial = np.concatenate([form.initial for form in forms.values()])
@@ -69,15 +69,20 @@ class Combined(Form):
             self._map = AffineMap(self.table(zero), self.jacobian(zero))
             self.is_affine = True
 
-    def _wire(self, diagram: Diagram, forms: dict[Block, Form], transposed: bool) -> None:
+    def _wire(
+        self,
+        diagram: ControllerDiagram,
+        forms: dict[TunableBlock, ControllerForm],
+        transposed: bool,
+    ) -> None:
         uses, start = {}, 0
         for block, form in forms.items():
             own = slice(start, start := start + len(form.initial))
-            uses[block] = _Use(form, own, [], transposed and form.shape == (1, 1))
+            uses[block] = _Placement(form, own, [], transposed and form.shape == (1, 1))
         self._uses = list(uses.values())
         parts = [
             _blank(forms[part])
-            if isinstance(part, Block)
+            if isinstance(part, TunableBlock)
             else in_timebase(part, self.dt, "a fixed part of the controller")
             for part in diagram.parts
         ]
@@ -91,7 +96,7 @@ class Combined(Form):
             states = np.arange(state, state := state + g.states)
             rows = np.r_[states, row : (row := row + g.shape[0])]
             cols = np.r_[states, col : (col := col + g.shape[1])]
-            if isinstance(part, Block):
+            if isinstance(part, TunableBlock):
                 uses[part].places.append((rows[:, None], cols))
                 self._pattern[rows[:, None], cols] = True
         self._left = block_diagonal([np.eye(n), diagram.out_of])
@@ -181,11 +186,11 @@ class Combined(Form):
         return {key: g for use in self._uses for key, g in use.form.gains(x[use.own]).items()}
 
 
-def _blank(form: Form) -> System:
+def _blank(form: ControllerForm) -> System:
     return System(np.zeros((1, *np.add(form.shape, form.order))), form.order)
 
 
-def _name(forms: dict[Block, Form]) -> None:
+def _name(forms: dict[TunableBlock, ControllerForm]) -> None:
     """Among several blocks, one with no name goes by its kind, with a number if that is taken."""
     wanted = Counter(block.name or block.kind for block in forms)
     taken = set(wanted)

@@ -14,14 +14,19 @@ from ..._lti._input import as_system, checked_entries, checked_timebase
 from ..._lti._realise import columns
 from ..._lti._system import System, in_timebase
 from ._differences import Function, differences, disagreement, nearby
-from ._forms import Form, Term, table_of
+from ._forms import ControllerForm, TunedArray, table_of
 
 
-class Custom(Form):
+class CustomForm(ControllerForm):
     """The user's function, differenced unless its derivative is given and is right."""
 
     def __init__(
-        self, function: Function, derivative: Function | None, x: Term, dt: float, corners: Floats
+        self,
+        function: Function,
+        derivative: Function | None,
+        x: TunedArray,
+        dt: float,
+        corners: Floats,
     ) -> None:
         self._function, self._derivative, self.dt = function, derivative, dt
         self.initial, self.low, self.high = x.value, x.low, x.high
@@ -81,12 +86,12 @@ class Custom(Form):
         return {self.prefix + "x": x.copy()} if self.prefix else {}
 
 
-def shape_of(function: Function, x: Term) -> tuple[int, int]:
+def shape_of(function: Function, x: TunedArray) -> tuple[int, int]:
     """The outputs and inputs of the function's controller."""
     return _realised(function(_off_zero(x.value, x))).shape
 
 
-def _off_zero(x: Floats, first: Term) -> Floats:
+def _off_zero(x: Floats, first: TunedArray) -> Floats:
     """At a gain of zero, python-control drops the poles of its term."""
     nudge = np.where(first.value + 1e-9 <= first.high, 1e-9, -1e-9)
     return np.where(x, x, nudge * np.linspace(0.5, 1, len(x))).clip(first.low, first.high)

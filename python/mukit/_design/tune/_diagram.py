@@ -12,25 +12,25 @@ from ..._base._errors import InputError
 from ..._base._packed import Floats
 from ..._lti._input import as_system, check_side
 from ..._lti._system import System, static
-from ._forms import Form
+from ._forms import ControllerForm
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class TunableBlock:
     """One set of parameters, however often it is used. `make` takes dt and the plant's corners."""
 
     kind: str
     name: str | None
-    make: Callable[[float, Floats], Form]
+    make: Callable[[float, Floats], ControllerForm]
 
 
-class Diagram(NamedTuple):
+class ControllerDiagram(NamedTuple):
     """Parts side by side, with all their inputs v and outputs w, and wires that close no loop.
 
     The controller from y to u is v = between·w + into·y, u = out_of·w.
     """
 
-    parts: tuple[Block | System, ...]
+    parts: tuple[TunableBlock | System, ...]
     between: Floats
     into: Floats
     out_of: Floats
@@ -46,18 +46,18 @@ class Diagram(NamedTuple):
         return "{}×{}".format(*self.shape)
 
     @property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[TunableBlock]:
         """Each tunable block once, in the order of writing."""
-        return list(dict.fromkeys(part for part in self.parts if isinstance(part, Block)))
+        return list(dict.fromkeys(part for part in self.parts if isinstance(part, TunableBlock)))
 
 
-def single(part: Block | System, shape: tuple[int, int]) -> Diagram:
+def single(part: TunableBlock | System, shape: tuple[int, int]) -> ControllerDiagram:
     """The diagram of one part."""
     p, q = shape
-    return Diagram((part,), np.zeros((q, p)), np.eye(q), np.eye(p))
+    return ControllerDiagram((part,), np.zeros((q, p)), np.eye(q), np.eye(p))
 
 
-def fixed(value: Any) -> Diagram:
+def fixed(value: Any) -> ControllerDiagram:
     """The diagram of the user's number, matrix or system."""
     if isinstance(value, numbers.Number | np.generic | np.ndarray | list):
         gain = np.atleast_2d(finite_array(value, "a fixed gain"))
@@ -83,12 +83,12 @@ def block_diagonal(matrices: Sequence[Any]) -> Floats:
     return whole
 
 
-def side_by_side(diagrams: Sequence[Diagram]) -> Diagram:
+def side_by_side(diagrams: Sequence[ControllerDiagram]) -> ControllerDiagram:
     """The block-diagonal connection."""
     for side in (0, 1):
         check_side(sum(diagram.between.shape[side] for diagram in diagrams))
     parts, *wires = zip(*diagrams, strict=True)
-    whole = Diagram(sum(parts, ()), *map(block_diagonal, wires))
+    whole = ControllerDiagram(sum(parts, ()), *map(block_diagonal, wires))
     names = [block.name for block in whole.blocks if block.name]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(
@@ -98,7 +98,7 @@ def side_by_side(diagrams: Sequence[Diagram]) -> Diagram:
     return whole
 
 
-def product(left: Diagram, right: Diagram) -> Diagram:
+def product(left: ControllerDiagram, right: ControllerDiagram) -> ControllerDiagram:
     """The matrix product. A 1×1 factor scales a matrix, by a copy on each of its fewer signals."""
     if left.shape[1] == right.shape[0]:
         return _in_series(left, right, left_is_last=True)
@@ -115,15 +115,19 @@ def product(left: Diagram, right: Diagram) -> Diagram:
     return _in_series(left, copies, left_is_last=q <= p)
 
 
-def _in_series(left: Diagram, right: Diagram, left_is_last: bool) -> Diagram:
+def _in_series(
+    left: ControllerDiagram, right: ControllerDiagram, left_is_last: bool
+) -> ControllerDiagram:
     """The parts keep the order of writing, whichever of the two the signal passes last."""
     parts, between, into, out_of = side_by_side([left, right])
     inputs, outputs = np.hsplit(into, [left.shape[1]]), np.vsplit(out_of, [left.shape[0]])
     last, first = (0, 1) if left_is_last else (1, 0)
-    return Diagram(parts, between + inputs[last] @ outputs[first], inputs[first], outputs[last])
+    return ControllerDiagram(
+        parts, between + inputs[last] @ outputs[first], inputs[first], outputs[last]
+    )
 
 
-def total(left: Diagram, right: Diagram) -> Diagram:
+def total(left: ControllerDiagram, right: ControllerDiagram) -> ControllerDiagram:
     """The sum."""
     if left.shape != right.shape:
         hint = "; multiply the 1×1 term by np.eye(n) or np.ones((p, q)), whichever is meant"
@@ -132,4 +136,6 @@ def total(left: Diagram, right: Diagram) -> Diagram:
             + (hint if (1, 1) in (left.shape, right.shape) else ", as their sizes differ")
         )
     parts, between, into, out_of = side_by_side([left, right])
-    return Diagram(parts, between, np.add(*np.hsplit(into, 2)), np.add(*np.vsplit(out_of, 2)))
+    return ControllerDiagram(
+        parts, between, np.add(*np.hsplit(into, 2)), np.add(*np.vsplit(out_of, 2))
+    )

@@ -17,7 +17,7 @@ _NUDGE = 0.03
 _LEAST_SECONDS = 5.0
 
 
-class Design(NamedTuple):
+class Judged(NamedTuple):
     """A controller that has been judged. It has no outcomes if a nominal loop is not stable."""
 
     x: Floats
@@ -33,7 +33,7 @@ class Finish:
         self._problem, self._budget, self._random = problem, budget, random
         self.iterations = 0
 
-    def _judged(self, x: Floats, status: str) -> tuple[Design, bool]:
+    def _judged(self, x: Floats, status: str) -> tuple[Judged, bool]:
         problem, controller = self._problem, self._problem.controller(x)
         seconds = max(self._budget.deadline - time.time(), _LEAST_SECONDS)
         found = [own.judge(controller, seconds) for own in problem.criteria]
@@ -41,9 +41,9 @@ class Finish:
         if any(learnt):
             problem.renew()
         if None in outcomes:
-            return Design(x, Rank(math.inf, math.inf), "unstable"), False
+            return Judged(x, Rank(math.inf, math.inf), "unstable"), False
         rank = problem.rank(x, [outcome.value for outcome in outcomes])
-        return Design(x, rank, status, outcomes), any(learnt)
+        return Judged(x, rank, status, outcomes), any(learnt)
 
     def _careful(self, x: Floats) -> Run:
         run = Descent(self._problem, self._budget, self._problem.tol, tests=True).run(
@@ -66,7 +66,7 @@ class Finish:
                 return min(self._careful(rough.x), run, key=lambda run: run.rank)
         return self._careful(rough.x)
 
-    def run(self, rough: Run, fallback: Floats | None) -> Design:
+    def run(self, rough: Run, fallback: Floats | None) -> Judged:
         """Descend to the tolerance, for as long as the proofs show what the cases have missed.
 
         `fallback` is nominally stable. It is judged if the scenarios cannot all be made so.
@@ -74,7 +74,7 @@ class Finish:
         problem, budget = self._problem, self._budget
         run = self._off_saddles(rough)
         examined: list[tuple[Rank, Floats]] = []
-        designs: list[Design] = []
+        designs: list[Judged] = []
         for _ in range(MOST_ROUNDS):
             if not problem.is_nominally_stable(run.x):
                 break
@@ -94,13 +94,13 @@ class Finish:
         if not examined and fallback is not None:
             examined.append((run.rank, fallback))
         if not examined:
-            return Design(run.x, Rank(math.inf, math.inf), budget.limit or "unstable")
+            return Judged(run.x, Rank(math.inf, math.inf), budget.limit or "unstable")
         x = min(reversed(examined), key=lambda pair: pair[0])[1]
         problem.examine(x)
         designs.append(self._judged(x, status)[0])
         return min(reversed(designs), key=lambda design: design.rank)._replace(status=status)
 
-    def _best_of(self, designs: list[Design], last: Design) -> Design:
+    def _best_of(self, designs: list[Judged], last: Judged) -> Judged:
         """The last, unless an earlier one is clearly better. That has then not been tested."""
         best = min(designs, key=lambda design: design.rank)
         if best.rank.gain(last.rank) <= self._problem.tol:

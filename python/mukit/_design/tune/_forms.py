@@ -10,7 +10,7 @@ from ..._base._packed import Floats
 from ..._lti._system import System
 
 
-class Form:
+class ControllerForm:
     """A structure in the plant's time base. It pickles if the user's functions do."""
 
     dt: float
@@ -47,7 +47,7 @@ class Form:
         return None
 
 
-class Term(NamedTuple):
+class TunedArray(NamedTuple):
     """A named array of a controller. All four have one shape."""
 
     value: Floats
@@ -56,13 +56,13 @@ class Term(NamedTuple):
     high: Floats
 
 
-Terms = dict[str, Term]
+TunedArrays = dict[str, TunedArray]
 
 
-class Named(Form):
+class NamedForm(ControllerForm):
     """Its parameters are the free entries of named arrays."""
 
-    def __init__(self, terms: Terms, shape: tuple[int, int], order: int, dt: float) -> None:
+    def __init__(self, terms: TunedArrays, shape: tuple[int, int], order: int, dt: float) -> None:
         self.terms, self.shape, self.order, self.dt = terms, shape, order, dt
         self.initial = self.vector([term.value for term in terms.values()])
         self.low = self.vector([term.low for term in terms.values()])
@@ -101,13 +101,18 @@ class AffineMap:
         return self.base + x.dot(self.slopes.reshape(len(x), -1)).reshape(self.base.shape)
 
 
-class Affine(Named):
+class AffineForm(NamedForm):
     """Its table, which `build` makes from the arrays, is affine in them."""
 
     is_affine = True
 
     def __init__(
-        self, terms: Terms, build: Callable[..., Any], shape: tuple[int, int], order: int, dt: float
+        self,
+        terms: TunedArrays,
+        build: Callable[..., Any],
+        shape: tuple[int, int],
+        order: int,
+        dt: float,
     ) -> None:
         super().__init__(terms, shape, order, dt)
         zero = np.zeros_like(self.initial)

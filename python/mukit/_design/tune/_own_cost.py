@@ -10,13 +10,13 @@ from ..._base._arrays import finite_array, real_array
 from ..._base._errors import InputError, warn_unconverged
 from ..._base._packed import Floats
 from ._differences import differences, disagreement, nearby
-from ._forms import Form
+from ._forms import ControllerForm
 
 
 class OwnCost:
     """Its gradient is the user's, until that is found to be wrong."""
 
-    def __init__(self, function: Callable[[Floats], Any], form: Form) -> None:
+    def __init__(self, function: Callable[[Floats], Any], form: ControllerForm) -> None:
         self._function, self._form, self._is_wrong = function, form, False
         value, _ = self._given(form.initial)
         finite_array(value, "the cost at the first values")

@@ -15,7 +15,7 @@ from ..._lti._stability import is_stable
 from ..._lti._system import System, static
 from .._closed_loop import Reading, trial_of, widened
 from .._optimiser import Objective
-from ._forms import Form
+from ._forms import ControllerForm
 from ._own_cost import OwnCost
 from ._scales import Scales, off_axis
 from .goals._criterion import Criterion
@@ -51,7 +51,7 @@ class Problem:
 
     def __init__(
         self,
-        form: Form,
+        form: ControllerForm,
         criteria: list[Criterion],
         own_cost: OwnCost | None,
         is_stable_controller: bool,

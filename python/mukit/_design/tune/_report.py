@@ -10,10 +10,10 @@ from ..._frequency._peak import PeakResult
 from ..._lti._grid import corner_frequencies
 from ..._lti._labels import labels_of, merged, of_loop
 from ..._lti._system import System
-from ._finish import Design
+from ._finish import Judged
 from ._problem import Problem
 from ._result import GoalOutcome, TuneResult
-from ._search import Search
+from ._search import MultiStart
 
 # Gains have run away if a pole is this much faster than those of the plants and the first
 # controller, or if a parameter is this many times what changed the first loop by its own size.
@@ -35,7 +35,7 @@ _NO_MINIMUM = (
 )
 
 
-def _labelled(problem: Problem, design: Design) -> tuple[System, tuple[GoalOutcome, ...]]:
+def _labelled(problem: Problem, design: Judged) -> tuple[System, tuple[GoalOutcome, ...]]:
     """The controller and the outcomes, with the names that the plants give their signals."""
     controller = problem.controller(design.x)
     ncon, nmeas = controller.shape
@@ -47,7 +47,7 @@ def _labelled(problem: Problem, design: Design) -> tuple[System, tuple[GoalOutco
     return replace(controller, labels=merged([own for own, _ in labels])), outcomes
 
 
-def result_of(problem: Problem, design: Design, search: Search) -> tuple[TuneResult, bool]:
+def result_of(problem: Problem, design: Judged, search: MultiStart) -> tuple[TuneResult, bool]:
     """The result, and whether it calls for a warning."""
     form, x, is_stable = problem.form, design.x, bool(design.outcomes)
     count = sum(own.task.is_cost for own in problem.criteria)
@@ -98,7 +98,7 @@ def _has_failed_proof(goal: GoalOutcome) -> bool:
     return goal.stability.lower < 1 or (goal.kind == "worst-case gain" and not goal.proved)
 
 
-def _runaway(problem: Problem, design: Design) -> str | None:
+def _runaway(problem: Problem, design: Judged) -> str | None:
     """What shows it."""
     loops = [goal._loop for goal in design.outcomes]
     fastest = corner_frequencies(*loops).max() if any(g.states for g in loops) else 0.0
@@ -109,7 +109,7 @@ def _runaway(problem: Problem, design: Design) -> str | None:
     return None
 
 
-def _verdict(problem: Problem, design: Design, status: str) -> str:
+def _verdict(problem: Problem, design: Judged, status: str) -> str:
     if design.rank.excess and status.endswith("limit"):
         return (
             f"the search was cut short ({status}) before the constraints were met by stable loops"

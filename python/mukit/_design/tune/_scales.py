@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base._packed import Complexes, Floats
 from ..._lti._system import System
-from ._forms import Form
+from ._forms import ControllerForm
 
 # Responses are taken in this direction of the s-plane, where no resonance shows.
 _DIRECTION = np.exp(0.9j)
@@ -18,7 +18,7 @@ _EVENING_STEPS = 6
 class Scales:
     """From the plants' responses between the controller's channels, at frequencies `omega`."""
 
-    def __init__(self, form: Form, plants: list[System], corners: Floats) -> None:
+    def __init__(self, form: ControllerForm, plants: list[System], corners: Floats) -> None:
         self._form, (ncon, nmeas), n = form, form.shape, form.order
         self.omega = np.geomspace(corners.min(), corners.max(), _FREQUENCIES)
         own = [g.picked(slice(-nmeas, None), slice(-ncon, None)) for g in plants]

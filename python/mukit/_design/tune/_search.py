@@ -12,7 +12,7 @@ import numpy as np
 from ..._base._packed import Floats
 from ..._matrix._executor import run_in_order
 from ._descent import Budget, Descent, Run
-from ._finish import Design, Finish
+from ._finish import Finish, Judged
 from ._problem import MOST_ROUNDS, Problem
 from ._starts import drawn, from_full_order, varied
 
@@ -48,7 +48,7 @@ def _ignore(count: int) -> None:
     """Stands for the progress bar, which stays in this process."""
 
 
-class Search:
+class MultiStart:
     """`iterations` is the limit for each start, and `deadline` a time of `time.time`."""
 
     def __init__(
@@ -68,7 +68,7 @@ class Search:
         # To fall back on, if the scenarios cannot all be made stable.
         self._nominally_stable: Floats | None = None
 
-    def run(self, starts: int | Floats | None) -> Design:
+    def run(self, starts: int | Floats | None) -> Judged:
         """From these vectors, from so many starts, or from as many as seem to be needed."""
         problem = self._problem
         given = list(starts) if isinstance(starts, np.ndarray) else [problem.form.initial]

@@ -9,16 +9,18 @@ from ..._base._packed import Floats
 from ..._lti._connect import parallel
 from ..._lti._grid import corner_frequencies
 from ..._lti._system import System, in_timebase, static, system
-from ._forms import Affine, Terms, table_of
+from ._forms import AffineForm, TunedArrays, table_of
 
 # A lag that stands in for a D is this many times as fast as the plant and the controller.
 _ROLL_OFF = 100
 
 
-class StateSpace(Affine):
+class StateSpaceForm(AffineForm):
     """It starts from the `given` controller, whose matrices are in `terms`, or from a guess."""
 
-    def __init__(self, terms: Terms, given: System | None, dt: float, corners: Floats) -> None:
+    def __init__(
+        self, terms: TunedArrays, given: System | None, dt: float, corners: Floats
+    ) -> None:
         order, (p, q) = len(terms["A"].value), terms["D"].value.shape
         super().__init__(terms, table_of, (p, q), order, dt)
         self._corners, self._has_d = corners, bool(terms["D"].free.any())

@@ -14,15 +14,15 @@ from ..._base._options import checked_count
 from ..._base._packed import Floats
 from ..._lti._input import as_system
 from . import _arguments as arguments
-from ._classical import Notch, gain_form, pid_form
-from ._combined import Combined
-from ._custom import Custom, shape_of
-from ._diagram import Block, Diagram, fixed, product, side_by_side, single, total
-from ._forms import Form
-from ._state_space import StateSpace
+from ._classical import NotchForm, gain_form, pid_form
+from ._combined import CombinedForm
+from ._custom import CustomForm, shape_of
+from ._diagram import ControllerDiagram, TunableBlock, fixed, product, side_by_side, single, total
+from ._forms import ControllerForm
+from ._state_space import StateSpaceForm
 
 Limits = tuple[ArrayLike | None, ArrayLike | None]
-Bounds = Limits | Mapping[str, Limits] | None
+BoundsLike = Limits | Mapping[str, Limits] | None
 
 
 class Tunable:
@@ -66,8 +66,10 @@ class Tunable:
     __array_ufunc__ = None  # so that an array on the left leaves the operator to this class
 
     _label: str
-    _block: Block | None = None  # if it is one block and nothing else
-    _wiring: Diagram | Callable[[], tuple[int, int]]  # or how to find the shape of that block
+    _block: TunableBlock | None = None  # if it is one block and nothing else
+    _wiring: (
+        ControllerDiagram | Callable[[], tuple[int, int]]
+    )  # or how to find the shape of that block
 
     def __init__(
         self,
@@ -90,29 +92,31 @@ class Tunable:
             raise InputError(f"initial must be a vector, but has shape {x.shape}")
         arguments.check_count(len(x))
         term = arguments.bounded({"x": arguments.unbounded(x)}, bounds)["x"]
-        make = partial(Custom, function, jacobian, term)
+        make = partial(CustomForm, function, jacobian, term)
         self._label = f"function of {len(x)} parameter{'s' * (len(x) != 1)}"
-        self._block = Block("function", arguments.checked_name(name), make)
+        self._block = TunableBlock("function", arguments.checked_name(name), make)
         self._wiring = partial(shape_of, function, term)
 
     @classmethod
-    def _of(cls, kind: str, label: str, shape: Any, name: Any, make: Callable[..., Form]) -> Self:
+    def _of(
+        cls, kind: str, label: str, shape: Any, name: Any, make: Callable[..., ControllerForm]
+    ) -> Self:
         self = cls.__new__(cls)
-        self._block = Block(kind, arguments.checked_name(name), make)
+        self._block = TunableBlock(kind, arguments.checked_name(name), make)
         self._label, self._wiring = f"{shape[0]}×{shape[1]} {label}", single(self._block, shape)
         return self
 
     @classmethod
-    def _joined(cls, diagram: Diagram) -> Self:
+    def _joined(cls, diagram: ControllerDiagram) -> Self:
         self = cls.__new__(cls)
         names = ", ".join(block.name or block.kind for block in diagram.blocks)
         self._label, self._wiring = f"{diagram.size} combination of {names}", diagram
         return self
 
-    def _form(self, dt: float, corners: Floats) -> Form:
+    def _form(self, dt: float, corners: Floats) -> ControllerForm:
         """The structure for a plant with this time base and these corner frequencies."""
         if self._block is None:
-            return Combined(_diagram(self), dt, corners)
+            return CombinedForm(_diagram(self), dt, corners)
         form = self._block.make(dt, corners)
         form.prefix = f"{self._block.name}." if self._block.name else ""
         return form
@@ -123,7 +127,7 @@ class Tunable:
         k: ArrayLike,
         *,
         free: ArrayLike | None = None,
-        bounds: Bounds = None,
+        bounds: BoundsLike = None,
         name: str | None = None,
     ) -> Self:
         """A static gain.
@@ -154,7 +158,7 @@ class Tunable:
         ki: ArrayLike,
         *,
         free: ArrayLike | None = None,
-        bounds: Bounds = None,
+        bounds: BoundsLike = None,
         name: str | None = None,
     ) -> Self:
         """The controller ``kp + ki/s``, or ``kp + ki·dt/(z − 1)``.
@@ -187,7 +191,7 @@ class Tunable:
         tf: float | tuple[float, float],
         *,
         free: ArrayLike | None = None,
-        bounds: Bounds = None,
+        bounds: BoundsLike = None,
         name: str | None = None,
     ) -> Self:
         """The controller ``kp + ki/s + kd·s/(tf·s + 1)``.
@@ -225,7 +229,7 @@ class Tunable:
         depth: float = 0.1,
         *,
         free: ArrayLike | None = None,
-        bounds: Bounds = None,
+        bounds: BoundsLike = None,
         name: str | None = None,
     ) -> Self:
         """The filter ``(s² + 2·depth·damping·ω·s + ω²)/(s² + 2·damping·ω·s + ω²)``.
@@ -252,7 +256,7 @@ class Tunable:
         terms = arguments.notch_terms(
             free, bounds, frequency=frequency, damping=damping, depth=depth
         )
-        return cls._of("notch", "notch", (1, 1), name, partial(Notch, terms))
+        return cls._of("notch", "notch", (1, 1), name, partial(NotchForm, terms))
 
     @classmethod
     def state_space(
@@ -262,7 +266,7 @@ class Tunable:
         ncon: int = 1,
         *,
         strictly_proper: bool = False,
-        bounds: Bounds = None,
+        bounds: BoundsLike = None,
         name: str | None = None,
     ) -> Self:
         """A controller of a given order, with all entries of A, B, C and D free.
@@ -298,7 +302,7 @@ class Tunable:
         terms = dict(zip("ABCD", map(arguments.unbounded, (a, b, c, d)), strict=True))
         if strictly_proper:
             terms["D"] = arguments.unbounded(np.zeros((p, q)), False)
-        make = partial(StateSpace, arguments.bounded(terms, bounds, given is None), given)
+        make = partial(StateSpaceForm, arguments.bounded(terms, bounds, given is None), given)
         return cls._of("state_space", f"state space of order {order}", (p, q), name, make)
 
     @classmethod
@@ -364,10 +368,10 @@ class Tunable:
         return f"Tunable({self._label})"
 
 
-def _diagram(part: Any) -> Diagram:
+def _diagram(part: Any) -> ControllerDiagram:
     if not isinstance(part, Tunable):
         return fixed(part)
-    if isinstance(part._wiring, Diagram):
+    if isinstance(part._wiring, ControllerDiagram):
         return part._wiring
     assert part._block
     return single(part._block, part._wiring())

@@ -21,13 +21,13 @@ from ..._matrix._executor import checked_executor
 from ..._matrix._resources import ONE_BLAS_THREAD
 from .._modes import require_stabilisable
 from ._differences import nearby
-from ._forms import Form
+from ._forms import ControllerForm
 from ._goal import CRITERIA, Goal
 from ._own_cost import OwnCost
 from ._problem import Problem
 from ._report import result_of
 from ._result import TuneResult
-from ._search import Search
+from ._search import MultiStart
 from ._tunable import Tunable
 from .goals._criterion import Criterion, Task
 
@@ -132,7 +132,7 @@ def tune(
         problem = _checked_problem(controller, cost, constraints, tol, bool(stable))
         given = _checked_starts(starts, problem.form)
         with progress_bar(progress, None, "iterations") as advance:
-            search = Search(problem, random, iterations, deadline, executor, advance)
+            search = MultiStart(problem, random, iterations, deadline, executor, advance)
             design = search.run(given)
         result, is_doubtful = result_of(problem, design, search)
     if is_doubtful:
@@ -179,7 +179,9 @@ def _checked_problem(
     return Problem(form, criteria, OwnCost(function, form) if function else None, stable, tol)
 
 
-def _criterion(goal: Goal, place: str, form: Form, is_cost: bool, tol: float) -> Criterion:
+def _criterion(
+    goal: Goal, place: str, form: ControllerForm, is_cost: bool, tol: float
+) -> Criterion:
     name, (ncon, nmeas) = goal._name or place, form.shape
     g = in_timebase(goal._plant, form.dt, f"the plant of {name}")
     shape, band = (g.shape[0] - nmeas, g.shape[1] - ncon), checked_band(goal._band, g)
@@ -191,7 +193,7 @@ def _criterion(goal: Goal, place: str, form: Form, is_cost: bool, tol: float) ->
     return criterion
 
 
-def _require_no_fixed_pole(form: Form) -> None:
+def _require_no_fixed_pole(form: ControllerForm) -> None:
     """A pole that is unstable at two random points, and the same at both, cannot be tuned."""
     random = np.random.default_rng(0)
     points = (nearby(form.initial, form.low, form.high, random) for _ in range(2))
@@ -205,7 +207,7 @@ def _require_no_fixed_pole(form: Form) -> None:
             )
 
 
-def _checked_starts(starts: Any, form: Form) -> int | Floats | None:
+def _checked_starts(starts: Any, form: ControllerForm) -> int | Floats | None:
     if starts is None or isinstance(starts, numbers.Real):
         return None if starts is None else checked_count(starts, "starts", 1)
     given, count = np.atleast_2d(finite_array(starts, "starts")), len(form.initial)

@@ -10,7 +10,7 @@ from .... import _core
 from ...._base._blocks import Block
 from ...._lti._system import System
 from ...._uncertain._values import Legend
-from .._forms import Form
+from .._forms import ControllerForm
 from .._result import GoalOutcome
 
 
@@ -75,7 +75,7 @@ class Criterion(ABC):
         There is no outcome if doubles cannot tell the loop from an unstable one.
         """
 
-    def held(self, form: Form) -> NDArray[np.bool_]:
+    def held(self, form: ControllerForm) -> NDArray[np.bool_]:
         """The parameters that must keep their first values."""
         return np.zeros(len(form.initial), bool)
 

@@ -11,7 +11,7 @@ from ...._base._packed import Floats
 from ...._lti._system import System
 from ..._closed_loop import tapped_loop, widened
 from .._differences import nearby
-from .._forms import Form
+from .._forms import ControllerForm
 from ._criterion import Task
 from ._peak import structure_of
 from ._scenarios import OnScenarios
@@ -55,7 +55,7 @@ class H2Norm(OnScenarios):
     def measure(self) -> _core.Measure:
         return _core.Measure.of_table(partial(norm_and_gradient, self.task.plant.dt))
 
-    def held(self, form: Form) -> NDArray[np.bool_]:
+    def held(self, form: ControllerForm) -> NDArray[np.bool_]:
         held = super().held(form)
         if form.dt:
             return held
