@@ -161,7 +161,7 @@ def test_bounds_apply_to_free_entries_and_clip_a_guess():
     form = form_of(Tunable.gain([[1, 7], [7, 2]], free=np.eye(2), bounds=(0, [[3, 0], [0, 4]])))
     assert form.high.tolist() == [3, 4]
     form = form_of(Tunable.state_space(1, bounds={"D": (1, 2)}))
-    assert form.is_guess and form.initial[-1] == 1
+    assert form.initial[-1] == 1
 
 
 def test_tuned_combination_ends_on_its_bound():

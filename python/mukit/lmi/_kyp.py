@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import schur, solve_continuous_lyapunov
 
+from .._base._adjoint import adjoint
 from .._base._packed import Floats
 from .._lti._balance import balancing
 from .._lti._system import System
@@ -131,7 +132,7 @@ class MultiplierProblem:
         ):
             r = np.tensordot(last, basis, 1)
             values = form(w, r)
-            mean = (w @ np.linalg.inv(values) @ _sdp.adjoint(w)).real.mean(axis=0)
+            mean = (w @ np.linalg.inv(values) @ adjoint(w)).real.mean(axis=0)
             normal += np.tensordot(basis, mean)
             input_units.append(np.exp(-np.log(values.diagonal(0, 1, 2).real).mean(axis=0) / 2))
             outputs = inequality.outputs(input_units[-1])

@@ -16,6 +16,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import kron
 
+from .._base._adjoint import adjoint
 from .._base._blocks import Placed, Structure
 from .._base._packed import Complexes
 from .._base._result import Result
@@ -228,7 +229,7 @@ class Relaxation:
         rest = (high**2 * scaled - fixed).conj()
         terms = (
             MomentTerm(c.kind, c.block, *self._moments.basis(c.degrees), gram)
-            for c, gram in [(self._conditions[0], (rest + _sdp.adjoint(rest)) / 2), *pairs]
+            for c, gram in [(self._conditions[0], (rest + adjoint(rest)) / 2), *pairs]
         )
         return float(high), tuple(terms)
 

@@ -1,12 +1,11 @@
 """Puts a system's certified peak among its bounds on a grid, which alone can miss it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._base._blocks import Structure
-from .._base._errors import MukitError
+from .._base._errors import MukitError, warn
 from .._base._packed import Complexes
 from .._base._status import encode, status_from
 from .._frequency._peak import PeakResult, peak_mu
@@ -33,11 +32,10 @@ def sweep_with_peak(
         critical = [top, peak.omega] if peak.lower else [top]
         extra = mu_response(system, blocks, critical, tol=tol, lower=lower)
     except MukitError as error:
-        warnings.warn(
+        warn(
             "these bounds hold only at the frequencies in info.result.omega, and μ may be larger "
             f"elsewhere. No peak could be certified: {error}",
             RuntimeWarning,
-            stacklevel=3,
         )
         return grid, None
 

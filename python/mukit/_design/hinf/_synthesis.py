@@ -133,12 +133,6 @@ def hinf_synthesis(
     )
 
 
-def least_norm_controller(plant: Plant, tol: float) -> System | None:
-    """The controller that `hinf_synthesis` gives for the user's plant, without any warning."""
-    found = _designed(plant, None, tol)
-    return None if found is None else found.controller
-
-
 def _designed(plant: Plant, gamma: float | None, tol: float) -> _Found | None:
     """The best design that survives rounding. If none does, or none meets `gamma`, the best."""
     realised: dict[System, tuple[System, bool]] = {}

@@ -85,11 +85,6 @@ class RationalScalings:
         keys = (key for key in self.filters if key.role == "g")
         return self.with_filters({key: self._expansion(key).times(gain) for key in keys})
 
-    @property
-    def size(self) -> int:
-        """The sum of the filters' orders."""
-        return sum(f.order for f in self.filters.values())
-
     def part(self, key: Key) -> str:
         """Which part of a filter's values has an effect."""
         if Key(key.block, "lower") in self.filters:

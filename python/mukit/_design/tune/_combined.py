@@ -11,7 +11,7 @@ from ..._lti._connect import diagonal
 from ..._lti._input import check_order
 from ..._lti._system import System, in_timebase
 from ._arguments import check_count
-from ._diagram import ControllerDiagram, TunableBlock, block_diagonal
+from ._diagram import ControllerDiagram, TunableBlock
 from ._differences import nearby
 from ._forms import AffineMap, ControllerForm
 
@@ -48,7 +48,6 @@ class CombinedForm(ControllerForm):
         self.initial = np.concatenate([form.initial for form in forms.values()])
         self.low = np.concatenate([form.low for form in forms.values()])
         self.high = np.concatenate([form.high for form in forms.values()])
-        self.is_guess = all(form.is_guess for form in forms.values())
         check_count(len(self.initial))
         _name(forms)
         # A 1×1 block can have its gains after its states or, transposed, before them. Integrators
@@ -75,6 +74,8 @@ class CombinedForm(ControllerForm):
         forms: dict[TunableBlock, ControllerForm],
         transposed: bool,
     ) -> None:
+        from scipy.linalg import block_diag
+
         uses, start = {}, 0
         for block, form in forms.items():
             own = slice(start, start := start + len(form.initial))
@@ -99,9 +100,9 @@ class CombinedForm(ControllerForm):
             if isinstance(part, TunableBlock):
                 uses[part].places.append((rows[:, None], cols))
                 self._pattern[rows[:, None], cols] = True
-        self._left = block_diagonal([np.eye(n), diagram.out_of])
-        self._right = block_diagonal([np.eye(n), diagram.into])
-        self._loop = block_diagonal([np.zeros((n, n)), diagram.between])
+        self._left = block_diag(np.eye(n), diagram.out_of)
+        self._right = block_diag(np.eye(n), diagram.into)
+        self._loop = block_diag(np.zeros((n, n)), diagram.between)
         # The most wires that a signal passes in a row.
         self._depth, reached = 0, self._loop.any(axis=1)
         while reached.any():

@@ -74,21 +74,14 @@ def fixed(value: Any) -> ControllerDiagram:
     return single(g, g.shape)
 
 
-def block_diagonal(matrices: Sequence[Any]) -> Floats:
-    """As SciPy's block_diag, which is slow to import."""
-    ends = np.cumsum([m.shape for m in matrices], axis=0)
-    whole = np.zeros(ends[-1])
-    for m, (row, col) in zip(matrices, ends, strict=True):
-        whole[row - m.shape[0] : row, col - m.shape[1] : col] = m
-    return whole
-
-
 def side_by_side(diagrams: Sequence[ControllerDiagram]) -> ControllerDiagram:
     """The block-diagonal connection."""
+    from scipy.linalg import block_diag
+
     for side in (0, 1):
         check_side(sum(diagram.between.shape[side] for diagram in diagrams))
     parts, *wires = zip(*diagrams, strict=True)
-    whole = ControllerDiagram(sum(parts, ()), *map(block_diagonal, wires))
+    whole = ControllerDiagram(sum(parts, ()), *(block_diag(*matrices) for matrices in wires))
     names = [block.name for block in whole.blocks if block.name]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(

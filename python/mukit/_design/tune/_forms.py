@@ -20,7 +20,6 @@ class ControllerForm:
     low: Floats
     high: Floats
     is_affine = False  # if true, `jacobian` returns the same array for every x
-    is_guess = False  # whether mukit made up `initial`
     prefix = ""  # of the keys of `gains`
 
     def table(self, x: Floats) -> Floats:

@@ -109,10 +109,8 @@ class Problem:
             self._workspace["cases"] = found
         return self._workspace["cases"]
 
-    def has(self, stage: Stage) -> bool:
+    def has(self, stage: Literal["guards", "constraints"]) -> bool:
         """Whether this stage has anything to lower."""
-        if stage == "cost":
-            return self.has_cost
         if stage == "guards":
             return any(is_guard for _, _, is_guard in self._cases())
         return any(not reading.is_cost for _, reading, _ in self._cases())

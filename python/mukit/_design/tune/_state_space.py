@@ -24,7 +24,6 @@ class StateSpaceForm(AffineForm):
         order, (p, q) = len(terms["A"].value), terms["D"].value.shape
         super().__init__(terms, table_of, (p, q), order, dt)
         self._corners, self._has_d = corners, bool(terms["D"].free.any())
-        self.is_guess = given is None
         if given is not None:
             in_timebase(given, dt, "the controller")
             return
