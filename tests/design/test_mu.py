@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import mukit
 from mukit import Complex, Full, Real
 from mukit._design._plant import Plant
-from mukit._design.mu import _gridded_loop, _iteration, _scalings
+from mukit._design.mu import _gridded_loop, _iteration, _scaled_plant
 from mukit._design.reduce import _reduce
 from mukit._design.reduce._starts import reduced_designs
 from mukit.examples import cd_servo, water_tank
@@ -150,7 +150,7 @@ def test_auto_turns_to_mu_k_if_dg_k_fails(monkeypatch):
     def fail(h):
         raise np.linalg.LinAlgError("no luck")
 
-    monkeypatch.setattr(_scalings, "_coprime_factors", fail)
+    monkeypatch.setattr(_scaled_plant, "_coprime_factors", fail)
     with pytest.warns(mukit.ConvergenceWarning, match="step 1 of D,G-K failed"):
         design = mukit.mu_synthesis(*SERVO, iterations=3, tol=0.05)
     assert design.method == "mu-k" and design.mu < 1.2

@@ -14,6 +14,7 @@ from mukit._design.mu._cost import Samples, SoftPeak, spectrum
 from mukit._design.mu._freedom import Freedom, Tangent
 from mukit._design.mu._gridded_loop import GriddedLoop, StructuredPlant
 from mukit._design.mu._ports import ports
+from mukit._design.mu._scaled_plant import scaled_plant
 from mukit._design.mu._scalings import RationalScalings
 from mukit._design.reduce._polish import _Round
 from mukit._lti._connect import close, inverted
@@ -85,7 +86,7 @@ def test_the_scaled_plant_tests_the_inequality_of_the_upper_bound(seed):
     left, right = (scalings.matrices(values, len(omega), side) for side in ("left", "right"))
     assert_allclose(n @ right, left @ m / level, atol=1e-10)
 
-    scaled, slope = scalings.scaled_plant(plant, 1, 1)
+    scaled, slope = scaled_plant(scalings, plant, 1, 1)
     assert np.count_nonzero(scaled.poles.real > 0) == np.count_nonzero(plant.poles.real > 0)
     c, d = np.hsplit(level * slope, [scaled.states])
     t = system(scaled.a, scaled.b, scaled.c + c, scaled.d + d).response(omega)[:, :p, :q]

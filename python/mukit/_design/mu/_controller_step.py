@@ -8,6 +8,7 @@ from ..._lti._filters import Magnitude
 from ..._lti._system import System
 from ..hinf._search import AMOUNTS, HinfDesign, LevelSearch
 from ._gridded_loop import GriddedLoop, StructuredPlant
+from ._scaled_plant import scaled_plant
 from ._scaling_step import scaled_gain
 from ._scalings import RationalScalings
 
@@ -46,7 +47,7 @@ class ControllerStep:
         self._scalings, self._weight = scalings, weight
         self._loops: dict[System, GriddedLoop] = {}
         plant = problem.plant
-        scaled, slope = scalings.scaled_plant(plant.model, plant.nmeas, plant.ncon, weight)
+        scaled, slope = scaled_plant(scalings, plant.model, plant.nmeas, plant.ncon, weight)
         self._search = LevelSearch(scaled, plant, self._measure, slope)
 
     def _measure(self, controller: System) -> float:
