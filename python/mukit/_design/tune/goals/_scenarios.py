@@ -7,9 +7,8 @@ controller would dodge each sample. Its μ guards every scenario instead.
 import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,22 +24,21 @@ from ...._lti._system import System, static
 from ...._margins._margin_results import Margin
 from ...._margins._margins import robust_stability
 from ...._uncertain._accept import with_names
-from ..._closed_loop import Reading, trial_of
-from ..._optimiser import minimise, one_row
+from ..._closed_loop import Reading
 from .._result import GoalOutcome
 from ._criterion import Case, Criterion, Task
 from ._peak import COST_OF_MU
+from ._worst_scenario import worst_scenario
 
-# The search for a worst case samples this many vertices, or all, and half as many inner points.
-_VERTICES = 32
-# It climbs from the scenarios and from so many of the highest samples, each for so many steps.
-_CLIMBS, _CLIMBING_STEPS = 4, 30
+# These are empirical. They decide how tight a value is, and not whether a proof of it holds.
 # Points closer than this, in ranges from −1 to 1, are one scenario.
 _SAME = 1e-3
 # A proof splits the parameters until it is decided, or this tight.
 PROOF_GAP = 2.5e-4
 # It may end this far over the worst value found, since splitting is slow to close the rest.
 _SLACK = 5e-3
+# An estimate of zero still needs a positive level to prove.
+_LEAST_LEVEL = 1e-100
 
 
 @contextmanager
@@ -49,10 +47,6 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         yield
-
-
-class _Undefined(Exception):
-    """The measure has no value at these parameters, which is as bad as it gets."""
 
 
 class OnScenarios(Criterion):
@@ -94,7 +88,7 @@ class OnScenarios(Criterion):
 
     def level_to_prove(self) -> float:
         """A little over the worst value found, but not past a limit that this meets."""
-        level, task = max(self._estimate * (1 + _SLACK), 1e-100), self.task
+        level, task = max(self._estimate * (1 + _SLACK), _LEAST_LEVEL), self.task
         return level if task.is_cost or self._estimate > task.limit else min(level, task.limit)
 
     def _views(self) -> Iterator[tuple[tuple[Any, Any], _core.Measure, bool]]:
@@ -136,7 +130,7 @@ class OnScenarios(Criterion):
         if not self._real:
             return estimate, False
         alone = self._real_last(loop, [], [])
-        growth, worst = self._worst(alone, _core.Measure.growth(), 0.0)
+        growth, worst = self._worst(alone, _core.Measure.growth(), speed=0.0)
         if growth >= 0:
             return math.inf, self.add(worst)
         speed = float(corner_frequencies(loop).min())
@@ -170,21 +164,9 @@ class OnScenarios(Criterion):
         return self.add(values.clip(-1, 1))
 
     def _worst(self, g: System, measure: _core.Measure, speed: float) -> tuple[float, Floats]:
-        """The highest value found over the ranges, and where. Δ takes the controller's place."""
-        trial = trial_of([Reading(g, measure)], self._slopes.shape[1:], speed)
-
-        def lowered(scenario: Floats) -> _core.Rows | None:
-            rows = trial.evaluate(self._delta(scenario), self._slopes)
-            if rows is None:
-                raise _Undefined(scenario)
-            # A loop without states has no poles.
-            value, gradient = max(rows.costs, key=lambda row: row[0], default=(-1, 0 * scenario))
-            return one_row(-value, -gradient)
-
-        try:
-            return _highest(lowered, self.scenarios, self.task.tol)
-        except _Undefined as undefined:
-            return math.inf, undefined.args[0]
+        return worst_scenario(
+            Reading(g, measure), speed, self._slopes, self.scenarios, self.task.tol
+        )
 
     def _named(self, scenario: Floats) -> Any:
         if self.task.legend is None:
@@ -240,20 +222,3 @@ def _channels(placed: list[Any]) -> tuple[Any, Any]:
     """The outputs and the inputs of M that these blocks meet."""
     empty = np.zeros(0, int)
     return np.r_[empty, *(b.rows for b in placed)], np.r_[empty, *(b.cols for b in placed)]
-
-
-def _highest(
-    lowered: Callable[[Floats], Any], known: list[Floats], tol: float
-) -> tuple[float, Floats]:
-    """The top of a function on the box from −1 to 1, which is given with its sign changed."""
-    count, random = len(known[0]), np.random.default_rng(len(known))
-    if 2**count <= _VERTICES:
-        vertices = np.array(list(product((-1.0, 1.0), repeat=count)))
-    else:
-        vertices = random.choice([-1.0, 1.0], (_VERTICES, count))
-    samples = [*vertices, *random.uniform(-1, 1, (_VERTICES // 2, count))]
-    starts = sorted(samples, key=lambda point: lowered(point).cost)[:_CLIMBS] + known
-    box = -np.ones(count), np.ones(count)
-    tops = [minimise(lowered, x, bounds=box, tol=tol, iterations=_CLIMBING_STEPS) for x in starts]
-    best = min(tops, key=lambda top: top.cost)
-    return -best.cost, best.x
