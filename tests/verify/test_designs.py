@@ -10,6 +10,8 @@ import pytest
 
 import mukit
 from mukit import Complex, Full, Goal, Real, Tunable, lmi
+from mukit._design.tune._goal import CRITERIA
+from mukit._verify._goals import _CHECKS
 from mukit.examples import packard_doyle_matrix
 from support.designs import random_plant
 from support.problems import matrices
@@ -170,3 +172,7 @@ def test_verify_loads_no_solver():
         "assert not {'cvxpy', 'control'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_every_kind_of_goal_has_a_check():
+    assert set(CRITERIA) == {"peak", *_CHECKS}

@@ -15,6 +15,9 @@ from ._claims import faults
 
 # For norms, and for poles, which rounding moves far more where an optimum makes them meet.
 _ALLOWANCE, _POLE_ALLOWANCE = 1e-6, 2e-4
+# The search estimates a gain less closely than a proof does.
+_OVER_ESTIMATE = 1.001
+# Each doubles the length of the impulse response, so this outlasts any pole that doubles can hold.
 _DOUBLINGS = 200
 
 
@@ -23,6 +26,7 @@ def of_outcome(outcome: GoalOutcome, goal: Goal, loop: System) -> Iterator[str]:
 
     `loop` is closed anew from the plant, and is open at the blocks.
     """
+    of_scenario, of_proof = _CHECKS[outcome.kind]
     structure = Structure(goal._blocks) if goal._blocks else None
     if outcome.stability is not None:
         yield from faults(outcome.stability, outcome._loop, structure)
@@ -30,14 +34,17 @@ def of_outcome(outcome: GoalOutcome, goal: Goal, loop: System) -> Iterator[str]:
         return
     scenarios = [np.zeros(0)] if outcome._normalised is None else outcome._normalised
     for scenario in scenarios:
-        yield from _of_scenario(outcome, goal, _at(loop, structure, scenario))
+        if any(_frequency.stability(g := _at(loop, structure, scenario))):
+            yield "the loop of a scenario is not stable"
+        else:
+            yield from of_scenario(outcome, goal, g)
     if outcome.proved and structure:
         proofs = filter(None, [outcome.stability, *outcome.evidence])
         if not all(is_whole(proof.band, proof.peak._system) for proof in proofs):
             yield "a proof leaves some frequencies out"
         if outcome.stability is None or not outcome.stability.lower >= 1:
             yield "it is given as proved, but stability is not"
-        yield from _of_proof(outcome, goal, structure)
+        yield from of_proof(outcome, goal, structure)
 
 
 def _at(loop: System, structure: Structure | None, scenario: Floats) -> System:
@@ -55,19 +62,50 @@ def _at(loop: System, structure: Structure | None, scenario: Floats) -> System:
     return System((t[np.ix_(rows, cols)] + t[rows][:, w] @ delta @ inner)[None], n, loop.timebase)
 
 
-def _of_scenario(outcome: GoalOutcome, goal: Goal, g: System) -> Iterator[str]:
-    if any(_frequency.stability(g)):
-        yield "the loop of a scenario is not stable"
-    elif outcome.kind == "poles":
-        found = _region_value(g, *goal._options)
-        if not found <= outcome.value * (1 + _POLE_ALLOWANCE):
-            yield f"the poles give {found:.6g}, which is over {outcome.value:.6g}"
-    elif outcome.kind == "H2 norm":
-        if not (found := _h2_norm(g)) <= outcome.value * (1 + _ALLOWANCE):
-            yield f"the H2 norm is {found:.6g}, which is over {outcome.value:.6g}"
-    elif not outcome.proved:
-        # The search estimates a maximum less closely than a proof does.
-        yield from _frequency.gain(g, outcome.value * 1.001)
+def _gain_of_scenario(outcome: GoalOutcome, goal: Goal, g: System) -> Iterator[str]:
+    if not outcome.proved:
+        yield from _frequency.gain(g, outcome.value * _OVER_ESTIMATE)
+
+
+def _gain_of_proof(outcome: GoalOutcome, goal: Goal, structure: Structure) -> Iterator[str]:
+    if len(outcome.evidence) != 1 or not outcome.evidence[0].upper <= outcome.value:
+        yield "the evidence does not bound the gain by its value"
+    else:
+        yield from faults(outcome.evidence[0], outcome._loop, structure)
+
+
+def _h2_of_scenario(outcome: GoalOutcome, goal: Goal, g: System) -> Iterator[str]:
+    if not (found := _h2_norm(g)) <= outcome.value * (1 + _ALLOWANCE):
+        yield f"the H2 norm is {found:.6g}, which is over {outcome.value:.6g}"
+
+
+def _h2_of_proof(outcome: GoalOutcome, goal: Goal, structure: Structure) -> Iterator[str]:
+    yield "an H2 norm cannot be proved for all values"
+
+
+def _poles_of_scenario(outcome: GoalOutcome, goal: Goal, g: System) -> Iterator[str]:
+    if not (found := _region_value(g, *goal._options)) <= outcome.value * (1 + _POLE_ALLOWANCE):
+        yield f"the poles give {found:.6g}, which is over {outcome.value:.6g}"
+
+
+def _poles_of_proof(outcome: GoalOutcome, goal: Goal, structure: Structure) -> Iterator[str]:
+    m = outcome._loop.picked(*map(slice, structure.shape))
+    edges = _edges(m, goal, structure, outcome.value or 1.0)
+    if edges is None or len(edges) != len(outcome.evidence):
+        yield "an edge of the region has no proof"
+        return
+    for (edge, blocks), margin in zip(edges, outcome.evidence, strict=True):
+        if not margin.lower >= 1:
+            yield "the margin of an edge of the region is under 1"
+        yield from faults(margin, edge, Structure(blocks))
+
+
+# For each kind of goal: the check of one scenario's stable loop, and that of a proof for all.
+_CHECKS = {
+    "worst-case gain": (_gain_of_scenario, _gain_of_proof),
+    "H2 norm": (_h2_of_scenario, _h2_of_proof),
+    "poles": (_poles_of_scenario, _poles_of_proof),
+}
 
 
 def _region_value(g: System, decay: float, damping: float, fastest: float) -> float:
@@ -95,26 +133,6 @@ def _h2_norm(g: System) -> float:
     if not g.dt and direct > 1e-18 * max(square, (g.table**2).max()):
         return np.inf
     return float(np.sqrt(square + direct * bool(g.dt)))
-
-
-def _of_proof(outcome: GoalOutcome, goal: Goal, structure: Structure) -> Iterator[str]:
-    if outcome.kind == "H2 norm":
-        yield "an H2 norm cannot be proved for all values"
-    elif outcome.kind == "worst-case gain":
-        if len(outcome.evidence) != 1 or not outcome.evidence[0].upper <= outcome.value:
-            yield "the evidence does not bound the gain by its value"
-        else:
-            yield from faults(outcome.evidence[0], outcome._loop, structure)
-    else:
-        m = outcome._loop.picked(*map(slice, structure.shape))
-        edges = _edges(m, goal, structure, outcome.value or 1.0)
-        if edges is None or len(edges) != len(outcome.evidence):
-            yield "an edge of the region has no proof"
-            return
-        for (edge, blocks), margin in zip(edges, outcome.evidence, strict=True):
-            if not margin.lower >= 1:
-                yield "the margin of an edge of the region is under 1"
-            yield from faults(margin, edge, Structure(blocks))
 
 
 def _edges(

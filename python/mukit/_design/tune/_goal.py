@@ -201,9 +201,7 @@ class Goal:
 
     def __repr__(self) -> str:
         count, name = len(self._blocks), f"{self._name!r}, " if self._name else ""
-        maker = {WorstCase.kind: ".worst_case", H2Norm.kind: ".h2", PoleRegion.kind: ".poles"}
-        limits = f"limit={self._limit:g}"
-        if self._options:
-            limits = "decay={:g}, damping={:g}, fastest={:g}".format(*self._options)
-        blocks = f"{count} block{'s' * (count != 1)}"
-        return f"Goal{maker.get(self._kind, '')}({name}{blocks}, {limits})"
+        criterion = CRITERIA[self._kind]
+        pairs = zip(criterion.option_names, self._options, strict=True)
+        limits = ", ".join(f"{key}={value:g}" for key, value in pairs) or f"limit={self._limit:g}"
+        return f"{criterion.maker}({name}{count} block{'s' * (count != 1)}, {limits})"

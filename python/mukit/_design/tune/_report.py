@@ -14,6 +14,8 @@ from ._finish import Judged
 from ._problem import Problem
 from ._result import GoalOutcome, TuneResult
 from ._search import MultiStart
+from .goals._peak import Peak
+from .goals._worst_case import WorstCase
 
 # Gains have run away if a pole is this much faster than those of the plants and the first
 # controller, or if a parameter is this many times what changed the first loop by its own size.
@@ -87,15 +89,15 @@ def result_of(problem: Problem, design: Judged, search: MultiStart) -> tuple[Tun
 
 
 def _peak_of(goal: GoalOutcome) -> PeakResult | None:
-    if goal.kind == "peak":
+    if goal.kind == Peak.kind:
         return goal.evidence[0]
-    return goal.evidence[0].peak if goal.kind == "worst-case gain" and goal.proved else None
+    return goal.evidence[0].peak if goal.kind == WorstCase.kind and goal.proved else None
 
 
 def _has_failed_proof(goal: GoalOutcome) -> bool:
     if goal.stability is None:
         return False
-    return goal.stability.lower < 1 or (goal.kind == "worst-case gain" and not goal.proved)
+    return goal.stability.lower < 1 or (goal.kind == WorstCase.kind and not goal.proved)
 
 
 def _runaway(problem: Problem, design: Judged) -> str | None:

@@ -48,7 +48,11 @@ class Criterion(ABC):
     The constructor refuses a task that does not fit. An instance must pickle.
     """
 
+    # The name under which goals are stored, and `verify` finds their check.
     kind: ClassVar[str]
+    # For a goal's repr: what users call to make it, and the names of its `Task.options`.
+    maker: ClassVar[str]
+    option_names: ClassVar[tuple[str, ...]] = ()
     # The cases' measures are multiplied by this, to leave room for a proof that is not tight.
     allowance = 1.0
     # Whether the cases are so few at first that starts cannot be compared on them.

@@ -41,7 +41,7 @@ def norm_and_gradient(dt: float, table: Floats, n: int) -> list[tuple[float, Flo
 class H2Norm(OnScenarios):
     """The search keeps the feedthrough of a continuous loop at zero."""
 
-    kind = "H2 norm"
+    kind, maker = "H2 norm", "Goal.h2"
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)

@@ -36,7 +36,7 @@ def structure_of(task: Task) -> Structure:
 class Peak(Criterion):
     """The search follows the maxima that a grid shows, and `peak_mu` adds those that it missed."""
 
-    kind = "peak"
+    kind, maker = "peak", "Goal"
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)

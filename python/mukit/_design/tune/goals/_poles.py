@@ -40,7 +40,8 @@ def edge_problems(
 class PoleRegion(OnScenarios):
     """The value is the factor by which the worst pole misses the region, and so under 1 inside."""
 
-    kind = "poles"
+    kind, maker = "poles", "Goal.poles"
+    option_names = "decay", "damping", "fastest"
 
     def measure(self) -> _core.Measure:
         return _core.Measure.region(*self.task.options)

@@ -17,7 +17,7 @@ from ._scenarios import PROOF_GAP, OnScenarios, quietly
 class WorstCase(OnScenarios):
     """In a scenario the gain is skewed μ, with the dynamic blocks held at their size."""
 
-    kind = "worst-case gain"
+    kind, maker = "worst-case gain", "Goal.worst_case"
     sees_dynamics = True
 
     def __init__(self, task: Task) -> None:
