@@ -10,7 +10,7 @@ from .._base._packed import Complexes, Floats
 from .._lti._system import System
 from .._matrix._refine_result import Boxes
 from ._frequency import interval
-from ._matrix import Inequality, structure_of_scalings
+from ._matrix import NEARLY_ZERO, Inequality, structure_of_scalings
 
 
 class BoxInequality(Inequality):
@@ -72,12 +72,11 @@ def of_matrix(m: Complexes, structure: Structure, bound: float, boxes: Boxes) ->
     if faults := _outline(structure, bound, boxes, np.tile([0.0, 1.0], (len(boxes), 1)), (0, 1)):
         yield from faults
         return
+    size = abs(m).max() or 1
     for index, box in enumerate(boxes):
         if faults := list(structure_of_scalings(structure, box)):
             yield from faults
-        elif bound < np.inf and not BoxInequality(structure, box, bound, abs(m).max() or 1).holds(
-            m
-        ):
+        elif bound < np.inf and not BoxInequality(structure, box, bound, size).holds(m):
             yield f"box {index} does not prove the upper bound {bound:.6g}"
 
 
@@ -93,5 +92,5 @@ def of_system(
     for box, (low, high) in zip(boxes, np.asarray(boxes.band).tolist(), strict=True):
         faults = list(structure_of_scalings(structure, box))
         yield from faults or interval(
-            system, BoxInequality(structure, box, bound or 1e-150), low, high
+            system, BoxInequality(structure, box, bound or NEARLY_ZERO), low, high
         )

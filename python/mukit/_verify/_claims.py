@@ -34,6 +34,14 @@ def faults(result: Any, problem: Any, structure: Structure | None) -> Iterator[s
     raise NotImplementedError
 
 
+def one_matrix(problem: Any, structure: Structure) -> Complexes:
+    """The user's M, for a result that is not of a batch."""
+    given = Matrices(problem, structure)
+    if given.batch_shape:
+        raise InputError(f"the result is for one matrix, not a batch of shape {given.batch_shape}")
+    return given.slab(0, 1)[0]
+
+
 def each_matrix(
     result: MuResult, matrices: Iterator[Complexes], structure: Structure
 ) -> Iterator[str]:
@@ -72,10 +80,7 @@ def _(result: MuResponse, problem: Any, structure: Structure | None) -> Iterator
 @faults.register
 def _(result: RefinedMu, problem: Any, structure: Structure | None) -> Iterator[str]:
     structure = structure or result._structure
-    given = Matrices(problem, structure)
-    if given.batch_shape:
-        raise InputError(f"the result is for one matrix, not a batch of shape {given.batch_shape}")
-    m = given.slab(0, 1)[0]
+    m = one_matrix(problem, structure)
     yield from _boxes.of_matrix(m, structure, result.upper, result.boxes)
     yield from _matrix.lower_bound(m, structure, result.lower, result.delta)
 
@@ -122,7 +127,7 @@ def _(result: NormResult, problem: Any, structure: Structure | None) -> Iterator
     yield from _frequency.gain(system, result.value * (1 + result.tol))
 
 
-def reciprocals(result: Margin | DiskMargin, lower: float, upper: float) -> Iterator[str]:
+def of_reciprocals(result: Margin | DiskMargin, lower: float, upper: float) -> Iterator[str]:
     """A margin claims no more than these bounds on μ allow."""
     if not result.lower >= 0 or (result.lower and upper and not result.lower * upper <= 1 + 1e-15):
         yield "the guaranteed margin is above the reciprocal of its peak"
@@ -145,7 +150,7 @@ def of_margin(
     """Both values hold in the result's band, or the attained one `anywhere`."""
     peak, (q, p) = result.peak, result.delta.shape
     yield from _frequency.stability(system)
-    yield from reciprocals(result, peak.lower, peak.upper)
+    yield from of_reciprocals(result, peak.lower, peak.upper)
     if result.omega != peak.omega or not np.array_equal(result.delta, peak.delta[:q, :p]):
         yield "the perturbation is not that of the peak"
     band = (0, top_frequency(system)) if anywhere else _band(result, system)

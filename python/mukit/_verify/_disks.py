@@ -13,7 +13,7 @@ from .._margins._disk_loops import DiskLoop, checked_loop, disk_problem, measure
 from .._margins._margin_results import DiskMargin
 from .._uncertain._values import Legend
 from . import _faithful, _frequency, _matrix
-from ._claims import each_matrix, of_margin, reciprocals, robustly_stable
+from ._claims import each_matrix, of_margin, of_reciprocals, robustly_stable
 from ._written import evaluated
 
 
@@ -101,7 +101,7 @@ def _of_data(result: DiskMargin, loop: DiskLoop) -> Iterator[str]:
         return
     yield from each_matrix(peak, iter(m), structure)
     # The attained margin is checked by its own perturbation, which need not be the sweep's.
-    yield from reciprocals(result, np.inf, float(np.max(peak.upper)))
+    yield from of_reciprocals(result, np.inf, float(np.max(peak.upper)))
     attained = np.float64(1) / result.upper
     at_omega = [
         list(_matrix.lower_bound(one, structure, attained, result.delta))

@@ -27,6 +27,7 @@ faults.register(HinfResult, _designs.of_hinf)
 faults.register(MuSynthesisResult, _designs.of_robust)
 faults.register(ReductionResult, _designs.of_robust)
 faults.register(TuneResult, _designs.of_tuned)
+_MOST_PROBLEMS = 10
 # Known by name, since importing them would load cvxpy.
 _LMI_CHECKS = {"MomentResult": _moments.of_result, "IqcMargin": _iqc.of_result}
 
@@ -102,7 +103,7 @@ def verify(
     try:
         with np.errstate(all="ignore"):
             found = chain(check(result, problem, structure), as_written)
-            return Verdict(tuple(islice(found, 10)))
+            return Verdict(tuple(islice(found, _MOST_PROBLEMS)))
     except np.linalg.LinAlgError:
         return Verdict(("the evidence, or the response at one of its frequencies, is not finite",))
 

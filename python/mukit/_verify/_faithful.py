@@ -25,7 +25,9 @@ from ._written import evaluated
 
 # Of each entry's largest value: a tenth of the room that a default peak leaves.
 _ALLOWANCE = 1e-5
+# A difference under this share of the open loop is rounding.
 _CANCELLED = 1e-12
+# A wrong realisation is wrong over whole bands, so few points show it.
 _MOST_POINTS, _MOST_RESONANCES = 24, 8
 
 

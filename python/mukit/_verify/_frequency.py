@@ -14,12 +14,13 @@ from .._lti._crossings import deciding_frequencies
 from .._lti._stability import top_frequency
 from .._lti._system import System
 from .._lti._system import system as from_matrices
-from ._matrix import Inequality
+from ._matrix import NEARLY_ZERO, Inequality
 from ._response import response
 
 # A pole is on the boundary to working precision if changing each entry of A by this share of
 # itself can put it there. Only poles within that share of the largest entry are tried.
 _PRECISION = 1e-12
+# Each costs an inverse. With too few, a true claim is refused; a false one never passes.
 _MOST_SUSPECTS = 16
 
 
@@ -97,5 +98,5 @@ def gain(system: System, bound: float) -> Iterator[str]:
         (p, q), top = system.shape, top_frequency(system)
         left, right = np.eye(p, dtype=complex), np.eye(q, dtype=complex)
         unscaled = Piece(0, top, left, right, np.zeros((q, p), complex))
-        inequality = Inequality(Structure((Full(q, p),)), unscaled, bound or 1e-150)
+        inequality = Inequality(Structure((Full(q, p),)), unscaled, bound or NEARLY_ZERO)
         yield from interval(system, inequality, 0, top)

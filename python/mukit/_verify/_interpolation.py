@@ -19,16 +19,20 @@ from .._lti._system import System
 from ._matrix import is_clear, rounding
 from ._samples import Sampler
 
+# The interpolant keeps seven coefficients of nine, and the other two estimate its error.
 _POINTS, _KEPT = 9, 7
 _NODES = (1 - np.cos(np.linspace(0, np.pi, _POINTS))) / 2
 MIDDLE = _POINTS // 2
-# Factors of safety on the dropped coefficients, and on the estimated error of a rough solve.
+# Factors of safety on the dropped coefficients, and on the estimated error of a rough solve. They
+# are empirical, and a verdict rests on them.
 _TAIL, _NOISE = 3, 10
 # A rough solve is refined if its error takes this share of the slack.
 _NOISY = 0.05
+# Past these the claim is refused as undecided.
 _MOST_INTERVALS, _MOST_PER_SPAN = 200_000, 100
 # Enough to halve across the whole range of doubles.
 _MOST_HALVINGS = 2200
+# Of M, over the intervals of one batch. It limits the memory.
 _MOST_ENTRIES = 1 << 15
 
 

@@ -11,6 +11,8 @@ from .._base._packed import Complexes, Floats
 
 # The relative error that the recheck's own arithmetic is allowed.
 ALLOWANCE = 1e-7
+# A bound of zero over frequencies is checked at this level, whose square is still a double.
+NEARLY_ZERO = 1e-150
 
 
 def commuting(

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._base._adjoint import adjoint
 from .._base._blocks import Structure
-from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
-from .._matrix._batch import Matrices
 from . import _matrix
+from ._claims import one_matrix
 
 _EPS = np.finfo(float).eps
 
@@ -20,10 +19,7 @@ def of_result(result: Any, problem: Any, structure: Structure | None) -> Iterato
     """The scalings or the certificate prove `upper`, and `delta` attains `lower`."""
     scaled, certificate = result.scaled, result.certificate
     structure = structure or scaled._structure
-    given = Matrices(problem, structure)
-    if given.batch_shape:
-        raise InputError(f"the result is for one matrix, not a batch of shape {given.batch_shape}")
-    m = given.slab(0, 1)[0]
+    m = one_matrix(problem, structure)
     yield from _matrix.upper_bound(m, structure, scaled.upper, scaled)
     if certificate:
         yield from _rescaling(m, structure, certificate)

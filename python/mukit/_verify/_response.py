@@ -14,8 +14,8 @@ from .._lti._system import System
 SplitPoint: TypeAlias = tuple[float, complex]
 
 _EPS = np.finfo(float).eps
-_ROUNDS = 12
-_SETTLED = 1e-11
+# Refinement ends when a step changes each entry by this share, which is far under the allowance.
+_SETTLED, _ROUNDS = 1e-11, 12
 
 
 def response(system: System, omega: float) -> Complexes:

@@ -16,7 +16,9 @@ from .._lti._system import System
 _EPS = np.finfo(float).eps
 # From here on, one Schur form and triangular solves are faster than a factorisation at each point.
 _MANY_STATES = 24
+# Rows of a triangular solve that go to BLAS together.
 _PANEL = 32
+# Of refinement. A point that has not settled by then gets NaN, which fails every check.
 _ROUNDS = 12
 # Entries of the arrays of one batch of solves.
 _MOST_ENTRIES = 1 << 20

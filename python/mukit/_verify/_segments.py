@@ -13,8 +13,9 @@ from .._lti._stability import top_frequency
 from .._lti._system import System
 from ._frequency import tiling
 from ._interpolation import MIDDLE, Intervals, definite, spans
-from ._matrix import Inequality, structure_of_scalings
+from ._matrix import NEARLY_ZERO, Inequality, structure_of_scalings
 
+# Expanded scalings are large, so segments are taken in groups with about this many entries.
 _MOST_ENTRIES = 1 << 20
 
 
@@ -31,12 +32,11 @@ def of_system(
     if faults := list(_outline(system, structure, segments)):
         yield from faults
         return
-    # Expanded scalings are large, so a few segments go at a time.
     step = _MOST_ENTRIES // max(structure.shape) ** 2 + 1
     for first in range(0, len(segments), step):
         whole, pairs = _spans(system, segments[first : first + step])
         ends = Scalings(*(np.array([[a[k], b[k]] for a, b in pairs], complex) for k in range(3)))
-        form = partial(_slack, structure, bound or 1e-150, whole, ends)
+        form = partial(_slack, structure, bound or NEARLY_ZERO, whole, ends)
         faults = list(structure_of_scalings(structure, ends))
         if faults := faults or list(definite(system, whole, form, "the upper bound")):
             yield from faults

@@ -12,6 +12,7 @@ from ._response import SplitPoint, solved
 
 # Fast sampling cancels some five digits for each order of a polynomial.
 _DIGITS = 200
+# A sum under this share of its terms is their rounding, and counts as zero.
 _CANCELLED = 1e-13
 
 
