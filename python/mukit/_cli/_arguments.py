@@ -17,6 +17,7 @@ from .._build_info import version
 from .._lti._grid import checked_grid
 from . import _commands, _compare, _margin
 
+# A slip in logspace(...) should get a message, and not fill the memory.
 _MOST_FREQUENCIES = 10**7
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base._errors import InputError
-from .._files._variables import Variables, key_of, numbers
+from .._files._variables import Variables, key_of
 from .._frequency._peak import PeakResult, peak_mu
 from .._frequency._sweep import mu_response
 from .._lti._grid import checked_grid
@@ -28,7 +28,7 @@ from ._problem import (
     without_objects,
 )
 from ._report import Report
-from ._selection import within
+from ._selection import numbers, within
 from ._subject import ANY_SYSTEM, Subject, find_object, find_subject, from_object, titled
 
 if TYPE_CHECKING:

@@ -11,15 +11,17 @@ import numpy as np
 from .._base._arrays import real_array
 from .._base._errors import InputError, MukitError
 from .._base._packed import Floats
-from .._files._variables import Variables, key_of, numbers, scope_of
+from .._files._variables import Variables, key_of
 from .._matrix._bounds import mu
 from ..matlab._letters import keywords_for
 from ._problem import batch_first, find_blocks
 from ._report import Report
+from ._selection import numbers, scope_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The one that bench/record_mussv.m writes.
 _FORMAT = 1
 # Bounds that meet can cross by the rounding of either tool.
 _CROSSING = 1e-6

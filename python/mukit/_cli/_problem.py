@@ -14,13 +14,11 @@ from .._files._variables import (
     Variables,
     join,
     key_of,
-    listed,
-    numbers,
-    scope_of,
+    some_of,
 )
 from .._lti._input import as_system
 from .._lti._system import System
-from ._selection import within
+from ._selection import numbers, scope_of, within
 
 BLOCKS = ("blocks", "blk", "blockstructure")
 FREQUENCIES = ("omega", "w")
@@ -47,7 +45,7 @@ def beside(variables: Variables, name: str, keys: tuple[str, ...], option: str) 
         if found := _named(variables, name, keys):
             first, *others = (variables[n] for n in found)
             if not all(np.array_equal(np.asarray(first), np.asarray(v)) for v in others):
-                raise InputError(f"{listed(found)} disagree; keep one, or give {option}")
+                raise InputError(f"{some_of(found)} disagree; keep one, or give {option}")
             return found[0]
     return None
 
@@ -107,7 +105,7 @@ def _explain_absence(variables: Variables, names: list[str], wanted: str) -> Inp
     for name in names:
         if isinstance(value := variables[name], Unreadable):
             return InputError(f"{name:.40} {value.why}")
-    return InputError(f"found no {wanted}; the file holds {listed(variables)}")
+    return InputError(f"found no {wanted}; the file holds {some_of(variables)}")
 
 
 def find_system(variables: Variables, chosen: str | None, dt: float | None) -> tuple[str, System]:
@@ -118,7 +116,7 @@ def find_system(variables: Variables, chosen: str | None, dt: float | None) -> t
         raise _explain_absence(variables, names, "system with matrices named A, B and C")
     if len(found) > 1:
         raise InputError(
-            f"the file holds several systems ({listed(found)}); choose one, as in "
+            f"the file holds several systems ({some_of(found)}); choose one, as in "
             f"--variable {scope_of(found[0]) or found[0]:.40}"
         )
     a = found[0]
@@ -197,8 +195,8 @@ def find_matrix(variables: Variables, chosen: str | None) -> str:
         return found[0]
     if found or matrices:
         raise InputError(
-            f"cannot tell which variable is M among {listed(found or names)}; name it M, or choose "
-            f"as in --variable {(found or matrices)[0]:.40}"
+            f"cannot tell which variable is M among {some_of(found or names)}; name it M, or "
+            f"choose as in --variable {(found or matrices)[0]:.40}"
         )
     raise _explain_absence(variables, names, "matrix")
 

@@ -19,6 +19,7 @@ from .._base._errors import InputError, MukitError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Of the JSON output. Raise it if a key goes or changes its meaning.
 _FORMAT = 1
 _SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg")
 # Where a spreadsheet would start a formula. In many countries a semicolon starts a cell too.

@@ -2,28 +2,85 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base._errors import InputError
 from .._files._objects import item_name, spread
 from .._files._variables import (
     Cells,
+    Object,
     Unreadable,
     Value,
     Variables,
     join,
-    join_complex_parts,
-    listed,
+    parse_number,
+    some_of,
 )
 
+# How the names of real and imaginary parts end.
+_REAL = ("re", "real", "Re", "Real", "RE", "REAL")
+_IMAGINARY = re.compile(r"(.*?)(?:^|[._]|(?=I))(?i:im|imag|imaginary)")
 # c{2}, s(1,3) or sys(:,:,2). Either bracket will do, since shells treat them differently.
 _INDEX = re.compile(r"[{(](?:\s*:\s*,\s*:\s*,)?((?:\s*[0-9]{1,9}\s*,)*\s*[0-9]{1,9}\s*)[})]")
 
 
+def scope_of(name: str) -> str:
+    """The struct that holds a variable, or "" for the file itself."""
+    return name.rpartition(".")[0]
+
+
+def numbers(variables: Variables, name: str) -> NDArray[Any]:
+    """A variable that has to be numeric."""
+    if name not in variables:
+        raise InputError(f"the file has no variable {name}; it holds {some_of(variables)}")
+    value = variables[name]
+    if isinstance(value, Unreadable):
+        raise InputError(f"{name:.40} {value.why}")
+    if isinstance(value, np.ndarray):
+        return value
+    if not isinstance(value, str):
+        kind = (
+            f"MATLAB {value.kind:.30} object" if isinstance(value, Object) else "cell or a struct"
+        )
+        raise InputError(f"{name:.40} is a {kind}, where numbers are needed")
+    try:
+        number = parse_number(value)
+    except ValueError:
+        raise InputError(f"{name:.40} is the text {value!r:.40}; save it as numbers") from None
+    return np.array(number if number.imag else number.real)
+
+
 def flattened(variables: Variables, chosen: str | None) -> Variables:
     """Of the items of cells and arrays, only the one on the way to `chosen` is taken out."""
-    return join_complex_parts(dict(_members("", variables, chosen or "")))
+    return _with_complex_parts_joined(dict(_members("", variables, chosen or "")))
+
+
+def _with_complex_parts_joined(variables: Variables) -> Variables:
+    """Make one variable of M.real and M.imag, of M_re and M_im, and the like."""
+    joined = dict(variables)
+    for name in variables:
+        if name not in joined or not (match := _IMAGINARY.fullmatch(name)):
+            continue
+        stem = match[1]
+        parts = (stem + sign + word for sign in ("", ".", "_") for word in _REAL)
+        other = next((n for n in (*parts, stem) if n in joined), None)
+        if other is None or (other != stem and stem in joined):
+            continue
+        whole: Value
+        try:
+            real, imag = numbers(joined, other), numbers(joined, name)
+            if real.shape != imag.shape:
+                raise InputError(f"their shapes are {real.shape} and {imag.shape}")
+            with np.errstate(invalid="ignore"):
+                whole = real + 1j * imag
+        except InputError as error:
+            whole = Unreadable(f"cannot be made from its real and imaginary parts: {error}")
+        del joined[name], joined[other]
+        joined[stem or "M"] = whole
+    return joined
 
 
 def _members(name: str, value: Value, chosen: str) -> Iterator[tuple[str, Value]]:
@@ -70,4 +127,4 @@ def within(variables: Variables, chosen: str | None) -> list[str]:
     for fold in (str, str.lower):
         if names := [n for n in variables if fold(f"{n}.").startswith(fold(f"{chosen}."))]:
             return names
-    raise InputError(f"the file has no variable {chosen!r:.40}; it holds {listed(variables)}")
+    raise InputError(f"the file has no variable {chosen!r:.40}; it holds {some_of(variables)}")

@@ -9,7 +9,7 @@ from .._base._errors import InputError
 from .._base._notation import format_blocks, rows_of
 from .._files._classes import CONVERSIONS, MODELS, SYSTEMS
 from .._files._objects import converted, spread
-from .._files._variables import Cells, Object, Variables, key_of, listed
+from .._files._variables import Cells, Object, Variables, key_of, some_of
 from .._lti._system import System
 from .._uncertain import UncertainModel
 from ._problem import BLOCKS, beside, find_blocks, find_system, has_system
@@ -95,7 +95,7 @@ def find_object(args: Namespace, variables: Variables, kinds: tuple[str, ...]) -
         found = [name for name in found if objects[name] not in SYSTEMS] or found
     if len(found) > 1:
         raise InputError(
-            f"the file holds several systems ({listed(found)}); choose one, as in "
+            f"the file holds several systems ({some_of(found)}); choose one, as in "
             f"--variable {found[0]:.40}"
         )
     return found[0] if found else None

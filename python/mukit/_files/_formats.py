@@ -10,6 +10,8 @@ from ._isolation import read_isolated
 from ._json import as_unicode, read_json
 from ._variables import Cells, Object, Unreadable, Value, Variables, objects_in
 
+# Enough for every signature, and for the white space before a JSON value.
+_HEAD_BYTES = 4096
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SAVE_AS_MAT = "in MATLAB or Octave, save it with: save -v7 FILE.mat"
 
@@ -50,7 +52,7 @@ def _undecoded(value: Value, why: Unreadable) -> Value:
 
 def _read(path: Path) -> Variables:
     with path.open("rb") as file:
-        head = file.read(4096)
+        head = file.read(_HEAD_BYTES)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x93NUMPY")):
         from ._npz import read_numpy
 
@@ -72,7 +74,7 @@ def _read(path: Path) -> Variables:
         from ._mat import read_mat
 
         return read_isolated(read_mat, path)
-    if not text and len(head) < 4096:
+    if not text and len(head) < _HEAD_BYTES:
         raise InputError("the file is empty")
     if head.startswith(b"\x80"):
         raise InputError("a pickle is not loaded, since it could run code; save it with np.savez")

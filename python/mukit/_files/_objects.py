@@ -15,7 +15,7 @@ from . import _models, _systems
 from ._classes import CONVERSIONS, DECODED, ELEMENTS, MODELS, PIDS
 from ._properties import Properties, opened, unfamiliar
 from ._systems import Header
-from ._variables import Cells, Object, Value, listed
+from ._variables import Cells, Object, Value, some_of
 
 _READERS = {
     "ss": _systems.state_space,
@@ -91,7 +91,7 @@ def _system(name: str, kind: str, stored: Properties, period: float | None) -> A
     counts = [Counter(filter(None, names or ())) for names in (outputs, inputs)]
     if twice := [label for side in counts for label in side if side[label] > 1]:
         warn(
-            f"several signals of {name:.60} are named {listed(twice)}; python-control needs each "
+            f"several signals of {name:.60} are named {some_of(twice)}; python-control needs each "
             "name once, so only the last keeps it"
         )
     system.update_names(**as_keywords((outputs, inputs)))

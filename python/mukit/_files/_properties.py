@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base._errors import InputError
-from ._variables import Cells, Object, Unreadable, Value, listed
+from ._variables import Cells, Object, Unreadable, Value, some_of
 
 # These describe a model, or tell MATLAB how to work on it, and do not change its response.
 _REMARKS = """
@@ -128,7 +128,7 @@ class Properties:
         if left := [
             n for n, value in self._left.items() if n not in remarks and not is_empty(value)
         ]:
-            raise unfamiliar(f"it also has {listed(left)}")
+            raise unfamiliar(f"it also has {some_of(left)}")
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from .._lti._input import as_system, check_order
 from .._lti._system import Timebase
 from .._uncertain import UncertainModel
 from ._properties import Properties, opened, stored_numbers, stored_reals, unfamiliar
-from ._variables import listed
+from ._variables import some_of
 
 _RADIANS_PER_SECOND = {
     "rad/s": 1.0,
@@ -151,7 +151,7 @@ def frequency_data(data: Properties, header: Header) -> Any:
     unit = own or header.frequency_unit or "rad/TimeUnit"
     if unit not in units or header.frequency_unit not in ("", unit):
         raise unfamiliar(
-            f"the unit of frequency is {listed(filter(None, [own, header.frequency_unit]))}"
+            f"the unit of frequency is {some_of(filter(None, [own, header.frequency_unit]))}"
         )
     if not own and units[unit] != usual:
         warn(

@@ -5,16 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
-
-from .._base._errors import InputError
 
 # Of structs, cells and objects. An uncertain model takes six levels by itself.
 MAX_DEPTH = 16
+# A sparse matrix is expanded, and this is 128 MB of doubles.
 _MAX_SPARSE_ENTRIES = 2**24
-_REAL = ("re", "real", "Re", "Real", "RE", "REAL")
-_IMAGINARY = re.compile(r"(.*?)(?:^|[._]|(?=I))(?i:im|imag|imaginary)")
 
 
 class Unreadable(NamedTuple):
@@ -70,17 +66,12 @@ def join(scope: str, name: str) -> str:
     return f"{scope}.{name}" if scope else name
 
 
-def scope_of(name: str) -> str:
-    """The struct that holds a variable, or "" for the file itself."""
-    return name.rpartition(".")[0]
-
-
 def key_of(name: str) -> str:
     """The last part of a name, without what varies from writer to writer."""
     return re.sub(r"[\s_-]", "", name.rpartition(".")[2]).lower()
 
 
-def listed(names: Any) -> str:
+def some_of(names: Any) -> str:
     """Some of the names, for a message."""
     names = [f"{name:.40}" for name in names]
     return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "") or "nothing"
@@ -90,27 +81,6 @@ def parse_number(text: str) -> complex:
     """A number in Python's or MATLAB's spelling. Raises ValueError for anything else."""
     text = re.sub(r"(?<!\s)\s*([-+])\s*", r"\1", text.strip().replace("−", "-"))
     return complex(re.sub(r"[iI]$", "j", text))
-
-
-def numbers(variables: Variables, name: str) -> NDArray[Any]:
-    """A variable that has to be numeric."""
-    if name not in variables:
-        raise InputError(f"the file has no variable {name}; it holds {listed(variables)}")
-    value = variables[name]
-    if isinstance(value, Unreadable):
-        raise InputError(f"{name:.40} {value.why}")
-    if isinstance(value, np.ndarray):
-        return value
-    if not isinstance(value, str):
-        kind = (
-            f"MATLAB {value.kind:.30} object" if isinstance(value, Object) else "cell or a struct"
-        )
-        raise InputError(f"{name:.40} is a {kind}, where numbers are needed")
-    try:
-        number = parse_number(value)
-    except ValueError:
-        raise InputError(f"{name:.40} is the text {value!r:.40}; save it as numbers") from None
-    return np.array(number if number.imag else number.real)
 
 
 def from_array(array: NDArray[Any]) -> Value:
@@ -130,28 +100,3 @@ def from_sparse(matrix: Any) -> Value:
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)  # Expanding trusts the indices.
     return matrix.toarray()
-
-
-def join_complex_parts(variables: Variables) -> Variables:
-    """Make one variable of M.real and M.imag, of M_re and M_im, and the like."""
-    joined = dict(variables)
-    for name in variables:
-        if name not in joined or not (match := _IMAGINARY.fullmatch(name)):
-            continue
-        stem = match[1]
-        parts = (stem + sign + word for sign in ("", ".", "_") for word in _REAL)
-        other = next((n for n in (*parts, stem) if n in joined), None)
-        if other is None or (other != stem and stem in joined):
-            continue
-        whole: Value
-        try:
-            real, imag = numbers(joined, other), numbers(joined, name)
-            if real.shape != imag.shape:
-                raise InputError(f"their shapes are {real.shape} and {imag.shape}")
-            with np.errstate(invalid="ignore"):
-                whole = real + 1j * imag
-        except InputError as error:
-            whole = Unreadable(f"cannot be made from its real and imaginary parts: {error}")
-        del joined[name], joined[other]
-        joined[stem or "M"] = whole
-    return joined

@@ -9,7 +9,7 @@ import numpy as np
 from .._base._errors import InputError, InputTypeError, warn
 from .._files._formats import read_file
 from .._files._objects import converted, item_name, spread
-from .._files._variables import Cells, Object, Unreadable, Value, Variables, join, listed
+from .._files._variables import Cells, Object, Unreadable, Value, Variables, join, some_of
 
 
 class _RefusedError(InputError, KeyError):
@@ -73,7 +73,7 @@ def load(path: str | os.PathLike[str], *names: str) -> dict[str, Any]:
     try:
         variables = read_file(file)
         if absent := [name for name in names if name not in variables]:
-            raise InputError(f"there is no variable {listed(absent)}, only {listed(variables)}")
+            raise InputError(f"there is no variable {some_of(absent)}, only {some_of(variables)}")
         loaded = _struct("", {name: variables[name] for name in names or variables}, refusals)
         if refusals and (names or not loaded):
             raise InputError(_summary(refusals))
