@@ -23,12 +23,15 @@ from ._variables import Cells, Object, Unreadable, Value, Variables
 if hasattr(os, "fork"):
     import resource
 
+# What a reader gets for any file, and then by its size. Sound files need a small part of it.
 _SPARE_BYTES = 2**29
 _SPARE_SECONDS = 10
+_BYTES_PER_SECOND = 10**5
 _SLOWDOWN = 30  # of the clock against the processor, on a busy machine or a slow disk
 # Compression packs at most about 1000 bytes into one, and MATLAB may store a double in a byte.
 _EXPANSION = 10_000
 _DAMAGED = "the file is damaged or cut short ({}); save or copy it again"
+_CRASHED = _DAMAGED.format("its reader crashed or did not finish")
 
 Reader = Callable[[Path], Variables]
 
@@ -57,13 +60,15 @@ def _serve_in_child(reader: Reader, path: Path, channel: IO[bytes]) -> None:
                 os._exit(1)
     try:
         _, status = os.waitpid(pid, 0)
+    except ChildProcessError:
+        return  # A program that ignores SIGCHLD gets no status. `_receive` notices a crash then.
     except KeyboardInterrupt:
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
         raise
     if os.WIFSIGNALED(status):
-        raise InputError(_DAMAGED.format("its reader crashed or did not finish"))
+        raise InputError(_CRASHED)
     if status:
         raise MukitError(
             f"there is no room to unpack the file; free some in {tempfile.gettempdir()}"
@@ -79,7 +84,7 @@ def _confine(size: int) -> None:
     faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # The C library has last words of its own.
     _lower_limit(resource.RLIMIT_CORE, 0)
-    seconds = _SPARE_SECONDS + size // 10**5
+    seconds = _SPARE_SECONDS + size // _BYTES_PER_SECOND
     _lower_limit(resource.RLIMIT_CPU, seconds)
     # A lock that another thread held at the fork would be waited for without using any time.
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
@@ -139,7 +144,10 @@ def _unpacked(header: Any, channel: IO[bytes]) -> Any:
 
 
 def _receive(channel: IO[bytes]) -> Variables:
-    header = json.loads(channel.readline())
-    if isinstance(header, str):
-        raise InputError(header)
-    return _unpacked(header, channel)
+    try:
+        found = _unpacked(json.loads(channel.readline()), channel)
+    except (ValueError, EOFError):
+        raise InputError(_CRASHED) from None
+    if isinstance(found, str):
+        raise InputError(found)
+    return found

@@ -9,6 +9,8 @@ from scipy.sparse import load_npz
 
 from ._variables import Unreadable, Variables, from_array, from_sparse, join
 
+# The formats that scipy.sparse.save_npz writes.
+_SPARSE = ("csc", "csr", "bsr", "dia", "coo")
 _PICKLED = Unreadable(
     "is a pickled Python object, and is not loaded since that could run code; save plain arrays, "
     "as in np.savez(file, A=sys.A, B=sys.B, C=sys.C, D=sys.D), and sparse ones by .toarray()"
@@ -50,6 +52,7 @@ def read_numpy(path: Path) -> Variables:
             for name in archive.namelist():
                 with archive.open(name) as member:
                     add(name.removesuffix(".npy"), member)
-    if {"format", "shape", "data"} <= variables.keys():
+    kind = variables.get("format")
+    if isinstance(kind, str) and kind in _SPARSE and {"shape", "data"} <= variables.keys():
         return {"M": from_sparse(load_npz(path))}
     return variables
