@@ -8,7 +8,12 @@ from .._lti._balance import balanced
 from .._lti._stability import describe_pole, excess
 from .._lti._system import System
 
+# The share of A's size that counts as rounding: some hundreds of machine epsilons, for the
+# orthogonal steps that lie between the user's matrix and a mode.
 ROUNDING = 1e-13
+# Modes within the first share of A's size from the boundary are always examined, since rounding
+# moves a double one by the root of the precision. Those beyond the second never are.
+_ON_EDGE, NEAR_EDGE = 1e-7, 1e-4
 # The design equations multiply up to four entries.
 _LARGEST_ENTRY = 1e75
 
@@ -74,8 +79,8 @@ def hidden_part(a: Floats, b: Floats, size: float, dt: float = 0.0) -> Floats:
     values = np.linalg.eigvals(a)
     depths = np.sort(-excess(values, dt))
     # The cut falls in a gap, so that rounding cannot move a mode across it.
-    edge = 1e-7 * size
-    for depth in depths[depths < 1e-4 * size]:
+    edge = _ON_EDGE * size
+    for depth in depths[depths < NEAR_EDGE * size]:
         if depth <= 2 * edge:
             edge = max(edge, 2 * depth)
     t, u, count = schur(a.T, sort=lambda x, y: -excess(complex(x, y), dt) <= edge)

@@ -17,6 +17,9 @@ from .._lti._system import System, in_timebase, system
 from .._lti._tustin import to_continuous, to_discrete
 from ._modes import ROUNDING, require_stabilisable
 
+# Poles this far from z = −1 cost Tustin's map at most three digits. So many gains are tried for it.
+_CLEARANCE, _SHIFTS = 1e-3, 8
+
 
 class Plant:
     """`given` is the user's plant, and `model` the continuous-time one that stands for it."""
@@ -43,8 +46,8 @@ class Plant:
         (p, q), rng = self.shape, np.random.default_rng(0)
         size = np.linalg.norm(g.b[:, q:]) * np.linalg.norm(g.c[p:]) + np.linalg.norm(g.d[p:, q:])
         best, clearance = g, abs(g.poles + 1).min(initial=1)
-        for _ in range(8):
-            if clearance > 1e-3 or not size:
+        for _ in range(_SHIFTS):
+            if clearance > _CLEARANCE or not size:
                 break
             gain = rng.uniform(-0.5, 0.5, self._shift.shape) / size / np.sqrt(self._shift.size)
             moved = star(g, tapped(gain), self.nmeas, self.ncon)

@@ -14,9 +14,15 @@ import numpy as np
 from ..._base._packed import Floats
 from ..._lti._balance import balanced, balancing
 from ..._lti._system import System, system
-from .._modes import ROUNDING, hidden_part
+from .._modes import NEAR_EDGE, ROUNDING, hidden_part
 
+# A gain under this share of what it is compared with counts as zero. Its square, which the Riccati
+# equations hold, is lost in rounding.
 _RANK_TOLERANCE = 1e-9
+# Only typical sizes are read from the grid, so few points do.
+_POINTS = 15
+# Near-integrators inflate a typical gain, so it is held to this many times the one at the top.
+_MOST_INFLATION = 1e3
 # No gain counts as less than this share of what it would be if no terms cancelled. A signal that
 # is barely reached would else get a weight that rounding cannot tell from zero.
 _LEAST_SHARE = 1e-4
@@ -43,7 +49,7 @@ def _frequencies(g: System, size: float) -> Floats:
             integrators = k
     corners = abs(poles[integrators:]) if integrators < len(poles) else np.array([size or 1.0])
     # An irrational factor keeps these frequencies off undamped poles.
-    return np.geomspace(corners.min() / np.e, corners.max() * np.pi, 15)
+    return np.geomspace(corners.min() / np.e, corners.max() * np.pi, _POINTS)
 
 
 def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _SideReport:
@@ -57,8 +63,7 @@ def _examine(g: System, nmeas: int, ncon: int, omega: Floats, size: float) -> _S
         idle = (gains <= _RANK_TOLERANCE * terms).all(axis=0)
         gains = np.maximum(gains, np.where(idle, 1, _LEAST_SHARE) * terms)
     gains = np.where(gains > 0, gains, 1.0)
-    # Near-integrators inflate the typical gain, so D12 is judged against the highest frequency.
-    typical = np.minimum(np.median(gains, axis=0), 1e3 * gains[-1])
+    typical = np.minimum(np.median(gains, axis=0), _MOST_INFLATION * gains[-1])
     deficient = p < ncon or np.linalg.svd(effect.d / gains[-1])[1][-1] < _RANK_TOLERANCE
     if not n:
         return _SideReport(typical, bool(deficient), False)
@@ -83,7 +88,7 @@ def _hides_axis_mode(a: Floats, c: Floats, size: float) -> bool:
     modes, eye = np.linalg.eigvals(hidden), np.eye(len(hidden))
     return any(
         np.linalg.norm(hidden - 1j * w * eye, -2) <= 1e-8 * w + ROUNDING * size
-        for w in np.unique(abs(modes[abs(modes.real) <= 1e-4 * size].imag))
+        for w in np.unique(abs(modes[abs(modes.real) <= NEAR_EDGE * size].imag))
     )
 
 

@@ -14,13 +14,15 @@ from ..._lti._system import System
 _JITTER, _TRIALS = 4 * np.finfo(float).eps, 6
 # At a drift of 1 a pole can cross the axis. Trials that stay stable near that are only lucky.
 _MOST_DRIFT = 0.05
+# A nearly optimal loop is so flat that crossings of a level just over it may not be resolved. The
+# second tolerance is for that.
+_NORM_TOLERANCES = 1e-8, 1e-5
 
 
 def loop_norm(loop: System) -> tuple[float, bool]:
     """The value of `hinf_norm` and whether it has converged, without its warnings."""
     value = 0.0
-    # A nearly optimal loop is so flat that crossings of a level just over it may not be resolved.
-    for tol in (1e-8, 1e-5):
+    for tol in _NORM_TOLERANCES:
         found = _core.largest_gain(loop, tol) if is_stable(loop) else 0.0
         if isinstance(found, float):
             return np.inf, True

@@ -13,6 +13,9 @@ from ._riccati import Equations
 
 # How far from its start a level is sought.
 _RANGE = 1e12
+# Strides are factors, and are cubed up to the first of these. The second is over what the range and
+# a bisection to any tolerance take.
+_MOST_STRIDE, _MOST_STEPS = 100, 100
 
 # One amount for each kind of channel.
 Amounts: TypeAlias = tuple[float, ...]
@@ -65,14 +68,14 @@ class Levels:
         """
         amounts, low, high = bracket
         start, stride = guess or high, max(stride, 1 + 4 * tol)
-        for _ in range(100):
+        for _ in range(_MOST_STEPS):
             width = max(1 + tol, (start / high) ** share)
             if high <= low * width or high < start / _RANGE or low > start * _RANGE:
                 break
             if low and high < np.inf:
                 level = np.sqrt(low) * np.sqrt(high)
             elif low or high < np.inf:
-                level, stride = low * stride or high / stride, min(stride**3, 100)
+                level, stride = low * stride or high / stride, min(stride**3, _MOST_STRIDE)
             else:
                 level = guess
             low, high = (low, level) if self.allow(level, amounts) else (level, high)

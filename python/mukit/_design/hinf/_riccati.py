@@ -13,8 +13,13 @@ from ..._lti._balance import balanced, balancing
 from ..._lti._connect import star
 from ..._lti._system import System, static, system
 
-_CLEAN = 1e-3
+# Limits on the asymmetry of a Hamiltonian's eigenvalues; see `_ordered_schur`. Under the first a
+# solution is taken as it is, and from the second an eigenvalue counts as on the axis.
+_CLEAN, _ON_AXIS = 1e-3, 0.5
+# The ratio of the slowest eigenvalue to the fastest under which a shifted inverse is tried too.
 _STIFF = 1e-6
+# A loop whose return difference at infinity is under this counts as not well posed.
+_ILL_POSED = 1e-6
 # The highest relative degree for which the states are ordered.
 _STAIRS = 4
 
@@ -61,7 +66,7 @@ def stabilising_solution(a: Floats, r: Floats, q: Floats) -> Floats | None:
         _, other_vectors, other_error = _ordered_schur(h, shift)
         if other_error < error:
             vectors, error = other_vectors, other_error
-    if error >= 0.5:
+    if error >= _ON_AXIS:
         return None
     x = np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T).T * t[n:, None] / t[:n]
     return (x + x.T) / 2
@@ -246,7 +251,7 @@ def _with_feedthrough(j: System, d22: Floats, level: float) -> System:
         loop = d22 @ j.d[:ncon, :nmeas]
         return abs(1 + np.linalg.eigvals(loop)).min()
 
-    if posedness(j) < 1e-6:
+    if posedness(j) < _ILL_POSED:
         # The central controller would have infinite gain, so another takes the centre.
         rng = np.random.default_rng(0)
         tries = rng.standard_normal((4, ncon, nmeas))

@@ -18,6 +18,14 @@ AMOUNTS = tuple(10.0**-k for k in range(1, 13))
 _LEAPS = AMOUNTS[:8]
 # The share of a step's gain that is given up for a rougher bisection, and for larger amounts.
 _SPARED = 0.2
+# The relative width of the first bracket of a singular plant, whose level will fall anyway.
+_ROUGH = 0.02
+# Of the tolerance, the share that is spent on staying off the optimum.
+_BACK_OFF = 0.6
+# A design that lies this share over its least level is not spoilt, however small the margin.
+_UNSPOILT = 0.005
+# How often the level is raised. Larger amounts cure rounding better, while there are any.
+_FEW_TRIES, _LAST_TRIES = 2, 16
 
 
 class HinfDesign(NamedTuple):
@@ -90,7 +98,7 @@ class LevelSearch:
     def optimal_or_regularised(self, guess: float, margin: float) -> HinfDesign | None:
         """As `optimal`. If rounding spoils that, the plant is treated as having every fault."""
         first = self.optimal(guess, margin)
-        if first and first.achieved <= first.least_level * (1 + max(3 * margin, 0.005)):
+        if first and first.achieved <= first.least_level * (1 + max(3 * margin, _UNSPOILT)):
             return first
         return self._or_regularised(
             first, margin, lambda: self.optimal(first.achieved if first else guess, margin)
@@ -105,13 +113,13 @@ class LevelSearch:
 
         def attempt() -> HinfDesign | None:
             steps = self._descent(margin)
-            design, index = self._best(steps, margin, 0.6 * tol)
+            design, index = self._best(steps, margin, _BACK_OFF * tol)
             if design and index + 1 < len(steps) and design.achieved > self.negligible:
                 # Rounding sets in somewhere between this step and the next.
                 good, spoilt = steps[index : index + 2]
                 middle = tuple(np.sqrt(good.amounts) * np.sqrt(spoilt.amounts))
                 step = self._levels.narrowed(LevelRange(middle, spoilt.low, good.high), margin / 2)
-                other = self._backed_off(step.high, middle, 0.6 * tol, 1)
+                other = self._backed_off(step.high, middle, _BACK_OFF * tol, 1)
                 design = other if other and other.achieved < design.achieved else design
             leasts.extend([s.high for s in steps] + ([design.least_level] if design else []))
             return design
@@ -154,7 +162,7 @@ class LevelSearch:
             step = levels.narrowed(LevelRange(self._alike(0)), margin / 2, guess, stride=2)
             return [step] if step.high < np.inf else []
         starts = (
-            levels.narrowed(LevelRange(self._alike(a)), 0.02, guess, stride=2) for a in AMOUNTS
+            levels.narrowed(LevelRange(self._alike(a)), _ROUGH, guess, stride=2) for a in AMOUNTS
         )
         steps = list(islice((step for step in starts if step.high < np.inf), 1))
         drop = 1.0
@@ -192,8 +200,8 @@ class LevelSearch:
             if best and self.negligible < best.achieved <= step.low:
                 break
             least = self._levels.narrowed(step, margin / 2).high
-            # Larger amounts cure rounding better than a higher level does, while there are any.
-            design = self._backed_off(least, step.amounts, back_off, 2 if index else 16)
+            tries = _FEW_TRIES if index else _LAST_TRIES
+            design = self._backed_off(least, step.amounts, back_off, tries)
             if design and (not best or design.achieved <= max(best.achieved, self.negligible)):
                 best, chosen = design, index
             elif best and best.achieved <= least:

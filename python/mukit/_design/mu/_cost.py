@@ -11,6 +11,7 @@ from ._scalings import Key, RationalScalings, Values
 # A blunt part of the cost keeps the rest of the axis low too, and lets a step see what lies under
 # the peak. Its portion is this over the sharpness, so it fades as the other errors do.
 _BLUNT_PORTION, _BLUNT_SHARPNESS = 2.0, 3.0
+# The curvature that a frequency keeps far under the peak, so that no change there looks free.
 _LEAST_WEIGHT = 0.02
 
 

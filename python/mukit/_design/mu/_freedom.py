@@ -19,7 +19,9 @@ from ._scalings import RationalScalings
 
 # The most parameters for the controller's own states, and for dynamics that it does not have yet.
 _OWN, _NEW = 90, 80
+# New dynamics are broad, since each section must stand for a decade.
 _NEW_DAMPING = 0.8
+# For `state_ranking`. It is mild, so that states count which act away from today's peak.
 _HEADROOM = 1.5
 
 

@@ -21,11 +21,21 @@ from ..._matrix._batch import Settings, solve_slab
 from .._plant import Plant
 from ._cost import Samples
 
-_POINTS_PER_DECADE = 16
+# The grid is far coarser than that of a sweep, since every step of a fit pays for each point.
+_POINTS_PER_DECADE, _OUTER_POINTS_PER_DECADE = 16, 4
+# Resonances with less damping get points at these offsets, in half-widths.
 _LIGHT_DAMPING = 0.25
-_TOP_TOLERANCE = 1e-4
 _OFFSETS = np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
-CERTIFICATE_TOLERANCE = 1e-3
+# Maxima of μ over this share of the highest join the grid.
+_HIGH_TOP = 0.9
+# A point weighs as its step in log ω, within these, so that a resonance's close points still count.
+_SHARES = 0.03, 0.3
+# The band ends this factor beyond the loop's poles, which count up to the next beyond the plant's.
+_BAND_BEYOND, _MOST_BEYOND = 3, 1e3
+# Scalings may be as lightly damped as the first loop is, within these.
+_DAMPINGS = 2e-3, 0.1
+# Each is a tenth of the next, so that no step's error shows in the one that follows it.
+_GRID_TOLERANCE, _TOP_TOLERANCE, CERTIFICATE_TOLERANCE = 1e-5, 1e-4, 1e-3
 
 MARGINAL = (
     "the closed loop is too close to instability, or too badly scaled, to work with; remove states "
@@ -73,14 +83,15 @@ class StructuredPlant:
             model = self.plant.model
             corners, own = corner_frequencies(model, loop), corner_frequencies(model)
             if abs(model.poles).any():
-                corners = corners.clip(own.min() / 1e3, own.max() * 1e3)
+                corners = corners.clip(own.min() / _MOST_BEYOND, own.max() * _MOST_BEYOND)
             damping = (-loop.poles.real / abs(loop.poles)).min(initial=1)
-            self._band = Band(corners.min() / 3, corners.max() * 3, np.clip(damping, 2e-3, 0.1))
+            low, high = corners.min() / _BAND_BEYOND, corners.max() * _BAND_BEYOND
+            self._band = Band(low, high, np.clip(damping, *_DAMPINGS))
         return self._band
 
     def upper(self, m: Complexes, structure: Structure) -> Floats:
         """Upper bounds on μ."""
-        settings = Settings(lower=False, tol=1e-5, threads=self.threads)
+        settings = Settings(lower=False, tol=_GRID_TOLERANCE, threads=self.threads)
         return solve_slab(m, structure, settings).upper
 
 
@@ -107,9 +118,9 @@ class GriddedLoop:
         low, high, _ = self.band
         corners = corner_frequencies(self.system)
         parts = [
-            logarithmic(min(low / 100, corners.min() / 10), low, 4),
+            logarithmic(min(low / 100, corners.min() / 10), low, _OUTER_POINTS_PER_DECADE),
             logarithmic(low, high, _POINTS_PER_DECADE),
-            logarithmic(high, max(high * 100, corners.max() * 10), 4),
+            logarithmic(high, max(high * 100, corners.max() * 10), _OUTER_POINTS_PER_DECADE),
             across(resonances(self.system, _LIGHT_DAMPING), _OFFSETS),
         ]
         return np.unique(np.concatenate([[0], *parts]))
@@ -159,11 +170,11 @@ class GriddedLoop:
         Each interval of the grid is cut into `density` parts.
         """
         if omega is None:
-            high = 0.9 * self.mu
+            high = _HIGH_TOP * self.mu
             tops = [w for w, upper in self._own_tops.items() if upper >= high and w < np.inf]
             grid = self._grid
             between = grid[:-1, None] + np.diff(grid)[:, None] * np.arange(density) / density
             omega = np.union1d(np.append(between, grid[-1]), tops)
         place = np.log(omega.clip(omega[omega > 0].min() / 2))
-        share = (density * np.gradient(place)).clip(0.03, 0.3)
+        share = (density * np.gradient(place)).clip(*_SHARES)
         return Samples(omega, self.response(omega), share / share.sum())

@@ -19,16 +19,29 @@ from ._scalings import RationalScalings
 
 # The sharpness of the soft peak rises from this as the gains dwindle, up to 1/tol or the limit.
 _FIRST_SHARPNESS, _MOST_SHARPNESS = 30.0, 2000.0
+# μ-K keeps one sharpness, since the fit of its weight is no closer than that.
 _MU_K_SHARPNESS = 100.0
 # How many steps together must gain less than the tolerance. μ-K does not fall at every step.
 _PATIENCE, _MU_K_PATIENCE = 2, 3
+# As a mere start for the mixed methods, D-K gets a tolerance this many times as large.
+_ROUGH_START = 20
+# The grid is made up to this many times as dense, where it has promised a gain that was not there.
 _MOST_DENSITY = 4
-_WEIGHT_ORDER = 8
+# The share of the way to new scalings that is tried, if the whole way does not lower the level.
+_SHORT_STEP = 0.4
+
+# The rest are for μ-K. The most order of its weight γ, and the error to which that is fitted.
+_WEIGHT_ORDER, _WEIGHT_TOLERANCE = 8, 0.005
+# Mixed μ can be 0, but γ is fitted by its logarithm.
 _LEAST_RATIO = 0.02
 # Errors of the fits can make (3.33) forbid any step.
 _LEAST_ALPHA = 0.5
+# The shares of the longest step that are tried in turn.
 _KAPPAS = (0.8, 0.4, 0.15)
+# The factor by which μ may rise in a step that lowers sup |β|.
 _POP_UP = 1.05
+# sup |β| has stalled if it gains less than this share.
+_BETA_TOLERANCE = 0.2
 
 
 class Options(NamedTuple):
@@ -76,8 +89,7 @@ class Iteration:
             self._follow("D-K", self._d_k(start, tol), start)
             return self._troubles
         if start.method == "h-inf":
-            # As a mere start for the mixed methods, D-K need not converge closely.
-            start = self._follow("D-K", self._d_k(start, 20 * tol), start)
+            start = self._follow("D-K", self._d_k(start, _ROUGH_START * tol), start)
         if not start.loop.mu:
             return self._troubles
         if method != "mu-k":
@@ -173,7 +185,9 @@ class Iteration:
                 self._density *= 2
                 continue
             if not is_lower:
-                bolder = ControllerStep(self._problem, method, between(scalings, proposal, 0.4))
+                bolder = ControllerStep(
+                    self._problem, method, between(scalings, proposal, _SHORT_STEP)
+                )
                 is_lower = bolder.allows(level, last)
             if is_lower:
                 step = bolder
@@ -214,7 +228,7 @@ class Iteration:
                     samples.share * ((height / height.max()) ** 4 + 1e-4),
                     band,
                     orders=(0, _WEIGHT_ORDER if order is None else order),
-                    tol=0.005,
+                    tol=_WEIGHT_TOLERANCE,
                     start=current.weight,
                 )
                 step = ControllerStep(self._problem, "mu-k", scalings, weight)
@@ -231,8 +245,9 @@ class Iteration:
             # The peak may pause while γ is still closing in on the ratio of the bounds.
             peaks.append(current.loop.mu)
             betas.append(max(worst, 5 * tol))
-            stalled = _stalled(peaks, tol, _MU_K_PATIENCE) and _stalled(betas, 0.2, _MU_K_PATIENCE)
-            yield current._replace(settled=stalled)
+            is_flat = _stalled(peaks, tol, _MU_K_PATIENCE)
+            is_fitted = _stalled(betas, _BETA_TOLERANCE, _MU_K_PATIENCE)
+            yield current._replace(settled=is_flat and is_fitted)
 
     def _ratio(self, samples: Samples) -> tuple[Floats, Floats]:
         """Mixed over complex μ, and complex μ."""

@@ -1,7 +1,8 @@
 """Damped Gauss-Newton steps on a soft peak, which move the scalings and the loop together.
 
 At one frequency the cost depends on few numbers: the values of the filters and of Q. Its Hessian
-in those is found there, and then carried to the parameters.
+in those is found there, and then carried to the parameters. `_optimiser.py` would have to learn
+that Hessian from gradients, one step at a time.
 """
 
 from itertools import pairwise
@@ -16,11 +17,17 @@ from ._freedom import Freedom, Tangent
 
 # The step is braked by its effect on the filters' values, on their parameters, and on the loop.
 _ON_PARAMETERS, _ON_LOOP = 0.03, 0.1
+# The brake's factor, as in Levenberg and Marquardt's method. Only under the second does a small
+# promise show that little is left to gain.
 _FIRST_BRAKE, _LIGHT_BRAKE = 0.1, 0.02
 # Relative to the diagonal; it keeps parameters that repeat each other from meeting rounding.
 _RIDGE = 1e-10
-_TRIES, _BACK_OFF = 10, 0.4
+# A step is shortened so often, by this factor, until it gains this share of its promise (Armijo).
+_TRIES, _BACK_OFF, _SUFFICIENT = 10, 0.4, 0.2
+# Each wall that a step meets costs a solve, and the next step goes on from there anyway.
 _MOST_WALLS = 8
+# Heights closer than this are equal, since their divided difference would be rounding.
+_EQUAL = 1e-7
 # The frequencies are taken in groups whose derivatives have about this many entries.
 _GROUP_ENTRIES = 2**20
 
@@ -57,7 +64,7 @@ def descended(
                 )
             except np.linalg.LinAlgError:
                 trial = peak
-            if trial.value < peak.value - 0.2 * length * promise:
+            if trial.value < peak.value - _SUFFICIENT * length * promise:
                 peak, loop = trial, other
                 break
             length *= _BACK_OFF
@@ -158,7 +165,7 @@ def _at_each_frequency(
     e = (c.real + c.imag + (c.real - c.imag).swapaxes(2, 3)) / 2
     w, heights = peak.weights[group], peak.heights[group]
     apart = heights[:, :, None] - heights[:, None]
-    equal = abs(apart) < 1e-7
+    equal = abs(apart) < _EQUAL
     steepness = sum(power * part[group, :, None] for _, power, part in peak.parts)
     gamma = np.where(equal, steepness, (w[:, :, None] - w[:, None]) / np.where(equal, 1, apart))
     first = (e * np.sqrt(gamma.clip(0))[:, None]).reshape(points, -1, q * q)

@@ -12,7 +12,10 @@ from .._closed_loop import tapped_loop, widened
 from ._cost import spectrum
 from ._scalings import RationalScalings
 
+# A response costs a solve for each input. Past so many states, the dual system is cheaper.
 _FEW_STATES = 20
+# A state whose Hankel value is under this share of the largest is rounding.
+_LEAST_EFFECT = 1e-14
 
 
 class ControllerPorts(NamedTuple):
@@ -31,7 +34,6 @@ def ports(plant: System, k: System, omega: Floats) -> ControllerPorts:
     (ncon, nmeas), n = k.shape, k.states
     p, q = plant.shape[0] - nmeas, plant.shape[1] - ncon
     loop = tapped_loop(widened(plant, k.shape, n), k.table[0])
-    # A response costs a solve for each input, so many ports are evaluated through the dual system.
     many = n > _FEW_STATES
     t = (loop.picked(slice(None), slice(q)) if many else loop).evaluate(omega)
     after = t[:, :p, q:]
@@ -78,5 +80,5 @@ def state_ranking(
     reach, sight = root(before @ right), root(adjoint(after) @ left)
     # The B and C of bare integrators become the two matrices.
     eye = np.eye(states)
-    ranked = by_gramians(system(0 * eye, eye, eye, 0 * eye), reach, sight, 1e-14)
+    ranked = by_gramians(system(0 * eye, eye, eye, 0 * eye), reach, sight, _LEAST_EFFECT)
     return ranked.b, ranked.c

@@ -18,11 +18,20 @@ from ._gridded_loop import GriddedLoop
 from ._newton import descended
 from ._scalings import Key, RationalScalings, Values, reference_block
 
-_FIRST_ORDER = 4
+# The first fit is rough, since the descent moves it anyway: its most order, and its error.
+_FIRST_ORDER, _FIRST_ERROR = 4, 0.05
+# An error weighs by what a change of log dᵢ by this much does to the gain.
+_PROBE = 0.5
+# Each state of a scaling becomes several of the controller, and most so for the matrices.
 _MOST_ORDER = {"diagonal": 10, "upper": 4, "lower": 4, "g": 6}
 # To be worth its states, a section must lower μ by this fraction over the sharpness.
 _WORTH = 0.2
+# Sections are added together if they promise this share of what the best one does.
+_NEAR_BEST = 0.3
+# Of Gauss-Newton, in one descent.
 _STEPS = 12
+# For a loop that stays as it is, a blunt descent prepares a sharp one. Each has so many rounds.
+_PROVING_SHARPNESS, _PROVING_ROUNDS = (20.0, 100.0), 3
 
 
 def scaled_gain(scalings: RationalScalings, samples: Samples) -> Floats:
@@ -52,11 +61,11 @@ def fit_scalings(
 
     least, fits = gain({}), {}
     for key, target in targets.items():
-        rise = np.maximum(gain({key: target + 0.5}), gain({key: target - 0.5})) - least
+        rise = np.maximum(gain({key: target + _PROBE}), gain({key: target - _PROBE})) - least
         weights = samples.share * ((rise / least.max()).clip(0) ** 2 + 1e-8)
         orders = (0, _FIRST_ORDER) if order is None else (order, order)
         magnitude = np.exp(target[:, 0].real)
-        fits[key] = fit_magnitude(omega, magnitude, weights, band, orders=orders, tol=0.05)
+        fits[key] = fit_magnitude(omega, magnitude, weights, band, orders=orders, tol=_FIRST_ERROR)
     return identity.with_filters(fits)
 
 
@@ -100,7 +109,7 @@ def _grown(peak: SoftPeak, band: Band, order: int | None, worth: float) -> dict[
         if old.order + 2 <= (_MOST_ORDER[key.role] if order is None else order):
             curvature, part = peak.curvature * peak.stiffness(key), scalings.part(key)
             offers[key] = best_section(old, samples.omega, curvature, gradients[key], part, band)
-    bar = max([worth / 4, *(0.3 * gain for _, gain in offers.values())])
+    bar = max([worth / 4, *(_NEAR_BEST * gain for _, gain in offers.values())])
     return {
         key: scalings.filters[key].with_section(section)
         for key, (section, gain) in offers.items()
@@ -117,9 +126,9 @@ def proving_scalings(
         return scalings
     scalings = fit_scalings(scalings, samples, band, order)
     scalings = RationalScalings(loop.problem.structure, scalings.filters).with_g()
-    for sharpness in (20.0, 100.0):
+    for sharpness in _PROVING_SHARPNESS:
         fixed = Freedom(samples.times(1 / loop.mu))
-        scalings, bound = improved(scalings, fixed, band, sharpness, order, rounds=3)
+        scalings, bound = improved(scalings, fixed, band, sharpness, order, rounds=_PROVING_ROUNDS)
         scalings = scalings.with_g_times(bound)
     return scalings
 

@@ -9,6 +9,7 @@ from ._controller_step import Iterate
 from ._gridded_loop import CertifiedController, GriddedLoop
 from ._truncation import balanced_controllers, shortest_truncation, truncations
 
+# Each proof takes time, so few are tried: of the best iterates, and of orders over the lowest.
 _MOST_ITERATES, _MORE_STATES = 4, 3
 # The relative rise of the peak that is accepted for fewer states.
 _TRIM = 1e-3

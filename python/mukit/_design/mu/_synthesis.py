@@ -27,6 +27,7 @@ from ._gridded_loop import MARGINAL, StructuredPlant
 from ._iteration import Iteration, Options
 from ._selection import best_certified
 
+# Twice what the search ever chooses. A larger one is more likely meant for the controller.
 _MOST_ORDER = 20
 
 

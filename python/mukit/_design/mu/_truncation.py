@@ -11,6 +11,7 @@ from ._scalings import RationalScalings
 
 # The levels, relative to the peak, whose distance from the scaled loop weights the errors.
 _HEADROOMS = (1.03, 1.5)
+# How many orders `truncations_within` tries.
 _ORDERS = 3
 
 

@@ -1,1 +1,1 @@
-"""The reduction of controllers."""
+"""The reduction of controllers. As in `mu`, its constants are empirical and prove nothing."""

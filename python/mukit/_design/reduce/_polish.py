@@ -23,12 +23,17 @@ from ..mu._scaling_step import improved, proving_scalings
 from ..mu._scalings import RationalScalings
 
 # Each round takes a new grid, which follows the poles as they move.
-_SHARPNESS = (60.0, 200.0, 500.0)
-_STEPS = 60
+_SHARPNESS, _STEPS = (60.0, 200.0, 500.0), 60
 # Over the sharpness, the gain for which a round goes on.
 _TOLERANCE = 0.05
+# The optimiser's matrices are dense, so a larger controller is left as it was truncated.
 _MOST_PARAMETERS = 1500
+# Scalings that prove no less than this many times μ are fitted anew.
 _UNSUITED = 1.1
+# Of the largest curvature, the least that any direction is given.
+_FILTER_FLOOR, _CONTROLLER_FLOOR = 1e-4, 1e-7
+# The cost of a parameter beyond its limits, for each square of the distance.
+_SPRING = 0.01
 
 
 def polished(
@@ -88,14 +93,16 @@ class _Round:
         for key, f in filters.items():
             root = np.sqrt(peak.curvature * peak.stiffness(key))[:, None, None]
             rows = as_rows(root * peak.slopes[key], scalings.part(key)).reshape(-1, len(f.x))
-            bases.append(_whitening(rows.T @ rows, 1e-4))
+            bases.append(_whitening(rows.T @ rows, _FILTER_FLOOR))
         i, j = np.nonzero(self._free)
         metric = np.zeros((len(i), len(i)))
         pairs = zip(peak.curvature, adjoint(after) @ after, before @ adjoint(before), strict=True)
         for weight, a, b in pairs:
             metric += weight * (a[np.ix_(i, i)] * b[np.ix_(j, j)].T).real
         units = 1 / np.sqrt(metric.diagonal() + 1e-300)
-        bases.append(units[:, None] * _whitening(metric * units * units[:, None], 1e-7))
+        bases.append(
+            units[:, None] * _whitening(metric * units * units[:, None], _CONTROLLER_FLOOR)
+        )
         self._basis = block_diag(*bases)
         self._start = np.concatenate([*(f.x for f in filters.values()), k.table[0, self._free]])
         unbounded = np.tile([[-np.inf], [np.inf]], len(i))
@@ -129,8 +136,10 @@ class _Round:
         # Beyond its limits a parameter has no effect, and a spring pulls it back.
         x = self._start + self._basis @ y
         outside = x - x.clip(*self._limits)
-        gradient = np.where(outside, 0.02 * outside, np.concatenate([*parts, by_table[self._free]]))
-        return peak.value + 0.01 * outside @ outside, self._basis.T @ gradient
+        gradient = np.where(
+            outside, 2 * _SPRING * outside, np.concatenate([*parts, by_table[self._free]])
+        )
+        return peak.value + _SPRING * outside @ outside, self._basis.T @ gradient
 
     def _at(self, y: Floats) -> tuple[System, RationalScalings]:
         *parts, entries = np.split((self._start + self._basis @ y).clip(*self._limits), self._cuts)

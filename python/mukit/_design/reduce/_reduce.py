@@ -33,6 +33,9 @@ from ..mu._truncation import (
 )
 from ._polish import polished
 
+# For a given order, as factors on μ: what ends a polish; how much more calls for a reduction in
+# stages; and how much more the truncation that starts those may have.
+_AS_GOOD, _SUFFERS, _EASY = 1.001, 1.005, 1.02
 _MOST_STAGES = 4
 
 
@@ -164,11 +167,11 @@ class _Reduction:
 
     def to_order(self, order: int) -> CertifiedController:
         """Truncate at once, and if μ suffers, also in stages."""
-        goal = 1.001 * self._full.mu
+        goal = _AS_GOOD * self._full.mu
         direct = self._step(order, None, goal)
         candidates, lowest = [direct[0]] if direct else [], self._full.controller.states
-        if not direct or direct[0].mu > 1.005 * goal:
-            source = self._easy(1.02 * goal), self._scalings
+        if not direct or direct[0].mu > _SUFFERS * goal:
+            source = self._easy(_EASY * goal), self._scalings
             sources = [source]
             top = max(source[0].controller.states, order)
             stages = {order + (top - order) * k**2 // _MOST_STAGES**2 for k in range(_MOST_STAGES)}

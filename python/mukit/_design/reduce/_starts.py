@@ -16,9 +16,11 @@ from ..mu._iteration import Iteration, Options
 from ..mu._scalings import RationalScalings
 from ..mu._truncation import balanced_controllers, truncations_within
 
+# Each start costs a descent, and truncations of one design lie close together.
 _MOST = 4
 # How far over the least level the H∞ designs lie. A gentler one often survives truncation better.
 _MILD, _CLEAR = 0.05, 0.5
+# Tuning moves the design anyway, so μ synthesis takes two steps of each method.
 _QUICK = Options(iterations=2, tol=0.02, order=None, omega=None)
 
 

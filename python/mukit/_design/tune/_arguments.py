@@ -10,6 +10,7 @@ from ..._base._errors import InputError, InputTypeError
 from ..._base._packed import Floats
 from ._forms import TunedArray, TunedArrays
 
+# The optimiser's matrices, and the derivative of the controller's table, are dense.
 _MOST_PARAMETERS = 1000
 
 

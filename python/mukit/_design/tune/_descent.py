@@ -16,11 +16,14 @@ from ._problem import Problem, Rank
 _MARGINS = (0.01, 1.0, 0.1, 0.0)
 # Poles that are pushed this far in, as a share of the slowest corner, are left to the other stages.
 _STABLE_ENOUGH = 1e-3
+# Stabilising seeks no minimum, so it gives up on an attempt early.
 _GROWTH_TOLERANCE = 0.01
 # A guard is pushed this far under 1, where the goal behind it is no longer steep.
 _GUARDED_ENOUGH = 0.9
 # The user's cost may pass through zero. It is measured against this share of its first size there.
 _LEAST_SHARE = 1e-6
+# The search nears the limits from outside, so one that is cut short gets these to step back in.
+_REPAIR_ITERATIONS = 10
 
 
 class Budget:
@@ -138,9 +141,8 @@ class Descent:
             objective, x, target=problem.negligible, rival=rival, least_size=least
         )
         x, cost = found.x, found.cost
-        # The search nears the limits from outside, so one that is cut short needs a step back in.
         if found.last_cost < cost - self._tol * abs(cost) / 10 and problem.has("constraints"):
-            self._budget.left += 10
+            self._budget.left += _REPAIR_ITERATIONS
             repaired = self._repaired(found.last)
             rows = objective(repaired.x)
             if repaired.cost <= met and rows is not None and rows.cost < cost:

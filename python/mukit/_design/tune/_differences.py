@@ -10,6 +10,9 @@ from ..._base._packed import Floats
 
 Function = Callable[[Floats], Any]
 
+# Near the cube root of the precision, which balances a central difference's two errors. A parameter
+# counts as at least the second share of its typical size.
+_STEP, _LEAST_SIZE = 1e-5, 1e-3
 # The shares of a parameter's size by which it is moved when its derivative is in doubt.
 _LADDER = np.logspace(-2, -14, 13)
 # A derivative within this share of a slope passes.
@@ -36,9 +39,9 @@ def differences(
 
     `typical` values of x, such as the first ones, keep the steps from vanishing as x nears zero.
     """
-    floor = 1e-3 * sizes(x if typical is None else typical)
+    floor = _LEAST_SIZE * sizes(x if typical is None else typical)
     rows = []
-    for k, step in enumerate(np.diag(1e-5 * np.maximum(abs(x), floor))):
+    for k, step in enumerate(np.diag(_STEP * np.maximum(abs(x), floor))):
         ahead, behind = np.minimum(x + step, high), np.maximum(x - step, low)
         span = ahead[k] - behind[k]
         rows.append((np.array(function(ahead), float) - function(behind)) / (span or 1.0))

@@ -11,8 +11,9 @@ from ._descent import Budget, Descent, Run, moved
 from ._problem import MOST_ROUNDS, Problem, Rank
 from ._result import GoalOutcome
 
-# The move that takes the best start off a saddle, in the parameters' scales.
-_NUDGE = 0.03
+# The move that takes the best start off a saddle, in the parameters' scales. The shorter ones are
+# tried if it makes a loop unstable.
+_NUDGES = 0.03 * 0.3 ** np.arange(5)
 # However late it is, a proof gets this long.
 _LEAST_SECONDS = 5.0
 
@@ -58,7 +59,7 @@ class Finish:
         if self._budget.limit or problem.is_enough(rough.rank):
             return self._careful(rough.x)
         is_stable = problem.objective("stable")
-        for share in _NUDGE * 0.3 ** np.arange(5):
+        for share in _NUDGES:
             if is_stable(x := moved(problem, rough.x, self._random, share)) is not None:
                 run = self._careful(x)
                 if run.rank.gain(rough.rank) > -problem.tol:

@@ -212,7 +212,7 @@ class Problem:
         return Rank(worst * (worst > 1), max(costs, default=0.0))
 
     def microseconds(self) -> float:
-        """About how long a trial takes. It is a model, so that results do not depend on a clock."""
+        """About how long a trial takes: an empirical model, so that no result hangs on a clock."""
         total, count = 0.0, len(self.form.initial)
         for own, reading, _ in self._cases():
             n, (p, q) = reading.plant.states, own.task.shape

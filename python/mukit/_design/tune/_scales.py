@@ -11,8 +11,8 @@ from ._forms import ControllerForm
 
 # Responses are taken in this direction of the s-plane, where no resonance shows.
 _DIRECTION = np.exp(0.9j)
-_FREQUENCIES = 5
-_EVENING_STEPS = 6
+# A scale need be right only within a small factor, so few frequencies and few steps do.
+_FREQUENCIES, _EVENING_STEPS = 5, 6
 
 
 class Scales:

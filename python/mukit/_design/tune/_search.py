@@ -35,6 +35,8 @@ _AGREEING, _OTHERS_FOR_ONE_MORE = 4, 4
 # several pieces, and again if the best has this gain ratio. Minima on the way to infinite gain draw
 # most starts, and are often not the best.
 _HIGH_GAIN = 100
+# A failure is worth this many times the effort of a gain.
+_PERSISTENCE = 5
 
 
 def _descend_roughly(
@@ -168,8 +170,7 @@ class MultiStart:
         if len(runs) < _WAVE and best.status in ("unstable", "infeasible", "stalled"):
             return True
         seconds = 1e-6 * problem.microseconds() * sum(run.evaluations for run in runs)
-        # A failure is worth more effort than a gain.
-        if seconds * (1 + _WAVE / len(runs)) > _SECONDS * (5 if best.rank.excess else 1):
+        if seconds * (1 + _WAVE / len(runs)) > _SECONDS * (_PERSISTENCE if best.rank.excess else 1):
             return False
         if best.rank.excess == math.inf:
             return True
