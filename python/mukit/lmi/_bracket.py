@@ -15,10 +15,16 @@ from ._balancing import balancing_exponents, shifted, size_exponent
 from ._formulations import DenseScalings, Formulations, Frame
 from ._sdp import NEGLIGIBLE
 
+# These steer the search only: each bound is proved from its scalings, by the core.
+# Far more than a bisection to the least tolerance takes.
 _MAX_STEPS = 100
-_MAX_UNDECIDED = 4
 # Where in the bracket to ask, by the number of undecided levels: solvers fail nearest the answer.
 _FRACTIONS = (0.5, 0.75, 0.25, 0.9)
+_MAX_UNDECIDED = len(_FRACTIONS)
+# Until a level is refuted, the next lies this share under the best: short after a like matrix, and
+# long without one. It grows fourfold with each success, up to the last.
+_WARM_STRIDE, _COLD_STRIDE, _MOST_STRIDE = 0.02, 0.5, 4.0
+
 
 _STEP = [("alpha", float), ("min_eigenvalue", float), ("gamma", float), ("verdict", "U10")]
 
@@ -60,7 +66,7 @@ class Bracket:
         enough = max(enough, self._negligible)
         guess = self._previous.upper if self._previous else 0.0
         guess = enough if enough > self._negligible else guess
-        stride, undecided = (0.02 if guess else 0.5), 0
+        stride, undecided = (_WARM_STRIDE if guess else _COLD_STRIDE), 0
 
         def is_done() -> bool:
             return self.high <= max(enough, self.low * (1 + tol))
@@ -77,7 +83,7 @@ class Bracket:
                 verdict = self._step(problems, "P2", level, tol)
             undecided += verdict == "undecided"
             if verdict == "feasible":
-                stride = min(4 * stride, 4.0)
+                stride = min(4 * stride, _MOST_STRIDE)
         trace = np.array(self._steps, _STEP).view(np.recarray)
         trace.setflags(write=False)
         if not is_done():

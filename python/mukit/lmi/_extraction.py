@@ -10,10 +10,16 @@ from .._base._adjoint import adjoint
 from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
 
+# Newton's method converges in a few steps or not at all.
 _NEWTON_STEPS = 12
 # An eigenvalue more sensitive than this could not be confirmed by another eigenvalue solver.
 _MAX_CONDITION = 1e5
+# An eigenvalue is real if its imaginary part is under this share. The lower bound rests on that.
 _RESIDUAL = 1e-13
+# A second eigenvalue of the covariance over this share of the first shows a tie (empirical).
+_TIE = 1e-2
+# The climb's end is settled and checked afterwards, so these affect only how high it gets.
+_CLIMB = {"maxiter": 60, "ftol": 1e-12}
 
 
 def from_moments(m: Complexes, structure: Structure, covariance: Complexes) -> Complexes:
@@ -41,7 +47,7 @@ def from_vectors(
     """
     values, vectors = np.linalg.eigh(covariance)
     candidates = [vectors[:, -1]]
-    if len(values) > 1 and values[-2] > 1e-2 * values[-1]:
+    if len(values) > 1 and values[-2] > _TIE * values[-1]:
         candidates += list((weights * np.sqrt(values.clip(0))) @ vectors.T)
     for w in candidates:
         yield from_moments(m, structure, np.outer(w, w.conj()))
@@ -118,7 +124,7 @@ class Polisher:
             jac=True,
             method="SLSQP",
             constraints=constraints,
-            options={"maxiter": 60, "ftol": 1e-12},
+            options=_CLIMB,
         ).x
 
     def _settle(self, x: Floats) -> tuple[float, Complexes] | None:

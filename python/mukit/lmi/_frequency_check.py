@@ -11,7 +11,9 @@ from .._lti._grid import corner_frequencies
 from .._lti._system import System
 from ._multipliers import MultiplierSpan
 
+# A level set converges in a few rounds. After these, the multiplier counts as proving nothing.
 _MAX_ROUNDS = 30
+# A generous estimate of an eigenvalue's relative error. The margin rests on it.
 _ROUNDING = 64 * np.finfo(float).eps
 
 

@@ -25,7 +25,9 @@ from ._kyp import MultiplierProblem
 from ._multipliers import Multiplier, MultiplierClass, MultiplierSpan
 
 _KINDS = ("nonlinear", "popov", "dynamic", "parametric")
+# Enough to bisect across the whole range to the least tolerance.
 _MAX_STEPS = 80
+# A solver that has failed at so many levels is unlikely to decide another.
 _MAX_UNDECIDED = 3
 # A margin this many times that of the first multiplier counts as unlimited.
 _UNLIMITED = 1e6

@@ -14,6 +14,7 @@ from . import _sdp
 from ._frequency_check import coarse_grid, form
 from ._multipliers import MultiplierSpan
 
+# These are empirical. They steer the solver, whose multiplier is then checked without them.
 # The share of the margin that the definite parts keep: at a full share they would slow the search.
 _DEFINITE_SHARE = 0.05
 # The share of the normalisation that is spread over all frequencies and channels. It limits how far

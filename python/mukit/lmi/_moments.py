@@ -21,9 +21,10 @@ from ._balancing import balancing_exponents, shifted, size_exponent
 from ._extraction import Polisher, from_moments, from_vectors
 from ._relaxation import MomentTerm, Relaxation, RelaxedPoint, checked_size
 
+# Past this, only the very smallest matrices would fit in memory.
 _MAX_ORDER = 10
-_MAX_LEVELS = 40
-_MAX_UNDECIDED = 3
+# These steer the search only. It gives up after so many levels, or so many undecided ones.
+_MAX_LEVELS, _MAX_UNDECIDED = 40, 3
 # Random starts for Method 2 at the first level, which is often the only one, and at each later one.
 _FIRST_MIXTURES, _LATER_MIXTURES = 32, 2
 # SCS is asked for each of these in turn, from its last point, until its answer decides the level.

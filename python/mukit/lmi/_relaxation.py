@@ -27,6 +27,10 @@ from ._monomials import Moments, hermitian_basis, monomial_count, realiser
 _EPSILON = np.finfo(float).eps
 # Past four scalars at order 2, SCS is many times faster than Clarabel.
 _MOST_INTERIOR_ORDER = 20
+# Multipliers that just miss their level are tried at these factors on it, from rounding up to 2.
+_RAISES = 1 + np.append(0, 4.0 ** np.arange(-15, 1))
+# The level that they prove is then lowered by bisection, to about 12 digits.
+_HALVINGS = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,13 +220,13 @@ class Relaxation:
             least = np.linalg.eigvalsh(beta**2 * scaled - fixed)[0]
             return bool(least > fixed_error + beta**2 * scaled_error)
 
-        trials = level * (1 + np.append(0, 4.0 ** np.arange(-15, 1)))
+        trials = level * _RAISES
         high, low = next(filter(holds, trials), math.inf), 0.0
         if high == math.inf:
             return high, ()
         if holds(0.0):
             high = 0.0
-        for _ in range(40 if high else 0):
+        for _ in range(_HALVINGS if high else 0):
             middle = (low + high) / 2
             low, high = (low, middle) if holds(middle) else (middle, high)
         # The first term is the rest, with which all add up to zero.

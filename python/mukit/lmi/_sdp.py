@@ -11,11 +11,13 @@ from .._base._errors import InputError
 from .._base._options import as_float
 from .._base._packed import Complexes, Floats
 
+# In bytes: what a laptop can spare.
 MEMORY_LIMIT = 2e9
 # A bound this far under the size of M counts as zero, which no relative tolerance would reach.
 NEGLIGIBLE = 1e-8
 # Clarabel factors a dense matrix with a row for each entry of a cone, which is slow past this.
 _MOST_INTERIOR_ORDER = 64
+# SCS catches Ctrl-C itself, and returns this status.
 _SCS_INTERRUPTED = -5
 
 
@@ -73,6 +75,7 @@ def check_memory(
     if not as_float(limit) > 0:
         raise InputError(f"memory_limit must be a positive number of bytes; got {limit!r:.40}")
     orders = list(orders)
+    # Bytes, by an empirical model: cvxpy's coefficients, and an interior method's dense factor.
     needed = 200 * entries + 12 * variables**2
     if solver != "SCS":
         needed += 50 * sum((n * (n + 1) // 2) ** 2 for n in orders)
