@@ -55,6 +55,13 @@ class HinfResult(_WithController, WithStatus):
         False if rounding kept `gamma` over `level`, or further than `tol` from the optimum.
     status : str
         "converged" or "rounding".
+
+    Examples
+    --------
+    >>> plant = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> design = mukit.hinf_synthesis(plant, 1, 1, gamma=3)
+    >>> design.level, design.gamma < 3, design.status
+    (3.0, True, 'converged')
     """
 
     gamma: float
@@ -92,7 +99,7 @@ class Row(Result):
     order : int
         The controller's.
     beta, alpha, kappa : float or None
-        For μ-K: sup |β| after the step, the bound on α, and the fraction of it that was used.
+        For μ-K: ``sup |β|`` after the step, the bound on α, and the fraction of it that was used.
     omega, curve, complex_curve : ndarray
         Frequencies in rad/s, and both bounds at them.
     """
@@ -165,8 +172,10 @@ class History(Result):
 
         Parameters
         ----------
-        ax, label
-            As for `MuResponse.plot`.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on, as for `MuResponse.plot`.
+        label : str, optional
+            Put in front of each name in the legend.
 
         Returns
         -------
@@ -213,6 +222,13 @@ class MuSynthesisResult(_CertifiedDesign, WithStatus):
         False if a step failed, or the limit on iterations was reached. `mu` holds either way.
     status : str
         "converged", or the first trouble: "iteration limit", "breakdown", or the status of `peak`.
+
+    Examples
+    --------
+    >>> plant = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> design = mukit.mu_synthesis(plant, [mukit.Full(2)], 1, 1)
+    >>> design.mu < 3, design.history[0].method
+    (True, 'h-inf')
     """
 
     method: str
@@ -242,6 +258,14 @@ class ReductionResult(_CertifiedDesign):
         False if `mu`, which holds either way, may be loose.
     status : str
         "converged", or else the status of `peak`.
+
+    Examples
+    --------
+    >>> plant = ([[1]], [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> controller = mukit.hinf_synthesis(plant, 1, 1).controller
+    >>> reduced = mukit.reduce_controller(plant, controller, [mukit.Full(2)], order=0)
+    >>> reduced.mu < 3, reduced.controller.nstates
+    (True, 0)
     """
 
     @property

@@ -35,7 +35,7 @@ _LMI_CHECKS = {"MomentResult": _moments.of_result, "IqcMargin": _iqc.of_result}
 def verify(
     result: Any, problem: Any, blocks: "BlocksLike | MultiplierClass | None" = None
 ) -> Verdict:
-    """Recheck a result from its evidence, in NumPy and SciPy, with none of the core's solvers.
+    """Recheck a result from its evidence, in NumPy and SciPy, with none of mukit's solvers.
 
     Scalings must commute with the blocks and satisfy ``Mᴴ·D·M + j(G·M − Mᴴ·Gᴴ) ⪯ upper²·D``. A
     perturbation must have the structure and the stated size, and make ``I − M·delta`` singular. The
@@ -43,12 +43,11 @@ def verify(
     to 1e-5 of its peak. The recheck allows a relative error of 1e-7 for its own rounding, and 1e-6
     in the eigenvalue. Evidence that rounding leaves undecided is refused.
 
-    The segments of a peak must leave no hole. They are cut into intervals no wider than their
-    distance to the nearest pole, and on each the inequality is interpolated from linear solves at
-    nine Chebyshev points. The interpolant must hold by more than an estimate of its error, or the
-    interval is halved, up to 200,000 intervals and 100 more for each segment. Norms and boxes are
-    tested at and between the eigenvalues of a Hamiltonian matrix. An infinite norm needs a pole
-    that is unstable, or that a change of 1e-12 in each entry of A, relatively, can make so.
+    The segments of a peak must leave no hole. Their inequality is checked between frequencies too,
+    by interpolation with an estimate of its error; one that takes more than some 200,000 intervals
+    is refused as undecided. Norms and boxes are tested at and between all frequencies where their
+    inequality can change. An infinite norm needs a pole that is unstable, or that a change of 1e-12
+    in each entry of A, relatively, can make so.
 
     A margin is checked over its `band`, and that of measured data at each of their frequencies in
     it. A worst-case gain or disk margin in a part of the axis also needs its proof of `stability`.

@@ -13,6 +13,12 @@ class Verdict(Result):
     ----------
     problems : tuple of str
         What does not hold, up to the first ten.
+
+    Examples
+    --------
+    >>> verdict = mukit.verify(mukit.mu([[2]], [mukit.Real()]), [[3]])
+    >>> bool(verdict), verdict.problems[0]
+    (False, 'the scalings do not prove the upper bound 2')
     """
 
     problems: tuple[str, ...]

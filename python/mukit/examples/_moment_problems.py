@@ -17,6 +17,7 @@ def piga_matrix() -> tuple[Complexes, list[Block]]:
     Returns
     -------
     M : ndarray of shape (5, 5)
+        The complex matrix.
     blocks : list
         A real scalar repeated three times, and a full 2×2 block.
 
@@ -78,6 +79,7 @@ def packard_doyle_matrix() -> tuple[Complexes, list[Block]]:
     Returns
     -------
     M : ndarray of shape (4, 4)
+        The complex matrix, of rank two.
     blocks : list
         Four complex scalars.
 

@@ -35,6 +35,12 @@ class BisectionResult(MuResult):
         V at the solver's point, P2's `gamma`, and the checked `verdict`, which is "feasible",
         "infeasible" or "undecided". The eigenvalue is NaN where the solver gave no point, and γ
         where P2 was not asked. Both belong to that step's coordinates, in which D ⪰ I.
+
+    Examples
+    --------
+    >>> result = mukit.lmi.bisection([[1, 100], [0.01, 1j]], [mukit.Complex()] * 2)
+    >>> result.trace.dtype.names
+    ('alpha', 'min_eigenvalue', 'gamma', 'verdict')
     """
 
     trace: Any
@@ -42,7 +48,14 @@ class BisectionResult(MuResult):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BisectionResponse(MuResponse, BisectionResult):
-    """A `BisectionResult` whose batch axis is frequency, with `omega` and `plot`."""
+    """A `BisectionResult` whose batch axis is frequency, with `omega` and `plot`.
+
+    Examples
+    --------
+    >>> result = mukit.lmi.bisection_response((-1, 1, 1, 0), [mukit.Complex()], [0, 1])
+    >>> result.omega, result.upper.round(2)
+    (array([0., 1.]), array([1.  , 0.71]))
+    """
 
     def __repr__(self) -> str:
         return super().__repr__().replace("MuResponse", "BisectionResponse")
@@ -138,18 +151,40 @@ def bisection_response(
 
     Parameters
     ----------
-    sys, blocks, omega
-        As for `mukit.mu_response`.
-        An `UncertainModel` can stand for the first two.
-    formulation, tol, solver, memory_limit, progress
-        As for `bisection`.
+    sys : system or UncertainModel
+        M, as for `mukit.mu_response`.
+    blocks : sequence, optional
+        The diagonal blocks of Δ, as for `mukit.mu`. A model brings its own.
+    omega : array_like, optional
+        The frequencies in rad/s. By default, a grid that follows the dynamics.
+    formulation : {"P1", "P2", "P3"}
+        The semidefinite program for each level, as for `bisection`.
+    tol : float
+        The relative width of the last bracket on each bound, from 1e-7 up.
     peak_only : bool
-        Seek only the supremum over the grid, with the paper's early stop.
+        Make only the largest bound tight: leave a frequency as soon as its bound is proved to lie
+        under the largest so far.
+    solver : str, optional
+        Any SDP solver that cvxpy finds. By default Clarabel, or SCS past 32 columns.
+    memory_limit : float
+        In bytes. A problem that is estimated to need more is refused.
+    progress : bool
+        Show a progress bar.
 
     Returns
     -------
     BisectionResponse
         The bound, its scalings and its trace for each frequency of `omega`, and `plot`.
+
+    Raises
+    ------
+    MukitError
+        As `bisection` does, and if a frequency of `omega` is a pole.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if the solver left any bracket wider than `tol`. The bounds hold all the same.
 
     Examples
     --------

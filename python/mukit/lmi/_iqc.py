@@ -49,6 +49,12 @@ class IqcMargin(WithStatus):
         "converged", "undecided" or "iteration limit".
     iterations : int
         The number of semidefinite programs solved.
+
+    Examples
+    --------
+    >>> result = mukit.lmi.iqc_margin((-2, 1, 1, 0), "nonlinear")
+    >>> print(f"{result.margin:.2f}", result.multiplier(1.0).shape)
+    2.00 (2, 2)
     """
 
     margin: float

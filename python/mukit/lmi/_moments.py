@@ -82,7 +82,8 @@ class MomentResult(WithWorstCase, WithStatus):
     scaled : MuResult
         The bounds of `mukit.mu`, with their evidence.
     extracted : tuple of float
-        The lower bounds from the paper's Methods 1 and 2, after polishing.
+        The lower bounds from Piga's Method 1, the mean of Δ, and Method 2, the least Δ for the
+        likeliest w, each after a local search.
     order : int
         The order of the relaxation.
     converged : bool
@@ -91,6 +92,12 @@ class MomentResult(WithWorstCase, WithStatus):
         "converged", "undecided" or "iteration limit".
     iterations : int
         The number of levels tried.
+
+    Examples
+    --------
+    >>> result = mukit.lmi.moment_bounds([[0, 4], [1, 0]], [mukit.Complex()] * 2, order=1)
+    >>> print(f"{result.lower:.3f} {result.upper:.3f}", result.delta.shape)
+    2.000 2.000 (2, 2)
     """
 
     upper: float

@@ -102,7 +102,18 @@ class Multiplier(Result):
         return self._filter.to_control()
 
     def __call__(self, omega: ArrayLike) -> Complexes:
-        """Π at a frequency in rad/s, or at each of a vector: shape (..., p + q, p + q)."""
+        """Evaluate the multiplier.
+
+        Parameters
+        ----------
+        omega : float or array_like of shape (n,)
+            Frequencies in rad/s.
+
+        Returns
+        -------
+        ndarray of shape (p + q, p + q) or (n, p + q, p + q)
+            Π at each.
+        """
         grid = checked_grid(omega, self._filter.dt)
         w, p = self._filter.response(grid), len(self.popov)
         pi = adjoint(w) @ self.r @ w

@@ -40,8 +40,8 @@ class MomentTerm(Result):
     Attributes
     ----------
     kind : {"square", "size", "real"}
-        F is 1; or the block's z·zᴴ − β²·w·wᴴ (|z|² − β²·|w|² if it is full); or the block's
-        j(w·zᴴ − z·wᴴ). Here z = M·w.
+        F is 1; or the block's ``z·zᴴ − β²·w·wᴴ`` (``|z|² − β²·|w|²`` if it is full); or the block's
+        ``j(w·zᴴ − z·wᴴ)``. Here z = M·w.
     block : int or None
         The block's index.
     plain, conjugate : ndarray of int

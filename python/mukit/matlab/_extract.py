@@ -32,6 +32,13 @@ class BalancedForm(_ShownByShapes):
         Invertible, and ``DRight·Δ = Δ·DLeft`` for every Δ of the structure.
     GLeft, GMiddle, GRight : ndarray of shape (p, p, ...), (p, q, ...) and (q, q, ...)
         Real and diagonal on the real blocks, where they are equal, and zero elsewhere.
+
+    Examples
+    --------
+    >>> bounds, info = mukit.matlab.mussv([[0, 4], [1, 0]], [[1, 0], [1, 0]])
+    >>> VSigma = mukit.matlab.mussvextract(info)[1]
+    >>> print(f"{abs(VSigma.DLeft[1, 1] / VSigma.DLeft[0, 0]):.1f}")
+    2.0
     """
 
     DLeft: Complexes
@@ -51,6 +58,13 @@ class LmiForm(_ShownByShapes):
         Positive definite: `d_left` and `d_right` of `mu`.
     Grc, Gcr : ndarray of shape (p, q, ...) and (q, p, ...)
         `Gcr` is `g` of `mu`, and `Grc` its conjugate transpose.
+
+    Examples
+    --------
+    >>> bounds, info = mukit.matlab.mussv([[0, 4], [1, 0]], [[1, 0], [1, 0]])
+    >>> VLmi = mukit.matlab.mussvextract(info)[2]
+    >>> print(f"{abs(VLmi.Dr[1, 1] / VLmi.Dr[0, 0]):.1f}")
+    4.0
     """
 
     Dr: Complexes

@@ -40,6 +40,12 @@ class MussvInfo(Result):
         None for matrices and frequency-response data, and where no peak could be certified.
     status : str, or ndarray of them
         That of `result`. For a system, the largest upper bound has the status of `peak`.
+
+    Examples
+    --------
+    >>> bounds, info = mukit.matlab.mussv([[0, 4], [1, 0]], [[1, 0], [1, 0]])
+    >>> info.bnds.round(3), info.status
+    (array([[2., 2.]]), 'converged')
     """
 
     bnds: Floats

@@ -55,7 +55,7 @@ def mu_synthesis(
 
     Parameters
     ----------
-    plant : system
+    plant : system or UncertainModel
         P, in continuous or discrete time. Its first channels meet the blocks, and its last the
         controller, with u = K·y. Any in between are performance, and get one full block.
     blocks : sequence

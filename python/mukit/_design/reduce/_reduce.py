@@ -58,14 +58,13 @@ def reduce_controller(
 
     Parameters
     ----------
-    plant : system
+    plant : system or UncertainModel
         As for `mu_synthesis`.
     controller : system
         K, which stabilises the plant by u = K·y. Its shape gives the numbers of measurements and
         of controls.
-    blocks : sequence
-        As for `mu_synthesis`.
-        Left out for an `UncertainModel`.
+    blocks : sequence, optional
+        As for `mu_synthesis`. Left out for an `UncertainModel`.
     order : int, optional
         The most states to keep. By default, the fewest found that keep μ within `tol`.
     tol : float

@@ -103,10 +103,19 @@ class Goal:
 
         Parameters
         ----------
-        plant, blocks, name
+        plant : system, ndarray or UncertainModel
             As for `Goal`. T has the channels that the blocks and the controller leave.
+        blocks : sequence, optional
+            The uncertainty, which a model brings with it. With none, the gain is the H∞ norm.
         limit : float
             A constraint is ``gain ≤ limit``, and a cost is ``gain/limit``.
+        name : str, optional
+            For reports.
+
+        Returns
+        -------
+        Goal
+            For the cost or the constraints of `tune`.
 
         Examples
         --------
@@ -135,11 +144,20 @@ class Goal:
 
         Parameters
         ----------
-        plant, blocks, name
+        plant : system, ndarray or UncertainModel
             As for `Goal`. For an uncertain plant the value is the largest over the scenarios of the
             real parameters, with dynamic uncertainty at zero. Only stability is proved for all.
         limit : float
             A constraint is ``‖T‖₂ ≤ limit``, and a cost is ``‖T‖₂/limit``.
+        blocks : sequence, optional
+            The uncertainty, which a model brings with it.
+        name : str, optional
+            For reports.
+
+        Returns
+        -------
+        Goal
+            For the cost or the constraints of `tune`.
 
         Examples
         --------
@@ -172,7 +190,7 @@ class Goal:
 
         Parameters
         ----------
-        plant, blocks, name
+        plant : system, ndarray or UncertainModel
             As for `Goal`, but the plant needs no channels beside the controller's. The poles of its
             weights count too, so leave those out. An uncertain plant is designed on scenarios of
             its real parameters, and the region is then proved for all values where that is
@@ -183,6 +201,15 @@ class Goal:
             The least damping ratio, under 1.
         fastest : float
             The highest natural frequency, in rad/s.
+        blocks : sequence, optional
+            The uncertainty, which a model brings with it.
+        name : str, optional
+            For reports.
+
+        Returns
+        -------
+        Goal
+            For the cost or the constraints of `tune`.
 
         Examples
         --------

@@ -79,8 +79,8 @@ class TuneResult(WithStatus):
     parameters : ndarray
         Its parameter vector, which `tune` takes in `starts`.
     gains : dict
-        The same by name: k; kp, ki, kd and tf; or A, B, C and D. In a combination each has its
-        block's name in front, as in "inner.kp". Empty for a lone function of your own.
+        The same by name, such as k, kp, depth or A. In a combination each has its block's name in
+        front, as in "inner.kp". Empty for a lone function of your own that has no name.
     cost : float
         The cost; 0 if there is none. If `proved`, it is an upper bound.
     constraints : ndarray
@@ -106,7 +106,7 @@ class TuneResult(WithStatus):
         optimum at best.
     status : str
         Why the search that gave the design ended: "converged", "stalled", "iteration limit",
-        "time limit", "unstable", "infeasible" or "unbounded".
+        "time limit", "unstable", "infeasible", "unbounded" or "breakdown".
     iterations : int
         Those of the optimiser, over all starts.
     start_costs : ndarray
@@ -114,6 +114,13 @@ class TuneResult(WithStatus):
         but the best are rough.
     message : str
         A report in words.
+
+    Examples
+    --------
+    >>> plant = (0, [[1, 1]], [[1], [0], [1]], [[0, 0], [0, 1], [0, 0]])
+    >>> design = mukit.tune(mukit.Tunable.gain(0), mukit.Goal.h2(plant))
+    >>> design.feasible, design.proved, design.goals[0].kind, list(design.gains)
+    (True, True, 'H2 norm', ['k'])
     """
 
     parameters: Floats

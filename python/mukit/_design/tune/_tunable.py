@@ -143,6 +143,11 @@ class Tunable:
         name : str, optional
             The prefix of its keys in the result's `gains`.
 
+        Returns
+        -------
+        Tunable
+            Its key in `gains` is k.
+
         Examples
         --------
         >>> mukit.Tunable.gain(np.zeros((2, 2)), free=np.eye(2))
@@ -173,6 +178,11 @@ class Tunable:
             Limits for all terms, or by name: ``{"ki": (0, None)}``. Each is as for `gain`.
         name : str, optional
             The prefix of its keys in the result's `gains`.
+
+        Returns
+        -------
+        Tunable
+            Its keys in `gains` are kp and ki.
 
         Examples
         --------
@@ -212,6 +222,11 @@ class Tunable:
         name : str, optional
             The prefix of its keys in the result's `gains`.
 
+        Returns
+        -------
+        Tunable
+            Its keys in `gains` are kp, ki, kd and tf.
+
         Examples
         --------
         >>> mukit.Tunable.pid(1, 0.1, 0, tf=(0.01, 1))
@@ -247,6 +262,11 @@ class Tunable:
             damping stay within a factor of 10 of their first values, and the depth from 0 to 1.
         name : str, optional
             The prefix of its keys in the result's `gains`.
+
+        Returns
+        -------
+        Tunable
+            Its keys in `gains` are frequency, damping and depth.
 
         Examples
         --------
@@ -285,6 +305,11 @@ class Tunable:
         name : str, optional
             The prefix of its keys in the result's `gains`.
 
+        Returns
+        -------
+        Tunable
+            Its keys in `gains` are A, B, C and D.
+
         Examples
         --------
         >>> mukit.Tunable.state_space(3, nmeas=2)
@@ -313,6 +338,11 @@ class Tunable:
         ----------
         *parts : Tunable, system, array_like or number
             The diagonal blocks, of which at least one is tunable.
+
+        Returns
+        -------
+        Tunable
+            The combination, with the parameters of all its parts.
 
         Examples
         --------
