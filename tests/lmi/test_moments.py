@@ -158,7 +158,7 @@ def test_a_faulty_solver_is_not_believed(tamper, fault):
 
 
 def test_the_limit_on_levels_is_named(monkeypatch):
-    monkeypatch.setattr("mukit.lmi._moments._MAX_LEVELS", 1)
+    monkeypatch.setattr("mukit.lmi._moment_search._MAX_LEVELS", 1)
     with pytest.warns(ConvergenceWarning, match="iteration limit"):
         result = moment_bounds(*mukit.examples.packard_doyle_matrix(), order=1)
     assert result.status == "iteration limit" and result.status in repr(result)

@@ -2,7 +2,8 @@
 
 from ._bisection import BisectionResponse, BisectionResult, bisection, bisection_response
 from ._iqc import IqcMargin, iqc_margin
-from ._moments import MomentResult, moment_bounds
+from ._moment_search import moment_bounds
+from ._moments import MomentResult
 from ._multipliers import MultiplierClass
 
 __all__ = [
