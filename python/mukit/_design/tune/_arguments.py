@@ -8,6 +8,7 @@ import numpy as np
 from ..._base._arrays import finite_array, real_array
 from ..._base._errors import InputError, InputTypeError
 from ..._base._packed import Floats
+from ..._lti._system import System
 from ._forms import TunedArray, TunedArrays
 
 # The optimiser's matrices, and the derivative of the controller's table, are dense.
@@ -33,6 +34,29 @@ def unbounded(value: Floats, free: Any = True) -> TunedArray:
     """A term with no limits."""
     endless = np.full(value.shape, np.inf)
     return TunedArray(value, np.full(value.shape, free, bool), np.array(-endless), endless)
+
+
+def vector_term(initial: Any, bounds: Any) -> TunedArray:
+    """The argument x of the user's own function."""
+    x = np.atleast_1d(finite_array(initial, "initial"))
+    if x.ndim != 1:
+        raise InputError(f"initial must be a vector, but has shape {x.shape}")
+    check_count(len(x))
+    return bounded({"x": unbounded(x)}, bounds)["x"]
+
+
+def state_space_terms(
+    given: System | None, order: int, shape: tuple[int, int], strictly_proper: bool, bounds: Any
+) -> TunedArrays:
+    """A, B, C and D. With no controller given they are zeros, which need not lie within bounds."""
+    p, q = shape
+    check_count((order + p) * (order + q) - p * q * strictly_proper)
+    table = np.zeros((order + p, order + q)) if given is None else given.table[0]
+    matrices = (m for rows in np.vsplit(table, [order]) for m in np.hsplit(rows, [order]))
+    terms = dict(zip("ABCD", map(unbounded, matrices), strict=True))
+    if strictly_proper:
+        terms["D"] = unbounded(np.zeros(shape), False)
+    return bounded(terms, bounds, is_guess=given is None)
 
 
 def gain_terms(free: Any, **given: Any) -> TunedArrays:

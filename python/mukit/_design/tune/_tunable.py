@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base._arrays import finite_array, is_instance
+from ..._base._arrays import is_instance
 from ..._base._errors import InputError, InputTypeError
 from ..._base._options import checked_count
 from ..._base._packed import Floats
@@ -87,13 +86,9 @@ class Tunable:
                 "function and jacobian must be functions of the parameter vector; to tune the "
                 "matrices of a given system, use Tunable.state_space"
             )
-        x = np.atleast_1d(finite_array(initial, "initial"))
-        if x.ndim != 1:
-            raise InputError(f"initial must be a vector, but has shape {x.shape}")
-        arguments.check_count(len(x))
-        term = arguments.bounded({"x": arguments.unbounded(x)}, bounds)["x"]
-        make = partial(CustomForm, function, jacobian, term)
-        self._label = f"function of {len(x)} parameter{'s' * (len(x) != 1)}"
+        term = arguments.vector_term(initial, bounds)
+        count, make = len(term.value), partial(CustomForm, function, jacobian, term)
+        self._label = f"function of {count} parameter{'s' * (count != 1)}"
         self._block = TunableBlock("function", arguments.checked_name(name), make)
         self._wiring = partial(shape_of, function, term)
 
@@ -321,13 +316,8 @@ class Tunable:
             p, q = checked_count(ncon, "ncon", 1), checked_count(nmeas, "nmeas", 1)
         else:
             order, (p, q) = given.states, given.shape
-        arguments.check_count((order + p) * (order + q) - p * q * bool(strictly_proper))
-        table = np.zeros((order + p, order + q)) if given is None else given.table[0]
-        a, b, c, d = (m for rows in np.vsplit(table, [order]) for m in np.hsplit(rows, [order]))
-        terms = dict(zip("ABCD", map(arguments.unbounded, (a, b, c, d)), strict=True))
-        if strictly_proper:
-            terms["D"] = arguments.unbounded(np.zeros((p, q)), False)
-        make = partial(StateSpaceForm, arguments.bounded(terms, bounds, given is None), given)
+        terms = arguments.state_space_terms(given, order, (p, q), bool(strictly_proper), bounds)
+        make = partial(StateSpaceForm, terms, given)
         return cls._of("state_space", f"state space of order {order}", (p, q), name, make)
 
     @classmethod
