@@ -28,7 +28,10 @@ class ConvergenceWarning(RuntimeWarning):
 
 def missing_extra(extra: str, library: str) -> ModuleNotFoundError:
     """The error for importing the module of an extra that is not installed."""
-    message = f"mukit.{extra} needs {library}; install the extra mukit[{extra}]"
+    message = (
+        f"mukit.{extra} needs {library}; add the extra mukit[{extra}] by running "
+        f'pip install ".[{extra}]" in your clone of mukit'
+    )
     return ModuleNotFoundError(message, name=extra)
 
 
