@@ -107,9 +107,9 @@ class MatrixSearch : Descent {
         std::minmax_element(whole_.col_exponent.begin(), whole_.col_exponent.end());
     std::vector<int> exponents(structure_.scalings_size);
     for (const Block& b : structure_.blocks) {
-      const int* own = &whole_.col_exponent[b.col];
+      const auto of_copy = [&](Index k) { return whole_.col_exponent[b.col + k * b.width()]; };
       for (Index a = 0, n = b.order(); a < n * n; ++a) {
-        exponents[b.d_offset + a] = own[a / n] + own[a % n] - *least - *most;
+        exponents[b.d_offset + a] = of_copy(a / n) + of_copy(a % n) - *least - *most;
         if (b.is_real()) exponents[b.g_offset + a] = exponents[b.d_offset + a] + bound;
       }
     }
