@@ -8,6 +8,19 @@ namespace mukit {
 
 using Eigen::MatrixXcd;
 
+namespace {
+
+// Puts r ⊗ I on the diagonal of m, from `first` on.
+void set_scaling(MatrixXcd& m, Index first, const MatrixXcd& r, Index size) {
+  for (Index j = 0; j < r.cols(); ++j) {
+    for (Index i = 0; i < r.rows(); ++i) {
+      for (Index k = 0; k < size; ++k) m(first + i * size + k, first + j * size + k) = r(i, j);
+    }
+  }
+}
+
+}  // namespace
+
 MatrixXcd times(const MatrixXcd& a, const MatrixXcd& b) {
   MatrixXcd c = MatrixXcd::Zero(a.rows(), b.cols());
   for (Index j = 0; j < b.cols(); ++j) {
@@ -31,14 +44,9 @@ LevelForm::LevelForm(const Structure& structure, const double* scalings, double 
     MatrixXcd root = unpacked<MatrixXcd>(scalings + b.d_offset, n);
     dense::cholesky(root);
     const MatrixXcd back = lapack::solve(root, MatrixXcd::Identity(n, n));
-    if (b.is_full()) {
-      for (Index i = b.row; i < b.row + b.rows; ++i) left(i, i) = root(0, 0);
-      for (Index j = b.col; j < b.col + b.cols; ++j) right(j, j) = unit * back(0, 0);
-      continue;
-    }
     is_diagonal &= n == 1;
-    left.block(b.row, b.row, n, n) = root;
-    right.block(b.col, b.col, n, n) = unit * back;
+    set_scaling(left, b.row, root, b.height());
+    set_scaling(right, b.col, unit * back, b.width());
     if (!b.is_real()) continue;
     const MatrixXcd own = unpacked<MatrixXcd>(scalings + b.g_offset, n);
     has_g |= !own.isZero(0);
