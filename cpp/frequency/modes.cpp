@@ -62,11 +62,15 @@ AccurateMatrix mapped_basis(const StateSpace& s, const ModalBasis& basis) {
       }
     }
   };
-  for (Index j = 0; j < n; ++j) {
-    checkpoint();
-    if (s.dt != 0) subtract(j, j, 1);
-    for (Index k = 0; k <= j; ++k) {
-      if (basis.form(k, j) != 0.0) subtract(k, j, basis.form(k, j));
+  // T is what the enclosure reads of the form: the upper triangle of each cluster.
+  for (std::size_t cluster = 1; cluster < basis.starts.size(); ++cluster) {
+    const Index first = basis.starts[cluster - 1];
+    for (Index j = first; j < basis.starts[cluster]; ++j) {
+      checkpoint();
+      if (s.dt != 0) subtract(j, j, 1);
+      for (Index k = first; k <= j; ++k) {
+        if (basis.form(k, j) != 0.0) subtract(k, j, basis.form(k, j));
+      }
     }
   }
   return sum;

@@ -248,7 +248,7 @@ class PeakSearch {
       claims.push_back({interval, left->scalings.data(), end->scalings.data()});
     }
     workers_.prove(claims, level());
-    proved_level_ = level();
+    proved_level_ = std::max(proved_level_, level());
     std::vector<Gap> failed;
     for (std::size_t k = 0; k < gaps.size(); ++k) {
       if (claims[k].proof == SegmentClaim::Proof::none)
@@ -270,6 +270,8 @@ class PeakSearch {
     }
     if (!stuck.empty() && !workers_.refine()) {
       // The scalings of such a gap's ends must bear all that the response does across it.
+      const auto is_before = [](PeakNode* a, PeakNode* b) { return a->omega < b->omega; };
+      std::stable_sort(stuck.begin(), stuck.end(), is_before);
       stuck.erase(std::unique(stuck.begin(), stuck.end()), stuck.end());
       refuse(stuck);
       for (PeakNode* node : stuck) node->scalings.clear(), fresh_.push_back(node);
@@ -371,7 +373,7 @@ class PeakSearch {
   double scale_ = 0;                        // the largest entry of M at the seeds
   double rough_peak_ = 0;                   // their largest rough size
   double raised_ = 0;                       // a level that the tolerance does not justify
-  double proved_level_ = 0;
+  double proved_level_ = 0;                 // the highest that any segment was proved at
   Index patience_ = kPatience;
   int raises_ = 0;
 };

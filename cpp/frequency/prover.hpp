@@ -36,7 +36,7 @@ class Prover {
  public:
   Prover(const Modes& modes, const Structure& structure);
 
-  // The verdict on a claim does not depend on the others.
+  // A claim that is in doubt may pass beside some claims and fail beside others.
   void prove(SegmentClaim* claims, Index count, double level);
   Enclosure& enclosure() { return enclosure_; }
 
