@@ -21,17 +21,11 @@ Axis::Axis(const StateSpace& system, const FrequencyResponse& response,
       separated_(std::move(separated)),
       evaluator_(response) {
   balance(system_, sort_into_blocks(system_));
-  for (const Complex pole : this->poles()) {
-    const bool rings = pole.imag() > std::abs(pole.real());
-    resonances_.push_back(std::min(rings ? pole.imag() : std::abs(pole), top()));
-  }
-  std::sort(resonances_.begin(), resonances_.end());
-  resonances_.erase(std::unique(resonances_.begin(), resonances_.end()), resonances_.end());
-
+  const std::vector<double> omega = resonances();
   std::vector<Complex> unused(kLanes * system.outputs() * system.inputs());
-  for (Index k = 0, count = resonances_.size(); k < count; k += kLanes) {
+  for (Index k = 0, count = omega.size(); k < count; k += kLanes) {
     checkpoint();
-    evaluator_.evaluate(&resonances_[k], std::min<Index>(kLanes, count - k), unused.data());
+    evaluator_.evaluate(&omega[k], std::min<Index>(kLanes, count - k), unused.data());
   }
   if (evaluator_.has_corrected_by(kPlainError)) separate_modes();
 }

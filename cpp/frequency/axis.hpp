@@ -4,7 +4,6 @@
 #include <functional>
 #include <vector>
 
-#include "frequency/modes.hpp"
 #include "frequency/pole_layout.hpp"
 #include "frequency/response.hpp"
 
@@ -22,8 +21,6 @@ class Axis : public PoleLayout {
   // much for every search, and is done unasked only where the given states lose many digits.
   // False if it has been done before.
   bool separate_modes();
-  // Where the poles suggest a peak, rising.
-  const std::vector<double>& resonances() const { return resonances_; }
 
   // A point between two frequencies, even if they are decades apart or one is infinite.
   double between(double low, double high) const;
@@ -43,7 +40,6 @@ class Axis : public PoleLayout {
   StateSpace system_;
   std::function<StateSpace()> separated_;  // empty once used
   FrequencyResponse::Evaluator evaluator_;
-  std::vector<double> resonances_;
 };
 
 }  // namespace mukit

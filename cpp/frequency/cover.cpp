@@ -37,19 +37,7 @@ void Cover::add(const Stretch& proved, Index scalings) {
   pieces_.push_back({proved.low, proved.high, scalings});
   has_low_ |= proved.low <= low_;
   has_high_ |= proved.high >= high_;
-  std::vector<Stretch> left;
-  for (const Stretch& gap : gaps_) {
-    if (proved.high < gap.low || proved.low > gap.high) {
-      left.push_back(gap);
-      continue;
-    }
-    if (gap.low < proved.low)
-      left.push_back({gap.low, proved.low, gap.low_slope, proved.low_slope});
-    if (proved.high < gap.high) {
-      left.push_back({proved.high, gap.high, proved.high_slope, gap.high_slope});
-    }
-  }
-  gaps_ = std::move(left);
+  gaps_ = without(gaps_, proved);
 }
 
 std::vector<Piece> Cover::pieces(const Axis& axis) const {

@@ -45,7 +45,7 @@ class Tracker {
     // Mirror images share a frequency, up to rounding.
     const auto is_repeat = [&](const Cut& a, const Cut& b) {
       return !a.is_crossing && !b.is_crossing && b.omega != seed_ && b.omega != high &&
-             b.omega - a.omega <= 1e-12 * b.omega;
+             is_same_frequency(a.omega, b.omega);
     };
     cuts_.erase(std::unique(cuts_.begin(), cuts_.end(), is_repeat), cuts_.end());
 
@@ -96,6 +96,23 @@ class Tracker {
 
 }  // namespace
 
+std::vector<Stretch> without(const std::vector<Stretch>& gaps, const Stretch& closed) {
+  std::vector<Stretch> left;
+  for (const Stretch& gap : gaps) {
+    if (closed.high < gap.low || closed.low > gap.high) {
+      left.push_back(gap);
+      continue;
+    }
+    if (gap.low < closed.low) {
+      left.push_back({gap.low, closed.low, gap.low_slope, closed.low_slope});
+    }
+    if (closed.high < gap.high) {
+      left.push_back({closed.high, gap.high, closed.high_slope, gap.high_slope});
+    }
+  }
+  return left;
+}
+
 std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, double seed, double low,
                                     double high) {
   Tracker tracker(axis, form, seed);
@@ -105,7 +122,7 @@ std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, double se
       // The band may leave out a pole at that end.
       if (end == seed || axis.is_pole(end) || !form.holds(axis.at(end), 0.01)) continue;
       const std::vector<Stretch> stretches = tracker.run(end, low, high);
-      const auto has_seed = [&](const Stretch& s) { return s.low <= seed && seed <= s.high; };
+      const auto has_seed = [&](const Stretch& s) { return s.contains(seed); };
       if (std::any_of(stretches.begin(), stretches.end(), has_seed)) return stretches;
       break;
     }

@@ -12,7 +12,12 @@ struct Stretch {
   double low, high;
   // Of the largest curve at each end, or 0 where the stretch ends for another reason.
   double low_slope = 0, high_slope = 0;
+
+  bool contains(double omega) const { return low <= omega && omega <= high; }
 };
+
+// What is left of the gaps once a stretch is struck out.
+std::vector<Stretch> without(const std::vector<Stretch>& gaps, const Stretch& closed);
 
 // Closed intervals within [low, high], for the prover to decide. `form` must hold at `seed`.
 //

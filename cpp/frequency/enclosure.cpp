@@ -8,17 +8,13 @@
 namespace mukit {
 namespace {
 
-using Entry = LaneComplex<Lanes>;
-
 // Covers every product that underflows.
 constexpr double kLeastResidual = 1e-300;
 
-Entry spread(Complex z) { return {broadcast<Lanes>(z.real()), broadcast<Lanes>(z.imag())}; }
-
 // The least |e + f·t| for t in [−1, 1], to a few roundings of |e| + |f|.
-Lanes least_modulus(const Entry& e, const Entry& f) {
+Lanes least_modulus(const LaneEntry& e, const LaneEntry& f) {
   const Lanes unit = size_of(e) + size_of(f), one = broadcast<Lanes>(1);
-  const Entry a = (1.0 / unit) * e, b = (1.0 / unit) * f;
+  const LaneEntry a = (1.0 / unit) * e, b = (1.0 / unit) * f;
   const Lanes t = larger(smaller(-dot(a, b) / norm(b), one), -one);
   return unit * sqrt(norm(a + t * b));
 }
@@ -37,7 +33,7 @@ Enclosure::Enclosure(const Modes& modes, int largest_degree)
       drive_(1, (largest_degree + 1) * q_),
       terms_(p_, (largest_degree + 1) * q_),
       error_(p_, q_) {
-  for_each_entry(c_, [&](Index i, Index k) { c_(i, k) = spread(modes.form().c(i, k)); });
+  for_each_entry(c_, [&](Index i, Index k) { c_(i, k) = in_every_lane(modes.form().c(i, k)); });
 }
 
 void Enclosure::compute(const Interval* intervals, int degree) {
@@ -103,7 +99,8 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   const ModalForm& form = modes_.form();
   const Index width = (degree + 1) * q_;
   const double rounding = error_of_sum(last - i + 3);
-  for (Index j = 0; j < width; ++j) drive_(0, j) = j < q_ ? spread(form.b(i, j)) : Entry{};
+  for (Index j = 0; j < width; ++j)
+    drive_(0, j) = j < q_ ? in_every_lane(form.b(i, j)) : LaneEntry{};
   for (Index j = 0; j < q_; ++j) {
     rest_(i, j) = broadcast<Lanes>(form.b_radius(i, j) + rounding * size_of(form.b(i, j)));
   }
@@ -111,14 +108,15 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   for (Index k = i + 1; k < last; ++k) {
     const Complex link = modes_.t()(i, k);
     if (link == 0.0) continue;
-    for (Index j = 0; j < width; ++j) drive_(0, j).add_product(spread(link), series_(k, j));
+    for (Index j = 0; j < width; ++j) drive_(0, j).add_product(in_every_lane(link), series_(k, j));
     for (Index j = 0; j < q_; ++j) rest_(i, j) += (size_of(link) * rounding) * size_(k, j);
     for (Index j = 0; j <= q_; ++j) rest_(i, j) += std::abs(link) * rest_(k, j);
   }
 
   // The state's own equation is (e + f·t)·x = β·drive, but for `doubt`·|x|.
   const Complex pole = modes_.t()(i, i);
-  const Entry e = alpha_[0] - beta_[0] * spread(pole), f = alpha_[1] - beta_[1] * spread(pole);
+  const LaneEntry e = alpha_[0] - beta_[0] * in_every_lane(pole),
+                  f = alpha_[1] - beta_[1] * in_every_lane(pole);
   const Lanes doubt = error_of_sum(4) * (alpha_size_ + beta_size_ * size_of(pole)) +
                       beta_size_ * form.pole_radius[i];
   const Lanes least = least_modulus(e, f) - doubt;
@@ -126,10 +124,10 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   const Lanes scale = 1.0 / size_of(e), square = norm(scale * e);
   // A lone mode that is too near for a series counts with the most that it can be.
   const Mask<Lanes> is_near = norm(scale * f) > (last - first == 1 ? 0.7 : kInfinity) * square;
-  const Entry inverse = select(is_near, Entry{}, (scale / square) * conj(scale * e));
+  const LaneEntry inverse = select(is_near, LaneEntry{}, (scale / square) * conj(scale * e));
 
   // (e + f·t)·y is the Chebyshev polynomial, less `top` times its highest power.
-  Entry y[kLargestDegree + 1], top{};
+  LaneEntry y[kLargestDegree + 1], top{};
   Lanes y_size{};
   for (int k = 0; k <= degree; ++k) {
     top.re += chebyshev_[k];
@@ -138,15 +136,15 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   }
   top.re += chebyshev_[degree + 1];
   const Mask<Lanes> gains = norm(top) > 1.0 && norm(top) < 1e100;
-  const Entry per_top = select(gains, (-1.0 / norm(top)) * conj(top), Entry{});
+  const LaneEntry per_top = select(gains, (-1.0 / norm(top)) * conj(top), LaneEntry{});
   const Lanes per_tau = 1.0 + error_of_sum(2) * (size_of(top) + chebyshev_[degree + 1]);
 
   for (Index j = 0; j < q_; ++j) {
-    Entry carried{};
+    LaneEntry carried{};
     Lanes size{};
     for (Index k = j; k < width; k += q_) {
       carried.add_product(beta_[0], drive_(0, k));
-      const Entry x = series_(i, k) = carried * inverse;
+      const LaneEntry x = series_(i, k) = carried * inverse;
       carried = beta_[1] * drive_(0, k) - f * x;
       size += size_of(x);
     }
@@ -154,7 +152,7 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
     // polynomial, which is at most 1. Rounding counts with the sizes of both parts.
     Lanes left = size_of(carried);
     if (degree > 0) {
-      const Entry tau = carried * per_top;
+      const LaneEntry tau = carried * per_top;
       for (int k = 0; k <= degree; ++k) series_(i, k * q_ + j).add_product(tau, y[k]);
       carried.add_product(tau, top);
       size = mul_add(size_of(tau), y_size, size);
@@ -200,8 +198,7 @@ void Enclosure::collect(int degree) {
     }
     for (Index j = 0; j < q_; ++j) {
       const double direct = modes_.system().d(i, j);
-      // The factor is for the rounding of the bounds themselves.
-      error_(i, j) = 1.001 * error_(i, j) + kLeastResidual;
+      error_(i, j) = kRoundingOfBound * error_(i, j) + kLeastResidual;
       if (!modes_.is_reached(i, j)) {
         error_(i, j) = Lanes{};
         for (Index k = j; k < width; k += q_) terms_(i, k) = {};

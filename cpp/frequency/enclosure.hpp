@@ -13,6 +13,7 @@
 
 #include <vector>
 
+#include "frequency/lane_columns.hpp"
 #include "frequency/modes.hpp"
 #include "linalg/lane_matrix.hpp"
 
@@ -50,7 +51,7 @@ class Enclosure {
   const Modes& modes_;
   const Index n_, p_, q_;
   // The constant terms and the slopes, and bounds on the sums.
-  LaneComplex<Lanes> alpha_[2], beta_[2];
+  LaneEntry alpha_[2], beta_[2];
   Lanes alpha_size_{}, beta_size_{};
   double chebyshev_[kLargestDegree + 2];  // the coefficients of the one of the next degree
   // For each state: its series, the sum of their sizes, and a bound on its error. The last column

@@ -10,6 +10,10 @@ namespace mukit {
 
 using LaneEntry = LaneComplex<Lanes>;
 
+MUKIT_INLINE LaneEntry in_every_lane(Complex z) {
+  return {broadcast<Lanes>(z.real()), broadcast<Lanes>(z.imag())};
+}
+
 // Column-major: x[j][i] is row i of column j.
 class LaneColumns {
  public:

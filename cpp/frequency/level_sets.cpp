@@ -117,7 +117,7 @@ class LevelSetSearch {
     bool has_trial = false;
     for (const Stretch& stretch : find_stretches(axis_, form, omega, options_.low, options_.high)) {
       cover_.add(stretch, struck_.size());
-      has_trial |= stretch.low <= omega && omega <= stretch.high;
+      has_trial |= stretch.contains(omega);
     }
     struck_.push_back(scalings_);
     return has_trial;

@@ -18,8 +18,6 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kMaxImprovements = 8;
-// A pole counts as on the axis if rounding A moves it by this share of its distance.
-constexpr double kPoleShare = 1e-3;
 
 MatrixXd sizes_of(const MatrixXcd& m) { return m.real().cwiseAbs() + m.imag().cwiseAbs(); }
 
@@ -163,12 +161,12 @@ void Modes::measure() {
   const MatrixXcd moved = dense::product(w, x);
   const MatrixXd moved_size = sizes_of(moved);
   MatrixXd radius = dense::product(w_size, MatrixXd(x_radius + rounding * sizes_of(x)));
-  // The factor 2 is for 1/(1 − ‖G‖), and the other for the rounding of all these bounds.
+  // The factor 2 exceeds 1/(1 − ‖G‖).
   for (Index j = 0; n > 0 && j < n + q; ++j) {
     radius.col(j) += 2 * (moved_size.col(j) + radius.col(j)).maxCoeff() * leak;
   }
-  radius *= 1.001;
-  const MatrixXd e = 1.001 * (moved_size + radius).leftCols(n);
+  radius *= kRoundingOfBound;
+  const MatrixXd e = kRoundingOfBound * (moved_size + radius).leftCols(n);
   if (!std::isfinite(moved_size.sum() + radius.sum() + f.c_radius.sum())) return;
 
   f.b += moved.rightCols(q);
@@ -215,7 +213,7 @@ void Modes::check_poles(double low, double high) {
     const Complex pole = basis_.form(i, i);
     const double omega =
         discrete ? std::abs(std::arg(1.0 + pole)) / system_.dt : std::abs(pole.imag());
-    const double room = kPoleShare * clearance_of(pole, discrete);
+    const double room = kPoleSensitivity * clearance_of(pole, discrete);
     const double doubt = form_.pole_radius[i] + form_.into[i] * form_.from[i];
     if (omega < low || omega > high || room > std::max(doubt, form_.sensitivity[i])) continue;
     if (refine()) return check_poles(low, high);

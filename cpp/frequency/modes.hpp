@@ -8,14 +8,14 @@
 #include <vector>
 
 #include "frequency/modal_basis.hpp"
+#include "frequency/pole_layout.hpp"
 #include "frequency/state_space.hpp"
 
 namespace mukit {
 
-// The response is not finite at this frequency.
-struct PoleOnAxis {
-  double omega;
-};
+// A proof multiplies each of its error bounds by this, which covers the rounding of the bound
+// itself.
+inline constexpr double kRoundingOfBound = 1.001;
 
 // Sizes are |re| + |im|.
 struct ModalForm {
@@ -39,6 +39,9 @@ class Modes {
 
   // Narrows the bounds. False once that gains nothing.
   bool refine();
+  void refine_fully() {
+    while (refine()) continue;
+  }
   bool is_valid() const { return form_.coupling < kInfinity; }
   // Throws PoleOnAxis for a pole in this band that rounding A could move onto the axis.
   void check_poles(double low, double high);

@@ -7,13 +7,11 @@
 
 #include "bounds/packed.hpp"
 #include "frequency/nodes.hpp"
+#include "frequency/response.hpp"
 
 namespace mukit {
 namespace {
 
-// Scalings must bear this relative error of the response. It bounds G near a spike of real μ, so
-// that the segments close in on one only this far before a solve sees it.
-constexpr double kResponseError = 1e-9;
 // A solve may stop once it is this share of the tolerance over the highest bound, and has gained
 // this share of the room that is left. The best scalings are extreme, and hold only nearby.
 constexpr double kStopShare = 0.2, kGainedShare = 0.6;
@@ -110,7 +108,7 @@ class PeakSearch {
     }
     std::sort(omega.begin(), omega.end());
     for (const double w : omega) {
-      const bool is_new = seeds_.empty() || w > seeds_.back().omega * (1 + 1e-12);
+      const bool is_new = seeds_.empty() || !is_same_frequency(seeds_.back().omega, w);
       if (is_new && options_.low < w && w < options_.high) seeds_.emplace_back().omega = w;
     }
     std::vector<PeakNode*> all;

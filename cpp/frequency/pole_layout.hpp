@@ -9,6 +9,17 @@
 
 namespace mukit {
 
+// A frequency counts as a pole if the rounding of A alone moves the states there by this share.
+inline constexpr double kPoleSensitivity = 1e-3;
+
+// The response is not finite at this frequency.
+struct PoleOnAxis {
+  double omega;
+};
+
+// Whether only rounding tells two rising frequencies apart, as for the two poles of a pair.
+inline bool is_same_frequency(double low, double high) { return high <= low * (1 + 1e-12); }
+
 // jω, or exp(jω·dt) − 1 without cancellation.
 inline Complex shift_at(double omega, double dt) {
   if (dt == 0) return {0, omega};
@@ -22,9 +33,11 @@ class PoleLayout {
   PoleLayout(const std::vector<Complex>& poles, double dt) : top_(dt == 0 ? kInfinity : kPi / dt) {
     for (Complex pole : poles) {
       if (pole.imag() < 0) continue;
-      // A pole at the origin is a delay, which turns the phase over the whole axis.
-      if (dt != 0) pole = std::abs(pole) < 0.1 ? Complex(-2, 1) : std::log(pole);
-      if (dt != 0) pole = Complex(pole.real(), std::abs(pole.imag())) / dt;
+      if (dt != 0) {
+        // A pole near the origin is a delay, which turns the phase over the whole axis.
+        pole = std::abs(pole) < 0.1 ? Complex(-2, 1) : std::log(pole);
+        pole = Complex(pole.real(), std::abs(pole.imag())) / dt;
+      }
       poles_.push_back(pole);
       fastest_ = std::max(fastest_, std::abs(pole));
     }
@@ -36,6 +49,18 @@ class PoleLayout {
   double fastest() const { return fastest_; }
   // Infinity, or the Nyquist frequency.
   double top() const { return top_; }
+
+  // Where the poles suggest a peak, rising.
+  std::vector<double> resonances() const {
+    std::vector<double> omega;
+    for (const Complex pole : poles_) {
+      const bool rings = pole.imag() > std::abs(pole.real());
+      omega.push_back(std::min(rings ? pole.imag() : std::abs(pole), top_));
+    }
+    std::sort(omega.begin(), omega.end());
+    omega.erase(std::unique(omega.begin(), omega.end()), omega.end());
+    return omega;
+  }
 
   // The distance to the nearest pole, in rad/s: the response is smooth over a fraction of it.
   double smoothness(double omega) const {
@@ -50,7 +75,7 @@ class PoleLayout {
     return nearest;
   }
 
-  // For a central difference.
+  // For a central difference, which then errs by about 1e-8 of the slope.
   double small_step(double omega) const {
     return std::max(1e-4 * smoothness(omega), 4 * kEpsilon * omega);
   }

@@ -125,7 +125,7 @@ void Prover::prove_lanes(SegmentClaim* claims, int count, double level) {
   record(all_definite(open && has_end, last + 1, 0, of(end_)), SegmentClaim::Proof::end, 1);
   for (const double weight : kEndWeights) {
     const auto on_line = [&](int k, Index i, Index j) {
-      Entry sum = k <= last ? start_(k * q_ + i, j) : Entry{};
+      LaneEntry sum = k <= last ? start_(k * q_ + i, j) : LaneEntry{};
       if (k > 0) sum.add_scaled(broadcast<Lanes>(weight), end_((k - 1) * q_ + i, j));
       return sum;
     };
@@ -165,7 +165,7 @@ void Prover::load_response() {
       const Lanes unit = row * weights_[j];
       Lanes most{};
       for (int k = 0; k <= degree_; ++k) {
-        Entry sum{};
+        LaneEntry sum{};
         for (int power = 0; power <= degree_; ++power) {
           sum.add_scaled(broadcast<Lanes>(kToBernstein[degree_][k][power]),
                          enclosure_.term(power)(i, j));
@@ -231,7 +231,7 @@ void Prover::form_gradients() {
       const Index row = b.row + i, apart = b.height(), first = b.row + i % apart;
       for (Index j = 0; j < q_; ++j) {
         const bool has_k = b.is_real() && b.col <= j && j < b.col + n;
-        const Entry direct = has_k ? conj(k_(b.row + j - b.col, i)) : Entry{};
+        const LaneEntry direct = has_k ? conj(k_(b.row + j - b.col, i)) : LaneEntry{};
         // A K in which G and the centre cancel still has the rounding of both.
         Lanes terms = size_of(direct), rest{}, most{};
         if (has_k) terms += 2 * level_[j] * size_of(d_(j, i));
@@ -240,7 +240,7 @@ void Prover::form_gradients() {
           rest = mul_add(size_of(w_(row, r)), rest_(first + r * apart, j), rest);
         }
         for (int k = 0; k <= degree_; ++k) {
-          Entry sum = broadcast<Lanes>(binomial(degree_, k)) * direct;
+          LaneEntry sum = broadcast<Lanes>(binomial(degree_, k)) * direct;
           for (Index r = 0; r < n; ++r)
             sum.add_product(w_(row, r), m_(k * p_ + first + r * apart, j));
           z_((degree_ - k) * p_ + row, j) = sum;
@@ -275,7 +275,7 @@ void Prover::form_coefficients(const LaneMatrix<Lanes>& s) {
       }
       for (Index j = 0; b.is_real() && j <= row; ++j) {
         for (int k = 0; k <= degree_; ++k) {
-          Entry sum{};
+          LaneEntry sum{};
           for (Index r = 0; r < n; ++r)
             sum.add_product(k_(b.row + i, r), m_(k * p_ + b.row + r, j));
           for (int other = 0; other <= degree_; ++other) {
@@ -325,8 +325,7 @@ void Prover::subtract_errors(const LaneMatrix<Lanes>& s) {
     }
   }
   for (Index j = 0; j < q_; ++j) {
-    // The factor is for the rounding of the bound itself.
-    const Lanes error = 1.001 * errors_[j] / weights_[j] + kUnderflowOfSlack;
+    const Lanes error = kRoundingOfBound * errors_[j] / weights_[j] + kUnderflowOfSlack;
     for (int k = 0; k <= 2 * degree_; ++k) s(k * q_ + j, j).re -= binomial(2 * degree_, k) * error;
   }
 }
@@ -338,7 +337,7 @@ Mask<Lanes> Prover::all_definite(Mask<Lanes> wanted, int count, int first,
   const double share = factorisation_error(q_);
   for (int k = 0; k < count && any(wanted); ++k) {
     wanted = wanted && factor_.compute(q_, [&](Index i, Index j) {
-      Entry entry = coefficient((first + k) % count, i, j);
+      LaneEntry entry = coefficient((first + k) % count, i, j);
       if (i == j) entry.re -= share * magnitude(entry.re);
       return entry;
     });

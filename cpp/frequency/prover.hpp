@@ -41,8 +41,6 @@ class Prover {
   Enclosure& enclosure() { return enclosure_; }
 
  private:
-  using Entry = LaneComplex<Lanes>;
-
   void prove_lanes(SegmentClaim* claims, int count, double level);
   void choose_units(const SegmentClaim* const* claims, double level);
   void load_response();

@@ -12,12 +12,9 @@
 namespace mukit {
 namespace {
 
-// Refinement starts where the estimated relative error of an entry of M exceeds this.
-constexpr double kEntryError = 1e-9;
+// A round of refinement mostly gains many digits. In the first few, an entry need not gain any.
 constexpr int kMaxRefinements = 12, kPatientRefinements = 4;
-// A point counts as a pole if the rounding of A alone moves the states by this share.
-constexpr double kPoleSensitivity = 1e-3;
-// Under this rough estimate of that share, a point is surely no pole.
+// Where a rough estimate of the sensitivity is under this, a frequency is surely no pole.
 constexpr double kFarFromPole = 1e-4 * kPoleSensitivity;
 // Multiply-adds in one task of a sweep: enough to be worth starting a thread for.
 constexpr Index kTaskWork = 1 << 22;
@@ -31,8 +28,6 @@ LaneEntry shifts_at(const double* omega, int used, double dt) {
   }
   return s;
 }
-
-LaneEntry in_every_lane(double x) { return {broadcast<Lanes>(x), Lanes{}}; }
 
 // False for NaN, unlike `!(x > limit)`.
 Mask<Lanes> within(Lanes x, double limit) { return x <= broadcast<Lanes>(limit); }
@@ -87,7 +82,7 @@ void FrequencyResponse::sweep(const double* omega, Index count, int threads, Com
 
 std::optional<PartialFractions> FrequencyResponse::fractions_of(Modes& modes) {
   // This leaves room for entries that are far smaller than their terms.
-  return expand_in_fractions(modes, 1e-3 * kEntryError);
+  return expand_in_fractions(modes, 1e-3 * kResponseError);
 }
 
 // The frequencies at which the sum is in doubt are gathered, so that their solves fill the lanes.
@@ -100,7 +95,7 @@ void FrequencyResponse::sum_or_solve(const PartialFractions& fractions, Evaluato
   for (Index first = 0; first < count; first += kLanes) {
     const int used = static_cast<int>(std::min<Index>(kLanes, count - first));
     const LaneEntry s = shifts_at(omega + first, used, reduced_.dt);
-    const Mask<Lanes> good = sum.evaluate(s, kEntryError, kFarFromPole);
+    const Mask<Lanes> good = sum.evaluate(s, kResponseError, kFarFromPole);
     for (int lane = 0; lane < used; ++lane) {
       const Index k = first + lane;
       if (good[lane] && !std::isinf(omega[k])) {
@@ -161,7 +156,7 @@ void FrequencyResponse::Evaluator::evaluate_lanes() {
     const Lanes error = rounding * reduced_x_.column_size(j) / order;
     for (Index i = 0; i < p_; ++i) {
       const Lanes size = size_of(m_[j][i]);
-      doubtful |= size != 0 && error * system_.output_sizes_[i] > kEntryError * size;
+      doubtful |= size != 0 && error * system_.output_sizes_[i] > kResponseError * size;
     }
   }
   failed_ = any(doubtful) ? refine(doubtful) : Mask<Lanes>{};
@@ -261,7 +256,7 @@ Mask<Lanes> FrequencyResponse::Evaluator::refine(Mask<Lanes> active) {
     if (round < kPatientRefinements) improving |= change > 0.1;
     last_step = active ? step : last_step;
     last_change = change;
-    active &= improving && change > kEntryError;
+    active &= improving && change > kResponseError;
   }
   return !within(last_step, kPoleSensitivity);
 }

@@ -17,6 +17,10 @@
 
 namespace mukit {
 
+// The relative error of an entry of M beyond which it is refined. Every search over frequency asks
+// for scalings that bear this error, which also bounds G near a spike of real μ.
+inline constexpr double kResponseError = 1e-9;
+
 // Constant once built, so threads may share it.
 class FrequencyResponse {
  public:

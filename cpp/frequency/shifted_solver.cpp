@@ -40,9 +40,7 @@ Index ShiftedSolver::factor_entries() const {
 
 // Finishes column k of the triangular factor in `column`, and returns 1 / its diagonal entry.
 LaneEntry ShiftedSolver::eliminate(const LaneEntry& s, Index k, LaneEntry* column) {
-  const auto entry = [&](Index i, Index j) {
-    return LaneEntry{broadcast<Lanes>(-h_(i, j)), Lanes{}};
-  };
+  const auto entry = [&](Index i, Index j) { return in_every_lane(-h_(i, j)); };
   const Index top = top_[k];
   if (k + 1 == h_.rows() || h_(k + 1, k) == 0) {  // A block ends here, so nothing is carried in.
     for (Index i = top; i <= k; ++i) carried_[i] = entry(i, k);

@@ -37,6 +37,11 @@ struct Box {
   // Refused boxes go first, so that a hopeless line ends before it has multiplied.
   double urgency() const { return excess < 1 ? kInfinity : excess; }
 
+  // The low and the high end of each range.
+  void append_ends(std::vector<double>& ends) const {
+    for (const Range& range : ranges) ends.insert(ends.end(), {range.low, range.high});
+  }
+
   // Becomes the lower half, and returns the upper one.
   Box split() {
     scalings.clear();

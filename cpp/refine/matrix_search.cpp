@@ -118,7 +118,7 @@ class MatrixSearch : Descent {
     ranges.reserve(2 * boxes_.size() * structure_.blocks.size());
     scalings.reserve(boxes_.size() * exponents.size());
     for (const Box& box : boxes_) {
-      for (const Range& range : box.ranges) ranges.insert(ranges.end(), {range.low, range.high});
+      box.append_ends(ranges);
       for (std::size_t a = 0; a < exponents.size(); ++a) {
         scalings.push_back(shifted(box.scalings[a], exponents[a]));
         exact &= shifted(scalings.back(), -exponents[a]) == box.scalings[a];

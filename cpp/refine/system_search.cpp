@@ -21,8 +21,6 @@ constexpr int kMostRounds = 40;
 constexpr double kNarrow = 0.5;
 // Scalings that only just pass hold for few frequencies, and so do the extreme ones that are best.
 constexpr double kSlackShare = 0.5;
-// Scalings must bear this relative error of the response, which bounds G near a spike of real μ.
-constexpr double kErrorOfResponse = 1e-9;
 // What the prover may spend on the stretches of one eigenproblem.
 constexpr Index kClaimsPerMode = 100;
 
@@ -145,7 +143,7 @@ class SystemSearch : Descent {
     }
     // Near instability a gain moves far more than the bound of the shifted matrix does.
     const double tolerance = std::max(options_.gap / (structure_.is_skewed() ? 4096 : 64), 1e-10);
-    double error = std::min(kErrorOfResponse, tolerance / 100);
+    double error = std::min(kResponseError, tolerance / 100);
     for (const double at : omega) error = std::max(error, axis_.noise(at));
     solver_.solve(claims, {level_, tolerance, kSlackShare, error});
   }
@@ -162,7 +160,7 @@ class SystemSearch : Descent {
 
   bool is_open(double omega) const {
     return std::any_of(gaps_.begin(), gaps_.end(),
-                       [&](const Stretch& gap) { return gap.low <= omega && omega <= gap.high; });
+                       [&](const Stretch& gap) { return gap.contains(omega); });
   }
 
   // An eigenproblem is dear, so it goes to the scalings that hold at the most open trials.
@@ -203,42 +201,25 @@ class SystemSearch : Descent {
           proposed.push_back({s.low, s.high, trial.box.scalings, trial.box.scalings});
       }
       std::vector<double> box;
-      for (const Range& r : trial.box.ranges) box.insert(box.end(), {r.low, r.high});
+      trial.box.append_ends(box);
       const Index most = kClaimsPerMode * (modes_.system().states() + 4);
       for (const Segment& s :
            prove_constant_parts(modes_, prover_, proposed, level_, box.data(), most).proved) {
         if (!overlaps_gap({s.low, s.high})) continue;
-        close({s.low, s.high});
+        gaps_ = without(gaps_, {s.low, s.high});
         keep(trial.box, {s.low, s.high});
       }
     }
     if (is_open(trial.omega)) trial.box.proved = false, ++trial.box.refusals;
   }
 
-  static bool overlap(const Stretch& a, const Stretch& b) {
-    return a.low < a.high && a.low < b.high && b.low < a.high;
-  }
-
-  bool overlaps_gap(const Stretch& stretch) const {
-    return std::any_of(gaps_.begin(), gaps_.end(),
-                       [&](const Stretch& gap) { return overlap(stretch, gap); });
-  }
-
-  void close(const Stretch& stretch) {
-    std::vector<Stretch> left;
-    for (const Stretch& gap : gaps_) {
-      if (!overlap(stretch, gap)) {
-        left.push_back(gap);
-        continue;
-      }
-      if (gap.low < stretch.low) left.push_back({gap.low, stretch.low});
-      if (stretch.high < gap.high) left.push_back({stretch.high, gap.high});
-    }
-    gaps_ = std::move(left);
+  bool overlaps_gap(const Stretch& s) const {
+    const auto overlaps = [&](const Stretch& gap) { return s.low < gap.high && gap.low < s.high; };
+    return s.low < s.high && std::any_of(gaps_.begin(), gaps_.end(), overlaps);
   }
 
   void keep(const Box& box, const Stretch& stretch) {
-    for (const Range& r : box.ranges) proved_.ranges.insert(proved_.ranges.end(), {r.low, r.high});
+    box.append_ends(proved_.ranges);
     proved_.scalings.insert(proved_.scalings.end(), box.scalings.begin(), box.scalings.end());
     proved_.bands.insert(proved_.bands.end(), {stretch.low, stretch.high});
   }
@@ -247,7 +228,7 @@ class SystemSearch : Descent {
   void reopen(const Cell& cell, const Stretch& gap) {
     const Trial* worst = nullptr;
     for (const Trial& trial : trials_) {
-      if (trial.box.proved || trial.omega < gap.low || trial.omega > gap.high) continue;
+      if (trial.box.proved || !gap.contains(trial.omega)) continue;
       if (!worst || trial.box.excess > worst->box.excess) worst = &trial;
     }
     if (!worst && cell.rounds < kMostRounds) {

@@ -15,16 +15,7 @@ using Eigen::MatrixXd;
 // A pole at z = 0 counts as this far out, in place of infinity.
 constexpr double kLeastRadius = 1e-12;
 
-template <class V>
-LaneComplex<V> spread(Complex z) {
-  return {broadcast<V>(z.real()), broadcast<V>(z.imag())};
-}
-
-template <class V>
-LaneComplex<V> inverse_of(const LaneComplex<V>& z) {
-  return (1.0 / norm(z)) * conj(z);
-}
-
+LaneEntry inverse_of(const LaneEntry& z) { return (1.0 / norm(z)) * conj(z); }
 Complex inverse_of(Complex z) { return std::conj(z) / std::norm(z); }
 
 }  // namespace
@@ -134,16 +125,15 @@ ClosedLoop::Triangular ClosedLoop::Triangular::transposed() const {
   return dual;
 }
 
-template <class V>
-void ClosedLoop::Triangular::respond(const LaneComplex<V>* inverse_diagonal, Index input,
-                                     LaneComplex<V>* x) const {
+void ClosedLoop::Triangular::respond(const LaneEntry* inverse_diagonal, Index input,
+                                     LaneEntry* x) const {
   const Index rows = table.rows();
-  for (Index i = 0; i < rows; ++i) x[i] = spread<V>(table(i, n + input));
+  for (Index i = 0; i < rows; ++i) x[i] = in_every_lane(table(i, n + input));
   for (Index k = n - 1; k >= 0; --k) {
-    const LaneComplex<V> state = x[k] = x[k] * inverse_diagonal[k];
+    const LaneEntry state = x[k] = x[k] * inverse_diagonal[k];
     const Complex* column = &table(0, k);
-    for (Index i = 0; i < k; ++i) x[i].add_product(spread<V>(column[i]), state);
-    for (Index i = n; i < rows; ++i) x[i].add_product(spread<V>(column[i]), state);
+    for (Index i = 0; i < k; ++i) x[i].add_product(in_every_lane(column[i]), state);
+    for (Index i = n; i < rows; ++i) x[i].add_product(in_every_lane(column[i]), state);
   }
 }
 
@@ -166,7 +156,7 @@ void ClosedLoop::respond(const double* omega, Index count, Complex* m) {
     const Mask<Lanes> is_finite = s.im < kInfinity, is_complex = is_finite && s.im != 0.0;
     for (Index k = 0; k < n_; ++k) {
       inverse_diagonal_[k] =
-          select(is_finite, inverse_of(s - spread<Lanes>(swept_.table(k, k))), {});
+          select(is_finite, inverse_of(s - in_every_lane(swept_.table(k, k))), {});
     }
     for (Index j = 0; j < inputs; ++j) {
       swept_.respond(inverse_diagonal_.data(), j, column_.data());

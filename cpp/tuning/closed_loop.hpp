@@ -53,8 +53,7 @@ class ClosedLoop {
 
     Triangular transposed() const;
     // The states and then the outputs, for one input.
-    template <class V>
-    void respond(const LaneComplex<V>* inverse_diagonal, Index input, LaneComplex<V>* x) const;
+    void respond(const LaneEntry* inverse_diagonal, Index input, LaneEntry* x) const;
   };
 
   bool find_schur_form();

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "frequency/modes.hpp"
+#include "frequency/response.hpp"
 
 namespace mukit {
 namespace {
@@ -26,8 +26,6 @@ constexpr double kFineGap = 0.18, kNearTop = 0.93;
 constexpr double kGridTolerance = 1e-3;
 // One step seldom takes a maximum from under this share of the highest to the top.
 constexpr double kWorth = 0.5;
-// The relative error of a response that scalings must bear, as in the search for the peak.
-constexpr double kResponseError = 1e-9;
 // A bound this close to a real eigenvalue is that eigenvalue.
 constexpr double kSpikeExcess = 2 * kGridTolerance;
 
@@ -73,8 +71,7 @@ std::vector<double> MaximaSearch::grid() const {
   omega.insert(omega.end(), {options_.low, options_.high});
   std::sort(omega.begin(), omega.end());
   // Points that rounding alone tells apart would be taken for maxima.
-  const auto is_same = [](double a, double b) { return b <= a * (1 + 1e-12); };
-  omega.erase(std::unique(omega.begin(), omega.end(), is_same), omega.end());
+  omega.erase(std::unique(omega.begin(), omega.end(), is_same_frequency), omega.end());
   return omega;
 }
 

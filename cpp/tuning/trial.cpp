@@ -1,7 +1,5 @@
 #include "tuning/trial.hpp"
 
-#include "frequency/modes.hpp"
-
 namespace mukit {
 namespace {
 
