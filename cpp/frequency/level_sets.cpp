@@ -34,10 +34,10 @@ class LevelSetSearch {
     if (last.value > best_.value) best_ = last;
     for (const double hint : options_.hints) explore(std::clamp(hint, options_.low, options_.high));
     explore(highest_resonance());
-    double trial = best_.omega;
+    double omega = best_.omega;
     for (int count = 0; count < kMaxEigenproblems && std::isfinite(best_.value); ++count) {
-      if (!(base() > 0 && strike_out_around(trial)) || cover_.is_complete()) break;
-      trial = explore(cover_.next_frequency(axis_));
+      if (!(base() > 0 && strike_out_around(omega)) || cover_.is_complete()) break;
+      omega = explore(cover_.next_frequency(axis_));
     }
     for (const Piece& piece : cover_.pieces(axis_)) {
       const std::vector<double>& scalings = struck_[piece.scalings];
@@ -114,13 +114,13 @@ class LevelSetSearch {
     }
     const LevelForm form(structure_, scalings_.data(), level);
     if (!form.holds(m)) return false;
-    bool has_trial = false;
+    bool has_omega = false;
     for (const Stretch& stretch : find_stretches(axis_, form, omega, options_.low, options_.high)) {
       cover_.add(stretch, struck_.size());
-      has_trial |= stretch.contains(omega);
+      has_omega |= stretch.contains(omega);
     }
     struck_.push_back(scalings_);
-    return has_trial;
+    return has_omega;
   }
 
   Axis& axis_;

@@ -7,7 +7,7 @@
 namespace mukit {
 namespace {
 
-struct Part {
+struct OpenPart {
   const Segment* whole;
   double low, high;
 };
@@ -19,7 +19,7 @@ double share_of(const Modes& modes, const Segment& segment, double omega) {
   return std::isinf(high) ? 1 - low / u : (u - low) / (high - low);
 }
 
-std::vector<double> middle_scalings(const Modes& modes, const Part& part) {
+std::vector<double> middle_scalings(const Modes& modes, const OpenPart& part) {
   const Segment& s = *part.whole;
   if (s.start == s.end) return s.start;
   const double share = (share_of(modes, s, part.low) + share_of(modes, s, part.high)) / 2;
@@ -36,7 +36,7 @@ ConstantParts prove_constant_parts(const Modes& modes, Prover& prover,
                                    const std::vector<Segment>& segments, double level,
                                    const double* box, Index most_claims) {
   ConstantParts found;
-  std::deque<Part> open;
+  std::deque<OpenPart> open;
   for (const Segment& s : segments) open.push_back({&s, s.low, s.high});
   for (Index used = 0; !open.empty() && used < most_claims; used += kLanes) {
     const int count = std::min<Index>(kLanes, open.size());

@@ -12,7 +12,7 @@ constexpr double kLeastRadius = 0x1p-36;
 constexpr double kLeastLooseness = 0.02;
 
 // Without the library's care for infinities, which is slow.
-Complex times(Complex a, Complex b) {
+Complex quick_product(Complex a, Complex b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
@@ -21,11 +21,11 @@ void close_loop(Complex* m, Index rows, Index cols, Index output, Index input, d
   Complex* own = m + output * cols;
   const Complex pivot = 1.0 - gain * own[input];
   const Complex inverse = std::conj(pivot) / std::norm(pivot);
-  for (Index j = 0; j < cols; ++j) own[j] = times(inverse, own[j]);
+  for (Index j = 0; j < cols; ++j) own[j] = quick_product(inverse, own[j]);
   for (Index i = 0; i < rows; ++i) {
     if (i == output) continue;
     const Complex factor = gain * m[i * cols + input];
-    for (Index j = 0; j < cols; ++j) m[i * cols + j] += times(factor, own[j]);
+    for (Index j = 0; j < cols; ++j) m[i * cols + j] += quick_product(factor, own[j]);
   }
 }
 
@@ -169,8 +169,8 @@ Index BoxSolver::choose_split(const Box& box, const Subproblem& part) {
       input += z[(b.col + r) * (q + 1)].real();
       for (Index j = 0; j < q; ++j) {
         Complex mz = 0;
-        for (Index i = 0; i < q; ++i) mz += times(row[i], z[i * q + j]);
-        output += times(mz, std::conj(row[j])).real();
+        for (Index i = 0; i < q; ++i) mz += quick_product(row[i], z[i * q + j]);
+        output += quick_product(mz, std::conj(row[j])).real();
         if (j == b.col + r) cross += mz.real();
       }
     }

@@ -31,7 +31,8 @@ struct Cell {
   int rounds = 0;
 };
 
-struct Trial {
+// A cell's box at one of its frequencies.
+struct Probe {
   double omega;
   Eigen::MatrixXcd m;
   std::vector<Complex> rows;
@@ -110,9 +111,9 @@ class SystemSearch : Descent {
   }
 
   void examine(const Cell& cell) {
-    solve_trials(cell);
+    solve_probes(cell);
     const bool has_failed =
-        std::any_of(trials_.begin(), trials_.end(), [](const Trial& t) { return !t.box.proved; });
+        std::any_of(probes_.begin(), probes_.end(), [](const Probe& t) { return !t.box.proved; });
     if (has_failed) look_for_worst_case();
     gaps_ = {{cell.low, cell.high}};
     // Where the box is to be split anyway, its halves cover a narrow interval at no extra cost.
@@ -122,7 +123,7 @@ class SystemSearch : Descent {
     for (const Stretch& gap : gaps_) reopen(cell, gap);
   }
 
-  void solve_trials(const Cell& cell) {
+  void solve_probes(const Cell& cell) {
     std::vector<double> omega{cell.low, cell.high};
     for (int halving = 0; halving < 3; ++halving) {
       for (Index k = omega.size() - 1; k > 0; --k) {
@@ -136,10 +137,10 @@ class SystemSearch : Descent {
 
     const std::vector<Eigen::MatrixXcd> m = axis_.at(omega);
     std::vector<BoxClaim> claims;
-    trials_.resize(omega.size());
+    probes_.resize(omega.size());
     for (std::size_t k = 0; k < omega.size(); ++k) {
-      Trial& trial = trials_[k] = {omega[k], m[k], row_major(m[k]), cell.box};
-      claims.push_back({trial.rows.data(), &trial.box});
+      Probe& probe = probes_[k] = {omega[k], m[k], row_major(m[k]), cell.box};
+      claims.push_back({probe.rows.data(), &probe.box});
     }
     // Near instability a gain moves far more than the bound of the shifted matrix does.
     const double tolerance = std::max(options_.gap / (structure_.is_skewed() ? 4096 : 64), 1e-10);
@@ -152,10 +153,10 @@ class SystemSearch : Descent {
     const Finding finding = finder_.find(solver_, lower_, upper_);
     if (finding.is_blocked) block_level(RefineStatus::complex_gap);
     if (finding.lower == 0 && !finding.is_blind) return;
-    const Trial& trial = *std::find_if(trials_.begin(), trials_.end(),
-                                       [&](const Trial& t) { return t.rows.data() == finding.m; });
-    lower_ = attain_(trial.omega, finding.delta, finding.lower);
-    if (finding.lower > 0) worst_omega_ = trial.omega;
+    const Probe& probe = *std::find_if(probes_.begin(), probes_.end(),
+                                       [&](const Probe& t) { return t.rows.data() == finding.m; });
+    lower_ = attain_(probe.omega, finding.delta, finding.lower);
+    if (finding.lower > 0) worst_omega_ = probe.omega;
   }
 
   bool is_open(double omega) const {
@@ -163,54 +164,54 @@ class SystemSearch : Descent {
                        [&](const Stretch& gap) { return gap.contains(omega); });
   }
 
-  // An eigenproblem is dear, so it goes to the scalings that hold at the most open trials.
+  // An eigenproblem is dear, so it goes to the scalings that hold at the most open probes.
   void strike_out(const Cell& cell) {
-    std::vector<Trial*> unused;
-    std::map<const Trial*, std::vector<double>> holds_at;
-    for (Trial& trial : trials_) {
-      if (!trial.box.proved) continue;
-      unused.push_back(&trial);
-      const LevelForm form = form_of(structure_, trial.box, level_, 1);
-      for (const Trial& other : trials_) {
-        if (other.box.proved && form.holds(other.m)) holds_at[&trial].push_back(other.omega);
+    std::vector<Probe*> unused;
+    std::map<const Probe*, std::vector<double>> holds_at;
+    for (Probe& probe : probes_) {
+      if (!probe.box.proved) continue;
+      unused.push_back(&probe);
+      const LevelForm form = form_of(structure_, probe.box, level_, 1);
+      for (const Probe& other : probes_) {
+        if (other.box.proved && form.holds(other.m)) holds_at[&probe].push_back(other.omega);
       }
     }
-    const auto worth = [&](const Trial* trial) {
-      const std::vector<double>& omega = holds_at[trial];
+    const auto worth = [&](const Probe* probe) {
+      const std::vector<double>& omega = holds_at[probe];
       const auto count =
           std::count_if(omega.begin(), omega.end(), [&](double w) { return is_open(w); });
-      return std::pair(count, trial->box.excess);
+      return std::pair(count, probe->box.excess);
     };
     while (!unused.empty() && !is_late()) {
       const auto best = std::max_element(unused.begin(), unused.end(),
                                          [&](auto* a, auto* b) { return worth(a) < worth(b); });
-      Trial& trial = **best;
+      Probe& probe = **best;
       unused.erase(best);
-      if (worth(&trial).first > 0 || is_open(trial.omega)) strike_out_from(trial, cell);
+      if (worth(&probe).first > 0 || is_open(probe.omega)) strike_out_from(probe, cell);
     }
   }
 
-  void strike_out_from(Trial& trial, const Cell& cell) {
+  void strike_out_from(Probe& probe, const Cell& cell) {
     // The crossings are those of a stricter form, which leaves room for their error.
-    const double strictness = 1 + 0.05 * (1 - trial.box.excess);
-    const LevelForm form = form_of(structure_, trial.box, level_, strictness);
-    if (form.holds(trial.m)) {
+    const double strictness = 1 + 0.05 * (1 - probe.box.excess);
+    const LevelForm form = form_of(structure_, probe.box, level_, strictness);
+    if (form.holds(probe.m)) {
       std::vector<Segment> proposed;
-      for (const Stretch& s : find_stretches(axis_, form, trial.omega, cell.low, cell.high)) {
+      for (const Stretch& s : find_stretches(axis_, form, probe.omega, cell.low, cell.high)) {
         if (overlaps_gap(s))
-          proposed.push_back({s.low, s.high, trial.box.scalings, trial.box.scalings});
+          proposed.push_back({s.low, s.high, probe.box.scalings, probe.box.scalings});
       }
       std::vector<double> box;
-      trial.box.append_ends(box);
+      probe.box.append_ends(box);
       const Index most = kClaimsPerMode * (modes_.system().states() + 4);
       for (const Segment& s :
            prove_constant_parts(modes_, prover_, proposed, level_, box.data(), most).proved) {
         if (!overlaps_gap({s.low, s.high})) continue;
         gaps_ = without(gaps_, {s.low, s.high});
-        keep(trial.box, {s.low, s.high});
+        keep(probe.box, {s.low, s.high});
       }
     }
-    if (is_open(trial.omega)) trial.box.proved = false, ++trial.box.refusals;
+    if (is_open(probe.omega)) probe.box.proved = false, ++probe.box.refusals;
   }
 
   bool overlaps_gap(const Stretch& s) const {
@@ -224,18 +225,18 @@ class SystemSearch : Descent {
     proved_.bands.insert(proved_.bands.end(), {stretch.low, stretch.high});
   }
 
-  // Splits the box if it failed in the gap. If not, the gap gets trials of its own.
+  // Splits the box if it failed in the gap. If not, the gap gets probes of its own.
   void reopen(const Cell& cell, const Stretch& gap) {
-    const Trial* worst = nullptr;
-    for (const Trial& trial : trials_) {
-      if (trial.box.proved || !gap.contains(trial.omega)) continue;
-      if (!worst || trial.box.excess > worst->box.excess) worst = &trial;
+    const Probe* worst = nullptr;
+    for (const Probe& probe : probes_) {
+      if (probe.box.proved || !gap.contains(probe.omega)) continue;
+      if (!worst || probe.box.excess > worst->box.excess) worst = &probe;
     }
     if (!worst && cell.rounds < kMostRounds) {
       open_.emplace(1, Cell{cell.box, gap.low, gap.high, kNotANumber, cell.rounds + 1});
       return;
     }
-    if (!worst) worst = &trials_[0], ++trials_[0].box.refusals;
+    if (!worst) worst = &probes_[0], ++probes_[0].box.refusals;
     Cell half{worst->box, gap.low, gap.high, worst->omega};
     const double urgency = half.box.urgency();
     if (half.box.can_split()) {
@@ -258,7 +259,7 @@ class SystemSearch : Descent {
   Index held_ = 0;
 
   std::multimap<double, Cell> open_;  // the most urgent last
-  std::vector<Trial> trials_;
+  std::vector<Probe> probes_;
   std::vector<Stretch> gaps_;  // what is left of the cell's interval
   RefinedSystem proved_, result_;
 };

@@ -116,7 +116,7 @@ std::vector<double> MaximaSearch::bounds(const Complex* m, Index count, double t
   return values;
 }
 
-void MaximaSearch::refine(std::vector<double>& omega, std::vector<double>& values) {
+void MaximaSearch::halve_gaps(std::vector<double>& omega, std::vector<double>& values) {
   for (int round = 0; round < kHalvings; ++round) {
     const double highest = *std::max_element(values.begin(), values.end());
     std::vector<double> middles;
@@ -137,7 +137,7 @@ void MaximaSearch::refine(std::vector<double>& omega, std::vector<double>& value
 }
 
 // M and dM/dω, which counts as 0 at the ends of the axis.
-std::pair<MatrixXcd, MatrixXcd> MaximaSearch::with_rate(double omega) {
+std::pair<MatrixXcd, MatrixXcd> MaximaSearch::with_derivative(double omega) {
   const Index p = structure_.rows, q = structure_.cols;
   if (omega == 0 || omega >= axis_->top()) {
     return {RowMajorMap(respond({omega}), p, q), MatrixXcd::Zero(p, q)};
@@ -156,7 +156,7 @@ Sample MaximaSearch::sample(double omega) {
     const std::vector<double> values = bounds(respond({omega, omega - step, omega + step}), 3, 0);
     return {omega, values[0], (values[2] - values[1]) / (2 * step)};
   }
-  const MatrixXcd rate = with_rate(omega).second;
+  const MatrixXcd rate = with_derivative(omega).second;
   std::vector<Complex> entries(rate.size());
   const double tolerance = std::max(options_.tolerance / 10, 1e-11);
   const double value = bounds(m_.data(), 1, tolerance, entries.data())[0];
@@ -251,7 +251,7 @@ void MaximaSearch::add_spikes(std::vector<double>& omega, std::vector<double>& v
     for (std::size_t k = first; k < end; ++k) known.push_back(own(&on_grid[k * p * q]));
     const auto response = [&](double at) { return own(respond({at})); };
     for (const Spike& spike : find_spikes(response, inner, known, least)) {
-      const auto [m, rate] = with_rate(spike.omega);
+      const auto [m, rate] = with_derivative(spike.omega);
       const double size = std::abs(spike.value.real());
       const double bound = bounds(m_.data(), 1, kGridTolerance)[0];
       if (bound > size * (1 + kSpikeExcess)) {
@@ -279,7 +279,7 @@ std::vector<Maximum> MaximaSearch::run(const PoleLayout& axis, const Responses& 
   std::vector<double> omega = grid();
   std::vector<double> values = bounds(respond(omega), omega.size(), kGridTolerance);
   if (structure_.has_real()) add_spikes(omega, values, found);
-  refine(omega, values);
+  halve_gaps(omega, values);
 
   double highest = *std::max_element(values.begin(), values.end());
   for (const Maximum& spike : found) highest = std::max(highest, spike.value);

@@ -49,9 +49,9 @@ class MaximaSearch {
   const Complex* respond(const std::vector<double>& omega);
   std::vector<double> bounds(const Complex* m, Index count, double tolerance,
                              Complex* gradients = nullptr);
-  void refine(std::vector<double>& omega, std::vector<double>& values);
+  void halve_gaps(std::vector<double>& omega, std::vector<double>& values);
   Sample sample(double omega);
-  std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> with_rate(double omega);
+  std::pair<Eigen::MatrixXcd, Eigen::MatrixXcd> with_derivative(double omega);
   Top top_near(const std::vector<double>& omega, const std::vector<double>& values, std::size_t k);
   void add_spikes(std::vector<double>& omega, std::vector<double>& values,
                   std::vector<Maximum>& found);

@@ -17,7 +17,7 @@ using Eigen::VectorXd;
 constexpr double kLeastGain = 1e-4, kMostSlope = 0.9;
 // A step counts as having at least this share of the curvature that was expected (Powell, 1978).
 constexpr double kLeastCurvature = 0.2;
-constexpr int kMostTrials = 30;
+constexpr int kMostLengths = 30;
 // In the parameters' scales: the first step, and the longest. Longer ones leap to high gains,
 // where there are many poor minima.
 constexpr double kFirstStep = 0.5, kLongestStep = 2;
@@ -32,12 +32,12 @@ constexpr Index kStretch = 6;
 constexpr double kMostStretchesBehind = 10;
 constexpr int kMostRestarts = 50;
 
-struct Point {
+struct Iterate {
   VectorXd x;
   Rows rows;
   double cost, worst;  // the largest of each kind of row
 };
-using Known = std::shared_ptr<const Point>;
+using Known = std::shared_ptr<const Iterate>;
 
 class Optimiser {
  public:
@@ -82,7 +82,7 @@ class Optimiser {
     if (!rows) return nullptr;
     if (rows->barrier.gradient.size() == 0) rows->barrier.gradient = VectorXd::Zero(x.size());
     const double cost = largest(rows->costs), worst = largest(rows->constraints);
-    const auto point = std::make_shared<const Point>(Point{x, *std::move(rows), cost, worst});
+    const auto point = std::make_shared<const Iterate>(Iterate{x, *std::move(rows), cost, worst});
     if (best_ && is_feasible(*point) && (!is_feasible(*best_) || cost < best_->cost)) best_ = point;
     recent_.push_back(point);
     if (static_cast<Index>(recent_.size()) > kStretch + 2 * x.size()) recent_.pop_front();
@@ -90,20 +90,20 @@ class Optimiser {
   }
 
   // Inside the limit, to leave room for the tolerance of a proof.
-  bool is_feasible(const Point& point) const { return point.worst <= 1 - options_.tolerance / 4; }
+  bool is_feasible(const Iterate& point) const { return point.worst <= 1 - options_.tolerance / 4; }
   bool has_reached() const { return is_feasible(*best_) && best_->cost <= options_.target; }
-  double excess(const Point& point) const { return std::max(point.worst - aim_, 0.0); }
+  double excess(const Iterate& point) const { return std::max(point.worst - aim_, 0.0); }
   double barrier_weight() const { return kBarrierShare * options_.tolerance * size_; }
 
-  double merit(const Point& point) const {
+  double merit(const Iterate& point) const {
     return point.cost + barrier_weight() * point.rows.barrier.value + price_ * excess(point);
   }
 
-  VectorXd cost_gradient(const Point& point, std::size_t row) const {
+  VectorXd cost_gradient(const Iterate& point, std::size_t row) const {
     return point.rows.costs[row].gradient + barrier_weight() * point.rows.barrier.gradient;
   }
 
-  double merit_slope(const Point& point, const VectorXd& direction) const {
+  double merit_slope(const Iterate& point, const VectorXd& direction) const {
     const double slope = cost_gradient(point, top_of(point.rows.costs)).dot(direction);
     if (excess(point) == 0) return slope;
     const std::vector<Row>& rows = point.rows.constraints;
@@ -195,7 +195,7 @@ class Optimiser {
     const Known from = at_;
     const double start = merit(*from), room = room_along(direction);
     double shorter = 0, longer = kInfinity, length = std::min(room, 1.0);
-    for (int trial = 0; trial < kMostTrials; ++trial) {
+    for (int tried = 0; tried < kMostLengths; ++tried) {
       const Known next = visit(from->x + length * direction);
       const bool is_usable = next && excess(*next) < std::max(kMostExcess, excess(*from));
       const double change = is_usable ? merit(*next) - start : kInfinity;
@@ -235,7 +235,7 @@ class Optimiser {
   }
 
   // BFGS on the factor of the inverse Hessian, which so stays definite whatever the rounding.
-  void update_metric(const Point& from, const Planes::Step& step, double length) {
+  void update_metric(const Iterate& from, const Planes::Step& step, double length) {
     const VectorXd s = length * step.d, moved = at_->x - from.x;
     const double square = s.squaredNorm();
     VectorXd y =
@@ -265,28 +265,27 @@ class Optimiser {
 
   // A row of another point as a plane at this one. It is lowered by as much as it misses `top`,
   // the largest of its kind here, and by more the further off that point lies.
-  struct Cut {
+  struct Tangent {
+    Planes::Group group;
     double value;
     VectorXd gradient;
   };
-  std::vector<std::pair<Planes::Group, Cut>> cuts_of(const Point& other,
-                                                     const VectorXd& units) const {
+  std::vector<Tangent> tangents_of(const Iterate& other, const VectorXd& units) const {
     const VectorXd back = at_->x - other.x;
     const double far = (back.array() / (units.array() + 1e-300)).square().sum();
-    std::vector<std::pair<Planes::Group, Cut>> cuts;
+    std::vector<Tangent> tangents;
     const double barrier = barrier_weight() * (other.rows.barrier.value - at_->rows.barrier.value);
     for (std::size_t k = 0; k < other.rows.costs.size(); ++k) {
       const VectorXd gradient = cost_gradient(other, k);
       const double miss = other.rows.costs[k].value + barrier + gradient.dot(back) - at_->cost;
-      cuts.push_back({Planes::cost, {-std::max(std::abs(miss), far * size_), gradient}});
+      tangents.push_back({Planes::cost, -std::max(std::abs(miss), far * size_), gradient});
     }
     for (const Row& row : other.rows.constraints) {
       const double miss = row.value + row.gradient.dot(back) - at_->worst;
-      cuts.push_back(
-          {Planes::constraint,
-           {std::min(at_->worst, aim_) - aim_ - std::max(std::abs(miss), far), row.gradient}});
+      const double value = std::min(at_->worst, aim_) - aim_ - std::max(std::abs(miss), far);
+      tangents.push_back({Planes::constraint, value, row.gradient});
     }
-    return cuts;
+    return tangents;
   }
 
   // A proximal bundle method (Kiwiel, 1985): the least mixture of the gradients nearby either
@@ -302,9 +301,9 @@ class Optimiser {
     };
     Planes planes;
     add_bounds(planes, transform);
-    const auto add = [&](const Point& point) {
-      for (const auto& [group, cut] : cuts_of(point, units)) {
-        planes.add(group, cut.value, transform(cut.gradient));
+    const auto add = [&](const Iterate& point) {
+      for (const auto& [group, value, gradient] : tangents_of(point, units)) {
+        planes.add(group, value, transform(gradient));
       }
     };
     add(*centre);
@@ -318,22 +317,24 @@ class Optimiser {
       if (!count_iteration()) return Outcome::stopped;
       price_ = std::max(price_, 2 * step.price);
       const VectorXd direction = transform(step.d);
-      const auto bites = [&](const Point& point) {
-        for (const auto& [group, cut] : cuts_of(point, units)) {
-          const double height = cut.value + cut.gradient.dot(direction);
-          if (group == Planes::cost ? height > -step.promise / 2
-                                    : price_ * height > step.promise / 4)
-            return true;
+      const auto bites = [&](const Iterate& point) {
+        for (const auto& [group, value, gradient] : tangents_of(point, units)) {
+          const double height = value + gradient.dot(direction);
+          if (group == Planes::cost && height > -step.promise / 2) return true;
+          if (group == Planes::constraint && price_ * height > step.promise / 4) return true;
         }
         return false;
       };
       double shorter = 0, longer = 2 * std::min(1.0, 0.3 * std::sqrt(size_) / step.d.norm());
-      for (int trial = 0;; ++trial) {
-        if (trial == kMostTrials) return Outcome::stalled;
-        const double length = shorter > 0 || trial == 0 ? (shorter + longer) / 2 : longer / 4;
+      for (int tried = 0;; ++tried) {
+        if (tried == kMostLengths) return Outcome::stalled;
+        const double length = shorter > 0 || tried == 0 ? (shorter + longer) / 2 : longer / 4;
         const Known next = visit(centre->x + length * direction);
         const double gain = next ? merit(*centre) - merit(*next) : -kInfinity;
-        if (gain > enough / 2) return at_ = next, std::nullopt;
+        if (gain > enough / 2) {
+          at_ = next;
+          return std::nullopt;
+        }
         if (next && bites(*next)) {
           add(*next);
           break;
