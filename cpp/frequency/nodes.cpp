@@ -10,7 +10,10 @@ namespace {
 
 // Multiply-adds that are worth starting a thread for.
 constexpr double kThreadWork = 2e6;
+// Small solves in one task: enough that a lane which ends early finds another.
 constexpr Index kSolveChunk = 16;
+// The share of the tolerance that the error of the modes may take before they are refined.
+constexpr double kNoticeable = 1e-3;
 
 double doubt_of(const PeakNode* node, double least) {
   return std::min(std::max(node->doubt, least) * std::pow(4, node->refusals), 1.0);
@@ -28,8 +31,12 @@ std::vector<Complex> padded(const PeakNode& node) {
 
 }  // namespace
 
-PeakWorkers::PeakWorkers(Modes& modes, const Structure& structure, int threads)
-    : modes_(modes), structure_(structure), provers_(threads), solvers_(threads) {}
+PeakWorkers::PeakWorkers(Modes& modes, const Structure& structure, double tolerance, int threads)
+    : modes_(modes),
+      structure_(structure),
+      tolerance_(tolerance),
+      provers_(threads),
+      solvers_(threads) {}
 
 template <class Task>
 void PeakWorkers::in_chunks(Index count, Index chunk, double work, Task task) {
@@ -71,6 +78,23 @@ void PeakWorkers::evaluate(const std::vector<PeakNode*>& nodes) {
       node.error = std::max(rough_root(errors, sizes), rough_root(errors, errors));
     }
   });
+}
+
+void PeakWorkers::evaluate_closely(const std::vector<PeakNode*>& nodes, double size) {
+  const auto doubt = [&](const PeakNode* node) {
+    const double share = node->error / std::max(node->size, size);
+    return node->error == 0 ? 0 : share < 1 ? share * share : 1;
+  };
+  const auto is_rough = [&](const PeakNode* node) {
+    return doubt(node) > kNoticeable * tolerance_;
+  };
+  do {
+    evaluate(nodes);
+  } while (std::any_of(nodes.begin(), nodes.end(), is_rough) && refine());
+  for (PeakNode* node : nodes) {
+    if (std::isinf(node->size + node->error)) throw PoleOnAxis{node->omega};
+    node->doubt = std::max(node->doubt, 2 * doubt(node));
+  }
 }
 
 // A batch has to bear the largest doubt in it, so only nodes of like doubt go together.

@@ -18,7 +18,8 @@ struct PeakNode {
   double size = 0, error = 0;
   // Packed, with a D of geometric mean near 1. Empty until solved or proposed.
   std::vector<double> scalings;
-  // What a first solve may start from: the mean of its neighbours' scalings.
+  // What a first solve may start from: the sum of its neighbours' scalings. Lanes have no use for
+  // it.
   std::vector<double> start;
   double upper = 0;
   bool is_solved = false, converged = false;
@@ -33,11 +34,14 @@ struct PeakNode {
 // Runs batches on as many threads as they are worth. No result depends on that number.
 class PeakWorkers {
  public:
-  PeakWorkers(Modes& modes, const Structure& structure, int threads);
+  PeakWorkers(Modes& modes, const Structure& structure, double tolerance, int threads);
 
   // False once the modes can be refined no further.
   bool refine();
   void evaluate(const std::vector<PeakNode*>& nodes);
+  // The same, with modes that are refined while their error, beside `size`, would take a noticeable
+  // share of the tolerance. Sets each node's `doubt`, and throws PoleOnAxis at a pole.
+  void evaluate_closely(const std::vector<PeakNode*>& nodes, double size);
   // A node's own `doubt` takes the place of the options' if it is larger.
   void solve(std::vector<PeakNode*> nodes, BoundOptions options);
   void prove(std::vector<SegmentClaim>& claims, double level);
@@ -51,6 +55,7 @@ class PeakWorkers {
 
   Modes& modes_;
   const Structure& structure_;
+  const double tolerance_;
   std::vector<std::unique_ptr<Prover>> provers_;
   std::vector<std::unique_ptr<BoundSolver>> solvers_;
 };

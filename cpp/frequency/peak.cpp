@@ -8,19 +8,30 @@
 #include "bounds/packed.hpp"
 #include "frequency/nodes.hpp"
 #include "frequency/response.hpp"
+#include "frequency/seeds.hpp"
 
 namespace mukit {
 namespace {
 
+// These are empirical. They steer the search and its status, and no proof depends on them.
+//
 // A solve may stop once it is this share of the tolerance over the highest bound, and has gained
 // this share of the room that is left. The best scalings are extreme, and hold only nearby.
 constexpr double kStopShare = 0.2, kGainedShare = 0.6;
+// A bound that a solve has met with its own tolerance justifies others up to this share of the
+// tolerance over it. A node that has feared errors is given the same room.
+constexpr double kRoomShare = 0.05;
+// The tolerance of the peak over that of a solve, and over the error that its scalings must bear.
+constexpr double kFinerSolve = 30, kFinerError = 1000;
+// While every bound is 0, the level is this share of the largest entry of M.
+constexpr double kLevelOfZero = 1e-8;
 // Claims before the level is first raised, and between later raises.
 constexpr Index kPatience = 40000, kLaterPatience = 10000;
+// A raise mostly doubles the room over the highest bound, so after these the level means nothing.
 constexpr int kMaxRaises = 120;
+// Each refusal makes a node fear four times the error, so these take kResponseError to 1.
 constexpr int kMaxRefusals = 15;
-// The room, as a share of the tolerance, over the bound of a solve that has feared errors.
-constexpr double kFearedShare = 0.05;
+// With the two ends of the band, the first solves then fill the widest lanes.
 constexpr Index kFirstSeeds = 6;
 // The responses of one round's new nodes hold at most about this many entries.
 constexpr Index kEntriesOfRound = 1 << 22;
@@ -35,15 +46,17 @@ class PeakSearch {
       : modes_(modes),
         structure_(structure),
         options_(options),
-        workers_(modes, structure, options.threads) {}
+        workers_(modes, structure, options.tolerance, options.threads),
+        seeds_(modes) {}
 
   Peak run(Proposal proposal) {
     peak_.omega = options_.low;
     if (!modes_.is_valid()) return unbounded(PeakStatus::no_modes, kNotANumber);
     if (is_zero()) return zero_peak();
     modes_.check_poles(options_.low, options_.high);
-    for (const PeakStep& step : proposal.history) record(step);
-    rank_seeds();
+    peak_.history = std::move(proposal.history);
+    for (const PeakStep& step : peak_.history) note_bound(step);
+    seeds_.measure(workers_, options_.low, options_.high);
     start_from(proposal.segments);
     // Each round halves a gap or refuses its ends, and refusals lead to raises, which are counted.
     while (settle_nodes() && !gaps_.empty()) prove_gaps();
@@ -56,13 +69,12 @@ class PeakSearch {
   // A positive level is needed even while every bound met is 0.
   double base() const {
     const double highest = std::max(highest_, options_.least_level / (1 + options_.tolerance));
-    return highest > 0 ? highest : std::max(1e-8 * scale_, 1e-300);
+    return highest > 0 ? highest : std::max(kLevelOfZero * seeds_.largest_entry(), 1e-300);
   }
   double level_at(double share) const { return base() * (1 + share * options_.tolerance); }
   double level() const { return std::max(level_at(kProvedShare), raised_); }
 
-  void record(const PeakStep& step) {
-    peak_.history.push_back(step);
+  void note_bound(const PeakStep& step) {
     if (step.upper > highest_) highest_ = step.upper, peak_.omega = step.omega;
     if (step.converged) highest_tight_ = std::max(highest_tight_, step.upper);
   }
@@ -82,48 +94,6 @@ class PeakSearch {
     return &node;
   }
 
-  // The modes are refined only when their error would take a noticeable share of the tolerance.
-  void evaluate(const std::vector<PeakNode*>& nodes, double size) {
-    const auto doubt = [&](const PeakNode* node) {
-      const double share = node->error / std::max(node->size, size);
-      return node->error == 0 ? 0 : share < 1 ? share * share : 1;
-    };
-    const auto is_rough = [&](const PeakNode* node) {
-      return doubt(node) > 1e-3 * options_.tolerance;
-    };
-    do {
-      workers_.evaluate(nodes);
-    } while (std::any_of(nodes.begin(), nodes.end(), is_rough) && workers_.refine());
-    for (PeakNode* node : nodes) {
-      if (std::isinf(node->size + node->error)) throw PoleOnAxis{node->omega};
-      node->doubt = std::max(node->doubt, 2 * doubt(node));
-    }
-  }
-
-  // Where the poles suggest a peak, by the rough size of the response there.
-  void rank_seeds() {
-    std::vector<double> omega{modes_.between(options_.low, options_.high)};
-    for (const Complex pole : modes_.poles()) {
-      omega.push_back(modes_.frequency(pole.real() > pole.imag() ? pole.real() : std::abs(pole)));
-    }
-    std::sort(omega.begin(), omega.end());
-    for (const double w : omega) {
-      const bool is_new = seeds_.empty() || !is_same_frequency(seeds_.back().omega, w);
-      if (is_new && options_.low < w && w < options_.high) seeds_.emplace_back().omega = w;
-    }
-    std::vector<PeakNode*> all;
-    for (PeakNode& seed : seeds_) all.push_back(&seed);
-    workers_.evaluate(all);
-    for (const PeakNode& seed : seeds_) {
-      if (std::isfinite(seed.size)) rough_peak_ = std::max(rough_peak_, seed.size);
-    }
-    if (rough_peak_ == 0 || modes_.form().coupling > 1e-3) evaluate(all, rough_peak_);
-    for (PeakNode& seed : seeds_) {
-      for (const Complex z : seed.m) scale_ = std::max(scale_, std::abs(z));
-      seed.forget_response();
-    }
-  }
-
   void start_from(const std::vector<Segment>& proposed) {
     // Real μ can jump at the ends, where M is real.
     std::vector<double> cuts{options_.low, options_.high};
@@ -131,11 +101,7 @@ class PeakSearch {
       for (const double hint : options_.hints) {
         cuts.push_back(std::clamp(hint, options_.low, options_.high));
       }
-      std::vector<std::pair<double, double>> ranked;
-      for (const PeakNode& seed : seeds_) ranked.emplace_back(-seed.size, seed.omega);
-      std::sort(ranked.begin(), ranked.end());
-      ranked.resize(std::min<Index>(ranked.size(), kFirstSeeds));
-      for (const auto& seed : ranked) cuts.push_back(seed.second);
+      for (const double seed : seeds_.highest(kFirstSeeds)) cuts.push_back(seed);
     }
     for (const Segment& s : proposed) cuts.insert(cuts.end(), {s.low, s.high});
     std::sort(cuts.begin(), cuts.end());
@@ -157,7 +123,7 @@ class PeakSearch {
   bool settle_nodes() {
     const std::vector<PeakNode*> fresh = std::exchange(fresh_, {});
     std::vector<PeakNode*> open = fresh, unsolved;
-    evaluate(open, highest_ > 0 ? highest_ : rough_peak_);
+    workers_.evaluate_closely(open, highest_ > 0 ? highest_ : seeds_.rough_peak());
     for (PeakNode* node : open) {
       if (node->scalings.empty()) unsolved.push_back(node);
     }
@@ -168,11 +134,10 @@ class PeakSearch {
       open = unproved(open);
       if (open.empty()) break;
       if (workers_.refine()) {
-        evaluate(open, highest_);
-        unsolved = open;
-        continue;
+        workers_.evaluate_closely(open, highest_);
+      } else {
+        refuse(open);
       }
-      refuse(open);
       unsolved = open;
     }
     for (PeakNode* node : fresh) node->forget_response();
@@ -185,7 +150,7 @@ class PeakSearch {
     double wanted = 0, fault = 0;
     for (PeakNode* node : nodes) {
       if (!node->is_solved) continue;
-      double own = node->refusals > 0 ? node->upper * (1 + kFearedShare * options_.tolerance) : 0;
+      double own = node->refusals > 0 ? node->upper * (1 + kRoomShare * options_.tolerance) : 0;
       if (own <= old_level || std::isinf(own)) {
         if (++node->refusals <= kMaxRefusals) continue;
         node->refusals = 0, own = doubled_level();
@@ -209,9 +174,10 @@ class PeakSearch {
     workers_.solve(nodes, options);
     for (const PeakNode* node : nodes) {
       if (node->refusals > 0) continue;
-      // One that stopped early is no evidence of a higher peak.
       const PeakStep step{node->omega, node->upper, node->converged};
-      node->upper > options.stop_below ? record(step) : peak_.history.push_back(step);
+      peak_.history.push_back(step);
+      // One that stopped early is no evidence of a higher peak.
+      if (node->upper > options.stop_below) note_bound(step);
     }
     if (options_.on_progress) options_.on_progress(nodes.size(), 0, level());
     const auto is_gentle = [&](const PeakNode* node) {
@@ -249,10 +215,11 @@ class PeakSearch {
     proved_level_ = std::max(proved_level_, level());
     std::vector<Gap> failed;
     for (std::size_t k = 0; k < gaps.size(); ++k) {
-      if (claims[k].proof == SegmentClaim::Proof::none)
+      if (claims[k].proof == SegmentClaim::Proof::none) {
         failed.push_back(gaps[k]);
-      else
+      } else {
         keep(gaps[k], claims[k]);
+      }
     }
     if (failed.empty()) return;
     if ((patience_ -= claims.size()) < 0) {
@@ -262,6 +229,10 @@ class PeakSearch {
       gaps_.insert(gaps_.end(), failed.begin(), failed.end());
       return;
     }
+    split_all(failed);
+  }
+
+  void split_all(const std::vector<Gap>& failed) {
     std::vector<PeakNode*> stuck;
     for (const Gap& gap : failed) {
       if (!split(gap)) stuck.insert(stuck.end(), {gap.left, gap.right});
@@ -289,7 +260,7 @@ class PeakSearch {
 
   // False, with the gap kept whole, if doubles cannot resolve it further.
   bool split(const Gap& gap) {
-    const double low = gap.left->omega, high = gap.right->omega, middle = cut(low, high);
+    const double low = gap.left->omega, high = gap.right->omega, middle = seeds_.cut(low, high);
     const double first = modes_.coordinate(low), u = modes_.coordinate(middle);
     const bool is_resolved = std::isinf(modes_.coordinate(high))
                                  ? modes_.fastest() > kEpsilon * kEpsilon * first
@@ -301,7 +272,8 @@ class PeakSearch {
     // A proposal is given up only where it fails.
     const bool is_proposed = !gap.left->is_solved && !gap.right->is_solved;
     PeakNode* node = new_node(middle, is_proposed ? gap.left->scalings : std::vector<double>{});
-    if (!is_proposed && gap.left->scalings.size() == gap.right->scalings.size()) {
+    const bool can_start = !is_proposed && !is_solved_in_lanes(structure_);
+    if (can_start && gap.left->scalings.size() == gap.right->scalings.size()) {
       node->start = gap.left->scalings;
       for (std::size_t k = 0; k < node->start.size(); ++k) node->start[k] += gap.right->scalings[k];
     }
@@ -309,24 +281,11 @@ class PeakSearch {
     return true;
   }
 
-  // At the highest resonance inside that is narrow beside the gap, or else half way.
-  double cut(double low, double high) const {
-    const double width = modes_.coordinate(high) - modes_.coordinate(low);
-    const auto is_before = [](double omega, const PeakNode& seed) { return omega < seed.omega; };
-    const PeakNode* best = nullptr;
-    auto seed = std::upper_bound(seeds_.begin(), seeds_.end(), low, is_before);
-    for (; seed != seeds_.end() && seed->omega < high; ++seed) {
-      if (!best || seed->size > best->size) best = &*seed;
-    }
-    const bool is_narrow = best && 4 * modes_.smoothness(modes_.coordinate(best->omega)) < width;
-    return is_narrow ? best->omega : modes_.between(low, high);
-  }
-
   Peak finish() {
     const bool was_raised = raised_ > level_at(kProvedShare);
     if (!was_raised) {
       const double justified =
-          std::max(highest_tight_ * (1 + 0.05 * options_.tolerance), options_.least_level);
+          std::max(highest_tight_ * (1 + kRoomShare * options_.tolerance), options_.least_level);
       peak_.status = highest_ <= justified ? PeakStatus::converged : PeakStatus::stalled;
       peak_.fault = highest_ <= justified ? kNotANumber : peak_.omega;
     }
@@ -362,14 +321,12 @@ class PeakSearch {
   const Structure& structure_;
   const PeakOptions& options_;
   PeakWorkers workers_;
+  Seeds seeds_;
   Peak peak_;
-  std::vector<PeakNode> seeds_;  // rising
   std::deque<PeakNode> nodes_;
   std::vector<PeakNode*> fresh_;
   std::vector<Gap> gaps_;
   double highest_ = 0, highest_tight_ = 0;  // of all bounds, and of those that met their tolerance
-  double scale_ = 0;                        // the largest entry of M at the seeds
-  double rough_peak_ = 0;                   // their largest rough size
   double raised_ = 0;                       // a level that the tolerance does not justify
   double proved_level_ = 0;                 // the highest that any segment was proved at
   Index patience_ = kPatience;
@@ -380,9 +337,9 @@ class PeakSearch {
 
 BoundOptions options_for_peak(double tolerance, double error) {
   BoundOptions options;
-  options.tolerance = std::max(tolerance / 30, 1e-12);
+  options.tolerance = std::max(tolerance / kFinerSolve, 1e-12);
   options.lower = false;
-  options.m_error = std::max(std::min(kResponseError, tolerance / 1000), error);
+  options.m_error = std::max(std::min(kResponseError, tolerance / kFinerError), error);
   return options;
 }
 
