@@ -26,19 +26,25 @@ inline double top_of_cubic(double value0, double slope0, double value1, double s
   return top >= 0 && top <= 1 ? top : kNotANumber;
 }
 
+// A step that would gain less than this share of a search's tolerance is not worth its sample.
+inline constexpr double kClimbShare = 0.1;
+
 // Steps uphill until the top is bracketed, and then interpolates, until a step would gain less than
 // the relative `tolerance`. `sample` gives the curve at a frequency between low and high.
 template <class Curve>
 Top climb(const PoleLayout& axis, Top top, double low, double high, double tolerance,
           Curve sample) {
+  // A smooth top takes a few steps, and a kink one for each halving of its bracket.
   constexpr int kMaxSteps = 40;
+  // The first step, in distances to the nearest pole, and the furthest share of a bracket.
+  constexpr double kFirstStride = 0.25, kMostShare = 0.95;
   auto& [best, beyond] = top;
-  double stride = 0.25;
+  double stride = kFirstStride;
   for (int step = 0; step < kMaxSteps && std::isfinite(best.omega + best.value); ++step) {
     double span = beyond.omega - best.omega, share = 1;
     if (!std::isnan(span)) {
       share = top_of_cubic(best.value, best.slope * span, beyond.value, beyond.slope * span);
-      share = std::isnan(share) ? 0.5 : std::min(share, 0.95);
+      share = std::isnan(share) ? 0.5 : std::min(share, kMostShare);
     } else {
       span = std::copysign(stride * axis.smoothness(best.omega), best.slope);
       span = std::clamp(best.omega + span, (low + best.omega) / 2, (high + best.omega) / 2) -

@@ -8,6 +8,9 @@
 namespace mukit {
 namespace {
 
+// The form must hold by this much at an end of the axis for that to be the better anchor.
+constexpr double kEndMargin = 0.01;
+
 struct Cut {
   double omega;
   bool is_crossing = false;
@@ -62,7 +65,7 @@ class Tracker {
   // Walks away from the seed. Cell k lies between cuts k and k + 1.
   void track(Index first, int direction) {
     int above = 0;
-    for (Index k = first; 0 <= k && k < std::ptrdiff_t(middles_.size()); k += direction) {
+    for (Index k = first; 0 <= k && k < Index(middles_.size()); k += direction) {
       const Cut& entry = cuts_[direction > 0 ? k : k + 1];
       if (entry.is_crossing) above += entry.slope * direction > 0 ? 1 : -1;
       const bool holds = form_.holds(at_middles_[k]);
@@ -74,7 +77,7 @@ class Tracker {
 
   std::vector<Stretch> join_cells() {
     std::vector<Stretch> stretches;
-    for (Index k = 0; k < std::ptrdiff_t(middles_.size()); ++k) {
+    for (Index k = 0; k < Index(middles_.size()); ++k) {
       if (!accepted_[k]) continue;
       if (stretches.empty() || stretches.back().high != cuts_[k].omega) {
         stretches.push_back({cuts_[k].omega, 0, cuts_[k].slope});
@@ -120,7 +123,7 @@ std::vector<Stretch> find_stretches(Axis& axis, const LevelForm& form, double se
   if (!form.has_g && form.left.imag().isZero(0)) {
     for (const double end : {axis.top(), 0.0}) {
       // The band may leave out a pole at that end.
-      if (end == seed || axis.is_pole(end) || !form.holds(axis.at(end), 0.01)) continue;
+      if (end == seed || axis.is_pole(end) || !form.holds(axis.at(end), kEndMargin)) continue;
       const std::vector<Stretch> stretches = tracker.run(end, low, high);
       const auto has_seed = [&](const Stretch& s) { return s.contains(seed); };
       if (std::any_of(stretches.begin(), stretches.end(), has_seed)) return stretches;

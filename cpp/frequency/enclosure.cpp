@@ -10,6 +10,9 @@ namespace {
 
 // Covers every product that underflows.
 constexpr double kLeastResidual = 1e-300;
+// The series of a mode shrinks by |f/e| a term, and is of no use once the square of that exceeds
+// this. Either way gives a true bound.
+constexpr double kNearSquare = 0.7;
 
 // The least |e + f·t| for t in [−1, 1], to a few roundings of |e| + |f|.
 Lanes least_modulus(const LaneEntry& e, const LaneEntry& f) {
@@ -123,7 +126,8 @@ void Enclosure::expand_state(Index i, Index first, Index last, int degree) {
   const Lanes gain = least > 0.0 ? 1.0 / least : broadcast<Lanes>(kInfinity);
   const Lanes scale = 1.0 / size_of(e), square = norm(scale * e);
   // A lone mode that is too near for a series counts with the most that it can be.
-  const Mask<Lanes> is_near = norm(scale * f) > (last - first == 1 ? 0.7 : kInfinity) * square;
+  const Mask<Lanes> is_near =
+      norm(scale * f) > (last - first == 1 ? kNearSquare : kInfinity) * square;
   const LaneEntry inverse = select(is_near, LaneEntry{}, (scale / square) * conj(scale * e));
 
   // (e + f·t)·y is the Chebyshev polynomial, less `top` times its highest power.

@@ -11,14 +11,20 @@ namespace {
 
 using Eigen::MatrixXcd;
 
+// These are empirical. A peak does not depend on them, since the prover decides its segments, but
+// the status of a norm does.
+//
 // Eigenvalues under this share of the largest have too few digits to be placed on the axis.
 constexpr double kResolvedShare = 1e-9;
+// An eigenvalue is placed well enough if so many times its error moves it by less than this share
+// of the distance to the nearest pole.
 constexpr double kErrorMargin = 5, kPlacedShare = 1e-4;
 // A misplaced pair can be nearly symmetric by chance, so only a far smaller error puts it off the
 // axis. No error is taken as less than a share of the largest eigenvalue.
 constexpr double kOffAxisMargin = 1e3, kLeastErrorShare = 1e-11;
 // How far the realisation may miss the response at its anchor, beside that and the level.
 constexpr double kAnchorError = 1e-4;
+// The square-reduced method must place each zero to this share of the distance to the nearest pole.
 constexpr double kRoughShare = 1e-5;
 // Under this many states the eigenproblem is not most of the time.
 constexpr Index kLeastRoughOrder = 16;

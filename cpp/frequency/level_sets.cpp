@@ -15,6 +15,8 @@ namespace {
 constexpr int kMaxEigenproblems = 200;
 // A bound this far under the level is not worth improving.
 constexpr double kComfortable = 0.7;
+// The best scalings are often extreme. Ones that use up this share of the slack hold further.
+constexpr double kUsedSlack = 0.3;
 
 class LevelSetSearch {
  public:
@@ -96,9 +98,9 @@ class LevelSetSearch {
     if (sample.value <= base()) return omega;
     best_ = sample;
     if (const Stretch* gap = cover_.gap_at(omega)) {
-      best_ = climb(axis_, {best_}, gap->low, gap->high, 0.1 * options_.tolerance, [&](double at) {
-                return solve(at, 0);
-              }).best;
+      const auto curve = [&](double at) { return solve(at, 0); };
+      const double tolerance = kClimbShare * options_.tolerance;
+      best_ = climb(axis_, {best_}, gap->low, gap->high, tolerance, curve).best;
     }
     return best_.omega;
   }
@@ -107,10 +109,9 @@ class LevelSetSearch {
   bool strike_out_around(double omega) {
     const double level = base() * (1 + kProposedShare * options_.tolerance);
     const Eigen::MatrixXcd m = axis_.at(omega);
-    // The best scalings are often extreme. Ones that use up part of the slack hold further.
     const double upper = omega == best_.omega ? best_.value : last_.value;
     if (last_.omega != omega || upper > kComfortable * base()) {
-      find_scalings(omega, m, upper + 0.3 * (level - upper), false);
+      find_scalings(omega, m, upper + kUsedSlack * (level - upper), false);
     }
     const LevelForm form(structure_, scalings_.data(), level);
     if (!form.holds(m)) return false;

@@ -20,6 +20,8 @@ using Eigen::MatrixXcd;
 constexpr double kCloseLimit = 100, kAnyLimit = 1e9;
 // Newton's step is taken only where it is under this size.
 constexpr double kSmallStep = 0.01;
+// A group is decomposed again only if its error is this many times the rounding of doing so.
+constexpr double kOverRounding = 1e3;
 
 // y[0..count) += factor·x[0..count), without the library's care for infinities.
 void add_multiple(Complex* y, Complex factor, const Complex* x, Index count) {
@@ -178,7 +180,7 @@ bool decompose_groups(ModalBasis& basis, const MatrixXcd& error, bool discrete) 
       }
     }
     ModalBasis part;
-    if (below > 1e3 * m * kEpsilon * size) {
+    if (below > kOverRounding * m * kEpsilon * size) {
       lapack::Schur schur = lapack::schur(own);
       schur.vectors = dense::product(MatrixXcd(next.vectors.middleCols(first, m)), schur.vectors);
       part = separated_basis(schur, centre, discrete);

@@ -17,7 +17,17 @@ using Eigen::MatrixXcd;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
+// The proof needs ‖G‖∞ under this.
+constexpr double kMostLeak = 0.25;
+// Keeps the factors of the rank-one bound positive, and their products from underflow.
+constexpr double kLeastFactor = 1e-150;
+
+// The rest are empirical, and only decide how long the basis is improved.
 constexpr int kMaxImprovements = 8;
+// An improvement is kept if it divides the coupling, or else the rank-one bound, by this much.
+constexpr double kCouplingGain = 4, kRankOneGain = 100;
+// Once the rank-one bound is this share of the poles' own errors, no step can gain more.
+constexpr double kNegligibleShare = 1e-6;
 
 MatrixXd sizes_of(const MatrixXcd& m) { return m.real().cwiseAbs() + m.imag().cwiseAbs(); }
 
@@ -99,11 +109,11 @@ void bound_by_rank_one(const MatrixXd& e, VectorXd& into, VectorXd& from) {
       }
     }
   };
-  into = from = VectorXd::Constant(n, 1e-150);
+  into = from = VectorXd::Constant(n, kLeastFactor);
   for_each_coupling([&](Index i, Index j) { from[j] = std::max(from[j], e(i, j)); });
   from = from.cwiseSqrt();
   for_each_coupling([&](Index i, Index j) { into[i] = std::max(into[i], e(i, j) / from[j]); });
-  from.fill(1e-150);
+  from.fill(kLeastFactor);
   for_each_coupling([&](Index i, Index j) { from[j] = std::max(from[j], e(i, j) / into[i]); });
 }
 
@@ -157,7 +167,7 @@ void Modes::measure() {
   const MatrixXd v_rows = v_size.rowwise().sum();
   const VectorXd leak = sizes_of(dense::product(w, v) - MatrixXcd::Identity(n, n)).rowwise().sum() +
                         rounding * dense::product(w_size, v_rows);
-  if (!(leak.array() < 0.25).all()) return;
+  if (!(leak.array() < kMostLeak).all()) return;
   const MatrixXcd moved = dense::product(w, x);
   const MatrixXd moved_size = sizes_of(moved);
   MatrixXd radius = dense::product(w_size, MatrixXd(x_radius + rounding * sizes_of(x)));
@@ -196,9 +206,10 @@ bool Modes::refine() {
     --steps_left_;
     improve_basis(basis_, form_.error, system_.dt != 0);
     measure();
-    if (form_.coupling < old_form.coupling / 4 ||
-        (form_.coupling < 2 * old_form.coupling && rank_one(form_) < rank_one(old_form) / 100)) {
-      if (rank_one(form_) < 1e-6 * form_.pole_radius.minCoeff()) steps_left_ = 0;
+    if (form_.coupling < old_form.coupling / kCouplingGain ||
+        (form_.coupling < 2 * old_form.coupling &&
+         rank_one(form_) < rank_one(old_form) / kRankOneGain)) {
+      if (rank_one(form_) < kNegligibleShare * form_.pole_radius.minCoeff()) steps_left_ = 0;
       place_poles();
       return true;
     }

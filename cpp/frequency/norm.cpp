@@ -11,10 +11,26 @@
 namespace mukit {
 namespace {
 
-constexpr int kMaxLevels = 100, kMaxAnchors = 8;
+// Each level lies over a new local maximum, so a few are the rule.
+constexpr int kMaxLevels = 100;
+// Eigenproblems for one level. Each resolves about nine decades of the axis.
+constexpr int kMaxAnchors = 8;
+// The form must hold by this much at an end of the open band for that to be a good anchor.
+constexpr double kAnchorMargin = 1e-3;
+// A zero within this share of the distance to the nearest pole may be two crossings that rounding
+// has pushed off the axis.
+constexpr double kNearAxis = 0.3;
+// A close second may have the higher top, and a climb costs far less than an eigenproblem. So some
+// of the highest samples are climbed from, if they are this near to the first and to the last
+// level.
+constexpr std::size_t kMostClimbs = 3;
+constexpr double kCloseSecond = 0.95, kNearLevel = 1e-3;
+// The grid of an unresolved band: its step, in distances to the nearest pole, and how far it goes
+// past the fastest.
 constexpr double kGridStep = 0.05, kFarPastPoles = 1e4;
 
-// With a `rate` for m, its own rate too.
+// With a `rate` for m, its own rate too. LargestSingularValue is quicker, but may end 1e-13 over a
+// double value, which is more than the least tolerance here.
 Sample largest_singular_value(const Eigen::MatrixXcd& m, const Eigen::MatrixXcd& rate = {}) {
   int top = -1000;
   for (Index k = 0; k < m.size(); ++k) top = std::max(top, exponent_of(m.data()[k]));
@@ -65,10 +81,9 @@ class GainSearch {
     const double before = best_.value;
     std::vector<Gain> gains = measure(omega);
     std::sort(gains.begin(), gains.end(), [](Gain a, Gain b) { return a.value > b.value; });
-    // A close second may have the higher top, and a climb costs far less than an eigenproblem.
-    for (std::size_t k = 0; k < std::min<std::size_t>(gains.size(), 3); ++k) {
-      if (gains[k].value > std::max(before * (1 - 1e-3), 0.95 * gains[0].value))
-        climb_from(gains[k].omega);
+    for (std::size_t k = 0; k < std::min<std::size_t>(gains.size(), kMostClimbs); ++k) {
+      const double least = std::max(before * (1 - kNearLevel), kCloseSecond * gains[0].value);
+      if (gains[k].value > least) climb_from(gains[k].omega);
     }
   }
 
@@ -79,7 +94,8 @@ class GainSearch {
       found.omega = at;
       return found;
     };
-    const Sample top = climb(axis_, {sample(omega)}, 0, axis_.top(), 0.1 * tolerance_, sample).best;
+    const Sample top =
+        climb(axis_, {sample(omega)}, 0, axis_.top(), kClimbShare * tolerance_, sample).best;
     if (top.value > best_.value) best_ = {top.value, top.omega};
   }
 
@@ -93,7 +109,7 @@ class GainSearch {
       const double anchor = choose_anchor(form, low, high, round);
       const Zeros found = find_zeros(axis_, form, anchor, true);
       for (const Zero& zero : found.zeros) {
-        if (zero.is_crossing || zero.distance < 0.3 * axis_.smoothness(zero.omega)) {
+        if (zero.is_crossing || zero.distance < kNearAxis * axis_.smoothness(zero.omega)) {
           cuts.push_back(zero.omega);
         }
       }
@@ -123,7 +139,7 @@ class GainSearch {
     for (const double end : {high, low}) {
       const bool is_fresh = round == 0 || end != last_anchor_;
       if (is_fresh && (end == 0 || end == axis_.top() || round > 1) &&
-          form.holds(axis_.at(end), 1e-3)) {
+          form.holds(axis_.at(end), kAnchorMargin)) {
         return last_anchor_ = end;
       }
     }

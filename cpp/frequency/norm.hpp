@@ -1,4 +1,5 @@
-// The largest singular value over frequency, by level sets.
+// The largest singular value over frequency, by level sets (Boyd and Balakrishnan, 1990;
+// Bruinsma and Steinbuch, 1990).
 //
 // The search climbs to a local maximum before each eigenproblem, so that one is mostly enough.
 #pragma once

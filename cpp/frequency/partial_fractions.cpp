@@ -16,6 +16,7 @@ namespace {
 
 using Section = PartialFractions::Row;
 
+// Each costs as much as the decomposition, and Newton's steps soon reach the rounding.
 constexpr int kMostModalRefinements = 2;
 // Between these sizes, nothing that matters has overflowed or vanished.
 constexpr double kLeastSafe = 1e-280, kMostSafe = 1e280;

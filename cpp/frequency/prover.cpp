@@ -12,8 +12,12 @@ namespace {
 
 // With entries under the first number, the second covers every underflow.
 constexpr double kLargestScaled = 1e60, kUnderflowOfSlack = 1e-150;
-// Only the ratios within each end matter there, so the ends may be of any relative size.
+// Any multiple of the scalings at one end holds there, and gives another line between the ends.
+// Powers of two keep the weighted scalings exact.
 constexpr double kEndWeights[] = {1, 4, 0.25};
+// In sharing out the errors, a row counts as having this share of its D as room. Any positive
+// number gives a true bound.
+constexpr double kLeastRoom = 1e-4;
 
 constexpr auto kBinomials = [] {
   constexpr int kSize = 2 * kLargestDegree + 1;
@@ -296,7 +300,7 @@ void Prover::subtract_errors(const LaneMatrix<Lanes>& s) {
   for (const Block& b : structure_.blocks) {
     for (Index i = 0; i < b.cols; ++i) {
       const Index row = b.col + i;
-      Lanes room = 1e-4 * d_(row, i / b.width()).re;
+      Lanes room = kLeastRoom * d_(row, i / b.width()).re;
       for (int k = 0; k <= 2 * degree_; ++k) {
         room += magnitude(s(k * q_ + row, row).re) * (1 / binomial(2 * degree_, k));
       }
@@ -315,9 +319,10 @@ void Prover::subtract_errors(const LaneMatrix<Lanes>& s) {
   for (Index i = 0; i < p_; ++i) {
     Lanes rest{}, pull{}, m{}, terms{};
     for (Index j = 0; j < q_; ++j) {
-      rest = mul_add(rest_(i, j), weights_[j], rest),
+      rest = mul_add(rest_(i, j), weights_[j], rest);
       pull = mul_add(pull_(i, j), weights_[j], pull);
-      m = mul_add(m_size_(i, j), weights_[j], m), terms = mul_add(terms_(i, j), weights_[j], terms);
+      m = mul_add(m_size_(i, j), weights_[j], m);
+      terms = mul_add(terms_(i, j), weights_[j], terms);
     }
     for (Index j = 0; j < q_; ++j) {
       errors_[j] += rest_(i, j) * pull + pull_(i, j) * rest +

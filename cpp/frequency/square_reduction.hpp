@@ -1,4 +1,4 @@
-// The eigenvalues of a real Hamiltonian matrix by Van Loan's square-reduced method.
+// The eigenvalues of a real Hamiltonian matrix by the square-reduced method (Van Loan, 1984).
 //
 // It solves an eigenproblem of half the order, for the squares. That takes a third of the time, and
 // loses digits in the small eigenvalues.

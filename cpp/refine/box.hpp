@@ -32,8 +32,9 @@ struct Box {
   // Of the box and its ancestors, how many came under 1 and yet failed the proof.
   int refusals = 0;
 
-  // A line of boxes that is refused this often is beyond the working precision.
-  bool can_split() const { return block_to_split >= 0 && refusals <= 8; }
+  // A line of boxes that is refused more often is beyond the working precision.
+  static constexpr int kMostRefusals = 8;
+  bool can_split() const { return block_to_split >= 0 && refusals <= kMostRefusals; }
   // Refused boxes go first, so that a hopeless line ends before it has multiplied.
   double urgency() const { return excess < 1 ? kInfinity : excess; }
 

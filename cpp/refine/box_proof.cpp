@@ -13,6 +13,8 @@ namespace {
 // Within these limits nothing overflows, and no underflow adds up to kUnderflowOfSlack.
 constexpr double kLargestOfM = 1e30, kLargestScaling = 1e80;
 constexpr double kUnderflowOfSlack = 1e-160;
+// For the rounding of the error bound itself.
+constexpr double kErrorFactor = 1.01;
 
 // The sides of the slack take two more operations than a plain sum allows for.
 constexpr double error_of_side(Index n) { return error_of_sum(n + 2); }
@@ -165,7 +167,7 @@ void BoxProver::subtract_g_term() {
 // A Hermitian E with |E| ≤ B lies under diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w.
 Mask<Lanes> BoxProver::slack_is_definite() {
   for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(slack_.size(i, i) + kUnderflowOfSlack);
-  const double error = 1.01 * error_of_side(std::max(p_, q_) + structure_.largest_order());
+  const double error = kErrorFactor * error_of_side(std::max(p_, q_) + structure_.largest_order());
   for (Index i = 0; i < q_; ++i) {
     Lanes sum{};
     for (Index j = 0; j < q_; ++j) {

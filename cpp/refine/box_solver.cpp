@@ -10,6 +10,8 @@ namespace {
 constexpr double kLeastRadius = 0x1p-36;
 // A split is worth this much, relative to the block's sensitivity, even where the dual is exact.
 constexpr double kLeastLooseness = 0.02;
+// A solve goes this share of its tolerance under 1, which the rounding of the proof may take.
+constexpr double kRoomForProof = 1.0 / 16;
 
 // Without the library's care for infinities, which is slow.
 Complex quick_product(Complex a, Complex b) {
@@ -52,7 +54,7 @@ BoxSolver::BoxSolver(const Structure& structure)
 void BoxSolver::solve(const std::vector<BoxClaim>& claims, const BoxOptions& options) {
   level_ = options.level;
   options_.tolerance = options.tolerance;
-  options_.stop_below = 1 - options.tolerance / 16;
+  options_.stop_below = 1 - kRoomForProof * options.tolerance;
   options_.slack_share = options.slack_share;
   options_.m_error = options.m_error;
   options_.give_up_above = true;

@@ -12,6 +12,11 @@ constexpr int kMostLevels = 400;
 constexpr Index kFewBoxes = 64;
 // A stride that takes this many was too long: better to secure a nearer level first.
 constexpr Index kBoxesOfStride = 1024;
+// In logarithms, a stride ends this share of the way from the lower bound to the upper one, where
+// other levels lie half way. None is under the upper bound by more than the second factor.
+constexpr double kStrideShare = 0.125, kLongestFall = 4;
+// Without any perturbation, the search ends at this share of the first upper bound.
+constexpr double kDeepestShare = 1e-4;
 
 }  // namespace
 
@@ -19,7 +24,7 @@ Descent::Descent(double lower, double upper, double resolution, const RefineOpti
     : options_(options),
       lower_(lower),
       upper_(upper),
-      deepest_(std::max(std::isinf(upper) ? 0 : 1e-4 * upper, resolution)) {}
+      deepest_(std::max(std::isinf(upper) ? 0 : kDeepestShare * upper, resolution)) {}
 
 RefineStatus Descent::descend() {
   bool covered = true;
@@ -49,9 +54,10 @@ void Descent::report(Index boxes) const {
 }
 
 double Descent::next_level(double goal) const {
-  const double base = std::max(lower_, floor_), share = is_stride_ ? 0.125 : 0.5;
+  const double base = std::max(lower_, floor_), share = is_stride_ ? kStrideShare : 0.5;
   if (std::isinf(upper_)) return base > 0 ? 2 * base : 1;
-  const double level = std::max(std::pow(base, 1 - share) * std::pow(upper_, share), upper_ / 4);
+  const double level =
+      std::max(std::pow(base, 1 - share) * std::pow(upper_, share), upper_ / kLongestFall);
   return level < goal * (1 + options_.gap / 2) ? goal : level;
 }
 

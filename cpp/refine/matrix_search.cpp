@@ -10,6 +10,15 @@
 namespace mukit {
 namespace {
 
+// These are empirical, and affect only the time that a search takes.
+//
+// A group of boxes is one task of a thread, and shares one search for a perturbation.
+constexpr Index kEntriesOfGroup = 32768, kLargestGroup = 32;
+// A wave takes only one in so many of the open boxes, so that the worst keep going first.
+constexpr std::size_t kWaves = 8;
+// The tolerance of a box's solve, as a share of the gap.
+constexpr double kGapShare = 1.0 / 16;
+
 class MatrixSearch : Descent {
  public:
   MatrixSearch(const Structure& structure, const Complex* m, const Subproblem& whole, double lower,
@@ -18,7 +27,7 @@ class MatrixSearch : Descent {
                 shifted(resolution(structure, m), -whole.bound_exponent), options),
         structure_(structure),
         whole_(whole),
-        group_size_(std::clamp<Index>(32768 / whole.m.size(), 2, 32)),
+        group_size_(std::clamp<Index>(kEntriesOfGroup / whole.m.size(), 2, kLargestGroup)),
         workers_(options.threads),
         boxes_(1) {
     boxes_[0].ranges.resize(structure.blocks.size());
@@ -45,7 +54,7 @@ class MatrixSearch : Descent {
     for (std::size_t i = 0; i < boxes_.size(); ++i) open_.emplace(boxes_[i].excess, i);
     while (!open_.empty()) {
       if (should_give_up()) return false;
-      const std::size_t size = std::max<std::size_t>(2 * group_size_, open_.size() / 8);
+      const std::size_t size = std::max<std::size_t>(2 * group_size_, open_.size() / kWaves);
       wave_.resize(std::min(open_.size(), size));
       for (Index& i : wave_) i = open_.top().second, open_.pop();
       examine_wave();
@@ -71,7 +80,7 @@ class MatrixSearch : Descent {
       for (Index k = group * group_size_; k < std::min(count, (group + 1) * group_size_); ++k) {
         claims.push_back({whole_.m.data(), &boxes_[wave_[k]]});
       }
-      worker.boxes.solve(claims, {level_, options_.gap / 16});
+      worker.boxes.solve(claims, {level_, kGapShare * options_.gap});
       findings[group] = worker.finder.find(worker.boxes, lower_, upper_);
     });
     for (Finding& finding : findings) {

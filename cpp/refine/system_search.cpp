@@ -15,6 +15,16 @@
 namespace mukit {
 namespace {
 
+// These are empirical. They steer the search, and no proof depends on them.
+//
+// A cell's interval is halved so often for its probes, which then about fill the widest lanes.
+constexpr int kProbeHalvings = 3;
+// The tolerance of a probe's solve, as a share of the gap. Near instability a skewed bound moves
+// far more than that of the shifted matrix does.
+constexpr double kPlainGapShare = 1.0 / 64, kSkewedGapShare = 1.0 / 4096;
+// The crossings are those of a form that is stricter by this share of the slack, which leaves room
+// for their error.
+constexpr double kStrictShare = 0.05;
 // An interval that is still open after this many rounds with one box closes in on a single point.
 constexpr int kMostRounds = 40;
 // The width of a narrow interval, relative to its distance from the nearest pole.
@@ -125,7 +135,7 @@ class SystemSearch : Descent {
 
   void solve_probes(const Cell& cell) {
     std::vector<double> omega{cell.low, cell.high};
-    for (int halving = 0; halving < 3; ++halving) {
+    for (int halving = 0; halving < kProbeHalvings; ++halving) {
       for (Index k = omega.size() - 1; k > 0; --k) {
         omega.insert(omega.begin() + k, axis_.between(omega[k - 1], omega[k]));
       }
@@ -142,8 +152,8 @@ class SystemSearch : Descent {
       Probe& probe = probes_[k] = {omega[k], m[k], row_major(m[k]), cell.box};
       claims.push_back({probe.rows.data(), &probe.box});
     }
-    // Near instability a gain moves far more than the bound of the shifted matrix does.
-    const double tolerance = std::max(options_.gap / (structure_.is_skewed() ? 4096 : 64), 1e-10);
+    const double share = structure_.is_skewed() ? kSkewedGapShare : kPlainGapShare;
+    const double tolerance = std::max(share * options_.gap, 1e-10);
     double error = std::min(kResponseError, tolerance / 100);
     for (const double at : omega) error = std::max(error, axis_.noise(at));
     solver_.solve(claims, {level_, tolerance, kSlackShare, error});
@@ -192,8 +202,7 @@ class SystemSearch : Descent {
   }
 
   void strike_out_from(Probe& probe, const Cell& cell) {
-    // The crossings are those of a stricter form, which leaves room for their error.
-    const double strictness = 1 + 0.05 * (1 - probe.box.excess);
+    const double strictness = 1 + kStrictShare * (1 - probe.box.excess);
     const LevelForm form = form_of(structure_, probe.box, level_, strictness);
     if (form.holds(probe.m)) {
       std::vector<Segment> proposed;

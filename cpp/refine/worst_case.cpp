@@ -8,6 +8,12 @@
 namespace mukit {
 namespace {
 
+// Beside the largest entry of the balanced matrix, a smaller bound is lost in the solver's
+// tolerance.
+constexpr double kResolution = 1e-6;
+// A perturbation is polished only if it claims to beat the lower bound by this share.
+constexpr double kWorthPolishing = 1e-6;
+
 // Whether D-scalings can miss μ of the complex blocks alone (Packard and Doyle, 1993).
 bool may_leave_complex_gap(const Structure& structure) {
   int weight = 0;
@@ -35,7 +41,7 @@ double resolution(const Structure& structure, const Complex* m) {
   for (Index a = 0; a < structure.rows * structure.cols; ++a) {
     largest = std::max(largest, std::abs(m[a]));
   }
-  return std::max(balanced(structure, m).in_units_of_whole(1e-6), kEpsilon * largest);
+  return std::max(balanced(structure, m).in_units_of_whole(kResolution), kEpsilon * largest);
 }
 
 void shift_delta(const Structure& structure, int exponent, Complex* delta) {
@@ -64,7 +70,7 @@ void WorstCaseFinder::search(BoxSolver& boxes, double lower, double upper, Findi
   const auto [m, claimed] = boxes.find_perturbation(delta_.data());
   if (!m) return;
   if (!finding.m) finding = {m, 0, delta_, claimed == 0};
-  if (!(claimed > lower * (1 + 1e-6))) return;
+  if (!(claimed > lower * (1 + kWorthPolishing))) return;
   const Subproblem whole = balanced(structure_, m);
   const int exponent = whole.bound_exponent;
   shift_delta(structure_, exponent, delta_.data());

@@ -14,6 +14,10 @@ using Eigen::MatrixXd;
 
 // A pole at z = 0 counts as this far out, in place of infinity.
 constexpr double kLeastRadius = 1e-12;
+// Equal poles have no derivatives of their own, and are taken as so many roundings apart.
+constexpr double kPartedRoundings = 100;
+// From this many multiply-adds on, a response takes long enough to need its own checkpoint.
+constexpr Index kLongResponse = 1 << 14;
 
 LaneEntry inverse_of(const LaneEntry& z) { return (1.0 / norm(z)) * conj(z); }
 Complex inverse_of(Complex z) { return std::conj(z) / std::norm(z); }
@@ -94,10 +98,9 @@ MatrixXd ClosedLoop::through_pole(Index k, Complex weight) const {
   const MatrixXcd& t = schur_.table;
   const Index nu = after_.cols(), ny = before_.rows();
   if (dt_ != 0) weight = std::abs(poles_[k]) < kLeastRadius ? 0 : weight / (dt_ * poles_[k]);
-  // Equal poles have no derivatives of their own, and are taken as parted by rounding.
   const auto over_gap = [&](Complex sum, Index i) {
     const Complex gap = t(k, k) - t(i, i);
-    const double least = 100 * kEpsilon * size_ + 1e-150;
+    const double least = kPartedRoundings * kEpsilon * size_ + 1e-150;
     return sum * inverse_of(size_of(gap) < least ? least : gap);
   };
   // The right eigenvector, and the conjugate of the left one, meet only in entry k.
@@ -167,7 +170,7 @@ void ClosedLoop::respond(const double* omega, Index count, Complex* m) {
         for (int lane = 0; lane < used; ++lane) to[lane * p_ * q_] = entry.lane(lane);
       }
     }
-    if (n_ * n_ * inputs > 1 << 14) checkpoint();
+    if (n_ * n_ * inputs > kLongResponse) checkpoint();
   }
 }
 

@@ -26,6 +26,11 @@ constexpr double kFineGap = 0.18, kNearTop = 0.93;
 constexpr double kGridTolerance = 1e-3;
 // One step seldom takes a maximum from under this share of the highest to the top.
 constexpr double kWorth = 0.5;
+// The tolerance of a maximum over that of one solve on the way to it.
+constexpr double kFinerSample = 10;
+// At a smooth top the gradient errs by the root of the value's error. A mixture makes up for that
+// in a bound, and in a singular value a climb to this share of the tolerance.
+constexpr double kSmoothTopShare = 1e-2;
 // A bound this close to a real eigenvalue is that eigenvalue.
 constexpr double kSpikeExcess = 2 * kGridTolerance;
 
@@ -158,7 +163,7 @@ Sample MaximaSearch::sample(double omega) {
   }
   const MatrixXcd rate = with_derivative(omega).second;
   std::vector<Complex> entries(rate.size());
-  const double tolerance = std::max(options_.tolerance / 10, 1e-11);
+  const double tolerance = std::max(options_.tolerance / kFinerSample, 1e-11);
   const double value = bounds(m_.data(), 1, tolerance, entries.data())[0];
   sampled_.push_back({omega, RowMajorMap(entries.data(), rate.rows(), rate.cols())});
   return {omega, value, sampled_.back().gradient.conjugate().cwiseProduct(rate).sum().real()};
@@ -190,9 +195,7 @@ Top MaximaSearch::top_near(const std::vector<double>& omega, const std::vector<d
     if (is_inner(uphill) && top.beyond.value > top.best.value) std::swap(top.best, top.beyond);
     if (top.best.slope * (top.beyond.omega - top.best.omega) < 0) top.beyond.omega = kNotANumber;
   }
-  // At a smooth top the gradient errs by the root of the value's error. A mixture makes up for that
-  // in a bound, and more steps in a singular value.
-  const double tolerance = options_.tolerance * (singular_value_ ? 1e-2 : 1);
+  const double tolerance = options_.tolerance * (singular_value_ ? kSmoothTopShare : 1);
   return climb(*axis_, top, options_.low, options_.high, tolerance,
                [&](double at) { return sample(at); });
 }

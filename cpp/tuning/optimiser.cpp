@@ -13,23 +13,34 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
+// These are empirical. They steer the search, whose result is proved afterwards.
+//
 // The shares of the predicted gain that a step must make, and of the slope that it may keep.
 constexpr double kLeastGain = 1e-4, kMostSlope = 0.9;
 // A step counts as having at least this share of the curvature that was expected (Powell, 1978).
 constexpr double kLeastCurvature = 0.2;
+// A line search ends after so many lengths, or once its bracket is this narrow.
 constexpr int kMostLengths = 30;
+constexpr double kNarrowBracket = 0.01;
 // In the parameters' scales: the first step, and the longest. Longer ones leap to high gains,
 // where there are many poor minima.
 constexpr double kFirstStep = 0.5, kLongestStep = 2;
+// The same for the first length of a test for stationarity.
+constexpr double kTestStep = 0.3;
 // No step takes a constraint this far over its limit, from where the way back may not be found.
 constexpr double kMostExcess = 0.5;
+// The price of a constraint's excess starts at the first share of the cost. A step may find it this
+// many times as high, and a test for stationarity this many.
+constexpr double kFirstPrice = 1e-3, kStepPrice = 100, kTestPrice = 1e3;
 // As shares of the tolerance: the barrier's weight, the predicted gain at which steps end, the
 // least gain of a stretch of them, and the promise under which a point is stationary.
 constexpr double kBarrierShare = 0.1, kRestShare = 3e-4, kStretchShare = 0.1;
 constexpr double kStationaryShare = 0.25;
 // A stretch has this many steps, and one more for each parameter.
 constexpr Index kStretch = 6;
+// A search ends if, at its pace, it would take more stretches than this to reach its rival.
 constexpr double kMostStretchesBehind = 10;
+// Each restart follows a gain, and forgets the metric.
 constexpr int kMostRestarts = 50;
 
 struct Iterate {
@@ -121,7 +132,7 @@ class Optimiser {
     const double slope = units.cwiseProduct(cost_gradient(*at_, top_of(at_->rows.costs))).norm();
     const double steepness = std::max(slope, options_.tolerance * size_);
     basis_ = (std::sqrt(kFirstStep / steepness) * units).asDiagonal();
-    price_ = std::max(price_, std::max(size_, slope) * 1e-3);
+    price_ = std::max(price_, std::max(size_, slope) * kFirstPrice);
   }
 
   // `transform` takes a gradient to the coordinates of the step.
@@ -157,7 +168,7 @@ class Optimiser {
       }
       add_bounds(planes, [&](const VectorXd& normal) { return in_metric(normal); });
       // The price must exceed the multipliers, and follows them down slowly (Powell, 1978).
-      const Planes::Step step = planes.solve(100 * std::max(price_, size_));
+      const Planes::Step step = planes.solve(kStepPrice * std::max(price_, size_));
       price_ = std::max(2 * step.price, (price_ + 2 * step.price) / 2);
       const double predicted = -step.cost + price_ * (excess(*from) - step.excess);
       if (!(predicted > kRestShare * options_.tolerance * size_) && is_feasible(*from)) {
@@ -206,7 +217,7 @@ class Optimiser {
       } else {
         longer = length;
       }
-      if (has_reached() || longer - shorter < 0.01 * shorter) break;
+      if (has_reached() || longer - shorter < kNarrowBracket * shorter) break;
       if (longer == kInfinity) {
         length = std::min(2 * length, room);
       } else if (shorter > 0) {
@@ -309,7 +320,7 @@ class Optimiser {
     add(*centre);
     for (const Known& point : recent_) add(*point);
 
-    const double most_price = 1e3 * std::max(price_, size_);
+    const double most_price = kTestPrice * std::max(price_, size_);
     Planes::Step step;
     for (Index round = 0; round < 3 * (kStretch + centre->x.size()); ++round) {
       step = planes.solve(most_price, step.weights);
@@ -325,7 +336,7 @@ class Optimiser {
         }
         return false;
       };
-      double shorter = 0, longer = 2 * std::min(1.0, 0.3 * std::sqrt(size_) / step.d.norm());
+      double shorter = 0, longer = 2 * std::min(1.0, kTestStep * std::sqrt(size_) / step.d.norm());
       for (int tried = 0;; ++tried) {
         if (tried == kMostLengths) return Outcome::stalled;
         const double length = shorter > 0 || tried == 0 ? (shorter + longer) / 2 : longer / 4;

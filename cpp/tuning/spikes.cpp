@@ -14,6 +14,7 @@ using Eigen::VectorXcd;
 constexpr double kReal = 1e-10;
 // A larger one at the end shows a jump between two eigenvalues, and no crossing.
 constexpr double kNearlyReal = 1e-6;
+// A simple crossing takes about ten.
 constexpr int kSecantSteps = 40;
 
 VectorXcd spectrum(const MatrixXcd& m) {

@@ -56,6 +56,8 @@ class Planes::ActiveSet {
  private:
   // Makes up for planes that depend on each other.
   static constexpr double kRidge = 1e-13;
+  // A plane that the step passes by less than this share of its length counts as met.
+  static constexpr double kLeastViolation = 1e-9;
   static constexpr std::size_t kNone = -1;
 
   const Plane& plane(std::size_t k) const { return k < planes_.size() ? planes_[k] : zero_; }
@@ -93,7 +95,7 @@ class Planes::ActiveSet {
       const double size =
           plane(k).normal.norm() + (pivot == kNone ? 0 : plane(pivot).normal.norm());
       const double distance = over_pivot(k) / (size + 1e-300);
-      if (distance > std::max(furthest, 1e-9 * length)) worst = k, furthest = distance;
+      if (distance > std::max(furthest, kLeastViolation * length)) worst = k, furthest = distance;
     }
     if (worst == kNone) return false;
     active_.push_back(worst);
