@@ -81,11 +81,22 @@ inline Structure to_structure(const Array<Index>& table) {
   return structure;
 }
 
-// The number of matrices.
-inline Index count_matrices(const Array<Complex>& m, const Structure& structure) {
-  require(m.ndim() == 3 && m.shape(1) == structure.rows && m.shape(2) == structure.cols,
-          "the matrices do not fit the blocks");
-  return m.shape(0);
+inline void require_fit(const Array<Complex>& m, const Structure& structure) {
+  require(m.ndim() == 2 && m.shape(0) == structure.rows && m.shape(1) == structure.cols,
+          "the matrix does not fit the blocks");
+}
+
+// For anything with `outputs` and `inputs`.
+template <class System>
+void require_fit(const System& system, const Structure& structure) {
+  require(system.outputs() == structure.rows && system.inputs() == structure.cols,
+          "the system does not fit the blocks");
+}
+
+// A copy of a std::vector or of an Eigen vector.
+template <class Vector>
+auto from_vector(const Vector& x) {
+  return Array<typename Vector::value_type>(x.size(), x.data());
 }
 
 inline Reporter to_reporter(const py::object& report) {
@@ -97,11 +108,10 @@ inline Reporter to_reporter(const py::object& report) {
 }
 
 void bind_bounds(py::module_& module);
-void bind_gradient(py::module_& module);
-void bind_scalings(py::module_& module);
 void bind_frequency(py::module_& module);
 void bind_refine(py::module_& module);
 void bind_peak(py::module_& module);
+void bind_maxima(py::module_& module);
 void bind_tuning(py::module_& module);
 
 }  // namespace mukit::bindings

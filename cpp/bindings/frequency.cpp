@@ -21,11 +21,8 @@ py::object partial_fractions(Modes& modes) {
     return FrequencyResponse::fractions_of(modes);
   }();
   if (!found) return py::none();
-  const auto to_columns = [](const Eigen::MatrixXd& m) {
-    return Columns({m.rows(), m.cols()}, m.data());
-  };
-  return py::make_tuple(to_columns(found->sections), to_columns(found->residues),
-                        to_columns(found->scales));
+  return py::make_tuple(from_matrix(found->sections), from_matrix(found->residues),
+                        from_matrix(found->scales));
 }
 
 PartialFractions to_fractions(const py::tuple& parts, Index p, Index q) {
@@ -59,7 +56,7 @@ Array<int> balancing(const Columns& sizes, Index movable, int sweeps, double sla
     const Interruptible scope;
     return balancing_exponents(std::move(matrix), movable, {sweeps, slack});
   }();
-  return Array<int>(n, exponents.data());
+  return from_vector(exponents);
 }
 
 }  // namespace

@@ -29,10 +29,9 @@ PYBIND11_MODULE(MUKIT_MODULE, module) {
     mukit::bindings::load_lapack();
   };
   mukit::bindings::bind_bounds(module);
-  mukit::bindings::bind_gradient(module);
-  mukit::bindings::bind_scalings(module);
   mukit::bindings::bind_frequency(module);
   mukit::bindings::bind_refine(module);
   mukit::bindings::bind_peak(module);
+  mukit::bindings::bind_maxima(module);
   mukit::bindings::bind_tuning(module);
 }

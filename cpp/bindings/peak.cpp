@@ -47,17 +47,11 @@ py::tuple to_tuple(const Peak& found, Index scalings_size) {
                         scalings, history);
 }
 
-Structure fitting_structure(const Array<Index>& table, const Modes& modes) {
-  Structure structure = to_structure(table);
-  require(modes.system().outputs() == structure.rows && modes.system().inputs() == structure.cols,
-          "the system does not fit the blocks");
-  return structure;
-}
-
 py::object peak(Modes& modes, const py::object& proposer, const Array<Index>& table,
                 double tolerance, double low, double high, double least_level,
                 const Array<double>& hints, int threads, const py::object& on_progress) {
-  const Structure structure = fitting_structure(table, modes);
+  const Structure structure = to_structure(table);
+  require_fit(modes.system(), structure);
   require(threads > 0, "there must be a thread");
   const std::vector<double> first(hints.data(), hints.data() + hints.size());
   const PeakOptions options{
@@ -75,7 +69,8 @@ py::object peak(Modes& modes, const py::object& proposer, const Array<Index>& ta
 py::object constant_cover(Modes& modes, const Array<Index>& table, double level,
                           const Array<double>& ends, const Array<double>& scalings,
                           Index most_claims) {
-  const Structure structure = fitting_structure(table, modes);
+  const Structure structure = to_structure(table);
+  require_fit(modes.system(), structure);
   const Index size = structure.scalings_size, count = ends.size() / 2;
   require(modes.is_valid() && scalings.size() == 2 * count * size, "the segments do not fit");
   std::vector<Segment> segments;
@@ -86,7 +81,7 @@ py::object constant_cover(Modes& modes, const Array<Index>& table, double level,
   ConstantParts found;
   {
     const Interruptible scope;
-    while (modes.refine()) continue;
+    modes.refine_fully();
     Prover prover(modes, structure);
     found = prove_constant_parts(modes, prover, segments, level, nullptr, most_claims);
   }

@@ -5,17 +5,11 @@
 namespace mukit::bindings {
 namespace {
 
-template <class T>
-Array<T> to_flat_array(const std::vector<T>& values) {
-  return Array<T>(values.size(), values.data());
-}
-
 py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, double lower,
                          double upper, double gap, double seconds, Index most_boxes, int threads,
                          const py::object& report) {
   const Structure structure = to_structure(table);
-  require(m.ndim() == 2 && m.shape(0) == structure.rows && m.shape(1) == structure.cols,
-          "the matrix does not fit the blocks");
+  require_fit(m, structure);
   require(threads > 0 && !structure.is_skewed(), "there must be a thread, and no fixed block");
   const RefineOptions options{gap, seconds, most_boxes, threads, to_reporter(report)};
   RefinedMatrix found;
@@ -24,8 +18,8 @@ py::tuple refined_matrix(const Array<Complex>& m, const Array<Index>& table, dou
     found = refine_matrix(structure, m.data(), lower, upper, options);
   }
   return py::make_tuple(found.lower, found.upper, static_cast<int>(found.status), found.examined,
-                        to_flat_array(found.delta), to_flat_array(found.ranges),
-                        to_flat_array(found.scalings));
+                        from_vector(found.delta), from_vector(found.ranges),
+                        from_vector(found.scalings));
 }
 
 py::object refined_system(const py::object& system, Modes& modes, const Array<Index>& table,
@@ -33,6 +27,7 @@ py::object refined_system(const py::object& system, Modes& modes, const Array<In
                           double gap, double enough, double seconds, Index most_boxes,
                           const py::object& attain, const py::object& report) {
   const Structure structure = to_structure(table);
+  require_fit(modes.system(), structure);
   const auto is_fixed = [](const Block& b) { return b.fixed; };
   require(std::is_partitioned(structure.blocks.begin(), structure.blocks.end(), is_fixed) &&
               !structure.blocks.back().fixed,
@@ -40,20 +35,19 @@ py::object refined_system(const py::object& system, Modes& modes, const Array<In
   const RefineOptions options{gap, seconds, most_boxes, 1, to_reporter(report), enough};
   const Attain offer = [&](double at, const std::vector<Complex>& delta, double bound) {
     const py::gil_scoped_acquire gil;
-    return attain(at, to_flat_array(delta), bound).cast<double>();
+    return attain(at, from_vector(delta), bound).cast<double>();
   };
   const auto search = [&](Axis& axis) {
-    require(axis.system().outputs() == structure.rows && axis.system().inputs() == structure.cols,
-            "the system does not fit the blocks");
+    require_fit(axis.system(), structure);
     const Stretch band{low, std::min(high, axis.top())};
     require(0 <= band.low && band.low < band.high, "the band is empty");
-    while (modes.refine()) continue;
+    modes.refine_fully();
     require(modes.is_valid(), "the system has no modal form");
     return refine_system(axis, modes, structure, band, lower, upper, omega, options, offer);
   };
   return on_axis(system, search, [](const RefinedSystem& found) {
-    return py::make_tuple(found.upper, static_cast<int>(found.status), to_flat_array(found.ranges),
-                          to_flat_array(found.scalings), to_flat_array(found.bands));
+    return py::make_tuple(found.upper, static_cast<int>(found.status), from_vector(found.ranges),
+                          from_vector(found.scalings), from_vector(found.bands));
   });
 }
 

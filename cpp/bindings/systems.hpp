@@ -18,6 +18,11 @@ inline Eigen::MatrixXd to_matrix(const Columns& array, Index rows, Index cols) {
   return matrix;
 }
 
+template <class Plain>
+auto from_matrix(const Plain& m) {
+  return py::array_t<typename Plain::Scalar, py::array::f_style>({m.rows(), m.cols()}, m.data());
+}
+
 inline StateSpace to_state_space(const Columns& a, const Columns& b, const Columns& c,
                                  const Columns& d, double dt) {
   const Index n = a.shape(0), p = d.shape(0), q = d.shape(1);
