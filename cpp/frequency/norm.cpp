@@ -5,6 +5,7 @@
 
 #include "frequency/climb.hpp"
 #include "frequency/hamiltonian.hpp"
+#include "frequency/segments.hpp"
 #include "linalg/dense.hpp"
 #include "linalg/powers_of_two.hpp"
 
@@ -28,6 +29,8 @@ constexpr double kCloseSecond = 0.95, kNearLevel = 1e-3;
 // The grid of an unresolved band: its step, in distances to the nearest pole, and how far it goes
 // past the fastest.
 constexpr double kGridStep = 0.05, kFarPastPoles = 1e4;
+// What the prover may spend on that band. It is empirical, and decides only the status.
+constexpr Index kMostClaims = 4000;
 
 // With a `rate` for m, its own rate too. LargestSingularValue is quicker, but may end 1e-13 over a
 // double value, which is more than the least tolerance here.
@@ -60,7 +63,9 @@ class GainSearch {
     for (int round = 0; round < kMaxLevels; ++round) {
       const double level = std::max(best_.value * (1 + tolerance_), 1e-300);
       climb_from_best_of(suspects(level));
-      if (best_.value <= level) return {best_.value, best_.omega, status_};
+      if (best_.value > level) continue;
+      const bool is_sure = unresolved_low_ >= unresolved_high_ || proves_unresolved(level);
+      return {best_.value, best_.omega, is_sure ? GainStatus::converged : GainStatus::sampled};
     }
     return {best_.value, best_.omega, GainStatus::level_limit};
   }
@@ -116,7 +121,7 @@ class GainSearch {
       if (found.trusted_low <= low) low = std::max(low, found.trusted_high);
       if (found.trusted_high >= high) high = std::min(high, found.trusted_low);
     }
-    status_ = low < high ? GainStatus::sampled : GainStatus::converged;
+    unresolved_low_ = low, unresolved_high_ = high;
     if (low < high) add_fine_grid(low, high, cuts);
     std::sort(cuts.begin(), cuts.end());
     for (std::size_t k = 1, count = cuts.size(); k < count; ++k) {
@@ -134,6 +139,19 @@ class GainSearch {
     }
   }
 
+  // A crossing moves by the error of the gain over its slope, so no eigenproblem can place those of
+  // a curve that is flat just under the level. The prover of peaks needs no crossings.
+  bool proves_unresolved(double level) const {
+    Modes modes(axis_.system());
+    modes.refine_fully();
+    if (!modes.is_valid()) return false;
+    const Structure one_block(
+        {{BlockKind::full, axis_.system().outputs(), axis_.system().inputs()}});
+    Prover prover(modes, one_block);
+    const std::vector<Segment> band{{unresolved_low_, unresolved_high_, {1.0}, {1.0}}};
+    return prove_constant_parts(modes, prover, band, level, nullptr, kMostClaims).is_whole;
+  }
+
   // An anchor well under the level keeps the Hamiltonian small.
   double choose_anchor(const LevelForm& form, double low, double high, int round) {
     for (const double end : {high, low}) {
@@ -149,7 +167,7 @@ class GainSearch {
 
   Axis& axis_;
   double tolerance_, last_anchor_ = 0;
-  GainStatus status_ = GainStatus::converged;
+  double unresolved_low_ = 0, unresolved_high_ = 0;  // the band that the last level left to a grid
   Gain best_{0, 0}, least_{kInfinity, 0};
 };
 

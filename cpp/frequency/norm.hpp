@@ -8,7 +8,8 @@
 
 namespace mukit {
 
-// Python has the names, in this order. A part of the axis that no eigenproblem resolves is sampled.
+// Python has the names, in this order. A band that neither an eigenproblem nor the prover of
+// segments can decide is only sampled.
 enum class GainStatus { converged, sampled, level_limit };
 
 struct Gain {
