@@ -232,16 +232,14 @@ void Modes::check_poles(double low, double high) {
   }
 }
 
+// The map u = (z − 1)/(j·(z + 1)) makes a sampled system look like one in continuous time.
 void Modes::place_poles() {
-  poles_.clear();
-  fastest_ = 0;
+  std::vector<Complex> poles;
   for (Index i = 0; i < basis_.form.rows(); ++i) {
     const Complex w = basis_.form(i, i), s = system_.dt == 0 ? w : w / (2.0 + w);
-    if (!std::isfinite(std::abs(s))) continue;  // z = −1
-    poles_.emplace_back(std::abs(s.imag()), std::abs(s.real()));
-    fastest_ = std::max(fastest_, std::abs(s));
+    if (std::isfinite(std::abs(s))) poles.emplace_back(s.real(), std::abs(s.imag()));  // not z = −1
   }
-  if (fastest_ == 0) fastest_ = 1;
+  layout_ = PoleLayout(poles, 0);
 }
 
 double Modes::coordinate(double omega) const {
@@ -253,23 +251,13 @@ double Modes::frequency(double u) const {
   return system_.dt == 0 ? u : 2 * std::atan(u) / system_.dt;
 }
 
-double Modes::smoothness(double u) const {
-  double nearest = u + fastest_;
-  for (const Complex pole : poles_) {
-    const double along = std::abs(u - pole.real());
-    if (along < nearest && pole.imag() < nearest) {
-      nearest = std::min(nearest, std::hypot(along, pole.imag()));
-    }
-  }
-  return nearest;
-}
-
 double Modes::between(double low, double high) const {
   const double first = coordinate(low);
   double last = coordinate(high);
-  if (std::isinf(last)) last = std::max(16 * first, 9 * fastest_);
+  if (std::isinf(last)) last = std::max(16 * first, 9 * layout_.fastest());
   // This halves the integral of du/smoothness, if that grows as it does away from a pole.
-  const double near = std::sqrt(smoothness(first)), far = std::sqrt(smoothness(last));
+  const double near = std::sqrt(layout_.smoothness(first)),
+               far = std::sqrt(layout_.smoothness(last));
   return frequency(first + (last - first) * std::clamp(near / (near + far), 1e-6, 1 - 1e-6));
 }
 

@@ -55,11 +55,8 @@ class Modes {
 
   double coordinate(double omega) const;
   double frequency(double u) const;
-  // The poles as values of u, turned so that the axis is real, in the right half-plane.
-  const std::vector<Complex>& poles() const { return poles_; }
-  double fastest() const { return fastest_; }
-  // The distance from u to the nearest pole: the response is smooth over a fraction of it.
-  double smoothness(double u) const;
+  // With u in the place of ω.
+  const PoleLayout& layout() const { return layout_; }
   // A frequency between two others, at which the response has changed by half its way.
   double between(double low, double high) const;
 
@@ -71,8 +68,7 @@ class Modes {
   Eigen::MatrixXd reached_;
   ModalBasis basis_;
   ModalForm form_;
-  std::vector<Complex> poles_;
-  double fastest_ = 1;
+  PoleLayout layout_{{}, 0};
   int steps_left_;
 };
 

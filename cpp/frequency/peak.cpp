@@ -262,9 +262,10 @@ class PeakSearch {
   bool split(const Gap& gap) {
     const double low = gap.left->omega, high = gap.right->omega, middle = seeds_.cut(low, high);
     const double first = modes_.coordinate(low), u = modes_.coordinate(middle);
-    const bool is_resolved = std::isinf(modes_.coordinate(high))
-                                 ? modes_.fastest() > kEpsilon * kEpsilon * first
-                                 : u - first > kEpsilon * kEpsilon * modes_.smoothness(first);
+    const bool is_resolved =
+        std::isinf(modes_.coordinate(high))
+            ? modes_.layout().fastest() > kEpsilon * kEpsilon * first
+            : u - first > kEpsilon * kEpsilon * modes_.layout().smoothness(first);
     if (!(low < middle && middle < high && is_resolved)) {
       gaps_.push_back(gap);
       return false;

@@ -16,9 +16,7 @@ constexpr double kWideGap = 4;
 
 void Seeds::measure(PeakWorkers& workers, double low, double high) {
   std::vector<double> omega{modes_.between(low, high)};
-  for (const Complex pole : modes_.poles()) {
-    omega.push_back(modes_.frequency(pole.real() > pole.imag() ? pole.real() : std::abs(pole)));
-  }
+  for (const double u : modes_.layout().resonances()) omega.push_back(modes_.frequency(u));
   std::sort(omega.begin(), omega.end());
   for (const double w : omega) {
     const bool is_new = nodes_.empty() || !is_same_frequency(nodes_.back().omega, w);
@@ -58,7 +56,7 @@ double Seeds::cut(double low, double high) const {
     if (!best || seed->size > best->size) best = &*seed;
   }
   const bool is_narrow =
-      best && kWideGap * modes_.smoothness(modes_.coordinate(best->omega)) < width;
+      best && kWideGap * modes_.layout().smoothness(modes_.coordinate(best->omega)) < width;
   return is_narrow ? best->omega : modes_.between(low, high);
 }
 
