@@ -122,3 +122,14 @@ def test_only_the_level_set_shows_the_highest_peak_of_a_large_system(seed, dt):
 def test_a_norm_that_is_infinite_by_rounding_says_so():
     norm = mukit.hinf_norm(draw_system(600718)[2])
     assert norm.value == np.inf and norm.status == "rounding"
+
+
+@pytest.mark.parametrize("share", [0.9, 0.98])
+def test_a_loop_that_is_nearly_all_pass(share):
+    """At low frequencies the gain is so flat that no eigenproblem places its crossings."""
+    plant = mukit.examples.cd_servo()[0]
+    controllers = mukit.hinf_synthesis(plant, 1, 1, gamma=5).parameterisation
+    loop = plant.lft(controllers.lft(control.ss(-1, 1, 5 * share, 0), nu=1, ny=1), nu=1, ny=1)
+    norm = mukit.hinf_norm(loop)
+    assert norm.converged
+    assert norm.value == pytest.approx(searched((loop.A, loop.B, loop.C, loop.D, 0)), rel=1e-9)

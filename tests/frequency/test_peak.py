@@ -223,3 +223,12 @@ def test_a_spike_at_a_sharp_resonance_in_skewed_coordinates(seed):
     t = first * 10 ** rng.uniform(-1, 1, 6) @ second
     system = np.linalg.solve(t, a @ t), np.linalg.solve(t, b), c @ t, 0
     assert mukit.verify(mukit.peak_mu(system, [Real()], tol=1e-3, lower=False), system)
+
+
+def test_level_sets_use_the_whole_scaling_of_a_repeated_full_block():
+    """Only the scalings that relate the two copies bring the bound down to μ."""
+    m = np.kron([[1, 30], [0.01, -1]], [[1, 2], [0, 1]])
+    system, blocks = (-np.eye(4), np.eye(4), m, np.zeros((4, 4)), 0), [Full(2, 2, repeats=2)]
+    peak = mukit.peak_mu(system, blocks, method="hamiltonian")
+    assert peak.upper == pytest.approx(np.sqrt(1.3) * (1 + np.sqrt(2)), rel=2e-4)
+    assert [(s.low, s.high) for s in peak.segments] == [(0, np.inf)] and len(peak.history) <= 4
