@@ -13,8 +13,7 @@
 
 namespace mukit {
 
-// A proof multiplies each of its error bounds by this, which covers the rounding of the bound
-// itself.
+// A proof multiplies each error bound by this, which covers the rounding of the bound itself.
 inline constexpr double kRoundingOfBound = 1.001;
 
 // Sizes are |re| + |im|.

@@ -18,8 +18,7 @@ struct PeakNode {
   double size = 0, error = 0;
   // Packed, with a D of geometric mean near 1. Empty until solved or proposed.
   std::vector<double> scalings;
-  // What a first solve may start from: the sum of its neighbours' scalings. Lanes have no use for
-  // it.
+  // What a first solve outside the lanes may start from: the sum of its neighbours' scalings.
   std::vector<double> start;
   double upper = 0;
   bool is_solved = false, converged = false;

@@ -22,8 +22,7 @@ constexpr double kAnchorMargin = 1e-3;
 // has pushed off the axis.
 constexpr double kNearAxis = 0.3;
 // A close second may have the higher top, and a climb costs far less than an eigenproblem. So some
-// of the highest samples are climbed from, if they are this near to the first and to the last
-// level.
+// of the highest samples are climbed from, if they are this near the highest and the last level.
 constexpr std::size_t kMostClimbs = 3;
 constexpr double kCloseSecond = 0.95, kNearLevel = 1e-3;
 // The grid of an unresolved band: its step, in distances to the nearest pole, and how far it goes

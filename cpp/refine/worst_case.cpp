@@ -8,8 +8,7 @@
 namespace mukit {
 namespace {
 
-// Beside the largest entry of the balanced matrix, a smaller bound is lost in the solver's
-// tolerance.
+// A bound under this share of the balanced matrix is lost in the solver's tolerance.
 constexpr double kResolution = 1e-6;
 // A perturbation is polished only if it claims to beat the lower bound by this share.
 constexpr double kWorthPolishing = 1e-6;
