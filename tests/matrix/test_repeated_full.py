@@ -163,6 +163,15 @@ def test_splitting_real_parameters_leaves_the_block_repeated(block):
         check_lower(m, blocks, refined)
 
 
+def test_refined_boxes_hold_for_copies_in_different_units():
+    blocks = [Real(), Real(), Real(), Full(2, 2, repeats=2)]
+    units = np.array([1, 1, 1, 1, 1, 64, 64])
+    for m in matrices(blocks, 4):
+        m[3:] *= 0.2
+        m *= units / units[:, None]
+        assert mukit.verify(mukit.refine_mu(m, blocks, gap=0.02), m)
+
+
 def test_a_margin_splits_beside_the_block():
     blocks = [Real(), Real(), Real(), TWICE]
     a, b, c, d, _ = dense_system(4, *shape_of(blocks), dt=0, seed=1)
