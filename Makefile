@@ -41,7 +41,7 @@ docs: install $(VENV)/.needs-docs
 	$(RUN) python -m sphinx --fail-on-warning --keep-going --quiet docs build/docs
 
 pictures:
-	$(MAKE) test ARGS="tests/test_docs.py --pictures"
+	$(MAKE) test ARGS=--pictures
 
 bench: install $(VENV)/.needs-bench
 	$(RUN) python -m pytest bench --benchmark-columns=min,median,rounds $(ARGS)

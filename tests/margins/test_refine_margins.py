@@ -67,7 +67,8 @@ def test_stability_margin(name):
     plain = mukit.robust_stability(system, blocks)
     margin = mukit.robust_stability(system, blocks, gap=0.01)
     check(margin, system)
-    assert 1.01 * plain.lower < margin.lower < margin.upper <= plain.upper
+    # Where both searches find the same worst case, its norms agree only to rounding.
+    assert 1.01 * plain.lower < margin.lower < margin.upper <= plain.upper * (1 + 1e-14)
 
     (p, q), boxes = shape_of(blocks), margin.peak.boxes
     assert len(np.unique(boxes.low, axis=0)) > 1

@@ -11,6 +11,7 @@ from .._base._notation import structure_from
 from .._files._variables import (
     Object,
     Unreadable,
+    Value,
     Variables,
     join,
     key_of,
@@ -44,10 +45,16 @@ def beside(variables: Variables, name: str, keys: tuple[str, ...], option: str) 
         name = scope_of(name)
         if found := _named(variables, name, keys):
             first, *others = (variables[n] for n in found)
-            if not all(np.array_equal(np.asarray(first), np.asarray(v)) for v in others):
+            if not all(_are_equal(first, other) for other in others):
                 raise InputError(f"{some_of(found)} disagree; keep one, or give {option}")
             return found[0]
     return None
+
+
+def _are_equal(first: Value, second: Value) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return isinstance(first, str) and isinstance(second, str) and first == second
 
 
 def find_blocks(variables: Variables, near: str) -> Structure:

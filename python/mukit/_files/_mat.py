@@ -14,7 +14,6 @@ from scipy.io.matlab import (
     MatlabObject,
     MatlabOpaque,
     matfile_version,
-    varmats_from_mat,
 )
 
 from ._variables import (
@@ -28,6 +27,11 @@ from ._variables import (
     from_array,
     from_sparse,
 )
+
+try:
+    from scipy.io.matlab import varmats_from_mat
+except ImportError:  # It is public from SciPy 1.15.
+    from scipy.io.matlab._mio5 import varmats_from_mat
 
 NEEDS_EXTRA = Unreadable(
     'needs the package mat-io; add the extra mukit[mat] by running pip install ".[mat]" in your '
