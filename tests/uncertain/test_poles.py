@@ -239,3 +239,12 @@ def test_a_hidden_mode_stays_if_removing_it_would_spoil_the_response():
     loop = draw_loop(300591)
     spelling = next(each for each in spell(loop, 300591) if "K*S" in each.name)
     assert judge(loop, spelling)[0] in ("right", "refused")
+
+
+def test_only_an_unstable_loop_gets_the_advice_on_which_poles_count():
+    k, s = mukit.RealParameter("k", 2, percent=10), control.tf("s")
+    for analyse, model in (mukit.robust_stability, 1 / (s - k)), (mukit.peak_mu, 1 / (s * s + k)):
+        with pytest.raises(mukit.MukitError, match="write it with feedback"):
+            analyse(model)
+    with pytest.raises(mukit.MukitError, match=r"got 'not stable'$"):
+        mukit.peak_mu(1 / (s + k), method="not stable")

@@ -22,6 +22,14 @@ class BreakdownError(InputError, LinAlgError):
     """A system overflows or is not well posed: bad input to an analysis, a bad step in a search."""
 
 
+class NotStableError(InputError):
+    """A system that has to be stable has a pole on or beyond the boundary."""
+
+
+class MisusedAttributeError(MukitError, AttributeError):
+    """An attribute of a model was set, or one was asked of it that only a plain system has."""
+
+
 class ConvergenceWarning(RuntimeWarning):
     """A solver stopped early. Its bounds hold, but may be looser than asked."""
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._errors import InputError
+from .._base._errors import InputError, NotStableError
 from .._base._packed import Complexes, Floats
 from ._cancellation import inverse
 from ._system import System, axis_point
@@ -102,7 +102,7 @@ def boundary_error(system: System, omega: float) -> InputError:
     if not system.states or np.isinf(omega):
         return InputError("the response of the system overflows; rescale its inputs or outputs")
     nearest = system.poles[abs(system.poles - axis_point(system, omega)).argmin()]
-    return InputError(
+    return NotStableError(
         f"the pole at {describe_pole(nearest, system.dt)} lies on the "
         f"{'unit circle' if system.dt else 'imaginary axis'} to working precision, so the system "
         f"is not stable and has no finite response at {omega:.6g} rad/s; give it some damping, or "
@@ -113,7 +113,7 @@ def boundary_error(system: System, omega: float) -> InputError:
 def require_stable(system: System, what: str) -> None:
     """Refuse a system with a pole on or beyond the boundary."""
     if not is_stable(system):
-        raise InputError(
+        raise NotStableError(
             f"{what} is not stable: it has a pole at {worst_pole(system)}, so there is no margin "
             "to measure; check the controller and the sign of the feedback. A pole inside a loop "
             "counts even if a zero cancels it"

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from .._base._blocks import Block, as_structure
-from .._base._errors import InputError, InputTypeError
+from .._base._errors import InputError, InputTypeError, NotStableError
 from .._base._result import WithWorstCase
 from .._lti._connect import close, diagonal
 from .._lti._stability import require_stable
@@ -63,9 +63,8 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
                 given.insert(place, kwargs.pop("blocks"))
             try:
                 result: Any = function(*given, **kwargs)
-            except InputError as error:
-                if "not stable" in str(error):
-                    error.args = (f"{error}. {_KEPT_POLES}{_moved_centres(legend)}",)
+            except NotStableError as error:
+                error.args = (f"{error}. {_KEPT_POLES}{_moved_centres(legend)}",)
                 raise
             if use != "design" and hasattr(result, "sensitivity"):
                 _require_stable_nominal(result.peak._system, legend)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._errors import InputError, InputTypeError, MukitError
+from .._base._errors import InputError, InputTypeError, MisusedAttributeError
 from .._base._options import as_float, checked_count
 from .._lti._balance import balanced
 from .._lti._hidden import shown
@@ -27,16 +27,12 @@ _ASKED_BY_CONTROL = {
 }
 
 
-class NotOneSystemError(MukitError, AttributeError):
-    """Something was asked of a model, or of a sample, that only a plain system has."""
-
-
 def missing_attribute(owner: Any, name: str, plain: str) -> AttributeError:
     """The error for an attribute that `owner` lacks. `plain` says how to get a plain system."""
     message = f"{type(owner).__name__!r} object has no attribute {name!r}"
     if name not in _ASKED_BY_CONTROL:
         return AttributeError(message, name=name, obj=owner)
-    return NotOneSystemError(
+    return MisusedAttributeError(
         f"{message}, as it is not one python-control system. To draw samples, use "
         "model.plot_step(), model.plot_bode() or model.plot_sigma(); for python-control's "
         f"functions, take {plain}"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._base._blocks import Block
-from .._base._errors import InputError, InputTypeError, MukitError
+from .._base._errors import InputError, InputTypeError, MisusedAttributeError
 from .._base._options import checked_count
 from .._lti._labels import checked_names, places, shown
 from .._lti._system import System, Timebase
@@ -31,10 +31,6 @@ class Sample(NamedTuple):
 
     def __getattr__(self, name: str) -> Any:
         raise missing_attribute(self, name, "[x.system for x in model.sample(count)]")
-
-
-class _AssignmentError(MukitError, AttributeError):
-    pass
 
 
 def wrapped(inside: Expression) -> "UncertainModel":
@@ -100,7 +96,7 @@ class UncertainModel(ModelPlots):
     def __setattr__(self, name: str, value: Any) -> None:
         # A name that was set and then ignored would give a result for another system.
         if not name.startswith("_"):
-            raise _AssignmentError(
+            raise MisusedAttributeError(
                 f"{name!r} cannot be set, since a model never changes; name its signals with "
                 "mukit.uncertain.named(model, inputs, outputs), or build a new one"
             )
