@@ -166,3 +166,17 @@ def test_another_number_of_unstable_poles_is_warned_of():
 def test_bad_input(family, options, words):
     with pytest.raises(mukit.MukitError, match=words):
         uncertain.cover(family, 1 / (s + 1), **options)
+
+
+@pytest.mark.parametrize("kind", ["list", "tuple", "sample", "sample of data"])
+def test_the_model_is_about_the_nominal_plant_however_that_is_given(kind):
+    lag, omega = control.tf(1, [1, 1]), np.array([0.5, 1, 2])
+    nominal = {
+        "list": [-1, 1, 1, 0],
+        "tuple": (-1, 1, 1, 0),
+        "sample": mukit.UncertainModel(lag).sample(1)[0],
+        "sample of data": mukit.UncertainModel(control.frd(lag, omega)).sample(1)[0],
+    }[kind]
+    model = mukit.uncertain.cover([1.2 * lag], nominal, 0, omega).model
+    assert model.shape == (1, 1)
+    assert model.nominal(1j) == pytest.approx(1 / (1 + 1j))

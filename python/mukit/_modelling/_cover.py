@@ -168,9 +168,7 @@ def cover(
     slack = float(np.exp(np.average(np.log(excess), weights=shares)))
     # Two like actuators are not one uncertainty. The digest sets stored covers apart.
     name = name or f"cover{next(_NUMBERS)}_{zlib.crc32(weight.table.tobytes()):08x}"
-    centre = plants.plants[0]
-    model = UncertainModel(centre.to_control() if isinstance(nominal, tuple) else nominal)
-    return Cover(weight, model, everywhere, grid, error, slack, form, name)
+    return Cover(weight, plants.nominal, everywhere, grid, error, slack, form, name)
 
 
 def _given_grid(plants: Family, omega: Any) -> Floats:

@@ -1,5 +1,6 @@
 """A family of plants, and how far each member lies from the nominal plant."""
 
+import numbers
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from .._lti._input import as_system, checked_timebase
 from .._lti._stability import describe_pole, growth, pole_frequencies
 from .._lti._system import System, Timebase, common_timebase, in_timebase, static, system
 from .._uncertain._lft import certain
-from .._uncertain._model import Sample
+from .._uncertain._model import Sample, UncertainModel
 from ._minreal import doubt_of, minimal_form
 
 # A share of a response under this is rounding.
@@ -34,6 +35,7 @@ class Family(NamedTuple):
     """The nominal plant and then the members, each a `System` or frequency data."""
 
     plants: list[Any]
+    nominal: UncertainModel  # the first plant, as the user wrote it
     form: str
     timebase: Timebase
     doubt: float  # the share of a response that rounding leaves open
@@ -206,12 +208,14 @@ def checked_family(family: Any, nominal: Any, form: str) -> Family:
         raise InputError(f"the form {form!r} is fitted for square plants only, not {p}×{q} ones")
     timebase = timebase or 0.0
     plants = [in_timebase(g, timebase, "a plant") if isinstance(g, System) else g for g in plants]
-    return Family(plants, form, timebase, max(map(doubt_of, given)))
+    # To a model, a sequence is a matrix and not (A, B, C, D).
+    written = plants[0].to_control() if isinstance(given[0], tuple | list) else given[0]
+    return Family(plants, UncertainModel(written), form, timebase, max(map(doubt_of, given)))
 
 
 def _plant(given: Any) -> Any:
     if is_instance(given, "control", "FrequencyResponseData"):
         return given
-    if isinstance(given, int | float | np.ndarray):
+    if isinstance(given, numbers.Real | np.ndarray):
         given = ([], [], [], given)
     return as_system(given, improper=True)
