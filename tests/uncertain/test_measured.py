@@ -81,3 +81,16 @@ def test_sampled_data_keep_their_period():
 def test_what_data_cannot_do_is_refused(use, message):
     with pytest.raises(MukitError, match=message):
         use((k * control.frd([1, 2j], [1, 2])).feedback())
+
+
+@pytest.mark.parametrize("omega", [[0], [0, np.inf], [1, np.inf]])
+def test_data_at_the_ends_of_the_axis_can_be_sampled(omega):
+    data = control.frd(np.ones(len(omega)), omega)
+    ((sample, _),) = (mukit.UncertainDynamics("d", bound=0.1) + data).sample(1, seed=0)
+    assert 0 < abs(sample.frdata - 1).max() <= 0.1
+
+
+@pytest.mark.parametrize("seed", ["x", -1, 0.5])
+def test_a_bad_seed_is_named(seed):
+    with pytest.raises(mukit.MukitError, match="seed must be"):
+        mukit.UncertainDynamics("d").sample(1, seed=seed)

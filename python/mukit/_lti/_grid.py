@@ -57,7 +57,8 @@ def corner_frequencies(*systems: System, slowest: float = 1e-12) -> Floats:
 
 def logarithmic(low: float, high: float, per_decade: int, most: int = 100_000) -> Floats:
     """Evenly spaced logarithms, with both ends."""
-    return np.geomspace(low, high, min(2 + int(per_decade * np.log10(high / low) - 1e-9), most))
+    decades = np.log10(high) - np.log10(low)  # The ratio may overflow.
+    return np.geomspace(low, high, min(2 + int(per_decade * decades - 1e-9), most))
 
 
 def resonances(g: System, damping: float, sign: int = 1) -> Complexes:

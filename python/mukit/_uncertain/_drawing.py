@@ -221,11 +221,7 @@ class ModelPlots:
 def _members(model: Any, count: Any, seed: Any, worst_case: Any) -> Family:
     """The systems to draw. A model with no uncertainty has no samples."""
     inside, count = model._expression, checked_count(count, "samples", 0)
-    try:
-        random = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number from 0 up; got {seed!r:.40}") from None
-    drawn = random_values(inside, count if any(model.occurrences.values()) else 0, random)
+    drawn = random_values(inside, count if any(model.occurrences.values()) else 0, seed)
     worst = [] if worst_case is None else [_own_values(worst_case, set(inside.uncertain))]
     return Family(
         _system_at(model, {}),
@@ -264,6 +260,8 @@ def _own_values(worst_case: Any, names: set[str]) -> dict[str, Any]:
             f"values; got {type(worst_case).__name__}"
         )
     if is_result and np.ndim(worst_case.lower) == 1:  # a sweep
+        if not worst_case.lower.size:
+            raise InputError("worst_case is a sweep of no frequencies; give one that has some")
         worst_case = worst_case[int(worst_case.lower.argmax())]
     values = worst_case.worst_case if is_result else worst_case
     if values is None:

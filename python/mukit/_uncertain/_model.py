@@ -285,7 +285,7 @@ class UncertainModel(ModelPlots):
         True
         """
         count = checked_count(count, "count", 0)
-        drawn = random_values(self._expression, count, np.random.default_rng(seed))
+        drawn = random_values(self._expression, count, seed)
         return [Sample(self.at(values), values) for values in drawn]
 
     def decompose(self) -> tuple[Any, list[Block]]:

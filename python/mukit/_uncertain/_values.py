@@ -71,12 +71,17 @@ def _as_control(g: System, dt: Timebase) -> Any:
     return replace(g, timebase=dt or 0).to_control()
 
 
-def random_values(
-    model: Expression, count: int, random: np.random.Generator
-) -> list[dict[str, Any]]:
+def random_values(model: Expression, count: int, seed: Any) -> list[dict[str, Any]]:
     """Values for all elements, `count` times over."""
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number from 0 up; got {seed!r:.40}") from None
     dt, sizes = float(model.dt or 0), corner_frequencies(model.lft.timed(model.dt))
-    sizes = next((each.omega[each.omega > 0] for each in model.data.values()), sizes)
+    for data in model.data.values():
+        inner = data.omega[(data.omega > 0) & (data.omega < np.inf)]
+        sizes = inner if inner.size else sizes
+    # The corners of the filters lie up to a decade past the dynamics, and short of π/dt.
     high = min(10 * sizes.max(), 3 / dt if dt else np.inf)
     band = min(sizes.min(), high) / 10, high
 
