@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import minimize
 
 import mukit
-from mukit import Complex, Full, Real
+from mukit import Complex, Full, Real, _core
 from support.models import dense_system, resonant_system
 from support.problems import STRUCTURES, gaussian, matrices, random, shape_of
 
@@ -185,3 +185,19 @@ def test_peak_in_an_optimiser():
     assert best.x[0] == pytest.approx(-0.5, abs=1e-3) and best.fun == pytest.approx(0.5, abs=1e-3)
     copy = pickle.loads(pickle.dumps(last[0]))
     assert copy.peak.stable and repr(copy).startswith("PeakGradient(of 0.5")
+
+
+def test_blas_has_one_thread_while_a_large_gradient_is_solved(monkeypatch):
+    import scipy.linalg  # noqa: F401  Its BLAS has to be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    blas, seen, solve = ThreadpoolController().select(user_api="blas"), [], _core.gradients
+
+    def spy(*given):
+        seen.extend(library["num_threads"] for library in blas.info())
+        return solve(*given)
+
+    monkeypatch.setattr(_core, "gradients", spy)
+    with blas.limit(limits=2):
+        mukit.mu_gradient(np.eye(_core.small_size), [mukit.Full(_core.small_size)])
+    assert set(seen) <= {1}

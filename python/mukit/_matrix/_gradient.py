@@ -12,6 +12,7 @@ from .._base._options import checked_tolerance, progress_bar, thread_count
 from .._base._packed import Complexes
 from .._uncertain import UncertainModel
 from ._batch import Matrices, slab_size, slabs, warn_of_misses
+from ._resources import own_threads
 
 
 def mu_gradient(
@@ -80,7 +81,8 @@ def mu_gradient(
     count, size = matrices.count, slab_size(structure)
 
     def solve(start: int, stop: int) -> tuple[Any, Any, Any]:
-        return _core.gradients(matrices.slab(start, stop), structure.table, tol, 0.0, threads)
+        with own_threads(structure):
+            return _core.gradients(matrices.slab(start, stop), structure.table, tol, 0.0, threads)
 
     if count <= size and not progress:
         upper, codes, grad = solve(0, count)
