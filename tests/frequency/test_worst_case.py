@@ -6,9 +6,9 @@ import pytest
 from scipy.signal import cont2discrete
 
 import mukit
-from mukit import Full, Real, RealParameter
+from mukit import Full, Real, RealParameter, _core
 from mukit._base._blocks import as_structure
-from mukit._frequency._climbs import Curve, climb, find_spikes
+from mukit._frequency._climb import climb
 from mukit._frequency._worst_frequency import Perturbation, find_attained, find_unstable
 from mukit._lti._input import as_system
 from support.flexible import (
@@ -21,24 +21,20 @@ from support.flexible import (
 s = control.tf("s")
 
 
-@pytest.mark.parametrize("slopes", [True, False])
-def test_a_climb_finds_a_smooth_top_and_a_corner(slopes):
+@pytest.mark.parametrize(("low", "high", "top"), [(0.5, 2, 1.23), (2, 4, 3.1)])
+def test_a_climb_finds_a_smooth_top_and_a_corner(low, high, top):
     def measure(w):
-        left = w < 2
-        slope = np.where(left, -2 * (w - 1.23), np.where(w < 3.1, 1, -3))
-        value = np.where(left, 4 - (w - 1.23) ** 2, 4 + slope * (w - 3.1))
-        return Curve(w, value, slope if slopes else None)
+        return np.where(w < 2, 4 - (w - 1.23) ** 2, 4 + np.where(w < 3.1, 1, -3) * (w - 3.1))
 
-    known = measure(np.arange(0.5, 4.1, 0.5))
-    curve, best, _, _ = climb(measure, known, np.array([0.5, 2.0, 4.0]), 1e-9, 12)
-    assert curve.omega[best] == pytest.approx([1.23, 3.1], abs=1e-3)
+    omega = np.arange(low, high + 0.1, 0.5)
+    assert climb(measure, omega, measure(omega), 1e-9, 12) == pytest.approx(top, abs=1e-3)
 
 
 def test_two_eigenvalues_that_cross_in_one_interval_give_two_spikes():
     def response(w):
         return np.array([np.diag([2 + 1j * (x**3 - 2), -5 - 1j * (x - 1.7)]) for x in w])
 
-    omega, values = find_spikes(response, np.array([1.0, 2.0]))
+    omega, values = _core.spikes(response, [1.0, 2.0], response([1.0, 2.0]), 0.0)
     assert omega == pytest.approx([2 ** (1 / 3), 1.7], rel=1e-9)
     assert values == pytest.approx([2, -5], rel=1e-9)
 

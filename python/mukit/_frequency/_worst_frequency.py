@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .. import _core
 from .._base._blocks import Complex, Placed, Structure
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats, expand_delta
@@ -15,13 +16,16 @@ from .._lti._stability import smoothness
 from .._lti._system import System
 from .._matrix._batch import Settings, solve_slab
 from .._matrix._resources import ONE_BLAS_THREAD, is_costly
-from ._climbs import Curve, climb, find_spikes
+from ._climb import climb
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._worst_poles import PoleSearch, find_worst_first
 
-__all__ = ["Perturbation", "PerturbationSearch", "find_attained", "find_unstable"]
-
+# These are empirical, and steer only the search: whatever it finds is checked.
+# The frequencies at which a lower bound is sought, and those of them that are also regularised.
 _CANDIDATES, _REGULARISED = 12, 3
+# The tolerance of the upper bounds that rank them.
+_RANKING_TOL = 1e-4
+# Each step of a climb costs three solves.
 _CLIMBING_STEPS = 5
 # One solve for a costly structure takes as long as a search among the poles.
 _COSTLY_SOLVES = 3
@@ -67,7 +71,7 @@ class PerturbationSearch:
     def candidates(self, omega: Floats, bounds: Floats) -> Floats:
         """The frequencies, some way apart, with the most to gain. The `bounds` may be loose."""
         omega = np.sort(self.apart(omega, bounds))
-        rough = Settings(lower=False, tol=1e-4)
+        rough = Settings(lower=False, tol=_RANKING_TOL)
         upper = solve_slab(self._response(omega), self.structure, rough, self.best.lower).upper
         order = np.argsort(-upper, kind="stable")[:_CANDIDATES]
         return omega[order[upper[order] > self.best.lower]]
@@ -105,15 +109,14 @@ class PerturbationSearch:
         if not 0 < omega < np.inf or not 0 < lower < np.inf:
             return
 
-        def measure(points: Floats) -> Curve:
+        def measure(points: Floats) -> Floats:
             found = self.try_frequencies(points, least=0.0)
             # After an infinite bound there is nothing left to climb for.
-            return Curve(points, np.where(found < np.inf, found, 0))
+            return np.where(found < np.inf, found, 0)
 
-        known = Curve(np.array([omega]), np.array([lower]))
-        known = known.merged(measure(self.around(known.omega, _SLOPES)))
-        if len(known.omega) > 1:
-            climb(measure, known, known.omega[[0, -1]], tol, _CLIMBING_STEPS)
+        near = self.around(np.array([omega]), _SLOPES)
+        values = np.append(lower, measure(near))
+        climb(measure, np.append(omega, near), values, tol, _CLIMBING_STEPS)
 
     def around(self, omega: Floats, offsets: Floats = _FLANKS) -> Floats:
         """Rising frequencies of the band, at these offsets from each, without 0 and infinity."""
@@ -137,11 +140,11 @@ class PerturbationSearch:
             rows, cols = placed.rows, placed.cols
             direction = np.zeros_like(self.best.delta)
             direction[cols, rows] = np.eye(placed.order)
-            spikes = find_spikes(
+            spikes = _core.spikes(
                 partial(self._response, rows=rows, cols=cols),
-                omega,
-                _WORTH * max(least, self.best.lower),
+                omega.tolist(),
                 whole[:, rows, cols],
+                _WORTH * max(least, self.best.lower),
             )
             self._keep(0 * direction, direction, *spikes)
 
@@ -190,7 +193,8 @@ class PerturbationSearch:
                 m = np.linalg.pinv(np.eye(m.shape[1]) - m @ held) @ m
             return m @ free
 
-        self._keep(held, free, *find_spikes(loop, omega, _WORTH * self.best.lower))
+        spikes = _core.spikes(loop, omega.tolist(), loop(omega), _WORTH * self.best.lower)
+        self._keep(held, free, *spikes)
 
     def _response(
         self, omega: Floats, rows: slice = slice(None), cols: slice = slice(None)
