@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base._adjoint import adjoint
 from .._base._errors import InputError
 from .._base._packed import Floats
 from .._lti._grid import default_grid, logarithmic
@@ -71,9 +72,9 @@ def _proved_level(peak: "PeakResult", segment: Segment, omega: Floats) -> Floats
     structure, m = peak._structure, peak._system.response(omega)
     d_left, d_right, g = expanded(structure, np.array([segment._packed_at(w) for w in omega]))
     gm = 1j * g @ m
-    form = m.conj().swapaxes(1, 2) @ d_left @ m + gm + gm.conj().swapaxes(1, 2)
+    form = adjoint(m) @ d_left @ m + gm + adjoint(gm)
     back = np.linalg.inv(np.linalg.cholesky(d_right))
-    form = back @ form @ back.conj().swapaxes(1, 2)
+    form = back @ form @ adjoint(back)
     fixed = np.zeros(structure.shape[1], bool)
     for k, placed in enumerate(structure):
         fixed[placed.cols] = k in structure.fixed

@@ -12,6 +12,7 @@ from .._base._errors import BreakdownError, InputError
 from .._base._options import as_float
 from .._base._packed import Complexes, Floats, expand_d, expand_g
 from .._base._result import Stored, read_only
+from .._lti._grid import SAME_FREQUENCY
 from .._lti._system import System
 
 # Pieces cost memory, as packed scalings and far more as matrices. This many entries take 1 GB.
@@ -92,7 +93,8 @@ class Segment(Stored):
         return expanded(self._structure, self._packed_at(omega))
 
     def _packed_at(self, omega: float) -> Floats:
-        if not self.low * (1 - 1e-12) <= as_float(omega) <= self.high * (1 + 1e-12):
+        first, last = self.low * (1 - SAME_FREQUENCY), self.high * (1 + SAME_FREQUENCY)
+        if not first <= as_float(omega) <= last:
             raise InputError(
                 f"omega must be a number from {self.low:.10g} to {self.high:.10g}, the ends of "
                 f"this segment; got {omega!r:.40}"

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._arrays import is_instance
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
 from .._base._errors import InputError
 from .._base._packed import Floats
 from .._base._status import batch_note
-from .._lti._grid import candidate_grid, checked_grid, without_poles
-from .._lti._input import as_swept, has_complex_type
+from .._lti._grid import SAME_FREQUENCY, candidate_grid, checked_grid, without_poles
+from .._lti._input import as_swept, has_complex_type, is_data
 from .._lti._system import Fractions, System
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
@@ -163,7 +162,7 @@ def mu_response(
 
 def sample(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
     """Check the user's system, or data, and grid."""
-    if is_instance(sys, "control", "FrequencyResponseData"):
+    if is_data(sys):
         return _sample_data(sys, structure, omega)
     return _sample_model(sys, structure, omega, threads)
 
@@ -213,8 +212,10 @@ def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:
 def _locate(wanted: Floats, known: Floats) -> Any:
     """The indices of frequencies among the known ones, up to rounding."""
     order = np.argsort(known)
-    found = order[np.searchsorted(known[order], wanted * (1 - 1e-12)).clip(max=len(known) - 1)]
-    absent = wanted[~np.isclose(known[found], wanted, rtol=1e-12, atol=0)]
+    found = order[
+        np.searchsorted(known[order], wanted * (1 - SAME_FREQUENCY)).clip(max=len(known) - 1)
+    ]
+    absent = wanted[~np.isclose(known[found], wanted, rtol=SAME_FREQUENCY, atol=0)]
     if absent.size:
         raise InputError(
             f"the data have no point at omega = {absent[0]:.10g} rad/s, and are not interpolated; "

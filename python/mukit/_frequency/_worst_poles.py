@@ -19,7 +19,7 @@ from .._base._packed import Complexes
 from .._lti._balance import balanced
 from .._lti._stability import top_frequency
 from .._lti._system import System
-from .._lti._tustin import to_continuous
+from .._lti._tustin import to_continuous, warped
 from ._moving_poles import ClosedLoop, Entries, Pole
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._pole_climb import SETTLED, Climber, Point
@@ -161,7 +161,7 @@ class PoleSearch:
         """A frequency of the system, as one of its image in continuous time."""
         if omega >= top_frequency(self._system):
             return math.inf
-        return 2 / dt * math.tan(omega * dt / 2) if (dt := self._system.dt) else omega
+        return float(warped(omega, self._system.dt))
 
     def _is_done(self) -> bool:
         return self.best.lower >= self._enough or time.monotonic() > self._deadline

@@ -117,11 +117,15 @@ def quotient(stack: System, k: int) -> System:
     return constrained(wide, k)
 
 
+def ratio(top: System, bottom: System) -> System:
+    """top·bottom⁻¹ for square systems, with the states of both. It may be improper."""
+    eye = np.eye(top.shape[0])
+    return quotient(diagonal([top, bottom]).wired(right=np.vstack([eye, eye])), len(eye))
+
+
 def inverted(g: System) -> System:
     """The inverse of a square system whose D is invertible."""
-    eye = np.eye(g.shape[0])
-    stack = diagonal([static(eye), g]).wired(right=np.vstack([eye, eye]))
-    return _well_posed(quotient(stack, len(eye)))
+    return _well_posed(ratio(static(np.eye(g.shape[0])), g))
 
 
 def _well_posed(loop: System) -> System:

@@ -13,7 +13,7 @@ from .._base._packed import Complexes, Floats
 from ._cancellation import chopped, times
 from ._connect import parallel
 from ._stability import excess
-from ._system import System, system
+from ._system import System, rest_point, system
 
 # Rounding splits a pole of multiplicity k by ε^(1/k), so poles this close are treated together.
 _CLUSTER = 1e-3
@@ -54,7 +54,7 @@ def without_copies(terms: list[Term], share: float) -> Merged:
     given = [term.system for term in terms]
     if sum(term.entries for term in terms) < 2 or not any(g.states for g in given):
         return Merged(given)
-    centre = float(bool(given[0].dt))
+    centre = rest_point(given[0].dt)
     parts = [g.shifted(-centre) for g in given]
     actual = [sorted(np.linalg.eigvals(part.a), key=abs) for part in parts]
     at_rest = np.concatenate(

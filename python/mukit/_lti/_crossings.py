@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base._packed import Floats
 from ._stability import pole_frequencies, smoothness
-from ._system import System
+from ._system import AT_NYQUIST, System
 
 # The least error of an eigenvalue, relative to the largest. Those of a sharp resonance come in
 # nearly defective pairs, and lose far more than a rounding error.
@@ -33,7 +33,7 @@ def split_point(system: System, omega: float) -> tuple[float, complex]:
         return 0, 1j * omega
     if abs(angle) < np.pi / 2:  # Fast sampling leaves all the digits in z − 1.
         return 1, np.expm1(1j * angle)
-    return 0, -1 + 0j if abs(abs(angle) - np.pi) < 4e-15 else np.exp(1j * angle)
+    return 0, -1 + 0j if abs(abs(angle) - np.pi) < AT_NYQUIST else np.exp(1j * angle)
 
 
 def deciding_frequencies(system: System, weight: Any, low: float, high: float) -> Floats:

@@ -12,7 +12,12 @@ from .._base._packed import Complexes, Floats
 from ._stability import in_s_plane, top_frequency
 from ._system import Fractions, System
 
+# Frequencies that differ by this share are one, as after a conversion from Hz.
+SAME_FREQUENCY = 1e-12
+# A pole or zero under this share of the fastest pole is one at 0 that rounding has moved.
+AT_ORIGIN = 1e-12
 _POINTS_PER_DECADE = 40
+# Responses that are not kept are found in pieces of 8 MB.
 _PIECE_ENTRIES = 2**19
 # Responses are kept up to 64 MB. Beyond that, M is so large that its bounds take most of the time.
 _KEPT_ENTRIES = 2**22
@@ -44,7 +49,7 @@ def checked_grid(omega: Any, dt: float, signed: bool = False) -> Floats:
     return grid
 
 
-def corner_frequencies(*systems: System, slowest: float = 1e-12) -> Floats:
+def corner_frequencies(*systems: System, slowest: float = AT_ORIGIN) -> Floats:
     """The sizes of the poles in rad/s. There is always at least one.
 
     A pole under the share `slowest` of the fastest is an integrator that rounding has moved.

@@ -12,7 +12,7 @@ from ._cancellation import Array, chopped, inverse, paths, times
 from ._conditioning import irreducible_blocks
 from ._grid import corner_frequencies
 from ._stability import excess, top_frequency
-from ._system import System
+from ._system import System, rest_point
 
 # The relative error that the entries of a connected system may have.
 _ROUNDING = 1e-12
@@ -52,7 +52,7 @@ def _without_one_unreached(g: System, share: float) -> tuple[System, complex] | 
     """The test of Popov, Belevitch and Hautus, for the modes of each block of outside states."""
     from scipy.linalg import eig
 
-    centre = float(bool(g.dt))
+    centre = rest_point(g.dt)
     a, reach = g.shifted(-centre).a, None
     for block in irreducible_blocks(a):
         if not g.outside.issuperset(block.tolist()):

@@ -52,6 +52,11 @@ def as_swept(sys: Any, quiet: bool = False) -> System:
     return shown(_read(sys, True, quiet, swept=True).system)[0]
 
 
+def is_data(value: Any) -> bool:
+    """Whether it is a python-control system that is known at some frequencies only."""
+    return is_instance(value, "control", "FrequencyResponseData")
+
+
 def has_complex_type(sys: Any) -> bool:
     """Whether one of the user's A, B, C and D has a complex type, whatever its values."""
     given = sys[:4] if isinstance(sys, tuple | list) else [getattr(sys, m, 0) for m in "ABCD"]
@@ -118,7 +123,7 @@ def _realised(sys: Any, merge: bool) -> Realised:
                 return Realised(_from_matrices(sys.A, sys.B, sys.C, sys.D, timebase))
             found = (_from_polynomials if kind == kinds[1] else _from_factors)(sys, timebase, merge)
             return found._replace(system=with_states_outside(found.system))
-    if is_instance(sys, "control", "FrequencyResponseData"):
+    if is_data(sys):
         raise InputTypeError(
             "frequency-response data say nothing between their frequencies; give a model, or "
             "sweep the data with mu_response"

@@ -18,7 +18,7 @@ from ._copies import split_off
 from ._gramians import by_gramians, gramian_roots
 from ._grid import logarithmic
 from ._stability import excess, in_s_plane, top_frequency
-from ._system import System, system
+from ._system import System, rest_point, system
 
 # The relative error that the entries of a realisation may have.
 _ROUNDING = 100 * np.finfo(float).eps
@@ -91,12 +91,12 @@ def _judge(g: System, omega: Floats) -> tuple[_Judge, Floats, Floats]:
 
 def _norm(g: System) -> float:
     """The size of A, or of A − I for a sampled system."""
-    return float(abs(g.shifted(-float(bool(g.dt))).a).sum(axis=0).max(initial=0)) or 1.0
+    return float(abs(g.shifted(-rest_point(g.dt)).a).sum(axis=0).max(initial=0)) or 1.0
 
 
 def _parted(g: System, labels: Array) -> list[System]:
     """The terms that have the poles of each label, in rising order. The last also has D."""
-    centre = float(bool(g.dt))
+    centre = rest_point(g.dt)
     poles, rest, terms = g.poles - centre, g.shifted(-centre), []
     poles = poles.real + 1j * abs(poles.imag)
     for label in np.unique(labels)[:-1]:
@@ -106,7 +106,7 @@ def _parted(g: System, labels: Array) -> list[System]:
 
 
 def _is_damped(g: System, floor: float) -> Array:
-    sizes = abs(g.poles - bool(g.dt))
+    sizes = abs(g.poles - rest_point(g.dt))
     return (excess(g.poles, g.dt) < -_UNDAMPED * sizes) & (sizes > floor)
 
 
@@ -119,7 +119,7 @@ def without_hidden_states(given: System, tol: float) -> System | None:
         return given
     proper = system(given.a, given.b, given.c, given.d, given.timebase)
     g = balanced(proper.working)
-    sizes, floor = abs(g.poles - bool(g.dt)), _SLOW * _norm(g)
+    sizes, floor = abs(g.poles - rest_point(g.dt)), _SLOW * _norm(g)
     rising = np.sort(sizes)
     cuts = rising[1:][rising[1:] > np.maximum(_GAP * rising[:-1], floor)]
     groups = np.searchsorted(cuts, sizes, "right")
@@ -156,7 +156,7 @@ def without_hidden_states(given: System, tol: float) -> System | None:
 
 def _shortest(term: System, distance: float, judge: _Judge, tol: float) -> System:
     """The fewest states that the judge accepts, ranked with the poles at this distance inside."""
-    centre = float(bool(term.dt))
+    centre = rest_point(term.dt)
     moved = term
     if distance:
         shift = centre + distance + max((term.poles.real - centre).max(), 0)
@@ -186,7 +186,7 @@ def stable_and_rest(g: System) -> tuple[System, System]:
     g = balanced(g.working)
     stable = _is_damped(g, _ROUNDING * _norm(g))
     # Rounding spreads a multiple integrator round the origin, and its poles must stay together.
-    sizes = abs(g.poles - bool(g.dt))
+    sizes = abs(g.poles - rest_point(g.dt))
     stable &= sizes > _GAP * sizes[~stable & (sizes < _SLOW * _norm(g))].max(initial=0)
     if stable.all() or not stable.any():
         kept = first_states(g, g.states * int(stable.all()))

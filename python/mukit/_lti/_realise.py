@@ -13,7 +13,7 @@ from ._cancellation import Array
 from ._connect import parallel, product
 from ._copies import Term, without_copies
 from ._polynomials import rounded
-from ._system import System, Timebase, static
+from ._system import System, Timebase, rest_point, static
 
 # Rows of (numerator, denominator), as exact polynomials.
 Entries = list[list[tuple[Array, Array]]]
@@ -184,7 +184,7 @@ def realise_factors(zeros: Any, poles: Any, gain: float, timebase: Timebase) -> 
         return sum(1 + bool(root.imag) for root in roots)
 
     # Each zero joins the nearest poles, so that little cancels in a section. Pairs choose first.
-    for zero in sorted(zeros, key=lambda zero: (not zero.imag, abs(zero - bool(timebase)))):
+    for zero in sorted(zeros, key=lambda zero: (not zero.imag, abs(zero - rest_point(timebase)))):
         free = [section for section in sections if order(section[0]) < order(section[1])]
         free.sort(key=lambda section: abs(section[1][0] - zero))
         singles = [section for section in free if order(section[1]) == 1]

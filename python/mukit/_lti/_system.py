@@ -17,6 +17,10 @@ from ._complex import ComplexResponse
 from ._labels import UNNAMED, Labels, as_keywords
 
 MAX_STATES = 2000
+# An angle this near to π, which is a few roundings of (π/dt)·dt, is the Nyquist frequency.
+AT_NYQUIST = 4e-15
+# Sampling periods that differ by this share are one period, computed in two ways.
+_SAME_PERIOD = 1e-9
 
 # As in python-control: 0 is continuous, True has an unknown period, and None fits anything.
 Timebase: TypeAlias = float | None
@@ -146,7 +150,7 @@ class System(Result):
     @cached_property
     def poles(self) -> Complexes:
         """The eigenvalues of A."""
-        centre = float(bool(self.dt))
+        centre = rest_point(self.dt)
         return read_only(np.linalg.eigvals(self.working.shifted(-centre).a) + complex(centre))
 
     @cached_property
@@ -157,7 +161,7 @@ class System(Result):
 
     @cached_property
     def _complex_response(self) -> ComplexResponse:
-        g = self.shifted(-float(bool(self.dt)))
+        g = self.shifted(-rest_point(self.dt))
         return ComplexResponse(*(np.asarray(m, complex) for m in (g.a, g.b, g.c, g.d)))
 
     def modes(self) -> _core.Modes:
@@ -255,14 +259,14 @@ def axis_point(g: System, omega: Any) -> Any:
     """jω, or exp(jω·dt), which is exactly −1 at the Nyquist frequency."""
     if not g.dt:
         return 1j * omega
-    return np.where(abs(abs(omega) * g.dt - np.pi) < 4e-15, -1, np.exp(1j * omega * g.dt))
+    return np.where(abs(abs(omega) * g.dt - np.pi) < AT_NYQUIST, -1, np.exp(1j * omega * g.dt))
 
 
 def common_timebase(first: Timebase, second: Timebase) -> Timebase:
     """The timebase of a connection."""
     if first is None or (first is True and second):
         return second
-    if second is None or (second is True and first) or abs(first - second) <= 1e-9 * second:
+    if second is None or (second is True and first) or abs(first - second) <= _SAME_PERIOD * second:
         return first
     raise InputError(
         f"systems with dt = {first} and dt = {second} cannot be connected; bring them to one "
@@ -277,3 +281,8 @@ def in_timebase(g: System, timebase: Timebase, what: str) -> System:
     except InputError:
         raise InputError(f"{what} has dt={g.timebase}, but must have dt={timebase}") from None
     return replace(g, timebase=timebase)
+
+
+def rest_point(dt: Timebase) -> float:
+    """Where an integrator has its pole: s = 0, or z = 1."""
+    return float(bool(dt))

@@ -11,18 +11,17 @@ from .._base._result import Fields
 from .._frequency._effort import Effort
 from .._frequency._peak_search import checked_band
 from .._frequency._sweep import MuResponse
+from .._lti._grid import SAME_FREQUENCY
 from .._matrix._batch import Settings, solve_batch, solve_slab
 from ._margin_results import reciprocals
 from ._sensitivity import block_shares, relative
-
-# A frequency this near an end of the band is on it, as after a conversion from Hz.
-_ROUNDING = 1e-12
 
 
 def measured_fields(data: Any, structure: Structure, band: Any, effort: Effort) -> Fields:
     """The fields of the margin, from M at rising frequencies. Any fixed blocks come first."""
     low, high = checked_band(band, None)
-    inside = (low * (1 - _ROUNDING) <= data.omega) & (data.omega <= high * (1 + _ROUNDING))
+    first, last = low * (1 - SAME_FREQUENCY), high * (1 + SAME_FREQUENCY)
+    inside = (first <= data.omega) & (data.omega <= last)
     if not inside.any():
         raise InputError(
             f"the data run from {data.omega[0]:.6g} to {data.omega[-1]:.6g} rad/s, and have no "

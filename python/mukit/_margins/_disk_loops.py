@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base._arrays import is_instance
 from .._base._blocks import Block, Complex, Structure
 from .._base._errors import BreakdownError, InputError
 from .._base._options import as_float
-from .._lti._input import as_system
+from .._lti._input import as_system, is_data
 from .._lti._labels import labels_of
 from .._lti._system import System
 from .._uncertain import UncertainModel
@@ -63,9 +62,8 @@ def checked_loop(
 
 def _part(given: Any, quiet: bool, is_whole_loop: bool = False, column: bool = False) -> Expression:
     """With all its poles. A factor of the loop may be improper, or a constant."""
-    is_data = is_instance(given, "control", "FrequencyResponseData")
     is_constant = isinstance(given, numbers.Number | np.ndarray | list) and not is_whole_loop
-    if is_constant or is_data or isinstance(given, UncertainModel):
+    if is_constant or is_data(given) or isinstance(given, UncertainModel):
         return expression(given, column)
     g = as_system(given, improper=not is_whole_loop, quiet=quiet)
     is_plain = isinstance(given, tuple | list | System)

@@ -15,10 +15,18 @@ from .._base._result import Result
 from .._lti._connect import diagonal, inverted, product
 from .._lti._filters import Band, Magnitude
 from .._lti._fitting import fit_over, refit_over
-from .._lti._grid import across, checked_grid, corner_frequencies, logarithmic, resonances
+from .._lti._grid import (
+    AT_ORIGIN,
+    SAME_FREQUENCY,
+    across,
+    checked_grid,
+    corner_frequencies,
+    logarithmic,
+    resonances,
+)
 from .._lti._stability import top_frequency
 from .._lti._system import System
-from .._lti._tustin import to_discrete
+from .._lti._tustin import to_discrete, warped
 from .._uncertain._forms import FORMS, HIGHEST_ORDER, unstructured
 from .._uncertain._model import UncertainModel
 from .._uncertain._named import UncertainDynamics
@@ -174,7 +182,7 @@ def cover(
 def _given_grid(plants: Family, omega: Any) -> Floats:
     dt = float(plants.timebase or 0)
     grid = np.unique(checked_grid(plants.data[0].omega if omega is None else omega, dt))
-    if dt and grid[-1] * dt > np.pi * (1 + 1e-12):
+    if dt and grid[-1] * dt > np.pi * (1 + SAME_FREQUENCY):
         raise InputError(
             f"the frequencies reach {grid[-1]:.6g} rad/s, but those of a sampled plant end at "
             f"π/dt = {np.pi / dt:.6g} rad/s; give an omega that ends there"
@@ -186,7 +194,7 @@ def _given_grid(plants: Family, omega: Any) -> Floats:
 
 def _own_grid(systems: list[System], whole: bool) -> tuple[Floats, Floats]:
     """Frequencies to a decade past the dynamics, or the `whole` axis with small shares beyond."""
-    corners = corner_frequencies(*systems, slowest=1e-12 if whole else ON_AXIS)
+    corners = corner_frequencies(*systems, slowest=AT_ORIGIN if whole else ON_AXIS)
     top = top_frequency(systems[0])
     low, high = min(corners.min(), top / 10) / 10, min(10 * corners.max(), top)
     sharp = np.concatenate([resonances(g, 0.2) for g in systems])
@@ -247,20 +255,17 @@ def _fitted(
     """The weight, and whether it covers the `exact` errors at all frequencies."""
     dt, unit = float(plants.timebase or 0), error.max()
 
-    def warped(omega: Any) -> Any:
-        return 2 / dt * np.tan(np.minimum(omega * dt, np.pi) / 2) if dt else omega
-
     def realised(fit: Magnitude) -> System:
         g = fit.realise().wired(np.array([[unit]]))
         return replace(to_discrete(g, dt) if dt else g, timebase=plants.timebase)
 
-    inner = warped(omega[(omega > 0) & (omega * dt < 0.999 * np.pi if dt else omega < np.inf)])
+    inner = warped(omega[(omega > 0) & (omega * dt < 0.999 * np.pi if dt else omega < np.inf)], dt)
     inner = inner if inner.size else np.array([1 / (dt or 1)])
     # A section may be as sharp as the grid resolves, and lie a decade outside it.
     sharpest = np.clip(np.diff(np.log(inner)).min(initial=1) / 2, 1e-6, 0.3)
     band = Band(inner[0] / 10, inner[-1] * 10, sharpest)
     ends = band.low / 1e4, band.high * 1e4
-    points = np.array([warped(omega).clip(*ends), np.maximum(error / unit, _FLOOR), shares])
+    points = np.array([warped(omega, dt).clip(*ends), np.maximum(error / unit, _FLOOR), shares])
     fit, peak, everywhere = fit_over(points[0], points[1], shares, band, order), 0.0, False
     for left in reversed(range(_EXCHANGES if exact else 0)):
         weight = realised(fit)
@@ -268,7 +273,7 @@ def _fitted(
         peak, over = gains.max() * (1 + _NORM_TOLERANCE + AGREEMENT), gains > 1 + _WORTH_A_POINT
         if not left or not over.any():
             break
-        new = warped(at[over]).clip(*ends)
+        new = warped(at[over], dt).clip(*ends)
         points = np.hstack([points, [new, gains[over] * fit.gain(new), 0 * new]])
         points = points[:, points[0].argsort()]
         fit = refit_over(fit, points[0], points[1], points[2], band)

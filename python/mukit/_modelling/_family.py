@@ -11,12 +11,20 @@ from .._base._blocks import Full, as_structure
 from .._base._errors import BreakdownError, InputError, InputTypeError, warn
 from .._base._packed import Complexes, Floats
 from .._frequency._sweep import sample
-from .._lti._connect import diagonal, parallel, product, quotient
+from .._lti._connect import diagonal, parallel, product, ratio
 from .._lti._grid import corner_frequencies, logarithmic, resonances
 from .._lti._hidden import shown, with_states_outside
-from .._lti._input import as_system, checked_timebase
-from .._lti._stability import describe_pole, growth, pole_frequencies
-from .._lti._system import System, Timebase, common_timebase, in_timebase, static, system
+from .._lti._input import as_system, checked_timebase, is_data
+from .._lti._stability import describe_pole, growth, pole_frequencies, top_frequency
+from .._lti._system import (
+    System,
+    Timebase,
+    common_timebase,
+    in_timebase,
+    rest_point,
+    static,
+    system,
+)
 from .._uncertain._lft import certain
 from .._uncertain._model import Sample, UncertainModel
 from ._minreal import doubt_of, minimal_form
@@ -39,11 +47,6 @@ class Family(NamedTuple):
     form: str
     timebase: Timebase
     doubt: float  # the share of a response that rounding leaves open
-
-    @property
-    def top(self) -> float:
-        """The highest frequency."""
-        return np.pi / self.timebase if self.timebase else np.inf
 
     @property
     def data(self) -> list[Any]:
@@ -81,7 +84,10 @@ class Family(NamedTuple):
         Rounding can spoil a quotient, so the plants' own responses must bear each one out.
         """
         found = [self._error_system(*pair) for pair in self._pairs(self.plants)]
-        corners, top = corner_frequencies(*self.plants, slowest=ON_AXIS), self.top
+        corners, top = (
+            corner_frequencies(*self.plants, slowest=ON_AXIS),
+            top_frequency(self.plants[0]),
+        )
         low, high = min(corners.min(), top / 10) / np.pi, min(corners.max() * np.pi, top / np.e)
         sharp = np.concatenate([[], *(resonances(e, 0.5) for e in found if e)])
         flanks = (sharp.imag + abs(sharp.real))[abs(sharp.real) > ON_AXIS * sharp.imag]
@@ -106,14 +112,14 @@ class Family(NamedTuple):
         if self.form.endswith("input"):
             base, other = base.transposed(), other.transposed()
         # Fast sampling leaves all the digits in powers of z − 1.
-        (p, q), centre = base.shape, float(bool(self.timebase))
+        (p, q), centre = base.shape, rest_point(self.timebase)
         if centre and (base.degree or other.degree):
             return None
         base, other = base.shifted(-centre), other.shifted(-centre)
         if self.form == "additive":
             e = parallel([other, base.wired(-np.eye(p))])
-        elif ratio := p == q and _ratio(other, base):
-            e = parallel([ratio, static(-np.eye(p))])
+        elif factor := p == q and _ratio_if_any(other, base):
+            e = parallel([factor, static(-np.eye(p))])
         else:
             return None
         if centre and e.degree:  # A delay changes no gain.
@@ -155,11 +161,10 @@ def _response(plant: Any, omega: Floats) -> Complexes:
     return np.asarray(slab(0, len(omega)))
 
 
-def _ratio(top: System, bottom: System) -> System | None:
-    """top·bottom⁻¹ for square systems, unless the second is singular."""
-    eye = np.eye(top.shape[0])
+def _ratio_if_any(top: System, bottom: System) -> System | None:
+    """Their `ratio`, unless the second is singular."""
     try:
-        return quotient(diagonal([top, bottom]).wired(right=np.vstack([eye, eye])), len(eye))
+        return ratio(top, bottom)
     except BreakdownError:
         return None
 
@@ -169,13 +174,13 @@ def _unstable(plant: Any, of_inverse: bool, doubt: float) -> int | None:
     if not isinstance(plant, System):
         return None
     if of_inverse:
-        inverse = _ratio(static(np.eye(plant.shape[0])), plant)
+        inverse = _ratio_if_any(static(np.eye(plant.shape[0])), plant)
         if inverse is None:
             return None
         plant = shown(with_states_outside(inverse))[0]
     else:
         plant = shown(plant)[0]
-    sizes, unstable = abs(plant.poles - bool(plant.dt)), growth(plant) >= 0
+    sizes, unstable = abs(plant.poles - rest_point(plant.dt)), growth(plant) >= 0
     # An integrator that rounding has moved to the stable side counts too.
     return int(np.count_nonzero(unstable | (sizes <= max(doubt, ON_AXIS) * sizes.max(initial=0))))
 
@@ -214,7 +219,7 @@ def checked_family(family: Any, nominal: Any, form: str) -> Family:
 
 
 def _plant(given: Any) -> Any:
-    if is_instance(given, "control", "FrequencyResponseData"):
+    if is_data(given):
         return given
     if isinstance(given, numbers.Real | np.ndarray):
         given = ([], [], [], given)

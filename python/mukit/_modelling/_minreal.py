@@ -17,12 +17,12 @@ from .._lti._input import as_system, checked_entries
 from .._lti._minimal import first_states, stable_and_rest, without_hidden_states
 from .._lti._realise import realise
 from .._lti._stability import growth
-from .._lti._system import System, Timebase
+from .._lti._system import System, Timebase, rest_point
 from .._uncertain._algebra import as_part, filled
 from .._uncertain._elements import checked_number
 from .._uncertain._lft import Lft, certain
 from .._uncertain._model import UncertainModel
-from .._uncertain._reduction import reduced
+from .._uncertain._reduction import reduced, with_states_merged
 from ._corners import corners
 from ._given import model_like, named_like
 
@@ -139,11 +139,11 @@ def minimal_form(lft: Lft, dt: Timebase, tol: float) -> tuple[Lft, bool]:
 
     Exact elimination goes first, since it keeps the user's states and leaves integrators exact.
     """
-    centre, order = float(bool(dt)), lft.states
+    order = lft.states
     if lft.states <= _MOST_STATES_ELIMINATED:
-        merged = reduced(lft.holding(lft.system.shifted(-centre)), states=True)
+        merged = with_states_merged(lft, dt)
         if merged.inner != lft.inner:
-            lft = merged.holding(merged.system.shifted(centre))
+            lft = merged
     smaller = without_hidden_states(lft.timed(dt), tol)
     least = shown(with_states_outside(smaller or lft.timed(dt)))[0]
     least = balanced(least) if least.states < order else least
@@ -184,7 +184,7 @@ def _truncated(lft: Lft, dt: Timebase, order: int | None, error: float | None) -
         )
     if count == stable.states:
         return lft
-    centre = float(bool(dt))
+    centre = rest_point(dt)
     ranked = by_gramians(stable.shifted(-centre), reach, sight, 1e-15).shifted(centre)
     return lft.holding(parallel([first_states(ranked, count), rest]))
 

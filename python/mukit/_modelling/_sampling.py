@@ -20,7 +20,7 @@ from .._lti._input import as_system
 from .._lti._minimal import local_sizes
 from .._lti._stability import in_s_plane
 from .._lti._system import System, static, system
-from .._lti._tustin import to_discrete
+from .._lti._tustin import rate_that_keeps, to_discrete
 from .._uncertain._algebra import filled
 from .._uncertain._elements import Element, Parameter, checked_number
 from .._uncertain._lft import Channel, Lft, certain
@@ -108,10 +108,7 @@ def _rate(dt: float, method: str, prewarp: Any) -> float | None:
         return 2 / dt if method == "tustin" else None
     if method != "tustin":
         raise InputError('prewarp is for method="tustin" only')
-    omega = checked_number(prewarp, "prewarp", positive=True)
-    if omega * dt >= math.pi:
-        raise InputError(f"prewarp must be under π/dt = {math.pi / dt:.6g} rad/s")
-    return omega / math.tan(omega * dt / 2)
+    return rate_that_keeps(checked_number(prewarp, "prewarp", positive=True), dt, "prewarp")
 
 
 def _continuous(g: System) -> System:

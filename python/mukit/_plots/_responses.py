@@ -8,12 +8,15 @@ import numpy as np
 from .._base._arrays import real_array
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
-from .._lti._grid import checked_grid, default_grid, logarithmic, resonances
+from .._lti._grid import (
+    AT_ORIGIN,
+    checked_grid,
+    default_grid,
+    logarithmic,
+    resonances,
+)
 from .._lti._stability import in_s_plane, top_frequency
 from .._lti._system import System
-
-# A pole or zero under this share of the fastest pole is one at 0 that rounding has moved.
-_AT_ORIGIN = 1e-12
 
 # Time. A response is watched for so many time constants as it decays or grows, or so many periods.
 _DECAY, _GROWTH, _PERIODS = 8.0, 3.0, 25
@@ -136,7 +139,7 @@ def _duration(g: System) -> float:
 
 def _off_origin(roots: Complexes, g: System) -> Complexes:
     scale = abs(in_s_plane(g.poles, g.dt)).max(initial=1 / g.dt if g.dt else 0)
-    return roots[abs(roots) > _AT_ORIGIN * scale]
+    return roots[abs(roots) > AT_ORIGIN * scale]
 
 
 def frequencies(given: Any, nominal: System, frame: System, decades: float) -> Floats:

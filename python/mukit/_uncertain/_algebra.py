@@ -15,9 +15,9 @@ from .._lti._hidden import shown, with_states_outside
 from .._lti._polynomials import exact
 from .._lti._realise import Column
 from .._lti._stability import excess
-from .._lti._system import System, Timebase
+from .._lti._system import System, Timebase, rest_point
 from ._lft import Channel, Lft, appended, check_occurrences, closed, constant, series, summed
-from ._reduction import reduced
+from ._reduction import reduced, with_states_merged
 
 # Looking for shared states takes a time that grows as the cube of their number.
 _MOST_STATES_MERGED = 400
@@ -52,10 +52,9 @@ def add(first: Lft, second: Lft, dt: Timebase) -> Lft:
     """``first + second``."""
     if first.states and (same := _on_same_states(first, second)):
         return reduced(same)
-    whole, centre = summed([first, second]), float(bool(dt))
+    whole = summed([first, second])
     if first.states and second.states and whole.states <= _MOST_STATES_MERGED:
-        merged = reduced(whole.holding(whole.system.shifted(-centre)), states=True)
-        merged = merged.holding(merged.system.shifted(centre))
+        merged = with_states_merged(whole, dt)
         if merged.states < whole.states and _keeps_poles(merged, [first, second], dt):
             return merged
     return reduced(whole)
@@ -164,7 +163,7 @@ def at_random(model: Lft, channels: Iterable[Channel]) -> Lft:
 
 def _keeps_poles(merged: Lft, parts: list[Lft], dt: Timebase) -> bool:
     """Whether only copies have gone, or poles that are stable whatever the uncertainty."""
-    channels, centre = [channel for part in parts for channel in part.channels], float(bool(dt))
+    channels, centre = [channel for part in parts for channel in part.channels], rest_point(dt)
 
     def poles(model: Lft) -> Array:
         return np.linalg.eigvals(model.system.shifted(-centre).a)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._lti._cancellation import Array
 from .._lti._connect import diagonal, product
+from .._lti._grid import SAME_FREQUENCY
 from .._lti._system import System, static
 from ._elements import Dynamics
 
@@ -24,7 +25,8 @@ def _all_pass(corner: float, dt: float) -> System:
     return System(np.reshape(entries, (1, 2, 2)), 1)
 
 
-def _warped(omega: Any, dt: float) -> Any:
+def _as_corner(omega: Any, dt: float) -> Any:
+    """A frequency in the units of the corner of `_all_pass`."""
     return np.tan(omega * dt / 2) if dt else omega
 
 
@@ -35,7 +37,7 @@ def random_dynamics(
     gain = random.standard_normal(element.shape)
     gain *= element.bound * math.sqrt(random.uniform()) / np.linalg.norm(gain, 2)
     low, high = np.log(band)
-    corners = _warped(np.exp(random.uniform(low, high, element.shape[1])), dt)
+    corners = _as_corner(np.exp(random.uniform(low, high, element.shape[1])), dt)
     return diagonal([_all_pass(corner, dt) for corner in corners]).wired(left=gain)
 
 
@@ -48,7 +50,7 @@ def interpolant(value: Array, omega: float, dt: float) -> System | None:
     """
     if abs(value.imag).max() <= 1e-9 * abs(value).max():
         return static(value.real)
-    if not 0 < omega < (math.pi / dt * (1 - 1e-12) if dt else math.inf):
+    if not 0 < omega < (math.pi / dt * (1 - SAME_FREQUENCY) if dt else math.inf):
         return None
     u, sizes, vh = np.linalg.svd(value, full_matrices=False)
     rank = np.count_nonzero(sizes > _NOISE * sizes[0])
@@ -68,7 +70,7 @@ def _phases(numbers: Array, omega: float, dt: float) -> System:
         if abs(number.imag) <= _NOISE * abs(number):
             return static(np.array([[number.real]]))
         sign = -math.copysign(1, number.imag)
-        corner = _warped(omega, dt) / math.tan(-np.angle(sign * number) / 2)
+        corner = _as_corner(omega, dt) / math.tan(-np.angle(sign * number) / 2)
         return _all_pass(corner, dt).wired(left=np.array([[sign * abs(number)]]))
 
     return diagonal([entry(number) for number in numbers])

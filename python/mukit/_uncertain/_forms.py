@@ -11,7 +11,7 @@ from .._base._options import checked_choice
 from .._lti._connect import product
 from .._lti._input import checked_timebase
 from .._lti._system import system
-from .._lti._tustin import to_discrete
+from .._lti._tustin import rate_that_keeps, to_discrete
 from ._build import append, feedback, ss
 from ._elements import checked_number
 from ._model import UncertainModel
@@ -241,13 +241,11 @@ def weight(
             f"one of low and high must be from 0 to under {middle:g}, the gain at the crossover, "
             f"and the other over it; got {low:g} and {high:g}"
         )
-    if crossover * period >= math.pi:
-        raise InputError(f"crossover must be under π/dt = {math.pi / period:.6g} rad/s")
     low, middle, high = (gain ** (1 / n) for gain in (low, middle, high))
     pole = crossover * math.sqrt((high**2 - middle**2) / (middle**2 - low**2))
     section = system([[-pole]], math.sqrt(pole), (low - high) * math.sqrt(pole), [[high]])
     if period:
-        section = to_discrete(section, period, crossover / math.tan(crossover * period / 2))
+        section = to_discrete(section, period, rate_that_keeps(crossover, period, "crossover"))
     return product(*[section] * n).to_control()
 
 

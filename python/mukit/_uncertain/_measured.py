@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
-from .._lti._grid import checked_grid
+from .._lti._grid import SAME_FREQUENCY, checked_grid
 from .._lti._input import check_side
 from .._lti._labels import Labels, as_keywords
 from .._lti._system import Timebase, static
@@ -71,7 +71,7 @@ def measured_among(elements: dict[str, Element]) -> dict[str, Measured]:
     found = {name: e for name, e in elements.items() if isinstance(e, Measured)}
     first, *others = [each.omega for each in found.values()] or [np.zeros(0)]
     for omega in others:
-        if omega.shape != first.shape or not np.allclose(omega, first, rtol=1e-12, atol=0):
+        if omega.shape != first.shape or not np.allclose(omega, first, rtol=SAME_FREQUENCY, atol=0):
             raise InputError(
                 f"data at {len(first)} frequencies from {first[0]:.6g} rad/s and at {len(omega)} "
                 f"from {omega[0]:.6g} rad/s cannot be combined; they are not interpolated, so "

@@ -8,7 +8,7 @@ import numpy as np
 from .._base._arrays import is_instance, real_array
 from .._base._errors import InputError, InputTypeError
 from .._lti._cancellation import Array
-from .._lti._input import check_side
+from .._lti._input import check_side, is_data
 from . import _expression as algebra
 from ._convert import from_data, from_system
 from ._expression import Expression
@@ -29,15 +29,11 @@ def _is_model(value: Any) -> bool:
     return is_instance(value, "mukit._uncertain._model", "UncertainModel")
 
 
-def _is_data(value: Any) -> bool:
-    return is_instance(value, "control", "FrequencyResponseData")
-
-
 def is_operand(value: Any) -> bool:
     """Whether arithmetic with a model takes the value."""
     if isinstance(value, numbers.Number | np.ndarray | list | tuple) or hasattr(value, "toarray"):
         return True
-    return _is_model(value) or _is_system(value) or _is_data(value)
+    return _is_model(value) or _is_system(value) or is_data(value)
 
 
 def is_flat(value: Any) -> bool:
@@ -57,7 +53,7 @@ def expression(value: Any, column: bool = False) -> Expression:
         return value._expression
     if _is_system(value):
         return from_system(value)
-    if _is_data(value):
+    if is_data(value):
         return from_data(value)
     if is_instance(value, "mukit", "Tunable"):
         raise InputTypeError(

@@ -8,7 +8,7 @@ singular values, so that the occurrences that stay are the user's own and no ran
 import numpy as np
 
 from .._lti._cancellation import NEGLIGIBLE, Array, chopped, equilibrate, plus
-from .._lti._system import System
+from .._lti._system import System, Timebase, rest_point
 from ._lft import Lft
 
 
@@ -20,6 +20,13 @@ def reduced(model: Lft, states: bool = False) -> Lft:
         if model.inner == before:
             break
     return model
+
+
+def with_states_merged(model: Lft, dt: Timebase) -> Lft:
+    """With fewer states too. Fast sampling leaves the digits that tell them apart in A − I."""
+    centre = rest_point(dt)
+    merged = reduced(model.holding(model.system.shifted(-centre)), states=True)
+    return merged.holding(merged.system.shifted(centre))
 
 
 def _product(left: Array, right: Array) -> Array:
