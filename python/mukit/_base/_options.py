@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ._errors import InputError
+import numpy as np
+
+from ._errors import InputError, InputTypeError
 
 _MAX_THREADS = 1024
 # The abstract types are slow to test, so the usual ones come first.
@@ -34,6 +36,30 @@ def as_float(value: Any) -> float:
         return float(value) if isinstance(value, _REAL) else math.nan
     except OverflowError:
         return math.inf if value > 0 else -math.inf
+
+
+def checked_number(value: Any, what: str, positive: bool = False) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{what} must be a real number, not {value!r:.40}")
+    if not (0 if positive else -math.inf) < as_float(value) < math.inf:
+        raise InputError(f"{what} must be finite{' and over 0' * positive}, not {value!r}")
+    return float(value)
+
+
+def checked_pair(value: Any, what: str) -> tuple[float, float]:
+    """Two finite real numbers."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{what} must be a pair of numbers, not {value!r:.40}")
+    return checked_number(value[0], what), checked_number(value[1], what)
+
+
+def is_several(value: Any) -> bool:
+    """Whether an argument that is one number or a pair of them is meant as the pair."""
+    return isinstance(value, list | tuple) or getattr(value, "size", 1) > 1
 
 
 def checked_tolerance(tol: Any, name: str = "tol", least: float = 1e-12) -> float:

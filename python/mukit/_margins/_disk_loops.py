@@ -16,7 +16,7 @@ from .._uncertain import UncertainModel
 from .._uncertain._expression import Expression, joined
 from .._uncertain._lft import Lft, appended, certain, closed, constant, series
 from .._uncertain._operands import expression
-from .._uncertain._recipe import Recipe, recipe_of
+from .._uncertain._recipe import recipe_of
 from .._uncertain._reduction import reduced
 from .._uncertain._values import Legend, decomposed, separated
 from ._disk_places import Places, checked_places
@@ -66,8 +66,7 @@ def _part(given: Any, quiet: bool, is_whole_loop: bool = False, column: bool = F
     if is_constant or is_data(given) or isinstance(given, UncertainModel):
         return expression(given, column)
     g = as_system(given, improper=not is_whole_loop, quiet=quiet)
-    is_plain = isinstance(given, tuple | list | System)
-    recipe = Recipe("matrices", (), (g.a, g.b, g.c, g.d)) if is_plain else recipe_of(given)
+    recipe = recipe_of(g if isinstance(given, tuple | list) else given)
     return Expression(certain(g), {}, g.timebase, recipe, labels_of(given))
 
 

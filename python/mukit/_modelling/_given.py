@@ -11,7 +11,7 @@ from .._uncertain._elements import Element, Parameter
 from .._uncertain._expression import Expression
 from .._uncertain._lft import Lft
 from .._uncertain._model import UncertainModel, wrapped
-from .._uncertain._recipe import Recipe
+from .._uncertain._recipe import Recipe, element_recipe, recipe_of
 
 
 def named_like(given: Any, g: System) -> Any:
@@ -25,15 +25,10 @@ def model_like(given: Expression, lft: Lft, dt: Timebase, recipe: Recipe | None)
     return wrapped(replace(given, form=lft, dt=dt, recipe=recipe))
 
 
-def element_recipe(element: Element) -> Recipe:
-    """What `verify` gives a value to, and `substitute` replaces."""
-    return Recipe("element", (), (element.name, element.lft().shape))
-
-
 def _spelt_out(lft: Lft, elements: dict[str, Element]) -> Recipe:
     """M closed by Δ. An approximation is no longer the model that the user wrote."""
     g = lft.rearranged([], range(len(lft.channels))).system
-    m = Recipe("matrices", (), (g.a, g.b, g.c, g.d))
+    m = recipe_of(g)
     if g.degree:
         powers = g.table[:0:-1, g.states :, g.states :].transpose(1, 2, 0).tolist()
         entries = [[([*entry, 0.0], [1.0]) for entry in row] for row in powers]

@@ -7,7 +7,11 @@ import numpy as np
 
 from .._base._arrays import is_instance
 from .._base._errors import BreakdownError, InputError, warn
-from .._base._options import checked_count, checked_tolerance
+from .._base._options import (
+    checked_count,
+    checked_number,
+    checked_tolerance,
+)
 from .._base._packed import Floats
 from .._lti._balance import balanced
 from .._lti._connect import parallel
@@ -19,7 +23,6 @@ from .._lti._realise import realise
 from .._lti._stability import growth
 from .._lti._system import System, Timebase, rest_point
 from .._uncertain._algebra import as_part, filled
-from .._uncertain._elements import checked_number
 from .._uncertain._lft import Lft, certain
 from .._uncertain._model import UncertainModel
 from .._uncertain._reduction import reduced, with_states_merged

@@ -9,7 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._base._errors import BreakdownError, InputError, warn
-from .._base._options import checked_choice, checked_tolerance
+from .._base._options import (
+    checked_choice,
+    checked_number,
+    checked_tolerance,
+)
 from .._lti._balance import balanced
 from .._lti._cancellation import Array, inverse, paths
 from .._lti._connect import diagonal, parallel, product
@@ -22,14 +26,14 @@ from .._lti._stability import in_s_plane
 from .._lti._system import System, static, system
 from .._lti._tustin import rate_that_keeps, to_discrete
 from .._uncertain._algebra import filled
-from .._uncertain._elements import Element, Parameter, checked_number
+from .._uncertain._elements import Element, off_centre
 from .._uncertain._lft import Channel, Lft, certain
 from .._uncertain._model import UncertainModel
-from .._uncertain._recipe import Recipe
+from .._uncertain._recipe import Recipe, element_recipe
 from .._uncertain._reduction import reduced
 from .._uncertain._spurious import made_proper
 from ._corners import corners
-from ._given import element_recipe, model_like, named_like
+from ._given import model_like, named_like
 
 # Each term of a series is a copy of the uncertainty. Four leave an error of order dt⁸.
 _MOST_TERMS = 4
@@ -151,11 +155,7 @@ def _with_hold(lft: Lft, elements: dict[str, Element], dt: float, tol: float) ->
     if not count or not lft.states:
         return lft.holding(held(whole, dt))
     # The hold is exact at δ = 0, which is moved to the nominal values for the time being.
-    offsets = {
-        name: e.normalised(e.nominal)
-        for name, e in elements.items()
-        if isinstance(e, Parameter) and e.nominal != e.centre
-    }
+    offsets = {e.name: e.normalised(e.nominal) for e in off_centre(elements.values())}
     error_of, g = _measure(lft, dt), _moved(lft, offsets, 1)
 
     def with_terms(terms: dict[str, int], series: Lft) -> Lft:

@@ -14,7 +14,7 @@ from .._base._result import WithWorstCase
 from .._lti._connect import close, diagonal
 from .._lti._stability import require_stable
 from .._lti._system import System, static
-from ._elements import Parameter
+from ._elements import Parameter, off_centre
 from ._model import UncertainModel
 from ._values import Legend, decomposed, separated
 
@@ -91,7 +91,7 @@ def _require_stable_nominal(m: System, legend: Legend) -> None:
 
 def _moved_centres(legend: Legend) -> str:
     """Where the loop that was judged is not quite the nominal one."""
-    moved = [e for e, _ in legend.counts if isinstance(e, Parameter) and e.centre != e.nominal]
+    moved = off_centre(element for element, _ in legend.counts)
     values = " and ".join(f"{e.name} = {e.centre:.6g}" for e in moved)
     return values and f". The loop was taken at {values}, just inside the range"
 

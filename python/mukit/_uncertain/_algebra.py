@@ -78,11 +78,11 @@ def multiply(left: Lft, right: Lft) -> Lft:
         return reduced(series(left, right))
     scalar, other = (left, right) if left.shape == (1, 1) else (right, left)
     p, q = other.shape
-    if other.is_static and not other.channels:
+    if other.is_constant:
         return scaled(scalar, other.table[0])
     after = p < q or (p == q and scalar is left)
     # A constant goes to the outputs, so that copies of a system keep equal states and merge.
-    after |= scalar.is_static and not scalar.channels
+    after |= scalar.is_constant
     sides = [after]
     if left.degree or right.degree or left.names & right.names:
         sides.append(not after)

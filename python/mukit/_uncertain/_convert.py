@@ -10,7 +10,7 @@ from ._algebra import as_part
 from ._expression import Expression
 from ._lft import certain
 from ._measured import Measured
-from ._recipe import Recipe, recipe_of
+from ._recipe import element_recipe, recipe_of
 
 
 @functools.cache
@@ -51,6 +51,5 @@ def from_system(sys: Any) -> Expression:
 def from_data(data: Any) -> Expression:
     """A python-control FrequencyResponseData."""
     element = Measured.of(data)
-    recipe = Recipe("element", (), (element.name, element.shape))
-    timebase = checked_timebase(data.dt)
+    recipe, timebase = element_recipe(element), checked_timebase(data.dt)
     return Expression(element.lft(), {element.name: element}, timebase, recipe, labels_of(data))

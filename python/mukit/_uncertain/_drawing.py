@@ -14,8 +14,7 @@ from .._lti._system import System
 from .._plots import _family
 from .._plots._axes import setting
 from .._plots._family import Data, Family, Style
-from ._elements import Parameter
-from ._values import random_values, substituted
+from ._values import at_values, random_values
 
 if TYPE_CHECKING:
     from control import ControlPlot
@@ -238,9 +237,7 @@ def _system_at(model: Any, values: dict[str, Any]) -> System | Data:
     if model._expression.data:
         data = model.at(values)
         return Data(data.omega, data.frdata)
-    elements = model._expression.uncertain
-    rest = {name: e.nominal if isinstance(e, Parameter) else 0.0 for name, e in elements.items()}
-    found = substituted(model._expression, model._checked(rest | values, {}))
+    found = at_values(model._expression, model._checked(values, {}))
     if found.lft.channels:
         raise InputError("worst_case must hold values with no uncertainty")
     g = found.lft.timed(found.dt)

@@ -1,15 +1,13 @@
 """The two kinds of uncertainty, and how their physical values map to the unit ball."""
 
 import math
-import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._base._blocks import Block, Complex, Full, Real
-from .._base._errors import InputError, InputTypeError
-from .._base._options import as_float
 from .._base._result import Stored
 from .._lti._cancellation import Array
 from .._lti._system import static
@@ -18,17 +16,6 @@ from ._lft import Channel, Lft
 # δ = 0 lies no nearer than this share of the range to an end. The map from δ has a pole that would
 # otherwise close in on the other end.
 _LEAST_ROOM = 0.01
-
-
-def checked_number(value: Any, what: str, positive: bool = False) -> float:
-    """A finite real number."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputTypeError(f"{what} must be a real number, not {value!r:.40}")
-    if not (0 if positive else -math.inf) < as_float(value) < math.inf:
-        raise InputError(f"{what} must be finite{' and over 0' * positive}, not {value!r}")
-    return float(value)
 
 
 @dataclass(frozen=True)
@@ -40,6 +27,8 @@ class Parameter(Stored):
     low: float
     high: float
     centre: float
+
+    shape: ClassVar = 1, 1
 
     @classmethod
     def about(cls, name: str, nominal: float, low: float, high: float) -> "Parameter":
@@ -89,6 +78,8 @@ class Dynamics(Stored):
     shape: tuple[int, int]
     bound: float
 
+    nominal: ClassVar = 0.0
+
     def lft(self) -> Lft:
         """The uncertainty as a model."""
         p, q = self.shape
@@ -108,3 +99,8 @@ class Dynamics(Stored):
 
 
 Element: TypeAlias = Parameter | Dynamics
+
+
+def off_centre(elements: Iterable[Element]) -> list[Parameter]:
+    """The parameters whose nominal value is so near an end that it is not at δ = 0."""
+    return [e for e in elements if isinstance(e, Parameter) and e.centre != e.nominal]

@@ -79,7 +79,7 @@ class Expression(Stored):
 
 
 def _as_terms(model: Lft) -> Terms:
-    if model.is_static and not model.channels:
+    if model.is_constant:
         return (Term(model.table[0]),)
     return (Term(np.ones((1, 1)), (model,)),) if model.shape == (1, 1) and not model.states else ()
 

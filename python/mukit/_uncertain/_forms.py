@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._base._errors import InputError
-from .._base._options import checked_choice
+from .._base._options import checked_choice, checked_number, checked_pair, is_several
 from .._lti._connect import product
 from .._lti._input import checked_timebase
 from .._lti._system import system
 from .._lti._tustin import rate_that_keeps, to_discrete
 from ._build import append, feedback, ss
-from ._elements import checked_number
 from ._model import UncertainModel
-from ._named import UncertainDynamics, checked_pair
+from ._named import UncertainDynamics
 
 FORMS = ("additive", "input", "output", "inverse input", "inverse output")
 HIGHEST_ORDER = 10
@@ -109,7 +108,7 @@ def margin(
     angle = 0.0 if phase is None else math.radians(checked_number(phase, "phase"))
     if not 0 <= angle < math.pi:
         raise InputError(f"phase must be from 0 to under 180 degrees; got {phase!r}")
-    if isinstance(gain, list | tuple) or getattr(gain, "size", 1) > 1:
+    if is_several(gain):
         low, high = checked_pair(gain, "gain")
         if not low < 1 < high:
             raise InputError(
@@ -232,7 +231,7 @@ def weight(
     """
     low, high = checked_number(low, "low"), checked_number(high, "high")
     middle = 1.0
-    if isinstance(crossover, list | tuple) or getattr(crossover, "size", 1) > 1:
+    if is_several(crossover):
         crossover, middle = checked_pair(crossover, "crossover, as a frequency and its gain,")
     crossover = checked_number(crossover, "crossover", positive=True)
     n, period = _checked_order(order), checked_timebase(dt) or 0

@@ -81,6 +81,11 @@ class Lft(Stored):
         """Whether M is a constant matrix."""
         return not self.states and not self.degree
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether the model is a matrix of numbers."""
+        return self.is_static and not self.channels
+
     @cached_property
     def names(self) -> frozenset[str]:
         """The uncertainties that occur."""
@@ -180,9 +185,9 @@ def summed(parts: Sequence[Lft]) -> Lft:
 
 def series(second: Lft, first: Lft) -> Lft:
     """``second @ first``."""
-    if first.is_static and not first.channels:
+    if first.is_constant:
         return second.wired(right=first.table[0])
-    if second.is_static and not second.channels:
+    if second.is_constant:
         return first.wired(left=second.table[0])
     both, (k, q) = appended([second, first]), first.shape
     return Lft(_connect.tied(both.system, np.arange(-k, 0), np.arange(-k, 0) - q), both.channels)

@@ -16,11 +16,11 @@ from .._lti._system import System, Timebase
 from . import _expression as algebra
 from ._convert import let_control_defer
 from ._drawing import ModelPlots, missing_attribute
-from ._elements import Dynamics, Parameter
+from ._elements import Dynamics, off_centre
 from ._expression import Expression
 from ._operands import checked_gain, expression, is_complex, is_operand
 from ._recipe import from_steps
-from ._values import certain_part, decomposed, random_values, substituted
+from ._values import at_values, certain_part, decomposed, random_values, substituted
 
 
 class Sample(NamedTuple):
@@ -184,10 +184,7 @@ class UncertainModel(ModelPlots):
     @property
     def nominal(self) -> Any:
         """The model at its nominal values, as from `at`."""
-        if any(
-            isinstance(e, Parameter) and e.centre != e.nominal
-            for e in self._expression.elements.values()
-        ):
+        if off_centre(self._expression.elements.values()):
             return self.at()
         return certain_part(self._expression)
 
@@ -215,11 +212,7 @@ class UncertainModel(ModelPlots):
         given = self._checked(values, named)
         if any(value.lft.names & value.uncertain.keys() for value in given.values()):
             raise InputError("`at` takes values with no uncertainty; for others, use `substitute`")
-        rest = {
-            name: algebra.fixed(np.array([[e.nominal if isinstance(e, Parameter) else 0.0]]))
-            for name, e in self._expression.uncertain.items()
-        }
-        return certain_part(substituted(self._expression, rest | given))
+        return certain_part(at_values(self._expression, given))
 
     def substitute(
         self, values: Mapping[str, Any] | None = None, /, **named: Any

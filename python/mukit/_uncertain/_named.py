@@ -6,11 +6,12 @@ import numpy as np
 
 from .._base._blocks import Full
 from .._base._errors import InputError, InputTypeError
+from .._base._options import checked_number, checked_pair
 from .._lti._input import check_side
-from ._elements import Dynamics, Element, Parameter, checked_number
+from ._elements import Dynamics, Element, Parameter
 from ._expression import Expression
 from ._model import UncertainModel
-from ._recipe import Recipe
+from ._recipe import element_recipe
 
 
 class _Named(UncertainModel):
@@ -22,7 +23,7 @@ class _Named(UncertainModel):
                 f"name must be a string that is not empty; got {element.name!r:.40}"
             )
         self._element = element
-        recipe = Recipe("element", (), (element.name, element.lft().shape))
+        recipe = element_recipe(element)
         self._expression = Expression(element.lft(), {element.name: element}, None, recipe)
 
     @property
@@ -32,13 +33,6 @@ class _Named(UncertainModel):
 
     def __repr__(self) -> str:
         return repr(self._element)
-
-
-def checked_pair(value: Any, what: str) -> tuple[float, float]:
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise InputError(f"{what} must be a pair of numbers, not {value!r:.40}")
-    return checked_number(value[0], what), checked_number(value[1], what)
 
 
 class RealParameter(_Named):

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._base._arrays import is_instance, number_array
+from .._lti._system import System
+from ._elements import Element
 
 _Step = tuple[str, tuple[int, ...], tuple[Any, ...]]
 
@@ -50,8 +52,15 @@ def from_steps(steps: list[_Step], values: dict[str, Recipe] | None = None) -> R
     return made[-1]
 
 
+def element_recipe(element: Element) -> Recipe:
+    """What `verify` gives a value to, and `substitute` replaces."""
+    return Recipe("element", (), (element.name, element.shape))
+
+
 def recipe_of(sys: Any) -> Recipe:
-    """A copy of the numbers in a python-control or SciPy system."""
+    """The numbers of a python-control or SciPy system, or of the proper part of a `System`."""
+    if isinstance(sys, System):
+        return Recipe("matrices", (), (sys.a, sys.b, sys.c, sys.d))
     if hasattr(sys, "A"):
         return Recipe("matrices", (), tuple(number_array(getattr(sys, m), m) for m in "ABCD"))
     if is_instance(sys, "scipy.signal", "ZerosPolesGain"):

@@ -19,7 +19,7 @@ from .._lti._system import System, Timebase
 from . import _algebra
 from ._all_pass import interpolant, random_dynamics
 from ._elements import Dynamics, Element, Parameter
-from ._expression import Expression, joined
+from ._expression import Expression, fixed, joined
 from ._lft import Lft, closed, constant
 from ._measured import as_data
 from ._reduction import reduced
@@ -34,8 +34,14 @@ def substituted(model: Expression, values: dict[str, Expression]) -> Expression:
     return Expression(reduced(_algebra.filled(model.lft, inside)), elements, dt, None, model.labels)
 
 
+def at_values(model: Expression, values: dict[str, Expression]) -> Expression:
+    """As `substituted`, with the other uncertainties nominal."""
+    rest = {name: fixed(np.array([[e.nominal]])) for name, e in model.uncertain.items()}
+    return substituted(model, rest | values)
+
+
 def _normalised(element: Element, value: Expression) -> Lft:
-    shape = element.shape if isinstance(element, Dynamics) else (1, 1)
+    shape = element.shape
     if value.shape == (1, 1) and value.gain == 0 and isinstance(element, Dynamics):
         return constant(np.zeros(shape))
     if value.shape != shape:
@@ -116,7 +122,7 @@ class Legend(Stored):
         """The physical values in Δ, or in a batch of them. Further blocks are ignored."""
         found, row, col, batch = {}, 0, 0, delta.shape[:-2]
         for element, count in self.counts:
-            p, q = element.shape if isinstance(element, Dynamics) else (1, 1)
+            p, q = element.shape
             part = delta[..., row : row + p, col : col + q] if count else np.zeros((*batch, p, q))
             row, col = row + count * p, col + count * q
             if isinstance(element, Parameter):
@@ -163,9 +169,8 @@ def decomposed(model: Expression, own: bool = True) -> tuple[Any, Legend]:
         labels = after_unnamed(model.labels, *width) if own else UNNAMED
         return as_data(lft, data, model.dt, labels), _legend(model, lft)
     m, legend = separated(model, own)
-    return m.table[0] if m.is_static and model.dt is None else m.timed(
-        model.dt
-    ).to_control(), legend
+    is_matrix = m.is_static and model.dt is None
+    return (m.table[0] if is_matrix else m.timed(model.dt).to_control()), legend
 
 
 def separated(model: Expression, own: bool, complete: bool = False) -> tuple[Lft, Legend]:
