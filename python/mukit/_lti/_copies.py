@@ -7,13 +7,13 @@ SciPy is imported on first use.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base._packed import Complexes, Floats
-from ._cancellation import chopped, times
+from .._base._packed import Floats
+from ._cancellation import times
 from ._connect import parallel
+from ._split import split_off
 from ._stability import excess
-from ._system import System, rest_point, system
+from ._system import System, rest_point
 
 # Rounding splits a pole of multiplicity k by ε^(1/k), so poles this close are treated together.
 _CLUSTER = 1e-3
@@ -77,8 +77,11 @@ def without_copies(terms: list[Term], share: float) -> Merged:
             terms[k].blur(abs(pole - centre)) + _ROUNDINGS * _EPS * abs(parts[k].a).max()
             for k in holders
         )
-        smaller = _minimal(cluster, floor, share)
-        if _minimal(cluster, floor, min(_NEARLY * share, _CLUSTER * 10)).states < smaller.states:
+        smaller = _seen_and_reached(cluster, floor, share)
+        if (
+            _seen_and_reached(cluster, floor, min(_NEARLY * share, _CLUSTER * 10)).states
+            < smaller.states
+        ):
             unmerged.append(pole)
         # A pole that no entry shows is no copy.
         if 0 < smaller.states < cluster.states:
@@ -91,28 +94,7 @@ def without_copies(terms: list[Term], share: float) -> Merged:
     return Merged(merged, tuple(cancelled), tuple(unmerged))
 
 
-def split_off(
-    part: System, poles: Complexes, inside: NDArray[np.bool_], share: float
-) -> tuple[System, System]:
-    """Partial fractions: the term with the poles that are marked inside, and the rest."""
-    from scipy.linalg import schur, solve_sylvester
-
-    def is_inside(re: float, im: float) -> bool:
-        return bool(inside[abs(poles - complex(re, abs(im))).argmin()])
-
-    a, b, c, zero = part.a, part.b, part.c, np.zeros(part.shape)
-    t, u, k = schur(a, sort=is_inside) if part.states else (a, a, 0)
-    if k in (0, part.states):
-        taken = system(a[:k, :k], b[:k], c[:, :k], zero, part.timebase)
-        return taken, part.with_matrices(a[k:, k:], b[k:], c[:, k:])
-    x = solve_sylvester(t[:k, :k], -t[k:, k:], -t[:k, k:])
-    first, second = u[:, :k], u[:, k:]
-    seen = chopped(c @ first, abs(c) @ abs(first), share)
-    taken = system(t[:k, :k], (first.T - x @ second.T) @ b, seen, zero, part.timebase)
-    return taken, part.with_matrices(t[k:, k:], second.T @ b, c @ (first @ x + second))
-
-
-def _minimal(part: System, noise: float, share: float) -> System:
+def _seen_and_reached(part: System, noise: float, share: float) -> System:
     """Keep what the outputs see and the inputs reach."""
     for _ in range(2):
         part = part.transposed()

@@ -8,10 +8,19 @@ import numpy as np
 from .._base._packed import Complexes, Floats
 from ._balance import balanced
 from ._connect import diagonal, product
-from ._gramians import minimal
+from ._gramians import by_gramians, gramian_roots
 from ._system import System, static, system
 
+# These are empirical. They shape a fit, which its user then measures or proves.
+# At this damping, the two real roots of a section lie more than three decades apart.
 _MOST_DAMPING = 30.0
+# A state with this share of the largest Hankel singular value is left out of a realisation.
+_IDLE_STATE = 1e-7
+# A new section is tried with these dampings at so many points of each decade, and with this light
+# one at so many of the frequencies where the cost is steepest.
+_BROAD, _TRIES_PER_DECADE, _SHARP, _STEEPEST = (0.5, 1.5), 4, 0.15, 6
+# Terms that are independent of the known ones by less than about this share count as repeats.
+_REPEAT = 1e-3
 
 
 class Band(NamedTuple):
@@ -199,7 +208,7 @@ class Expansion:
         parts.append(static(self.as_matrices(self.x[None, : self._entries])[0]))
         copies = np.tile(eye, len(parts))
         whole = product(static(copies), diagonal(parts), static(copies.T))
-        return minimal(whole)
+        return by_gramians(whole, *gramian_roots(whole), _IDLE_STATE) if whole.states else whole
 
 
 Filter = Magnitude | Expansion
@@ -225,10 +234,12 @@ def best_section(
     To first order a new section adds a band-pass and a low-pass to each value of a filter. The
     cost has the given `gradient` in those values, and is taken to have the curvature `weights`.
     """
-    corners = np.geomspace(band.low, band.high, 2 + int(4 * np.log10(band.high / band.low)))
-    strongest = omega[np.argsort(abs(gradient).sum(axis=1))[-6:]].clip(band.low, band.high)
-    sharp = [max(0.15, band.damping), band.damping]
-    tries = [(w, z) for w in corners for z in (0.5, 1.5)]
+    corners = np.geomspace(
+        band.low, band.high, 2 + int(_TRIES_PER_DECADE * np.log10(band.high / band.low))
+    )
+    strongest = omega[np.argsort(abs(gradient).sum(axis=1))[-_STEEPEST:]].clip(band.low, band.high)
+    sharp = [max(_SHARP, band.damping), band.damping]
+    tries = [(w, z) for w in corners for z in _BROAD]
     tries += [(w, z) for w in strongest for z in sharp]
     sections, root = np.log(tries), np.sqrt(weights)[:, None]
 
@@ -237,11 +248,11 @@ def best_section(
 
     known = np.hstack([as_rows(root + 0j, part), *basis(old.sections)])
     u, sizes, _ = np.linalg.svd(known, full_matrices=False)
-    known = u[:, sizes > 1e-3 * sizes[0]]
+    known = u[:, sizes > _REPEAT * sizes[0]]
     whole = np.stack(basis(sections), axis=-1).transpose(1, 0, 2)
     new = whole - known @ (known.T @ whole)
     # What nearly repeats the known terms would need large coefficients, which cancel.
-    ridge = 1e-3 * (whole**2).sum(axis=1)[:, None] + 1e-12 * weights.sum()
+    ridge = _REPEAT * (whole**2).sum(axis=1)[:, None] + 1e-12 * weights.sum()
     pull = new.swapaxes(1, 2) @ as_rows(gradient / root, part)
     gains = (pull * np.linalg.solve(new.swapaxes(1, 2) @ new + ridge * np.eye(2), pull)).sum(
         axis=(1, 2)

@@ -7,10 +7,12 @@ from ._system import System
 from ._tustin import to_continuous
 
 
-def by_gramians(g: System, reach: Floats, sight: Floats, negligible: float) -> System:
+def by_gramians(g: System, reach: Floats, sight: Floats, negligible: float = 1e-15) -> System:
     """The realisation that balances the gramians reach·reachᵀ and sight·sightᵀ.
 
-    States whose Hankel singular value is under `negligible` times the largest are dropped.
+    States whose Hankel singular value is under `negligible` times the largest are dropped. By
+    default those are the ones that rounding made. This is the square-root method of Tombs and
+    Postlethwaite (1987).
     """
     u, values, vt = np.linalg.svd(sight.T @ reach, full_matrices=False)
     keep = values > negligible * values.max(initial=0)
@@ -44,8 +46,3 @@ def _root(a: Floats, b: Floats) -> Floats:
                 rest[:j] -= np.outer(root[:j, j], row)
     root = basis @ root
     return np.transpose(np.linalg.qr(np.hstack([root.real, root.imag]).T, mode="r"))
-
-
-def minimal(g: System) -> System:
-    """A balanced realisation of a small, stable system."""
-    return by_gramians(g, *gramian_roots(g), 1e-7) if g.states else g

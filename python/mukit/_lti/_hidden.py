@@ -11,9 +11,11 @@ import numpy as np
 from ._cancellation import Array, chopped, inverse, paths, times
 from ._conditioning import irreducible_blocks
 from ._grid import corner_frequencies
+from ._sizes import floored
 from ._stability import excess, top_frequency
 from ._system import System, rest_point
 
+# These decide which poles count, and so bear on every claim of stability.
 # The relative error that the entries of a connected system may have.
 _ROUNDING = 1e-12
 # A mode counts if that error can move its eigenvector by this share: it is then not told apart
@@ -23,6 +25,8 @@ _UNRESOLVED = 1e-3
 _NEARLY = 1e-6
 # The share of the response that the removal of a mode may change.
 _FAITHFUL = 1e-5
+# That is looked at near and under the fastest pole, at shares of it that no round number meets.
+_PROBES = np.exp([0.1, -1.9, -3.9])
 
 
 def with_states_outside(g: System) -> System:
@@ -67,18 +71,22 @@ def _without_one_unreached(g: System, share: float) -> tuple[System, complex] | 
             # A pair this close is a double pole, and rounding is all that its imaginary parts hold.
             value = values[k] if values[k].imag > slack else values[k].real
             w = _left_vector(g, a, value, upstream, pivot, spare, share)
-            if w is not None and _agree(g, smaller := _deflated(g, w, block, pivot), share):
+            if w is not None and _keeps_response(
+                g, smaller := _deflated(g, w, block, pivot), share
+            ):
                 return smaller, centre + complex(value)
     return None
 
 
-def _agree(g: System, smaller: System, share: float) -> bool:
-    """Whether the response survived. Beside a slow pole, a state is a difference of huge terms."""
-    omega = min(corner_frequencies(g).max(), top_frequency(g) / 2) * np.exp([0.1, -1.9, -3.9])
+def _keeps_response(g: System, smaller: System, share: float) -> bool:
+    """Whether the response survived the removal of a mode.
+
+    That the mode is hidden does not say so. The removal writes its state in terms of the others,
+    and beside a very slow pole that is a difference of huge terms, which can lose every digit.
+    """
+    omega = min(corner_frequencies(g).max(), top_frequency(g) / 2) * _PROBES
     before, after = (np.nan_to_num(each.evaluate(omega)) for each in (g, smaller))
-    size = abs(before).max(axis=0)
-    # An entry that has cancelled is judged by its row and its column.
-    size += 1e-6 * np.sqrt(size.max(axis=0) * size.max(axis=1)[:, None])
+    size = floored(abs(before).max(axis=0))
     return bool((abs(after - before) <= max(_FAITHFUL, 100 * share) * size).all() or not size.any())
 
 

@@ -14,9 +14,10 @@ from .._base._packed import Complexes, Floats
 from ._balance import balanced
 from ._cancellation import Array, equilibrate
 from ._connect import parallel
-from ._copies import split_off
 from ._gramians import by_gramians, gramian_roots
 from ._grid import logarithmic
+from ._sizes import crossed, local_sizes
+from ._split import split_off
 from ._stability import excess, in_s_plane, top_frequency
 from ._system import System, rest_point, system
 
@@ -30,21 +31,6 @@ _GAP = 2.0
 _UNDAMPED = 1e-7
 # The partial fractions may err by this share of the response.
 _FAITHFUL = 1e-6
-
-
-def local_sizes(omega: Floats, gains: Floats, reach: float) -> Floats:
-    """The largest gain of each entry within a factor `reach` of each rising frequency.
-
-    An entry that has cancelled is judged by its row and its column.
-    """
-    gains = np.nan_to_num(gains)
-    ends = np.searchsorted(omega, omega / reach), np.searchsorted(omega, omega * reach, "right")
-    size = np.array([gains[first:last].max(axis=0) for first, last in zip(*ends, strict=True)])
-    return size + 1e-6 * _crossed(size)
-
-
-def _crossed(size: Floats) -> Floats:
-    return np.sqrt(size.max(-1, keepdims=True)) * np.sqrt(size.max(-2, keepdims=True))
 
 
 class _Judge(NamedTuple):
@@ -83,7 +69,7 @@ def _judge(g: System, omega: Floats) -> tuple[_Judge, Floats, Floats]:
     rows, cols = (np.exp2(np.round(logs / np.log(2))) for logs in equilibrate(typical))
     units = np.outer(rows, cols)
     return (
-        _Judge(omega, _crossed(local_sizes(omega, gains * units, _GAP)), noise * units),
+        _Judge(omega, crossed(local_sizes(omega, gains * units, _GAP)), noise * units),
         rows,
         cols,
     )
@@ -161,7 +147,7 @@ def _shortest(term: System, distance: float, judge: _Judge, tol: float) -> Syste
     if distance:
         shift = centre + distance + max((term.poles.real - centre).max(), 0)
         moved = replace(term.shifted(-shift), timebase=0.0)
-    ranked = by_gramians(term.shifted(-centre), *gramian_roots(moved), 1e-15)
+    ranked = by_gramians(term.shifted(-centre), *gramian_roots(moved))
     if distance:  # An integrator stays one.
         a = np.where(abs(ranked.a) < _ROUNDING * (distance + centre), 0, ranked.a)
         ranked = ranked.with_matrices(a, ranked.b, ranked.c)

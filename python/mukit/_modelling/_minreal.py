@@ -188,7 +188,7 @@ def _truncated(lft: Lft, dt: Timebase, order: int | None, error: float | None) -
     if count == stable.states:
         return lft
     centre = rest_point(dt)
-    ranked = by_gramians(stable.shifted(-centre), reach, sight, 1e-15).shifted(centre)
+    ranked = by_gramians(stable.shifted(-centre), reach, sight).shifted(centre)
     return lft.holding(parallel([first_states(ranked, count), rest]))
 
 

@@ -21,7 +21,7 @@ from .._lti._grid import corner_frequencies, logarithmic
 from .._lti._hidden import with_states_outside
 from .._lti._hold import held
 from .._lti._input import as_system
-from .._lti._minimal import local_sizes
+from .._lti._sizes import local_sizes
 from .._lti._stability import in_s_plane
 from .._lti._system import System, static, system
 from .._lti._tustin import rate_that_keeps, to_discrete
