@@ -12,7 +12,7 @@ import mukit
 from mukit import Complex, Full, Real, _core
 from mukit._base._blocks import Structure, as_structure
 from mukit._frequency._effort import Effort
-from mukit._frequency._moving_poles import ClosedLoop, Entries
+from mukit._frequency._moving_poles import ClosedLoop, DeltaEntries
 from mukit._frequency._peak import solve_peak
 from mukit._frequency._worst_frequency import find_attained
 from mukit._frequency._worst_poles import find_worst_first
@@ -49,7 +49,7 @@ def draw(seed, blocks, damping=0.05):
 
 def test_a_pole_moves_as_its_derivatives_say():
     blocks = [*MIXED, Full(1, 2, repeats=2)]
-    entries, rng = Entries(Structure(tuple(blocks))), np.random.default_rng(0)
+    entries, rng = DeltaEntries(Structure(tuple(blocks))), np.random.default_rng(0)
     loop = ClosedLoop(*draw(0, blocks), entries)
     values, change = 0.3 * rng.normal(size=(2, 2 * len(entries.real))).view(complex)
     poles, make = loop.poles(values)

@@ -36,7 +36,7 @@ def _set_size(block: object, name: str, value: Any) -> None:
     object.__setattr__(block, name, int(value))
 
 
-class _Form(NamedTuple):
+class _Layout(NamedTuple):
     """Every block is I ⊗ Δ₁, as in cpp/bounds/structure.hpp. `Placed` explains the fields."""
 
     kind: int  # the core's BlockKind
@@ -69,8 +69,8 @@ class Real:
         _set_size(self, "n", self.n)
 
     @property
-    def _form(self) -> _Form:
-        return _Form(_REAL, self.n)
+    def _layout(self) -> _Layout:
+        return _Layout(_REAL, self.n)
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,8 @@ class Complex:
         _set_size(self, "n", self.n)
 
     @property
-    def _form(self) -> _Form:
-        return _Form(_COMPLEX, self.n)
+    def _layout(self) -> _Layout:
+        return _Layout(_COMPLEX, self.n)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -132,8 +132,8 @@ class Full:
         _set_size(self, "repeats", repeats)
 
     @property
-    def _form(self) -> _Form:
-        return _Form(_FULL, self.repeats, self.cols, self.rows)
+    def _layout(self) -> _Layout:
+        return _Layout(_FULL, self.repeats, self.cols, self.rows)
 
     def __repr__(self) -> str:
         repeats = f", repeats={self.repeats}" if self.repeats > 1 else ""
@@ -154,27 +154,27 @@ class Placed(NamedTuple):
     @property
     def order(self) -> int:
         """The number of copies of Δ₁. The block's D is R ⊗ I, with an R of this order."""
-        return self.block._form.order
+        return self.block._layout.order
 
     @property
     def height(self) -> int:
         """The rows of M that one copy meets."""
-        return self.block._form.height
+        return self.block._layout.height
 
     @property
     def width(self) -> int:
         """The columns of M that one copy meets."""
-        return self.block._form.width
+        return self.block._layout.width
 
     @property
     def is_real(self) -> bool:
         """Whether Δ₁ is a real number, so that the block has a G."""
-        return self.block._form.kind == _REAL
+        return self.block._layout.kind == _REAL
 
     @property
     def is_full(self) -> bool:
         """Whether Δ₁ is held as a matrix, even if that is 1×1."""
-        return self.block._form.kind == _FULL
+        return self.block._layout.kind == _FULL
 
     def first_copy(self, delta: NDArray[Any]) -> NDArray[Any]:
         """Δ₁ in a whole Δ, or in a batch of them."""
@@ -183,7 +183,7 @@ class Placed(NamedTuple):
 
 def shape_in_m(block: Block) -> tuple[int, int]:
     """The rows and the columns of M that a block meets."""
-    _, order, height, width = block._form
+    _, order, height, width = block._layout
     return order * height, order * width
 
 
@@ -239,7 +239,12 @@ class Structure:
     def table(self) -> NDArray[np.intp]:
         """The structure as the core takes it."""
         rows = [
-            (b.block._form.kind, *shape_in_m(b.block), k in self.fixed, b.order if b.is_full else 1)
+            (
+                b.block._layout.kind,
+                *shape_in_m(b.block),
+                k in self.fixed,
+                b.order if b.is_full else 1,
+            )
             for k, b in enumerate(self)
         ]
         return np.array(rows, np.intp)

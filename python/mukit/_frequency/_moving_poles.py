@@ -18,7 +18,7 @@ _FACTORISATIONS, _SOLVES = 4, 6
 _ROUNDING = 4 * np.finfo(float).eps
 
 
-class Entries:
+class DeltaEntries:
     """A structured Δ as a vector: one number for a scalar block, and one copy of a full block."""
 
     def __init__(self, structure: Structure) -> None:
@@ -120,7 +120,7 @@ class ClosedLoop:
     Nothing rests on the modes of A, so its poles may be repeated.
     """
 
-    def __init__(self, a: Any, b: Any, c: Any, d: Any, entries: Entries) -> None:
+    def __init__(self, a: Any, b: Any, c: Any, d: Any, entries: DeltaEntries) -> None:
         self._a, self._b, self._c, self._d = map(np.asfortranarray, (a, b, c, d))
         self.entries = entries
         # Roughly the most that a small Δ changes A, in units of its own norm.

@@ -35,7 +35,7 @@ class Point(NamedTuple):
     pole: Pole
 
 
-class _Step(NamedTuple):
+class _Move(NamedTuple):
     """A Δ, where it should put the pole, and whether its size was free to reach the axis."""
 
     size: float
@@ -133,7 +133,7 @@ class Climber:
         hope = (needed - gains @ ~free) / (gains @ free)
         return np.inf if np.isnan(hope) else float(hope)
 
-    def _push(self, point: Point, radii: Floats, way: complex, aim: complex, most: float) -> _Step:
+    def _push(self, point: Point, radii: Floats, way: complex, aim: complex, most: float) -> _Move:
         """Push the pole one way, as far as the line across that way through `aim`."""
         size, direction, pole = point
         entries, turn = self.entries, way.conjugate()
@@ -145,9 +145,9 @@ class Climber:
         is_short = ((aim - pole.s) * turn).real > 0
         wanted = needed / gain if gain > 0 else np.inf if is_short else 0.0
         size = min(max(wanted, size / _STRIDE), size * _STRIDE or most, most)
-        return _Step(size, direction, rest + size * slope, size == wanted)
+        return _Move(size, direction, rest + size * slope, size == wanted)
 
-    def _step(self, point: Point, radii: Floats, side: float, most: float) -> _Step:
+    def _step(self, point: Point, radii: Floats, side: float, most: float) -> _Move:
         """The best step to first order within the radii, that ends at a frequency of the band."""
         s = point.pole.s
         outside = self._push(point, radii, self._outwards(s, side), 1j * s.imag, most)
@@ -172,9 +172,9 @@ class Climber:
         first, second = (self.values(*step[:2]) for step in (outside, inside))
         size = max(outside.size, inside.size)
         direction = (first + share * (second - first)) / np.where(self.entries.free, size, 1)
-        return _Step(size, direction, end, outside.arrives or inside.arrives)
+        return _Move(size, direction, end, outside.arrives or inside.arrives)
 
-    def _take(self, point: Point, step: _Step, tol: float) -> Point | None:
+    def _take(self, point: Point, step: _Move, tol: float) -> Point | None:
         size, direction = step[:2]
         for _ in range(_TRIES):
             if pole := self.loop.follow(point.pole, self.values(size, direction), tol):

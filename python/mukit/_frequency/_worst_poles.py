@@ -20,7 +20,7 @@ from .._lti._balance import balanced
 from .._lti._stability import top_frequency
 from .._lti._system import System
 from .._lti._tustin import to_continuous, warped
-from ._moving_poles import ClosedLoop, Entries, Pole
+from ._moving_poles import ClosedLoop, DeltaEntries, Pole
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._pole_climb import SETTLED, Climber, Point
 
@@ -110,7 +110,7 @@ class PoleSearch:
         enough: float = math.inf,
         least: float = 0.0,
     ) -> None:
-        self._system, self._band, self._entries = system, band, Entries(structure)
+        self._system, self._band, self._entries = system, band, DeltaEntries(structure)
         self._deadline, self._enough, self._least = deadline, enough, least
         self._blocks = len(structure.blocks)
         # Complex blocks turn freely, so without real ones a pole has few local optima.

@@ -43,7 +43,7 @@ def conditioned(given: "System") -> "System | None":
     return _with_new_states(given, lambda a: _needs_new_states(a, discrete))
 
 
-def separated(given: "System") -> "System | None":
+def with_modes_apart(given: "System") -> "System | None":
     """The same system, with fast and slow modes in states of their own; None if they are already.
 
     Where they share states, as in a companion form, B and C can be decades larger than the response

@@ -24,7 +24,7 @@ _ROUNDINGS = 50
 _EPS = float(np.finfo(float).eps)
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """A system that realises so many entries, and has so many integrators but for rounding."""
 
     system: System
@@ -47,7 +47,7 @@ class Merged(NamedTuple):
     unmerged: tuple[complex, ...] = ()
 
 
-def without_copies(terms: list[Term], share: float) -> Merged:
+def without_copies(terms: list[Summand], share: float) -> Merged:
     """A direction counts as absent if it is under this `share` of the numbers that made it."""
     from scipy.sparse.csgraph import connected_components
 

@@ -31,14 +31,18 @@ def labels_of(sys: Any) -> Labels:
     def names(side: int) -> Names:
         given = list(getattr(sys, f"{SIDES[side]}_labels", ()))
         # python-control keeps one copy of a name that is used twice.
-        if not given or len(given) != sys.shape[side] or given == shown(None, len(given), side):
+        if (
+            not given
+            or len(given) != sys.shape[side]
+            or given == with_defaults(None, len(given), side)
+        ):
             return None
         return tuple(given)
 
     return names(0), names(1)
 
 
-def shown(names: Names, count: int, side: int) -> list[str]:
+def with_defaults(names: Names, count: int, side: int) -> list[str]:
     """With python-control's y[k] or u[k] for a signal that has no name."""
     taken = set(names or ())
 
@@ -56,7 +60,7 @@ def as_keywords(labels: Labels) -> dict[str, list[str]]:
         if names:
             last = {name: k for k, name in enumerate(names)}
             once = tuple(name if last[name] == k else "" for k, name in enumerate(names))
-            found[f"{SIDES[side]}s"] = shown(once, len(once), side)
+            found[f"{SIDES[side]}s"] = with_defaults(once, len(once), side)
     return found
 
 

@@ -11,7 +11,7 @@ from .._base._errors import InputError
 from . import _polynomials as polynomials
 from ._cancellation import Array
 from ._connect import parallel, product
-from ._copies import Term, without_copies
+from ._copies import Summand, without_copies
 from ._polynomials import rounded
 from ._system import System, Timebase, rest_point, static
 
@@ -126,11 +126,11 @@ def realise(entries: Entries, timebase: Timebase, merge: bool) -> Realised:
     if not merge or len(entries) * len(entries[0]) == 1:
         return Realised(parallel([column.realised(timebase) for column in found]), noise)
 
-    def term(column: Column) -> Term:
+    def term(column: Column) -> Summand:
         sizes = column.pole_sizes(timebase)[1]
         integrators, corner = int(np.count_nonzero(sizes == 0)), min(sizes[sizes > 0], default=0.0)
         own = polynomials.roots_at_one(column.den)[1] if timebase else _EPS
-        return Term(column.realised(timebase), len(column.nums), integrators, corner, own)
+        return Summand(column.realised(timebase), len(column.nums), integrators, corner, own)
 
     merged = [without_copies(list(map(term, group)), _doubt(noise)) for group in _coupled(found)]
     parts, doubtful, unmerged = (tuple(chain(*lists)) for lists in zip(*merged, strict=True))

@@ -140,7 +140,7 @@ class System(Result):
 
     @cached_property
     def _separated(self) -> "System | None":
-        return _conditioning.separated(self.working)
+        return _conditioning.with_modes_apart(self.working)
 
     @property
     def separated(self) -> "System":

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .._base._errors import InputError, InputTypeError
 from .._base._options import checked_choice
-from .._lti._labels import Names, shown
+from .._lti._labels import Names, with_defaults
 from .._uncertain._expression import Expression
 
 
@@ -23,7 +23,7 @@ class Places(NamedTuple):
     words: tuple[str, ...]
 
 
-class _Side(NamedTuple):
+class _Wires(NamedTuple):
     """The signals at one place of the loop, as the two ends of each wire name them."""
 
     word: str
@@ -77,7 +77,7 @@ def checked_places(parts: Sequence[Expression], at: Any, channel: Any) -> Places
     return Places(at if len(parts) == 2 else None, channel, indices, words)
 
 
-def _sides(parts: Sequence[Expression], at: str) -> list[_Side]:
+def _sides(parts: Sequence[Expression], at: str) -> list[_Wires]:
     (p, q), (outputs, inputs) = parts[0].shape, parts[0].labels
     if len(parts) == 1:
         if p != q:
@@ -87,7 +87,7 @@ def _sides(parts: Sequence[Expression], at: str) -> list[_Side]:
             )
         if at == "both":
             raise InputError("at='both' needs the plant and the controller as two arguments")
-        return [_Side("channel", shown(inputs, q, 1), (inputs, outputs))]
+        return [_Wires("channel", with_defaults(inputs, q, 1), (inputs, outputs))]
     if parts[1].shape != (q, p):
         raise InputError(
             f"the plant has {p} outputs and {q} inputs, so the controller needs {q} outputs and "
@@ -95,12 +95,12 @@ def _sides(parts: Sequence[Expression], at: str) -> list[_Side]:
         )
     drives, reads = parts[1].labels
     return [
-        _Side("input", shown(inputs, q, 1), (inputs, drives)),
-        _Side("output", shown(outputs, p, 0), (outputs, reads)),
+        _Wires("input", with_defaults(inputs, q, 1), (inputs, drives)),
+        _Wires("output", with_defaults(outputs, p, 0), (outputs, reads)),
     ]
 
 
-def _index(channel: Any, among: list[_Side], sides: list[_Side]) -> int:
+def _index(channel: Any, among: list[_Wires], sides: list[_Wires]) -> int:
     """Of one signal, on any of the sides `among`, which are of one size."""
     word, size = among[0].word, among[0].size
     if isinstance(channel, numbers.Integral) and not isinstance(channel, bool):

@@ -142,7 +142,7 @@ class Family(NamedTuple):
     def warn_of_unstable_poles(self) -> None:
         """The small-gain argument counts encirclements, so it needs as many in every plant."""
         is_inverse = self.form.startswith("inverse")
-        counts = [_unstable(plant, is_inverse, self.doubt) for plant in self.plants]
+        counts = [_poles_to_encircle(plant, is_inverse, self.doubt) for plant in self.plants]
         for k, count in enumerate(counts[1:]):
             if None not in (count, counts[0]) and count != counts[0]:
                 warn(
@@ -169,7 +169,7 @@ def _ratio_if_any(top: System, bottom: System) -> System | None:
         return None
 
 
-def _unstable(plant: Any, of_inverse: bool, doubt: float) -> int | None:
+def _poles_to_encircle(plant: Any, of_inverse: bool, doubt: float) -> int | None:
     """The number of poles on or beyond the axis, if it is known."""
     if not isinstance(plant, System):
         return None

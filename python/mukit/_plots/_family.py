@@ -36,7 +36,7 @@ class Data(NamedTuple):
     response: Complexes
 
 
-class Family(NamedTuple):
+class Ensemble(NamedTuple):
     """The members of one plot, which are all systems or all `Data`, and their signals' names."""
 
     nominal: Any
@@ -69,7 +69,7 @@ class Style(NamedTuple):
 class _Picture:
     """A grid of axes, on which each member of a family has its style."""
 
-    def __init__(self, family: Family, style: Style, axes: Any) -> None:
+    def __init__(self, family: Ensemble, style: Style, axes: Any) -> None:
         from matplotlib.colors import is_color_like, to_rgb
 
         if style.color is not None and not is_color_like(style.color):
@@ -126,14 +126,14 @@ class _Picture:
             legends[0, -1] = show_legend(self.axes[0, -1])
         return ControlPlot(self._lines, self.axes, figure, legend=legends)
 
-    def name_inputs(self, family: Family) -> None:
+    def name_inputs(self, family: Ensemble) -> None:
         """Head each column with its input, if there is more than one entry."""
         if family.shape != (1, 1):
             for ax, name in zip(self.axes[0], family.inputs, strict=True):
                 ax.set_title(ax.get_title() or f"From {name}", fontsize="medium")
 
 
-def plot_step(family: Family, timepts: Any, style: Style) -> "ControlPlot":
+def plot_step(family: Ensemble, timepts: Any, style: Style) -> "ControlPlot":
     """See `UncertainModel.plot_step`."""
     members, xlabel = family.members, setting("timeplot.time_label")
     if isinstance(family.nominal, Data):
@@ -176,7 +176,7 @@ def _until_gone(y: Floats, others: Floats) -> Floats:
 
 
 def plot_bode(
-    family: Family,
+    family: Ensemble,
     omega: Any,
     style: Style,
     db: bool,
@@ -230,7 +230,7 @@ def _degree_ticks(row: Any) -> None:
         ax.yaxis.set_major_locator(MultipleLocator(step or 360 * np.ceil(least / 360)))
 
 
-def plot_sigma(family: Family, omega: Any, style: Style, db: bool, hz: bool) -> "ControlPlot":
+def plot_sigma(family: Ensemble, omega: Any, style: Style, db: bool, hz: bool) -> "ControlPlot":
     """See `UncertainModel.plot_sigma`."""
     (step, unit), ylabel = frequency_unit(hz), "Singular Values" + " [dB]" * db
 
@@ -250,7 +250,7 @@ def plot_sigma(family: Family, omega: Any, style: Style, db: bool, hz: bool) -> 
     return picture.finish("Singular values", xlabel, [ylabel], setting("freqplot.grid"))
 
 
-def _frequency_responses(family: Family, omega: Any) -> list[tuple[Floats, Complexes, Any]]:
+def _frequency_responses(family: Ensemble, omega: Any) -> list[tuple[Floats, Complexes, Any]]:
     """For each member: frequencies close enough to follow its phase, G, and which are drawn."""
     if isinstance(family.nominal, Data):
         known, limits = (

@@ -13,7 +13,7 @@ from .._lti._hidden import shown
 from .._lti._system import System
 from .._plots import _family
 from .._plots._axes import setting
-from .._plots._family import Data, Family, Style
+from .._plots._family import Data, Ensemble, Style
 from ._values import at_values, random_values
 
 if TYPE_CHECKING:
@@ -217,12 +217,12 @@ class ModelPlots:
         return _family.plot_sigma(family, omega, Style(ax, label, color, title), db, hz)
 
 
-def _members(model: Any, count: Any, seed: Any, worst_case: Any) -> Family:
+def _members(model: Any, count: Any, seed: Any, worst_case: Any) -> Ensemble:
     """The systems to draw. A model with no uncertainty has no samples."""
     inside, count = model._expression, checked_count(count, "samples", 0)
     drawn = random_values(inside, count if any(model.occurrences.values()) else 0, seed)
     worst = [] if worst_case is None else [_own_values(worst_case, set(inside.uncertain))]
-    return Family(
+    return Ensemble(
         _system_at(model, {}),
         [_system_at(model, values) for values in drawn],
         [_system_at(model, values) for values in worst],

@@ -11,7 +11,7 @@ import numpy as np
 from .._base._blocks import Block
 from .._base._errors import InputError, InputTypeError, MisusedAttributeError
 from .._base._options import checked_count
-from .._lti._labels import checked_names, places, shown
+from .._lti._labels import checked_names, places, with_defaults
 from .._lti._system import System, Timebase
 from . import _expression as algebra
 from ._convert import let_control_defer
@@ -140,7 +140,7 @@ class UncertainModel(ModelPlots):
         return [j for k in given for j in (places(k, among, side) if isinstance(k, str) else [k])]
 
     def _labels(self, side: int) -> list[str]:
-        return shown(self._expression.labels[side], self.shape[side], side)
+        return with_defaults(self._expression.labels[side], self.shape[side], side)
 
     def __float__(self) -> float:
         raise InputTypeError(

@@ -13,7 +13,7 @@ from .._lti._labels import entries, entry_of, listed
 from ._sums import Sum
 
 
-class Ports(NamedTuple):
+class Terminals(NamedTuple):
     """The signals that one part of a diagram drives and reads."""
 
     title: str
@@ -52,7 +52,7 @@ class Vectors:
             return entries(name, self._lengths[name])
         return listed(name, "a signal")
 
-    def junction(self, each: Sum) -> tuple[Ports, Array]:
+    def junction(self, each: Sum) -> tuple[Terminals, Array]:
         """A sum as a part, and its gain."""
         drives, reads = self.signals(each.result), []
         for name in each.terms:
@@ -63,12 +63,12 @@ class Vectors:
                     f"{len(signals)}; pick entries, as in 'y[0]' or 'y[0:2]'"
                 )
         gain = np.kron([list(each.terms.values())], np.eye(len(drives)))
-        return Ports(repr(each.text), drives, reads), gain
+        return Terminals(repr(each.text), drives, reads), gain
 
 
-def check_wiring(parts: Sequence[Ports], inputs: list[str], outputs: list[str]) -> None:
+def check_wiring(parts: Sequence[Terminals], inputs: list[str], outputs: list[str]) -> None:
     """Refuse a signal that is driven twice or not at all, and an input that is not read."""
-    drivers = [Ports("the list of inputs", inputs, []), *parts]
+    drivers = [Terminals("the list of inputs", inputs, []), *parts]
     titles: dict[str, str] = {}
     for part in drivers:
         for name in part.drives:

@@ -9,14 +9,14 @@ import numpy as np
 from .._base._errors import BreakdownError, InputError, InputTypeError
 from .._lti._cancellation import Array, inverse, paths, plus
 from .._lti._conditioning import irreducible_blocks
-from .._lti._labels import UNNAMED, listed, shown
+from .._lti._labels import UNNAMED, listed, with_defaults
 from . import _expression as algebra
 from ._expression import Expression, written
 from ._lft import Lft, appended, closed, constant
 from ._model import UncertainModel, wrapped
 from ._operands import expression
 from ._reduction import reduced
-from ._signals import Ports, Vectors, check_wiring
+from ._signals import Terminals, Vectors, check_wiring
 from ._sums import parsed
 
 
@@ -109,20 +109,20 @@ def connect(parts: Sequence[Any], inputs: Any, outputs: Any) -> UncertainModel:
     return wrapped(replace(whole, labels=(tuple(outputs), tuple(inputs))))
 
 
-def _block(part: Any, place: int) -> tuple[Ports, Expression]:
+def _block(part: Any, place: int) -> tuple[Terminals, Expression]:
     model = expression(part)
-    drives, reads = (shown(model.labels[side], model.shape[side], side) for side in (0, 1))
+    drives, reads = (with_defaults(model.labels[side], model.shape[side], side) for side in (0, 1))
     title = f"part {place}" + " (which has no names; see uncertain.named)" * (
         model.labels == UNNAMED
     )
-    return Ports(title, drives, reads), model
+    return Terminals(title, drives, reads), model
 
 
 class _Diagram:
     """The parts that matter, and the matrix that joins them."""
 
     def __init__(
-        self, blocks: list[tuple[Ports, Expression]], inputs: list[str], outputs: list[str]
+        self, blocks: list[tuple[Terminals, Expression]], inputs: list[str], outputs: list[str]
     ) -> None:
         ports = [each for each, _ in blocks]
         check_wiring(ports, inputs, outputs)
@@ -186,7 +186,7 @@ def _recorded_diagonal(parts: list[Expression]) -> Expression:
     return written(parts[0], "total", placed)
 
 
-def _in_its_loop(part: Lft, ports: Ports, loop: list[Ports]) -> Lft:
+def _in_its_loop(part: Lft, ports: Terminals, loop: list[Terminals]) -> Lft:
     """The part, knowing which of its states the loop holds."""
     if not loop:
         return part
