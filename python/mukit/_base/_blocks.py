@@ -224,6 +224,10 @@ class Structure:
         """The real blocks."""
         return tuple(placed for placed in self if placed.is_real)
 
+    def fixed_part(self) -> "Structure":
+        """The fixed blocks alone, now free to grow."""
+        return Structure(tuple(self.blocks[k] for k in sorted(self.fixed)))
+
     @cached_property
     def variables(self) -> int:
         """The number of real unknowns in D and G."""

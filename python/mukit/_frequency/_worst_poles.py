@@ -75,7 +75,7 @@ def _fixed_alone(
     """If the fixed blocks need no others to make I − M·Δ singular, the bound is infinite."""
     placed = [b for k, b in enumerate(structure) if k in structure.fixed]
     rows, cols = np.r_[*(b.rows for b in placed)], np.r_[*(b.cols for b in placed)]
-    part = system.picked(rows, cols), Structure(tuple(b.block for b in placed))
+    part = system.picked(rows, cols), structure.fixed_part()
     found = find_worst_first(*part, band, deadline=deadline, enough=1.0, least=1.0)
     if found.lower < 1:
         return None

@@ -9,9 +9,12 @@ from .._base._packed import Complexes, Floats
 from ._cancellation import inverse
 from ._system import System, axis_point
 
+# A pole that is within this share of its own size from the boundary is on it.
 _ROUNDING = 64 * np.finfo(float).eps
 # An eigenvalue routine may misplace a pole by this share of the largest.
 _SUSPECT = 1e-12
+# The share of the way to the nearest pole that lies just inside an end of the axis.
+INSIDE = 1e-6
 
 
 def top_frequency(system: System) -> float:
@@ -78,10 +81,10 @@ def just_inside(system: System) -> tuple[float, float]:
     poles, dt = system.poles, system.dt
     if dt:
         distances = abs(poles - np.array([[1], [-1]]))
-        low, high = 1e-6 * distances.min(axis=1, initial=np.pi, where=distances > _ROUNDING)
+        low, high = INSIDE * distances.min(axis=1, initial=np.pi, where=distances > _ROUNDING)
         return low / dt, (np.pi - high) / dt
     sizes = abs(poles)[abs(poles) > _ROUNDING * abs(poles).max(initial=0)]
-    return 1e-6 * sizes.min(initial=1), 1e6 * sizes.max(initial=1)
+    return INSIDE * sizes.min(initial=1), (1 / INSIDE) * sizes.max(initial=1)
 
 
 def describe_pole(pole: complex, dt: Any, noise: float = 0.0) -> str:

@@ -14,8 +14,9 @@ from .._lti._system import System
 from .._uncertain._accept import with_names
 from ._disk_data import measured_fields
 from ._disk_loops import checked_loop, disk_problem, measured_problem
+from ._from_peak import margin_fields
 from ._loops import uncertain_part
-from ._margin_results import DiskMargin, margin_fields
+from ._margin_results import DiskMargin
 
 
 def disk_margin(
@@ -121,12 +122,11 @@ def _proved_fields(
 ) -> Fields:
     if not structure.fixed:
         return margin_fields(solver.peak(system, structure, band), structure)
-    uncertainty = Structure(structure.blocks[: len(structure.fixed)])
+    uncertainty = structure.fixed_part()
     stability = solver.stability(uncertain_part(system, uncertainty), uncertainty)
     if stability.lower >= 1:
-        return margin_fields(infinite_peak(system, structure, stability), structure) | {
-            "band": band
-        }
+        peak = infinite_peak(system, structure, stability)
+        return margin_fields(peak, structure) | {"band": band}
     fields = margin_fields(solver.peak(system, structure, band, stability), structure)
     is_needed = fields["lower"] and not is_whole(band, system)
     return fields | {"stability": stability if is_needed else None}

@@ -13,7 +13,7 @@ from .._frequency._peak_search import checked_band
 from .._frequency._sweep import MuResponse
 from .._lti._grid import SAME_FREQUENCY
 from .._matrix._batch import Settings, solve_batch, solve_slab
-from ._margin_results import reciprocals
+from ._from_peak import reciprocals
 from ._sensitivity import block_shares, relative
 
 
@@ -44,7 +44,7 @@ def _solved(m: Complexes, omega: Floats, structure: Structure, effort: Effort) -
     lower, delta = float(peak.lower[worst]), peak[worst].delta
     # Where there is no bound, the model's blocks may destabilise the loop without the disks.
     if structure.fixed and (suspects := np.flatnonzero(np.isinf(peak.upper))).size:
-        held = Structure(structure.blocks[: len(structure.fixed)])
+        held = structure.fixed_part()
         (p, q), whole = held.shape, settings._replace(is_sweep=False)
         alone = solve_slab(np.ascontiguousarray(m[suspects, :p, :q]), held, whole)
         if alone.lower[k := alone.lower.argmax()] >= 1:

@@ -1,6 +1,5 @@
 """The pictures of margins."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._frequency._sweep import MuResponse
 from .._plots._axes import setting
 from .._plots._bars import plot_bars
 from .._plots._bounds import Bounds, plot_disk, plot_gain
+from ._disk_shape import gain_range, phase_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,6 +132,7 @@ class DiskPlots(MarginPlots):
     """The plots of a disk margin."""
 
     lower: float
+    skew: float
 
     def plot(  # type: ignore[override]
         self, ax: Any = None, *, label: str | None = None, Hz: bool | None = None
@@ -165,7 +166,7 @@ class DiskPlots(MarginPlots):
         if not self.lower:  # The cause may lie outside the band.
             mu = mu._replace(proved_worst=np.inf)
         # Each has the gain margin and then the phase margin along its last axis.
-        proved, attained, least, found = (_margins(self, bound) for bound in mu[1:5])
+        proved, attained, least, found = (_both_ways(bound, self.skew) for bound in mu[1:5])
         gain, phase = (
             Bounds(mu.omega, proved[:, k], attained[:, k], least[k], found[k], mu.worst_omega)
             for k in (0, 1)
@@ -177,13 +178,12 @@ class DiskPlots(MarginPlots):
         return top
 
 
-def _margins(result: Any, bounds: Any) -> Floats:
+def _both_ways(bounds: Any, skew: float) -> Floats:
     """The gain margin in dB and the phase margin in degrees, of disks of size 1/bound."""
     found = []
     with np.errstate(divide="ignore"):
         for size in (1 / np.ravel(bounds)).clip(max=1e100).tolist():
-            disk = replace(result, lower=size)
-            least, most = disk.gain_margin
+            least, most = gain_range(size, skew)
             factor = min(1 / least if least > 0 else np.inf, most)
-            found.append((20 * np.log10(factor), disk.phase_margin))
+            found.append((20 * np.log10(factor), phase_range(size, skew)))
     return np.reshape(found, (*np.shape(bounds), 2))

@@ -1,116 +1,25 @@
 """What the margins return."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._base._blocks import Structure
 from .._base._packed import Complexes, Floats
-from .._base._result import Fields, WithWorstCase
-from .._base._status import decode, is_converged, status_from
+from .._base._status import decode, is_converged
 from .._frequency._peak import PeakResult
-from .._frequency._peak_search import is_whole
 from .._frequency._sweep import MuResponse
-from .._lti._stability import just_inside, top_frequency
+from .._lti._stability import INSIDE
 from .._lti._system import Timebase
-from .._uncertain import real_system
+from ._disk_shape import gain_range, phase_range
 from ._drawing import DiskPlots, GainPlots, MarginPlots
-from ._sensitivity import peak_shares, relative
-
-
-def reciprocals(lower: float, upper: float) -> Fields:
-    """The bounds on a margin, from those on μ."""
-    # Rounded down, so that the guarantee survives the division.
-    guaranteed = float(np.nextafter(1 / upper, 0)) if upper else np.inf
-    return {"lower": guaranteed, "upper": 1 / lower if lower else np.inf}
-
-
-def margin_fields(peak: PeakResult, reported: Structure) -> Fields:
-    """The fields that margins share. The blocks that are `reported` are the peak's first."""
-    (p, q), shares = reported.shape, peak_shares(peak)[: len(reported.blocks)]
-    return reciprocals(peak.lower, peak.upper) | {
-        "omega": peak.omega,
-        "delta": peak.delta[:q, :p],
-        "sensitivity": relative(shares, reported),
-        "converged": peak.converged,
-        "peak": peak,
-        "band": peak.band,
-    }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _FromPeak(WithWorstCase):
-    lower: float
-    upper: float
-    omega: float
-    delta: Complexes
-    sensitivity: Floats
-    converged: bool
-    peak: PeakResult
-    band: tuple[float, float] = field(default=(0.0, np.inf), kw_only=True)
-
-    def __setstate__(self, state: Fields) -> None:
-        super().__setstate__(state)
-        if "band" not in self.__dict__:  # stored before margins had one
-            self.__dict__["band"] = self.peak.band
-
-    @property
-    def status(self) -> str:
-        """Why the search ended."""
-        return status_from(self.peak, self.converged)
-
-    @cached_property
-    def delta_system(self) -> Any:
-        """A stable real `control.StateSpace` with the norm of `delta`, and its value at `omega`.
-
-        Every real system is real at the ends of the axis. A complex `delta` at an end is met just
-        inside it, where M differs by about a millionth.
-        """
-        delta, omega, timebase = self._inside_the_axis()
-        parts = [(placed.first_copy(delta), placed.order) for placed in self.peak._structure]
-        return real_system(parts[: len(self.sensitivity)], omega, timebase)
-
-    def _inside_the_axis(self) -> tuple[Complexes, float, Timebase]:
-        system, top = self.peak._system, top_frequency(self.peak._system)
-        low, high = just_inside(system)
-        return self.delta, {0: low, top: high}.get(self.omega, self.omega), system.timebase
-
-    @property
-    def _in_band(self) -> str:
-        """The words that confine a claim to the band, if that leaves any frequency out."""
-        if is_whole(self.band, self.peak._system):
-            return ""
-        return " from {:.6g} to {:.6g} rad/s".format(*self.band)
-
-    @property
-    def _block_names(self) -> list[str]:
-        names = [f"block {k}" for k in range(len(self.sensitivity))]
-        own = [element.name for element, n in self._legend.counts if n] if self._legend else []
-        return own + names[len(own) :]
-
-    def _lines(self, *first: str, caveat: str = "") -> str:
-        lines, names = list(first), self._block_names
-        if self.delta.any():
-            if self._legend:
-                lines.append("Worst case: " + self._legend.describe(self.delta))
-            shares = map("{} {:.0%}".format, names, self.sensitivity.round(2) + 0)
-            lines += [
-                f"Critical frequency: {self.omega:.6g} rad/s",
-                "Sensitivity: " + ", ".join(shares),
-            ]
-        if not self.converged:
-            cause = "" if self.status == "unknown" else f" ({self.status})"
-            lines.append(f"Not converged{cause}: the values hold, but may be loose.")
-        return "\n".join(filter(None, [*lines, caveat]))
-
+from ._from_peak import FromPeak
 
 _ONLY_IN_BAND = "This holds in that band only: outside it the loop may fail sooner."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Margin(_FromPeak, MarginPlots):
+class Margin(FromPeak, MarginPlots):
     """By what factor the uncertainty can grow before stability, or performance, is lost.
 
     Attributes
@@ -169,7 +78,7 @@ class Margin(_FromPeak, MarginPlots):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WorstCaseGain(_FromPeak, GainPlots):
+class WorstCaseGain(FromPeak, GainPlots):
     """The largest gain that uncertainty of norm at most 1 can cause.
 
     Attributes
@@ -213,7 +122,7 @@ class WorstCaseGain(_FromPeak, GainPlots):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DiskMargin(_FromPeak, DiskPlots):
+class DiskMargin(FromPeak, DiskPlots):
     """The changes of gain and phase that a loop tolerates.
 
     Attributes
@@ -286,25 +195,21 @@ class DiskMargin(_FromPeak, DiskPlots):
     @property
     def gain_margin(self) -> tuple[float, float]:
         """The least and the greatest factor on the gain."""
-        size, up, down = 2 / self.lower if self.lower else 1e300, 1 + self.skew, 1 - self.skew
-        least = (size - down) / (size + up) if size + up > 0 else -np.inf
-        return least, (size + down) / (size - up) if size > up else np.inf
+        return gain_range(self.lower, self.skew)
 
     @property
     def phase_margin(self) -> float:
         """The change of phase, in degrees."""
-        size = 2 / self.lower if self.lower else np.inf
-        room = size * size + 1 - self.skew**2
-        return float(np.degrees(2 * np.arcsin(room**-0.5))) if room > 1 else 180.0
+        return phase_range(self.lower, self.skew)
 
     def _inside_the_axis(self) -> tuple[Complexes, float, Timebase]:
         if self.frequencies is None:
             return super()._inside_the_axis()
         delta, omega, dt = self.delta, self.omega, float(self._timebase or 0)
         inner = self.frequencies[(self.frequencies > 0) & (self.frequencies < np.inf)]
-        low, high = 1e-6 * inner.min(initial=1), 1e6 * inner.max(initial=1)
+        low, high = INSIDE * inner.min(initial=1), (1 / INSIDE) * inner.max(initial=1)
         if dt:  # Data may go on past the Nyquist frequency, where the response repeats.
-            angle, high = np.angle(np.exp(1j * omega * dt)), (1 - 1e-6) * np.pi / dt
+            angle, high = np.angle(np.exp(1j * omega * dt)), (1 - INSIDE) * np.pi / dt
             delta, omega = delta.conj() if angle < 0 else delta, abs(angle) / dt
         return delta, float(np.clip(omega, low, high)), self._timebase
 

@@ -14,8 +14,9 @@ from .._lti._input import as_analysed
 from .._lti._stability import require_stable
 from .._lti._system import System
 from .._uncertain import accepts_model
+from ._from_peak import margin_fields
 from ._loops import split_performance, uncertain_part, with_limit
-from ._margin_results import Margin, WorstCaseGain, margin_fields
+from ._margin_results import Margin, WorstCaseGain
 from ._sensitivity import peak_shares
 
 _NOMINAL = "the nominal loop"
