@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ._errors import InputError, InputTypeError
 
+# Beyond these rows and columns of M, or unknowns in D and G, a solve takes too long to be of use.
 MAX_SIZE = 2500
 MAX_SCALING_VARIABLES = 50_000
 # The same for the methods that build dense problems or filters from the blocks.

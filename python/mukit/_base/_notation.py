@@ -13,6 +13,7 @@ _NAMED = re.compile(r"(?:mukit\.)?(real|complex|full)\s*\(([^()]*)\)", re.IGNORE
 _WHOLE = re.compile(r"[-+]?[0-9]{1,9}(\.0*)?")
 # What word processors and PDF files put in the place of a minus sign or of quotes.
 _TYPOGRAPHY = str.maketrans("−–‑", "---", "\"'“”‘’\ufeff")
+# Characters. The most blocks that a structure can have fit in them as plain rows.
 _LONGEST = 20_000
 _EXAMPLE = 'write a row of two whole numbers for each block, as in "[-1 0; 2 2]"'
 _IN_PYTHON = "use mukit.mu, mu_response or peak_mu in Python"

@@ -11,6 +11,7 @@ import numpy as np
 
 from ._errors import InputError, InputTypeError
 
+# More is taken for a mistake.
 _MAX_THREADS = 1024
 # The abstract types are slow to test, so the usual ones come first.
 _WHOLE, _REAL = (int, numbers.Integral), (float, numbers.Real)

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from ._errors import InputError
 
+# Of pickles. `_stored.py` says when to raise it.
 _FORMAT = 2
 T = TypeVar("T")
 Fields = dict[str, Any]

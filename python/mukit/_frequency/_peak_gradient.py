@@ -17,6 +17,9 @@ from .._lti._system import System, axis_point
 from ._maxima import find_maxima
 from ._peak import PeakResult, peak_mu
 
+# The top is sought within this share of the way from the proved peak to the nearest pole.
+_REACH = 0.1
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PeakGradient(Result):
@@ -119,7 +122,7 @@ def peak_gradient(
     top, n = peak.upper_omega, system.states
     edges = top, top
     if 0 < top < np.inf:
-        reach = 0.1 * min(smoothness(system, top), top)
+        reach = _REACH * min(smoothness(system, top), top)
         edges = max(top - reach, peak.band[0]), min(top + reach, peak.band[1])
     try:
         found = max(find_maxima(system, structure, edges, tol, [top]), key=lambda one: one.upper)

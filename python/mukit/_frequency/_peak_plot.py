@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # Real parameters move the resonances, so μ has peaks that the nominal poles do not announce.
 _PER_DECADE, _PER_DECADE_IF_COSTLY, _LEAST_POINTS = 150, 40, 50
+# The tolerance of the curves, which is finer than the eye, and the least points on a segment.
+_TOL, _SEGMENT_POINTS = 1e-4, 16
 
 
 def plot_peak(peak: "PeakResult", ax: "Axes | None", label: str | None, cover: bool) -> "Axes":
@@ -30,7 +32,9 @@ def plot_peak(peak: "PeakResult", ax: "Axes | None", label: str | None, cover: b
     for segment in peak.segments if cover and np.isfinite(peak.upper) else ():
         ends = max(segment.low, grid[0]), min(segment.high, grid[-1])
         if ends[0] < ends[1]:
-            omega = np.union1d(np.geomspace(*ends, 16), grid[(ends[0] < grid) & (grid < ends[1])])
+            omega = np.union1d(
+                np.geomspace(*ends, _SEGMENT_POINTS), grid[(ends[0] < grid) & (grid < ends[1])]
+            )
             curves.append((omega, _proved_level(peak, segment, omega)))
     return plot_peak_bounds(mu, curves, ax, label, " on skewed μ" * bool(peak._structure.fixed))
 
@@ -44,7 +48,7 @@ def bounds_behind(peak: "PeakResult | MuResponse") -> Bounds:
         worst = upper.max(), lower.max(), omega[upper.argmax()]
         return Bounds(omega[kept], upper[kept], lower[kept], *worst)
     grid = _grid(peak)
-    swept = solve_slab(peak._system.response(grid), peak._structure, Settings(tol=1e-4))
+    swept = solve_slab(peak._system.response(grid), peak._structure, Settings(tol=_TOL))
     upper = np.minimum(swept.upper, peak.upper)
     lower = np.where(grid == peak.omega, np.maximum(swept.lower, peak.lower), swept.lower)
     return Bounds(grid, upper, np.minimum(lower, upper), peak.upper, peak.lower, peak.omega)

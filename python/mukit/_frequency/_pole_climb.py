@@ -15,6 +15,7 @@ import numpy as np
 from .._base._packed import Complexes, Floats
 from ._moving_poles import ClosedLoop, Pole
 
+# These are empirical, and steer only the search.
 # A radius grows by less than it shrinks, so that a block which swings comes to rest.
 _GROWTH = 1.2
 # The factor by which one step may change the size, since a first order does not hold further.

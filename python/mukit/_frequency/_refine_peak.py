@@ -23,10 +23,14 @@ from ._peak import PeakResult, solve_peak, warned
 from ._peak_search import is_whole, searches_poles_first
 from ._worst_frequency import Perturbation, PerturbationSearch, find_unstable
 
+# These steer only the search.
+# The tolerance of a plain peak that boxes are likely to replace.
 _ROUGH_TOL = 0.05
+# Each round asks for a gap of half the room that is left under 1.
 _STABILITY_ROUNDS = 8
 # Splitting may never end, so it has a limit even if none is given.
 _SPLITTING_SECONDS = 60.0
+# The box in hand at that limit gets this long to finish.
 _LAST_BOX_SECONDS = 2.0
 
 

@@ -24,6 +24,7 @@ from ._moving_poles import ClosedLoop, DeltaEntries, Pole
 from ._perturbation import Perturbation, is_singular, no_perturbation
 from ._pole_climb import SETTLED, Climber, Point
 
+# These are empirical, and steer only the search: whatever it finds is checked.
 # The climbs from one sample, which together cost a few times as much as its eigenproblem. At one
 # frequency only the largest eigenvalues matter, and fewer will do.
 _CLIMBS, _CLIMBS_AT_AN_END = 8, 2

@@ -11,7 +11,11 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+# The share of its terms under which a sum is zero: some hundreds of roundings, as a long chain of
+# connections collects. It shapes the realisation, which `verify` compares with what was given.
 NEGLIGIBLE = 1e-13
+# Units only have to be roughly even, and this many sweeps will do.
+_SWEEPS = 12
 
 
 def chopped(value: Array, terms: Array, share: float = NEGLIGIBLE) -> Array:
@@ -68,7 +72,7 @@ def equilibrate(matrix: Array) -> tuple[Array, Array]:
     logs = np.log(abs(matrix), where=present, out=np.zeros(matrix.shape))
     in_row, in_col = present.sum(axis=1).clip(1), present.sum(axis=0).clip(1)
     row_sums, col_sums, cols = logs.sum(axis=1), logs.sum(axis=0), np.zeros(matrix.shape[1])
-    for _ in range(12):
+    for _ in range(_SWEEPS):
         rows = -(row_sums + present @ cols) / in_row
         cols = -(col_sums + rows @ present) / in_col
     return rows, cols

@@ -10,6 +10,7 @@ from .._base._packed import Complexes
 from ._balance import balancing
 
 _EPS = np.finfo(float).eps
+# Of iterative refinement. Away from a pole, two are enough.
 _MOST_ROUNDS = 12
 # The relative size of a correction under which the states are settled, and over which the last
 # one shows a pole to working precision. Both are as in cpp/frequency/response.cpp.

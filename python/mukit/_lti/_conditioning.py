@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # Under this condition number, ε‖A‖ is small beside the slow poles.
 _STIFF = 1e9
+# Products of twice the precision take too long for more states than this.
 _LARGEST_BLOCK = 500
 # Poles whose sizes differ by this factor belong to different groups.
 _GAP = 30

@@ -17,6 +17,8 @@ from ._system import System, rest_point
 
 # Rounding splits a pole of multiplicity k by ε^(1/k), so poles this close are treated together.
 _CLUSTER = 1e-3
+# A pole within this share of a cluster's width from the boundary may be on it.
+_NEAR_AXIS = 1e-4
 # Copies that miss by no more than this many times the noise are probably meant as copies.
 _NEARLY = 1e3
 # Coefficients that went through a conversion may be off by so many roundings.
@@ -66,7 +68,7 @@ def without_copies(terms: list[Summand], share: float) -> Merged:
     _, labels = connected_components(abs(poles - poles[:, None]) <= reach, directed=False)
     finished, cancelled, unmerged = [], [], []
     # Cluster by cluster, so that no rank is judged against poles of another size.
-    for label in np.unique(labels[excess(poles + centre, centre) >= -1e-4 * reach]):
+    for label in np.unique(labels[excess(poles + centre, centre) >= -_NEAR_AXIS * reach]):
         inside = labels == label
         taken, rest = zip(*(split_off(part, poles, inside, share) for part in parts), strict=True)
         holders = [k for k, term in enumerate(taken) if term.states]

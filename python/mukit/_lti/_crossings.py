@@ -23,6 +23,7 @@ _LEAST_ERROR = 1e-10
 _SHARE_TO_POLES, _SHARE_TO_AXIS = 1e-5, 1e-3
 # Off centre, since a round frequency is more likely than others to be a crossing itself.
 _CUT = 0.47
+# Halving ends long before this, unless rounding has hidden the crossings.
 _MOST_EIGENPROBLEMS = 5000
 
 

@@ -8,9 +8,15 @@ import numpy as np
 from .._base._packed import Floats
 from ._filters import Band, Magnitude, best_section
 
+# These are empirical, and decide only how close a fit comes.
 # A fit over a magnitude is held up at about this many points, and then at those that it misses.
 _MOST_POINTS, _EXCHANGES = 200, 4
-_STEPS = 80
+# The steps and the tolerance of a fit over a magnitude, and of one through it.
+_OVER, _THROUGH = {"maxiter": 80, "ftol": 1e-5}, {"max_nfev": 40, "ftol": 1e-3}
+# A weak spring holds the parameters that the data leave free.
+_SPRING = 1e-4
+# A point that the logarithm of a fit misses by less than this is not added.
+_MISS = 1e-6
 
 
 def fit_magnitude(
@@ -52,21 +58,19 @@ def _refined(
     from scipy.optimize import least_squares
 
     root, (low, high) = np.sqrt(weights), fit.limits(band)
-    # A weak spring holds what the data leave free.
-    spring = 1e-4
 
     def residual(x: Floats) -> Floats:
         error = root * (np.log(Magnitude(x).gain(omega)) - target)
-        return np.concatenate([error, spring * (x - fit.x)])
+        return np.concatenate([error, _SPRING * (x - fit.x)])
 
     def jacobian(x: Floats) -> Floats:
         slopes = Magnitude(x).evaluate(omega)[1][:, 0].real
-        return np.vstack([root[:, None] * slopes, spring * np.eye(len(x))])
+        return np.vstack([root[:, None] * slopes, _SPRING * np.eye(len(x))])
 
     start = fit.x.clip(low, high)
     if not np.isfinite(residual(start)).all():
         raise np.linalg.LinAlgError("the magnitude to fit is zero or overflows")
-    found = least_squares(residual, start, jacobian, bounds=(low, high), ftol=1e-3, max_nfev=40)
+    found = least_squares(residual, start, jacobian, bounds=(low, high), **_THROUGH)
     return Magnitude(found.x)
 
 
@@ -107,7 +111,7 @@ def refit_over(
     for _ in range(_EXCHANGES):
         miss = np.pad(target - np.log(fit.gain(omega)), 1, constant_values=-np.inf)
         peaks = np.flatnonzero(
-            (miss[1:-1] >= np.maximum(miss[:-2], miss[2:])) & (miss[1:-1] > 1e-6)
+            (miss[1:-1] >= np.maximum(miss[:-2], miss[2:])) & (miss[1:-1] > _MISS)
         )
         if not peaks.size:
             break
@@ -155,7 +159,7 @@ def _pressed(
                 "fun": lambda x: evaluated(tuple(x))[0],
                 "jac": lambda x: evaluated(tuple(x))[1],
             },
-            options={"maxiter": _STEPS, "ftol": 1e-5},
+            options=_OVER,
         )
         fits = start, _touching(found.x, omega, target)
         return min(fits, key=lambda fit: weights @ np.log(fit.gain(omega)))

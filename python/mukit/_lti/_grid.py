@@ -16,6 +16,7 @@ from ._system import Fractions, System
 SAME_FREQUENCY = 1e-12
 # A pole or zero under this share of the fastest pole is one at 0 that rounding has moved.
 AT_ORIGIN = 1e-12
+# Neighbours are then 6 % apart.
 _POINTS_PER_DECADE = 40
 # Responses that are not kept are found in pieces of 8 MB.
 _PIECE_ENTRIES = 2**19
@@ -27,7 +28,10 @@ _LIGHT_DAMPING = 0.3
 # take in steps of 10° of phase; the others lead out to the logarithmic points.
 _DISTANCES = np.concatenate([np.tan(np.radians(np.arange(10, 81, 10))), 10 * 2.0 ** np.arange(40)])
 _OFFSETS = np.concatenate([-_DISTANCES, [0], _DISTANCES])
+# They end at this share of its frequency, where the logarithmic points are closer.
 _REACH = 0.1
+# A pole with less than the first damping is on the axis. Its flanks are drawn as for the second.
+_UNDAMPED, _FLANK_DAMPING = 1e-13, 1e-4
 
 
 def checked_grid(omega: Any, dt: float, signed: bool = False) -> Floats:
@@ -130,9 +134,11 @@ def _half_grid(g: System, sign: int, threads: int) -> Floats:
         decades = np.append(np.log10(corners), -np.diff(np.log10(sizes[powers])) / np.diff(powers))
         low, high = 10 ** np.floor(decades.min() - 1), 10 ** np.ceil(decades.max() + 1)
     light = resonances(g, _LIGHT_DAMPING, sign)
-    on_axis = _is_pole(g, sign * light.imag, threads) | (abs(light.real) < 1e-13 * light.imag)
+    on_axis = _is_pole(g, sign * light.imag, threads) | (abs(light.real) < _UNDAMPED * light.imag)
     # A pole on the axis has no peak to meet, only flanks.
-    flanks = across((1e-4 + 1j) * light[on_axis].imag, _OFFSETS[abs(_OFFSETS) > 0.9], _REACH)
+    flanks = across(
+        (_FLANK_DAMPING + 1j) * light[on_axis].imag, _OFFSETS[abs(_OFFSETS) > 0.9], _REACH
+    )
     extra = np.append(across(light[~on_axis], _OFFSETS, _REACH), flanks)
     grid = np.unique(np.concatenate([[0], logarithmic(low, high, _POINTS_PER_DECADE), extra]))
     return grid[grid <= high]

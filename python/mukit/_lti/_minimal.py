@@ -21,6 +21,7 @@ from ._split import split_off
 from ._stability import excess, in_s_plane, top_frequency
 from ._system import System, rest_point, system
 
+# These are empirical. Whatever they lead to is compared with the response that was given.
 # The relative error that the entries of a realisation may have.
 _ROUNDING = 100 * np.finfo(float).eps
 # Rounding can spread integrators over this share of the size of A, so such poles stay together.

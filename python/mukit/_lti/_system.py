@@ -16,6 +16,7 @@ from ._cancellation import Array, times
 from ._complex import ComplexResponse
 from ._labels import UNNAMED, Labels, as_keywords
 
+# Systems are dense, and their work grows as the cube of this.
 MAX_STATES = 2000
 # An angle this near to π, which is a few roundings of (π/dt)·dt, is the Nyquist frequency.
 AT_NYQUIST = 4e-15

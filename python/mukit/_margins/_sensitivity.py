@@ -7,6 +7,9 @@ from .._base._packed import Complexes, Floats
 from .._frequency._peak import PeakResult
 from .._lti._stability import smoothness
 
+# The step of a central difference in frequency, as a share of the way to the nearest pole.
+_STEP = 1e-4
+
 
 def peak_shares(peak: PeakResult) -> Floats:
     """The `block_shares` at a peak. At an end of its band, the frequency cannot move."""
@@ -14,9 +17,9 @@ def peak_shares(peak: PeakResult) -> Floats:
     if not peak.delta.any():
         return np.zeros(len(peak._structure.blocks))
     if peak.band[0] < omega < peak.band[1]:
-        step = 1e-4 * min(smoothness(system, omega), omega)
+        step = _STEP * min(smoothness(system, omega), omega)
         behind, ahead = system.response([omega - step, omega + step])
-        slope = (ahead - behind) / 2e-4
+        slope = (ahead - behind) / (2 * _STEP)
     return block_shares(system.response(omega), peak._structure, peak.delta, slope)
 
 

@@ -21,8 +21,10 @@ from ._resources import is_costly, own_threads
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+# 8 MB of matrices.
 _SLAB_ENTRIES = 2**19
-
+# Large matrices still come a few at a time, for the threads, in up to so many times that memory.
+_FEW, _LARGE_SLAB = 16, 32
 # Some matrices, or a picklable recipe for them, which is followed where they are solved.
 Slab = Complexes | Callable[[], Complexes]
 
@@ -84,8 +86,7 @@ def slab_size(structure: Structure) -> int:
     """The most matrices that are solved in one call of the core."""
     p, q = structure.shape
     size = _SLAB_ENTRIES // (p * q)
-    # Large matrices still come several at a time, for the threads, while memory allows.
-    return size if size >= 16 else max(min(16, 32 * _SLAB_ENTRIES // (p * q)), 1)
+    return max(size, min(_FEW, _LARGE_SLAB * _SLAB_ENTRIES // (p * q)), 1)
 
 
 def slabs(count: int, size: int) -> list[tuple[int, int]]:

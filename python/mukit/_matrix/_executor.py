@@ -13,8 +13,11 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# Enough jobs to keep a large cluster busy, as long as they fit in a quarter of a gigabyte.
 _MOST_IN_FLIGHT = 256
 _BYTES_IN_FLIGHT = 2**28
+# The entries of a chunk, empirically. Under the first, sending it costs more than solving it.
+_LEAST_ENTRIES, _MOST_ENTRIES = 2**11, 2**16
 
 
 def checked_executor(executor: Any) -> "Executor | None":
@@ -30,8 +33,8 @@ def checked_executor(executor: Any) -> "Executor | None":
 def chunk_size(count: int, entries: int, empty_chunk: object) -> int:
     """Matrices to a chunk: few enough to feed many workers, and enough to repay the journey."""
     # Each chunk of a sweep carries the system, and reducing n states costs some n/3 frequencies.
-    least = max(math.isqrt(len(pickle.dumps(empty_chunk))) // 8, 2**11 // entries, 1)
-    return max(min(math.ceil(count / _MOST_IN_FLIGHT), 2**16 // entries), least)
+    least = max(math.isqrt(len(pickle.dumps(empty_chunk))) // 8, _LEAST_ENTRIES // entries, 1)
+    return max(min(math.ceil(count / _MOST_IN_FLIGHT), _MOST_ENTRIES // entries), least)
 
 
 def run_in_order(

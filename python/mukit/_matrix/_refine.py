@@ -15,6 +15,7 @@ from ._batch import Matrices, Settings, solve_slab
 from ._refine_result import STATUSES, Boxes, RefinedMu, warn_if_open
 from ._resources import own_threads
 
+# The usual tolerance of the bounds from which a search starts.
 LEAST_GAP = 1e-6
 # For the boxes of one search. The evidence of the last proved level takes as much again.
 _MOST_BYTES = 2**28

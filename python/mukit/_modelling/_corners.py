@@ -7,6 +7,7 @@ import numpy as np
 
 from .._uncertain._lft import Lft, constant
 
+# Each costs a sampling or an eigenproblem. Where there are more, some are drawn at random.
 _MOST_CORNERS = 16
 
 

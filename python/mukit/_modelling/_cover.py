@@ -39,7 +39,13 @@ _FLOOR = 1e-6
 _LIFT, _NORM_TOLERANCE = 1e-8, 1e-5
 # A peak between the points is added to them, so many times, if it is over the weight by this share.
 _EXCHANGES, _WORTH_A_POINT = 6, 1e-3
+# The points across a resonance that has less damping than `_SHARP`, in its half-widths.
 _ACROSS = np.array([-8, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8])
+_SHARP = 0.2
+# Points for each decade over the dynamics, and up to this factor beyond, where they count for so
+# little in the fit. These are empirical, and decide only how close the weight lies.
+_PER_DECADE, _PER_DECADE_BEYOND, _BEYOND, _SHARE_BEYOND = 30, 4, 1e3, 1e-2
+# For the names of covers.
 _NUMBERS = itertools.count(1)
 
 
@@ -197,13 +203,16 @@ def _own_grid(systems: list[System], whole: bool) -> tuple[Floats, Floats]:
     corners = corner_frequencies(*systems, slowest=AT_ORIGIN if whole else ON_AXIS)
     top = top_frequency(systems[0])
     low, high = min(corners.min(), top / 10) / 10, min(10 * corners.max(), top)
-    sharp = np.concatenate([resonances(g, 0.2) for g in systems])
+    sharp = np.concatenate([resonances(g, _SHARP) for g in systems])
     sharp = sharp[whole | (abs(sharp.real) > ON_AXIS * sharp.imag)]
-    parts = [logarithmic(low, high, 30), logarithmic(low / 1e3, min(1e3 * high, top), 4)]
+    parts = [
+        logarithmic(low, high, _PER_DECADE),
+        logarithmic(low / _BEYOND, min(_BEYOND * high, top), _PER_DECADE_BEYOND),
+    ]
     grid = np.unique(np.concatenate([[0, top], *parts, across(sharp, _ACROSS)]))
     # Far out, a ratio of responses is one of roundings.
     grid = grid[grid <= top if whole else (grid >= low) & (grid <= min(high, 0.99 * top))]
-    return grid, _shares(grid) * np.where((grid >= low) & (grid <= high), 1, 1e-2)
+    return grid, _shares(grid) * np.where((grid >= low) & (grid <= high), 1, _SHARE_BEYOND)
 
 
 def _shares(omega: Floats) -> Floats:

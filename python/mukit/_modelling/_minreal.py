@@ -29,6 +29,7 @@ from .._uncertain._reduction import reduced, with_states_merged
 from ._corners import corners
 from ._given import model_like, named_like
 
+# The default share of the response under which a mode does not show.
 _TOLERANCE = 1e-10
 # Exact elimination takes long for more states, and seldom finds what the gramians do not.
 _MOST_STATES_ELIMINATED = 100

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _CELL = 3.2, 1.6
 # Beyond this many axes, a figure takes minutes to lay out and cannot be read.
 _MOST_AXES = 128
+# The length of Matplotlib's usual cycle.
 _COLOURS_TRIED = 10
 
 

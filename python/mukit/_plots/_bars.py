@@ -10,6 +10,7 @@ from ._axes import next_colour, one_axes, show_legend
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Marks the bars and their figures, so that a later plot finds them.
 _SERIES = "mukit: sensitivities"
 # The share of a row that its bars fill.
 _FILL = 0.8

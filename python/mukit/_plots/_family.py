@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _NOMINAL_START = np.radians(-135)
 # A sample starts near the nominal. If its sign is the opposite, rounding must not pick the side.
 _SAMPLE_LAG = np.radians(45)
+# The most on one axis.
 _PHASE_TICKS = 5
 
 

@@ -26,6 +26,7 @@ _SETTLED = 0.01
 _ZOOMS = 5
 # Slow samples stretch the nominal's time by no more than this: a nearly unstable one never settles.
 _STRETCH = 3.0
+# The least and the most points of a curve, and those for each period of its fastest ringing.
 _TIMES, _MOST_TIMES, _TIMES_PER_PERIOD = 500, 10_000, 24
 # A response beyond this is left out, so that nothing overflows on its way to the screen.
 _HUGE = 1e100
@@ -34,6 +35,7 @@ _HUGE = 1e100
 _HALVINGS, _TURN = 5, np.radians(10)
 # Narrower ones hold an undamped pole or zero, whose flanks would only flatten the rest.
 _NARROWEST = 3e-4
+# The points before any halving, and the most after it.
 _PER_DECADE, _MOST_FREQUENCIES = 40, 20_000
 # Zeros widen the range only within this factor of the poles, and only the first channels' count.
 _ZERO_REACH, _ZERO_CHANNELS = 1e4, 4

@@ -21,6 +21,11 @@ from ._reduction import reduced, with_states_merged
 
 # Looking for shared states takes a time that grows as the cube of their number.
 _MOST_STATES_MERGED = 400
+# Poles are compared to these shares of their size: to tell that the uncertainty does not move one,
+# and that a sum still has it. The second is looser, since rounding splits a multiple pole.
+_UNMOVED, _SAME_POLE = 1e-7, 1e-4
+# A pole that is nearer to the boundary than this share of its size may not be stable.
+_MARGINAL = 1e-9
 
 
 def as_part(model: Lft, dt: Timebase) -> Lft:
@@ -178,10 +183,12 @@ def _keeps_poles(merged: Lft, parts: list[Lft], dt: Timebase) -> bool:
         return False
     for part, sample in zip(parts, samples, strict=True):
         moved = poles(sample)
-        harmless = count(poles(part), moved, 1e-7) >= count(moved, moved, 1e-7)
+        harmless = count(poles(part), moved, _UNMOVED) >= count(moved, moved, _UNMOVED)
         for each in _timebases(dt):
-            harmless &= excess(moved + centre, each) < -1e-9 * np.maximum(abs(moved), bool(each))
-        lost = count(poles(whole), moved, 1e-4) < count(moved, moved, 1e-4)
+            harmless &= excess(moved + centre, each) < -_MARGINAL * np.maximum(
+                abs(moved), bool(each)
+            )
+        lost = count(poles(whole), moved, _SAME_POLE) < count(moved, moved, _SAME_POLE)
         # A mode that one part hides is no copy, even if the other has the same pole.
         if (lost & ~harmless).any() or _hides(sample, dt):
             return False

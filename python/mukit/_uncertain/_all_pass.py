@@ -13,6 +13,8 @@ from ._elements import Dynamics
 
 # A singular value, or an imaginary part, under this share of the whole is rounding.
 _NOISE = 1e-12
+# A value whose imaginary part is under this share is met by a constant gain.
+_NEARLY_REAL = 1e-9
 
 
 def _all_pass(corner: float, dt: float) -> System:
@@ -48,7 +50,7 @@ def interpolant(value: Array, omega: float, dt: float) -> System | None:
     are the value's singular vectors. There is none for a complex value at a frequency where every
     real system is real.
     """
-    if abs(value.imag).max() <= 1e-9 * abs(value).max():
+    if abs(value.imag).max() <= _NEARLY_REAL * abs(value).max():
         return static(value.real)
     if not 0 < omega < (math.pi / dt * (1 - SAME_FREQUENCY) if dt else math.inf):
         return None

@@ -22,8 +22,11 @@ from ._recipe import Recipe
 from ._reduction import reduced
 from ._terms import MOST_FACTORS, Term, Terms, assembled, collected
 
+# Multiplying a sum out lets its factors be reordered, but repeats the other factor for each term.
 _MOST_TERMS_EXPANDED = 8
+# Each power is one more copy of the model.
 _HIGHEST_POWER = 32
+# A gigabyte.
 _MOST_COEFFICIENTS = 2**27
 
 

@@ -17,6 +17,7 @@ from ._model import UncertainModel
 from ._named import UncertainDynamics
 
 FORMS = ("additive", "input", "output", "inverse input", "inverse output")
+# Of a delay, a weight or a cover. Their states go into every design that uses them.
 HIGHEST_ORDER = 10
 
 

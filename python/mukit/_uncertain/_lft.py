@@ -13,6 +13,7 @@ from .._lti import _connect
 from .._lti._cancellation import Array, paths
 from .._lti._system import System, Timebase, static
 
+# The time of a reduction grows as the cube of their number.
 MAX_OCCURRENCES = 1000
 
 

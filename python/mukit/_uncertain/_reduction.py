@@ -11,6 +11,9 @@ from .._lti._cancellation import NEGLIGIBLE, Array, chopped, equilibrate, plus
 from .._lti._system import System, Timebase, rest_point
 from ._lft import Lft
 
+# A product with more terms than this would take too much memory to add up in order.
+_MOST_TERMS_IN_ORDER = 2**21
+
 
 def reduced(model: Lft, states: bool = False) -> Lft:
     """With fewer channels, and the same A, B, C and D at all values; or with fewer states too."""
@@ -31,7 +34,7 @@ def with_states_merged(model: Lft, dt: Timebase) -> Lft:
 
 def _product(left: Array, right: Array) -> Array:
     """Added in order, unlike BLAS, so that two copies of a subsystem round alike and cancel."""
-    if left.size * right.shape[1] > 2**21:
+    if left.size * right.shape[1] > _MOST_TERMS_IN_ORDER:
         return left @ right
     return np.multiply(left.T[:, :, None], right[:, None], order="C").sum(axis=0)
 

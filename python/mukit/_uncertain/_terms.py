@@ -16,6 +16,7 @@ from ._algebra import scaled
 from ._lft import Lft, constant, series, summed
 from ._reduction import reduced
 
+# A sum with more factors than this is assembled at once, which keeps later operations quick.
 MOST_FACTORS = 300
 
 
