@@ -7,7 +7,18 @@ from numpy.linalg import LinAlgError
 
 
 class MukitError(Exception):
-    """The base of every error that mukit raises."""
+    """The base of every error that mukit raises.
+
+    One for a bad argument is also a `ValueError` or a `TypeError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     mukit.Real(0)
+    ... except mukit.MukitError as error:
+    ...     print(error)
+    Real: n must be a whole number from 1 up, not 0
+    """
 
 
 class InputError(MukitError, ValueError):
@@ -31,7 +42,17 @@ class MisusedAttributeError(MukitError, AttributeError):
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """A solver stopped early. Its bounds hold, but may be looser than asked."""
+    """A solver stopped early. Its bounds hold, but may be looser than asked.
+
+    Examples
+    --------
+    To make every such warning in a block an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", mukit.ConvergenceWarning)
+    ...     result = mukit.mu([[2]], [mukit.Complex()])
+    """
 
 
 def missing_extra(extra: str, library: str) -> ModuleNotFoundError:

@@ -38,6 +38,12 @@ class NormResult(WithStatus):
         "rounding" if the value is infinite because doubles cannot tell a pole from the axis.
     converged : bool
         Whether `status` is "converged".
+
+    Examples
+    --------
+    >>> norm = mukit.hinf_norm((-1, 1, 2, 0))
+    >>> print(f"{float(norm):.3f} at {norm.omega:.3f} rad/s")
+    2.000 at 0.000 rad/s
     """
 
     value: float

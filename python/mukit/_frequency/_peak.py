@@ -78,6 +78,12 @@ class PeakResult(WithWorstCase, WithStatus):
         Whether `status` is "converged".
     stable : bool
         Whether the system is. If not, the peak says nothing about robust stability.
+
+    Examples
+    --------
+    >>> peak = mukit.peak_mu((-1, 1, 2, 0), [mukit.Complex()])
+    >>> print(f"{peak.upper:.2f}", peak.segments[0].low, peak.segments[-1].high)
+    2.00 0.0 inf
     """
 
     upper: float
@@ -182,10 +188,9 @@ def peak_mu(
     ----------
     sys : system with p outputs and q inputs
         A python-control `StateSpace` or `TransferFunction`, a `scipy.signal` system, or a tuple
-        ``(A, B, C, D)`` or ``(A, B, C, D, dt)``.
+        ``(A, B, C, D)`` or ``(A, B, C, D, dt)``. Or an `UncertainModel`.
     blocks : sequence
-        The diagonal blocks of the q×p matrix Δ, as for `mu`.
-        Left out if the first argument is an `UncertainModel`.
+        The diagonal blocks of the q×p matrix Δ, as for `mu`. A model brings its own.
     tol : float
         How far, relatively, the result may lie above the peak of β.
     band : pair of floats, optional
@@ -218,7 +223,7 @@ def peak_mu(
     ------
     MukitError
         If the system is improper, has a pole on the searched part of the axis, or does not fit the
-        blocks.
+        blocks, or if it has more than 512 inputs or outputs.
 
     Warns
     -----

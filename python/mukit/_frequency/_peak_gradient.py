@@ -31,6 +31,15 @@ class PeakGradient(Result):
         Real, and of the shapes of the system's matrices.
     peak : PeakResult
         The peak, with its segments and without a lower bound. See its `stable`.
+    status : str
+        That of `peak`.
+
+    Examples
+    --------
+    >>> upper, grad = mukit.peak_gradient((-2, 1, 3, 0), [mukit.Complex()])
+    >>> by_a, by_b, by_c, by_d = grad
+    >>> print(by_c.round(3), grad.peak.stable)
+    [[0.5]] True
     """
 
     A: Floats
@@ -61,7 +70,7 @@ def peak_gradient(
 ) -> tuple[float, PeakGradient]:
     """Give the certified peak of μ's upper bound, and its gradient with respect to (A, B, C, D).
 
-    With G the gradient of `mu_gradient` at the critical frequency, and ``R = (sI − A)⁻¹`` there,
+    With G the gradient of `mu_gradient` at the critical frequency, and ``R = (sI − A)⁻¹`` there::
 
         grad.A = Re (C·R)ᴴ·G·(R·B)ᴴ,   grad.B = Re (C·R)ᴴ·G,
         grad.C = Re G·(R·B)ᴴ,          grad.D = Re G.

@@ -80,6 +80,12 @@ class RefinedPeak(PeakResult):
         Boxes of real parameters, each with the `band` of frequencies on which it holds.
     status : str
         As for `RefinedMu`. `converged` says whether the gap was reached.
+
+    Examples
+    --------
+    >>> peak = mukit.robust_stability((-2, 1, 1, 0), [mukit.Real()], gap=0.01).peak
+    >>> print(f"{peak.lower:.2f}", peak.boxes.band.min(), peak.boxes.band.max())
+    0.50 0.0 inf
     """
 
     boxes: Boxes

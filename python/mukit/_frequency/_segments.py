@@ -54,6 +54,12 @@ class Segment(Stored):
         The ends, in rad/s.
     start, end : tuple of three matrices
         `d_left`, `d_right` and `g` at each end.
+
+    Examples
+    --------
+    >>> segments = mukit.peak_mu((-1, 1, 2, 0), [mukit.Complex()]).segments
+    >>> segments[0].low, segments[0].start.d_left.shape
+    (0.0, (1, 1))
     """
 
     low: float

@@ -41,6 +41,12 @@ class MuResponse(MuResult):
     ----------
     omega : ndarray of shape (frequencies,)
         The frequencies in rad/s.
+
+    Examples
+    --------
+    >>> sweep = mukit.mu_response((-1, 1, 2, 0), [mukit.Complex()], [0, 1])
+    >>> print(sweep.omega, sweep.upper.round(3))
+    [0. 1.] [2.    1.414]
     """
 
     omega: Any
@@ -111,7 +117,7 @@ def mu_response(
         ``(A, B, C, D, dt)``. At most 2000 states. The matrices may be complex. Or an
         `UncertainModel`, in place of the system and the blocks.
     blocks : sequence
-        The diagonal blocks of the q×p matrix Δ, as for `mu`.
+        The diagonal blocks of the q×p matrix Δ, as for `mu`. A model brings its own.
     omega : array_like of shape (frequencies,), optional
         In rad/s, from 0 up, in any order; ``inf`` gives D in continuous time. By default: 0,
         logarithmic points from a decade under the slowest pole to a decade over the fastest (or

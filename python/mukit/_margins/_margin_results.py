@@ -49,6 +49,12 @@ class Margin(FromPeak, MarginPlots):
         Why the search ended: "converged", or else the status of `peak`.
     peak : PeakResult
         The evidence: the peak of μ, which is the margin's reciprocal.
+
+    Examples
+    --------
+    >>> margin = mukit.robust_stability((-2, 1, 1, 0), [mukit.Real()])
+    >>> print(f"{margin.lower:.2f}", margin.delta.real.round(2))
+    2.00 [[2.]]
     """
 
     gamma: float | None
@@ -108,6 +114,13 @@ class WorstCaseGain(FromPeak, GainPlots):
         The evidence: the peak of skewed μ, or that of robust stability if `upper` is infinite.
     stability : PeakResult or None
         For a finite `upper` in a part of the axis, the proof of robust stability over all of it.
+
+    Examples
+    --------
+    >>> lag = mukit.uncertain.tf(1, [1, mukit.RealParameter("a", 1, percent=50)])
+    >>> worst = mukit.worst_case_gain(lag)
+    >>> print(f"{worst.upper:.2f} at a = {worst.worst_case['a']:.2f}")
+    2.00 at a = 0.50
     """
 
     stability: PeakResult | None = field(default=None, kw_only=True)
@@ -127,9 +140,9 @@ class DiskMargin(FromPeak, DiskPlots):
 
     Attributes
     ----------
-    alpha : float
-        The guaranteed size of the disks; the same as `lower`. For an uncertain loop it holds for
-        all values in the ranges, and is 0 unless the loop is proved robustly stable.
+    alpha, lower : float
+        The guaranteed size of the disks. For an uncertain loop it holds for all values in the
+        ranges, and is 0 unless the loop is proved robustly stable.
     upper : float
         A size at which `delta` destabilises the loop; 0 if the model's uncertainty does so alone.
     gain_margin : tuple of two floats
@@ -157,6 +170,12 @@ class DiskMargin(FromPeak, DiskPlots):
         loop are held at size 1 in it.
     stability : PeakResult or None
         As for `WorstCaseGain`.
+
+    Examples
+    --------
+    >>> margin = mukit.disk_margin(mukit.uncertain.tf(25, [1, 10, 10, 10]))
+    >>> print("{:.2f} to {:.2f}".format(*margin.gain_margin))
+    0.63 to 1.59
     """
 
     peak: Any

@@ -27,8 +27,8 @@ _FIRST: Any = itemgetter(0)
 class MuResult(WithWorstCase, WithCodes, WithScalings):
     """Bounds on μ, and the evidence for them.
 
-    The matrices are stored packed and expanded on first use. Index the result, as in
-    ``result[17].d_left``, to expand those of a few members of a large batch.
+    The matrices of a large batch can take much memory, so they are made on first use. Index the
+    result, as in ``result[17].d_left``, to get those of a few members.
 
     Attributes
     ----------
@@ -50,6 +50,12 @@ class MuResult(WithWorstCase, WithCodes, WithScalings):
         A perturbation of norm ``1/lower`` that makes ``I − M·delta`` singular; zero if lower is.
     worst_case : dict or None
         For an uncertain model, `delta` by name and in physical units.
+
+    Examples
+    --------
+    >>> result = mukit.mu([[[2]], [[3j]]], [mukit.Complex()])
+    >>> print(result.upper.round(3), f"{abs(result[1].delta.item()):.3f}")
+    [2. 3.] 0.333
     """
 
     upper: Any

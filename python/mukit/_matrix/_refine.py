@@ -44,10 +44,9 @@ def refine_mu(
     Parameters
     ----------
     M : array_like of shape (p, q)
-        Real or complex.
+        Real or complex. Or an `UncertainModel` with no dynamics.
     blocks : sequence
-        The diagonal blocks of the q×p matrix Δ, as for `mu`.
-        Left out if the first argument is an `UncertainModel`.
+        The diagonal blocks of the q×p matrix Δ, as for `mu`. A model brings its own.
     gap : float
         The relative gap to reach, from 1e-6 up.
     time_limit : float

@@ -39,7 +39,7 @@ class Boxes(Result, WithScalings):
     ``N = β·I − C·M``, it satisfies
     ``(R·M)ᴴ·d_left·(R·M) + j(g·M − Mᴴ·gᴴ) ≺ Nᴴ·d_right·N``.
 
-    The scalings are stored packed and expanded on first use. Index or iterate to expand a few.
+    The scalings of all boxes can take much memory. Index or iterate to get those of a few.
 
     Attributes
     ----------
@@ -50,6 +50,13 @@ class Boxes(Result, WithScalings):
     band : ndarray of shape (boxes, 2), or None for a matrix
         For a system, the frequencies between which each box holds. The boxes that hold at any one
         frequency cover [−1, 1]ᵏ.
+
+    Examples
+    --------
+    >>> M = [[2j, 1, 2], [-2, 1j, 1 + 2j], [1j, 3, 1]]
+    >>> boxes = mukit.refine_mu(M, [mukit.Real()] * 3).boxes
+    >>> print(f"{(boxes.high - boxes.low).prod(axis=1).sum():.3f}")  # the volume of the cube
+    8.000
     """
 
     low: Floats
@@ -121,6 +128,15 @@ class RefinedMu(WithWorstCase):
         "rounding" or "no perturbation".
     examined : int
         How many boxes the search examined.
+    converged : bool
+        Whether `status` is "converged", so that ``upper ≤ (1 + gap)·lower``.
+
+    Examples
+    --------
+    >>> M = [[2j, 1, 2], [-2, 1j, 1 + 2j], [1j, 3, 1]]
+    >>> result = mukit.refine_mu(M, [mukit.Real()] * 3, gap=0.05)
+    >>> result.status, result.upper <= 1.05 * result.lower
+    ('converged', True)
     """
 
     upper: float

@@ -69,6 +69,14 @@ class Cover(Result):
         The geometric mean of ``|W|/error`` over a logarithmic axis; 1 is a perfect fit.
     form, name : str
         The form of the uncertainty, and its name.
+
+    Examples
+    --------
+    >>> import control
+    >>> plant = control.tf(1, [1, 1])
+    >>> fit = mukit.uncertain.cover([0.9 * plant, 1.2 * plant], plant, order=0)
+    >>> print(f"{fit.error.max():.2f} {fit.slack:.2f}")
+    0.20 1.00
     """
 
     _weight: System

@@ -74,6 +74,11 @@ def c2d(
     UncertainModel or control.StateSpace
         A model for a model. Dynamic uncertainty becomes any sampled system within the same bound.
 
+    Raises
+    ------
+    MukitError
+        If the model is sampled already or holds frequency data, or is improper under "zoh".
+
     Warns
     -----
     UserWarning

@@ -28,6 +28,11 @@ def ss(A: Any, B: Any, C: Any, D: Any = 0, dt: float | None = 0) -> UncertainMod
     dt : float, True or None
         The sampling period, or 0 for continuous time; as in python-control.
 
+    Returns
+    -------
+    UncertainModel
+        With n states, p outputs and q inputs.
+
     Examples
     --------
     >>> m, k = mukit.RealParameter("m", 3, percent=60), mukit.RealParameter("k", 2, percent=45)
@@ -70,6 +75,11 @@ def tf(num: Any, den: Any, dt: float | None = 0) -> UncertainModel:
         The coefficients, highest power first.
     dt : float, True or None
         The sampling period, or 0 for continuous time; as in python-control.
+
+    Returns
+    -------
+    UncertainModel
+        With one input and one output. It may be improper.
 
     Examples
     --------
@@ -114,6 +124,11 @@ def feedback(forward: Any, back: Any = 1, sign: float = -1) -> UncertainModel:
     sign : {-1, 1}
         Negative or positive feedback.
 
+    Returns
+    -------
+    UncertainModel
+        The closed loop, with p outputs and q inputs.
+
     Examples
     --------
     >>> loop = mukit.uncertain.tf(mukit.RealParameter("k", 2, percent=10), [1, 0])
@@ -131,6 +146,11 @@ def append(*parts: Any) -> UncertainModel:
     ----------
     *parts : models, systems or array_like
         The diagonal blocks.
+
+    Returns
+    -------
+    UncertainModel
+        With the inputs and the outputs of all parts, in their order.
 
     Examples
     --------

@@ -53,10 +53,17 @@ def unstructured(
         G.
     form : {"additive", "input", "output", "inverse input", "inverse output"}
         ``G + E``, ``G·(I + E)``, ``(I + E)·G``, ``G·(I + E)⁻¹`` or ``(I + E)⁻¹·G``.
-    weight, after : number, array_like or system
-        The weights before and after Δ. A scalar acts on each signal.
+    weight : number, array_like or system
+        The weight before Δ. A scalar acts on each signal.
     name : str
         The name of Δ. Uncertainties of one name are one system, so independent ones need two.
+    after : number, array_like or system
+        The weight after Δ, likewise.
+
+    Returns
+    -------
+    UncertainModel
+        Of the shape of G, and equal to G at Δ = 0.
 
     Examples
     --------
@@ -96,6 +103,11 @@ def margin(
     phase : float, optional
         The change of phase either way, in degrees under 180; alone, ``α = 2·tan(phase/2)``. With
         `gain`, the disk is the least that holds each change alone, and is skewed only for a pair.
+
+    Returns
+    -------
+    UncertainModel
+        The scalar factor, by which to multiply a signal of the loop.
 
     Examples
     --------
@@ -154,6 +166,11 @@ def delay(time: Any, order: int = 2) -> UncertainModel:
         From 1 to 10. The phase is right to 1° up to ``omega·time`` = 0.6, 1.7, 3.0 and 4.5 for
         orders 1 to 4.
 
+    Returns
+    -------
+    UncertainModel
+        A continuous-time all-pass filter with `order` states.
+
     Examples
     --------
     >>> mukit.uncertain.delay(mukit.RealParameter("lag", 0.1, percent=50))
@@ -184,6 +201,7 @@ def delay_weight(longest: float) -> Any:
     Returns
     -------
     control.StateSpace
+        The weight, with one input and one output.
 
     Examples
     --------
@@ -221,6 +239,7 @@ def weight(
     Returns
     -------
     control.StateSpace
+        The weight, with one input and one output.
 
     Examples
     --------

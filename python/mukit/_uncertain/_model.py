@@ -36,7 +36,7 @@ class Sample(NamedTuple):
 def wrapped(inside: Expression) -> "UncertainModel":
     """The model that holds an expression."""
     model = UncertainModel.__new__(UncertainModel)
-    model._expression = inside
+    model._hold(inside)
     return model
 
 
@@ -86,12 +86,17 @@ class UncertainModel(ModelPlots):
     __array_ufunc__ = None  # so that an array on the left leaves the operator to the model
     __iter__ = None  # so that NumPy takes a model as one entry
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        let_control_defer(UncertainModel)
-        return super().__new__(cls)
-
     def __init__(self, value: Any) -> None:
-        self._expression = expression(value)
+        self._hold(expression(value))
+
+    def _hold(self, inside: Expression) -> None:
+        """Every model is made through this, so that python-control's operators can reach it."""
+        let_control_defer(UncertainModel)
+        self._expression = inside
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._hold(self._expression)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A name that was set and then ignored would give a result for another system.
@@ -183,7 +188,7 @@ class UncertainModel(ModelPlots):
 
     @property
     def nominal(self) -> Any:
-        """The model at its nominal values, as from `at`."""
+        """The model at its nominal values: a number, an array or a system, as from `at`."""
         if off_centre(self._expression.elements.values()):
             return self.at()
         return certain_part(self._expression)
@@ -201,7 +206,7 @@ class UncertainModel(ModelPlots):
         -------
         float, ndarray or python-control system
             A `StateSpace` if the model is a system, or a `TransferFunction` if that is improper.
-            It has the model's labels.
+            A model that holds frequency data gives such data. All have the model's labels.
 
         Examples
         --------
@@ -223,6 +228,11 @@ class UncertainModel(ModelPlots):
         ----------
         values, **named
             As for `at`. A value may itself be uncertain.
+
+        Returns
+        -------
+        UncertainModel
+            The model in the uncertainties that are left, and in those of the values.
 
         Examples
         --------
@@ -302,7 +312,26 @@ class UncertainModel(ModelPlots):
         return m, legend.blocks
 
     def feedback(self, other: Any = 1, sign: float = -1) -> "UncertainModel":
-        """The loop ``(I − sign·G·other)⁻¹·G`` around this model G; see `uncertain.feedback`."""
+        """The loop ``(I − sign·G·other)⁻¹·G`` around this model G, with every state of both.
+
+        Parameters
+        ----------
+        other : model, system or array_like
+            The feedback path. A scalar stands for that multiple of the identity.
+        sign : {-1, 1}
+            Negative or positive feedback.
+
+        Returns
+        -------
+        UncertainModel
+            The closed loop, which has the shape of G.
+
+        Examples
+        --------
+        >>> k = mukit.RealParameter("k", 3, plus_minus=1)
+        >>> print(f"{k.feedback().nominal:.2f}")
+        0.75
+        """
         if not isinstance(sign, numbers.Real) or sign not in (-1, 1):
             raise InputError(f"sign must be -1 or 1, not {sign!r:.40}")
         return wrapped(algebra.feedback(self._expression, expression(other), float(sign)))
@@ -319,6 +348,11 @@ class UncertainModel(ModelPlots):
         upper : bool
             Whether it meets the first channels, as Δ does.
 
+        Returns
+        -------
+        UncertainModel
+            The closed loop, with the inputs and outputs that K does not meet.
+
         Examples
         --------
         >>> k = mukit.RealParameter("k", 2, plus_minus=1)
@@ -331,7 +365,22 @@ class UncertainModel(ModelPlots):
         return wrapped(close(self._expression, expression(other)))
 
     def update_names(self, **names: Any) -> None:
-        """Name the `inputs` and `outputs` in place, for `control.series` and `control.parallel`."""
+        """Name the `inputs` and `outputs` in place, for `control.series` and `control.parallel`.
+
+        This is the one change that a model allows. `mukit.uncertain.named` makes a new one instead.
+
+        Parameters
+        ----------
+        **names : str or sequence of str
+            `inputs`, `outputs` or both, as for `mukit.uncertain.named`.
+
+        Examples
+        --------
+        >>> gain = 2 * mukit.RealParameter("k", 3, plus_minus=1)
+        >>> gain.update_names(inputs="error")
+        >>> gain.input_labels
+        ['error']
+        """
         if others := names.keys() - {"inputs", "outputs"}:
             raise InputError(
                 f"a model has names for its inputs and outputs only, not {min(others)}"
