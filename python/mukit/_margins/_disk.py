@@ -38,9 +38,10 @@ def disk_margin(
     """Find the changes of gain and phase that a loop tolerates, in all channels at once or in one.
 
     Each channel is multiplied by ``(1 + (1 − skew)·δ/2) / (1 − (1 + skew)·δ/2)`` with its own
-    complex δ. The loop is stable for all |δ| < α, where ``1/α = sup μ(S + (skew − 1)/2·I)`` and
-    ``S = (I + L)⁻¹``. For an uncertain loop, α is the least over the declared ranges. For measured
-    data, the supremum is over their frequencies only, and the closed loop is assumed to be stable.
+    complex δ. The loop is stable for all ``|δ| < α``, where ``1/α = sup μ(S + (skew − 1)/2·I)``
+    and ``S = (I + L)⁻¹``. For an uncertain loop, α is the least over the declared ranges. For
+    measured data, the supremum is over their frequencies only, and the closed loop is assumed to be
+    stable.
 
     Parameters
     ----------

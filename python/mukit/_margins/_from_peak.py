@@ -39,7 +39,7 @@ def margin_fields(peak: PeakResult, reported: Structure) -> Fields:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FromPeak(WithWorstCase):
+class WithPeak(WithWorstCase):
     """The base of margins. Each of them documents these fields in its own terms."""
 
     lower: float

@@ -13,13 +13,13 @@ from .._lti._stability import INSIDE
 from .._lti._system import Timebase
 from ._disk_shape import gain_range, phase_range
 from ._drawing import DiskPlots, GainPlots, MarginPlots
-from ._from_peak import FromPeak
+from ._from_peak import WithPeak
 
 _ONLY_IN_BAND = "This holds in that band only: outside it the loop may fail sooner."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Margin(FromPeak, MarginPlots):
+class Margin(WithPeak, MarginPlots):
     """By what factor the uncertainty can grow before stability, or performance, is lost.
 
     Attributes
@@ -84,7 +84,7 @@ class Margin(FromPeak, MarginPlots):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WorstCaseGain(FromPeak, GainPlots):
+class WorstCaseGain(WithPeak, GainPlots):
     """The largest gain that uncertainty of norm at most 1 can cause.
 
     Attributes
@@ -135,7 +135,7 @@ class WorstCaseGain(FromPeak, GainPlots):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DiskMargin(FromPeak, DiskPlots):
+class DiskMargin(WithPeak, DiskPlots):
     """The changes of gain and phase that a loop tolerates.
 
     Attributes
