@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._blocks import BlocksLike, Structure, as_structure, check_fit
-from .._base._errors import InputError
 from .._base._packed import Floats
 from .._base._status import batch_note
-from .._lti._grid import SAME_FREQUENCY, candidate_grid, checked_grid, without_poles
-from .._lti._input import as_swept, has_complex_type, is_data
+from .._lti._data import data_at, is_data
+from .._lti._grid import candidate_grid, checked_grid, without_poles
+from .._lti._input import as_swept, has_complex_type
 from .._lti._system import Fractions, System
 from .._matrix._batch import Slab, checked_settings, solve_batch
 from .._matrix._bounds import MuResult
@@ -169,7 +169,8 @@ def mu_response(
 def sample(sys: Any, structure: Structure, omega: Any, threads: int) -> _Samples:
     """Check the user's system, or data, and grid."""
     if is_data(sys):
-        return _sample_data(sys, structure, omega)
+        check_fit(sys.frdata.shape[:2], structure)
+        return data_at(sys, omega)
     return _sample_model(sys, structure, omega, threads)
 
 
@@ -200,31 +201,3 @@ def _fractions_if_worthwhile(model: System, count: int) -> Fractions:
         return None
     with ONE_BLAS_THREAD:
         return model.fractions()
-
-
-def _sample_data(sys: Any, structure: Structure, omega: Any) -> _Samples:
-    data, known = np.moveaxis(sys.frdata, -1, 0), checked_grid(sys.omega, 0)
-    check_fit(data.shape[1:], structure)
-    chosen = np.arange(len(known)) if omega is None else _locate(checked_grid(omega, 0), known)
-    bad = chosen[~np.isfinite(data).all(axis=(1, 2))[chosen]]
-    if bad.size:
-        raise InputError(
-            f"the data are not finite at omega = {known[bad[0]]:.10g} rad/s; "
-            "leave that frequency out"
-        )
-    return known[chosen], lambda start, stop: np.asarray(data[chosen[start:stop]], complex)
-
-
-def _locate(wanted: Floats, known: Floats) -> Any:
-    """The indices of frequencies among the known ones, up to rounding."""
-    order = np.argsort(known)
-    found = order[
-        np.searchsorted(known[order], wanted * (1 - SAME_FREQUENCY)).clip(max=len(known) - 1)
-    ]
-    absent = wanted[~np.isclose(known[found], wanted, rtol=SAME_FREQUENCY, atol=0)]
-    if absent.size:
-        raise InputError(
-            f"the data have no point at omega = {absent[0]:.10g} rad/s, and are not interpolated; "
-            "omit omega to use their own frequencies"
-        )
-    return found

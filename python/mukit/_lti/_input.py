@@ -9,6 +9,7 @@ from .._base._arrays import checked_finite, finite_array, is_instance, number_ar
 from .._base._errors import InputError, InputTypeError, warn
 from .._base._options import as_float
 from .._base._packed import Floats
+from ._data import is_data
 from ._hidden import shown, with_states_outside
 from ._polynomials import exact
 from ._realise import Entries, Realised, columns, realise, realise_factors
@@ -50,11 +51,6 @@ def as_swept(sys: Any, quiet: bool = False) -> System:
     It keeps its copies, since merging rounds.
     """
     return shown(_read(sys, True, quiet, swept=True).system)[0]
-
-
-def is_data(value: Any) -> bool:
-    """Whether it is a python-control system that is known at some frequencies only."""
-    return is_instance(value, "control", "FrequencyResponseData")
 
 
 def has_complex_type(sys: Any) -> bool:

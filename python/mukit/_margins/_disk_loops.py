@@ -9,7 +9,8 @@ import numpy as np
 from .._base._blocks import Block, Complex, Structure
 from .._base._errors import BreakdownError, InputError
 from .._base._options import as_float
-from .._lti._input import as_system, is_data
+from .._lti._data import is_data
+from .._lti._input import as_system
 from .._lti._labels import labels_of
 from .._lti._system import System
 from .._uncertain import UncertainModel

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base._arrays import is_instance
-from .._base._blocks import Full, as_structure
 from .._base._errors import BreakdownError, InputError, InputTypeError, warn
 from .._base._packed import Complexes, Floats
-from .._frequency._sweep import sample
 from .._lti._connect import diagonal, parallel, product, ratio
+from .._lti._data import data_at, is_data
 from .._lti._grid import corner_frequencies, logarithmic, resonances
 from .._lti._hidden import shown, with_states_outside
-from .._lti._input import as_system, checked_timebase, is_data
+from .._lti._input import as_system, checked_timebase
 from .._lti._stability import describe_pole, growth, pole_frequencies, top_frequency
 from .._lti._system import (
     System,
@@ -88,6 +87,7 @@ class Family(NamedTuple):
             corner_frequencies(*self.plants, slowest=ON_AXIS),
             top_frequency(self.plants[0]),
         )
+        # Irrational factors keep the points off the poles, which are often at round frequencies.
         low, high = min(corners.min(), top / 10) / np.pi, min(corners.max() * np.pi, top / np.e)
         sharp = np.concatenate([[], *(resonances(e, 0.5) for e in found if e)])
         flanks = (sharp.imag + abs(sharp.real))[abs(sharp.real) > ON_AXIS * sharp.imag]
@@ -157,8 +157,7 @@ class Family(NamedTuple):
 def _response(plant: Any, omega: Floats) -> Complexes:
     if isinstance(plant, System):
         return plant.evaluate(omega)
-    slab = sample(plant, as_structure([Full(*plant.shape[::-1])]), omega, 1)[1]
-    return np.asarray(slab(0, len(omega)))
+    return data_at(plant, omega)[1](0, len(omega))
 
 
 def _ratio_if_any(top: System, bottom: System) -> System | None:

@@ -8,7 +8,8 @@ import numpy as np
 from .._base._arrays import is_instance, real_array
 from .._base._errors import InputError, InputTypeError
 from .._lti._cancellation import Array
-from .._lti._input import check_side, is_data
+from .._lti._data import is_data
+from .._lti._input import check_side
 from . import _expression as algebra
 from ._convert import from_data, from_system
 from ._expression import Expression

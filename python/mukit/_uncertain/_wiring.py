@@ -190,7 +190,8 @@ def _in_its_loop(part: Lft, ports: Terminals, loop: list[Terminals]) -> Lft:
     """The part, knowing which of its states the loop holds."""
     if not loop:
         return part
-    read, driven = ({name for each in loop for name in each[side]} for side in (2, 1))
+    read = {name for each in loop for name in each.reads}
+    driven = {name for each in loop for name in each.drives}
     looped = [name in read for name in ports.drives], [name in driven for name in ports.reads]
     left, right = (np.eye(len(flags))[np.argsort(flags, kind="stable")] for flags in looped)
     outside = part.wired(left, right.T).enclosed(*map(sum, looped)).system.outside
