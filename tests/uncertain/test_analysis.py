@@ -189,3 +189,11 @@ def test_synthesis_for_a_model():
         assert mukit.hinf_norm(worst).value == pytest.approx(result.peak.lower, rel=1e-2)
     nominal = mukit.hinf_synthesis(model.substitute(gain=20), 1, 1)
     assert nominal.gamma < design.mu
+
+
+@pytest.mark.parametrize("omega", [2.0, 4.0, 7.0, 11.0])
+def test_worst_dynamics_have_their_value_beyond_the_nyquist_frequency_too(omega):
+    plant = control.tf(1, [1, -0.5], 1)
+    found = mukit.mu_response((plant * mukit.UncertainDynamics("d")).feedback(), omega=omega)[0]
+    z = np.exp(1j * omega)
+    assert plant(z) * found.worst_case["d"](z) == pytest.approx(-1)

@@ -11,6 +11,7 @@ from .._frequency._peak import PeakResult
 from .._frequency._sweep import MuResponse
 from .._lti._stability import INSIDE
 from .._lti._system import Timebase
+from .._uncertain._all_pass import folded
 from ._disk_shape import gain_range, phase_range
 from ._drawing import DiskPlots, GainPlots, MarginPlots
 from ._from_peak import WithPeak
@@ -224,12 +225,11 @@ class DiskMargin(WithPeak, DiskPlots):
     def _inside_the_axis(self) -> tuple[Complexes, float, Timebase]:
         if self.frequencies is None:
             return super()._inside_the_axis()
-        delta, omega, dt = self.delta, self.omega, float(self._timebase or 0)
+        dt = float(self._timebase or 0)
+        delta, omega = folded(self.delta, self.omega, dt)
         inner = self.frequencies[(self.frequencies > 0) & (self.frequencies < np.inf)]
-        low, high = INSIDE * inner.min(initial=1), (1 / INSIDE) * inner.max(initial=1)
-        if dt:  # Data may go on past the Nyquist frequency, where the response repeats.
-            angle, high = np.angle(np.exp(1j * omega * dt)), (1 - INSIDE) * np.pi / dt
-            delta, omega = delta.conj() if angle < 0 else delta, abs(angle) / dt
+        low = INSIDE * inner.min(initial=1)
+        high = (1 - INSIDE) * np.pi / dt if dt else (1 / INSIDE) * inner.max(initial=1)
         return delta, float(np.clip(omega, low, high)), self._timebase
 
     @property

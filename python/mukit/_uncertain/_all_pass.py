@@ -99,3 +99,16 @@ def _isometry(columns: Array, omega: float, dt: float) -> System:
     phases = np.sqrt((second.T @ square @ second).diagonal())
     first = (w @ second / phases).real
     return _phases(phases, omega, dt).wired(basis @ first, second[:count].T)
+
+
+def folded(value: Array, omega: float, dt: float) -> tuple[Array, float]:
+    """What a real system must be up to the Nyquist frequency, to have this value at omega.
+
+    Beyond that frequency, a sampled response repeats, and every other stretch is a mirror image.
+    """
+    if not dt or omega * dt <= math.pi:
+        return value, omega
+    angle = math.remainder(omega * dt, 2 * math.pi)
+    if abs(angle) <= SAME_FREQUENCY * omega * dt:
+        return value, 0.0
+    return value.conj() if angle < 0 else value, abs(angle) / dt

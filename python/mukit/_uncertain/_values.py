@@ -17,7 +17,7 @@ from .._lti._labels import UNNAMED, after_unnamed
 from .._lti._stability import just_inside
 from .._lti._system import System, Timebase
 from . import _algebra
-from ._all_pass import interpolant, random_dynamics
+from ._all_pass import folded, interpolant, random_dynamics
 from ._elements import Dynamics, Element, Parameter
 from ._expression import Expression, fixed, joined
 from ._lft import Lft, closed, constant
@@ -133,8 +133,8 @@ class Legend(Stored):
             found[element.name] = value = element.bound * part
             if omega is not None and not batch:
                 dt = float(self.dt or 0)
-                system = interpolant(value, float(omega), dt)
-                system = system or interpolant(value, self.inside[bool(omega)], dt)
+                value, at = folded(value, float(omega), dt)
+                system = interpolant(value, at, dt) or interpolant(value, self.inside[bool(at)], dt)
                 if system:
                     found[element.name] = _as_control(system, self.dt)
         return found
