@@ -10,7 +10,7 @@ import pytest
 import mukit
 from mukit import Complex, Real, RealParameter
 from mukit._base._blocks import Structure
-from mukit._frequency import _refine_peak
+from mukit._frequency import _peak_solver
 from mukit._frequency._effort import Effort
 from mukit._frequency._peak import solve_peak
 from mukit._lti._input import as_system
@@ -89,8 +89,8 @@ def test_gains_in_a_band_match_a_grid(seed, dt):
 @pytest.mark.parametrize("seed", range(3))
 def test_splitting_keeps_to_the_band(seed, dt, monkeypatch):
     # Without a first lower bound, the splitting has to find its own.
-    solve = _refine_peak.solve_peak
-    monkeypatch.setattr(_refine_peak, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
+    solve = _peak_solver.solve_peak
+    monkeypatch.setattr(_peak_solver, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
     system, blocks, band = dense_system(4, 3, 3, dt, seed), [Real()] * 3, (1.0, 3.0)
     margin = mukit.robust_stability(system, blocks, band=band, gap=0.01)
     assert margin.upper <= 1.0101 * margin.lower and 1 <= margin.omega <= 3
@@ -100,8 +100,8 @@ def test_splitting_keeps_to_the_band(seed, dt, monkeypatch):
 
 
 def test_the_search_among_the_poles_keeps_to_the_band(monkeypatch):
-    solve = _refine_peak.solve_peak
-    monkeypatch.setattr(_refine_peak, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
+    solve = _peak_solver.solve_peak
+    monkeypatch.setattr(_peak_solver, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
     # A real δ gives a pole at 1 rad/s if it is near 0.5, and one at 10 rad/s if it is near 0.6.
     m = 0.2 * s / (s**2 + 0.1 * s + 1) + s / (0.6 * (s**2 + s + 100))
     margin = mukit.robust_stability(m, [Real()], band=(5, 20))
@@ -133,9 +133,9 @@ def test_a_loop_that_goes_unstable_outside_the_band_has_no_finite_gain_in_it():
 
 
 def test_a_gain_in_a_band_is_not_guaranteed_unless_stability_is_proved(monkeypatch):
-    stability = _refine_peak.PeakSolver.stability
+    stability = _peak_solver.PeakSolver.stability
     monkeypatch.setattr(
-        _refine_peak.PeakSolver, "stability", lambda *a: replace(stability(*a), upper=1.1)
+        _peak_solver.PeakSolver, "stability", lambda *a: replace(stability(*a), upper=1.1)
     )
     worst = mukit.worst_case_gain(LAG, [Real()], band=(1, 2))
     assert worst.upper == np.inf and worst.lower == pytest.approx(0.5**0.5)

@@ -8,7 +8,7 @@ import pytest
 
 import mukit
 from mukit import Complex, Full, Real
-from mukit._frequency import _refine_peak
+from mukit._frequency import _peak_solver
 from support.box_evidence import check_box_exactly, check_tiling
 from support.models import response
 from support.problems import random, shape_of
@@ -93,8 +93,8 @@ def test_no_sample_within_the_margin_is_unstable(name):
 @pytest.mark.parametrize("name", ["sampled", "mixed"])
 def test_finds_the_margin_without_a_first_perturbation(name, monkeypatch):
     system, blocks = loop(name)
-    plain, solve = mukit.robust_stability(system, blocks), _refine_peak.solve_peak
-    monkeypatch.setattr(_refine_peak, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
+    plain, solve = mukit.robust_stability(system, blocks), _peak_solver.solve_peak
+    monkeypatch.setattr(_peak_solver, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
     margin = mukit.robust_stability(system, blocks, gap=0.01)
     check(margin, system)
     assert margin.lower <= plain.upper
@@ -103,8 +103,8 @@ def test_finds_the_margin_without_a_first_perturbation(name, monkeypatch):
 def test_finds_a_worst_case_at_an_isolated_frequency(monkeypatch):
     """Real μ of 1/(s³ + 1.5s² + s + 1) is 2 at 1 rad/s, 1 at 0 and otherwise 0."""
     system = [[-1.5, -1, -1], [1, 0, 0], [0, 1, 0]], [1, 0, 0], [0, 0, 1], 0
-    solve = _refine_peak.solve_peak
-    monkeypatch.setattr(_refine_peak, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
+    solve = _peak_solver.solve_peak
+    monkeypatch.setattr(_peak_solver, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
     margin = mukit.robust_stability(system, [Real()], gap=0.01)
     check(margin, system)
     assert (margin.upper, margin.omega) == pytest.approx((0.5, 1))
@@ -127,8 +127,8 @@ def test_no_sample_exceeds_the_gain():
 
 def test_gain_of_a_loop_that_is_not_robustly_stable(monkeypatch):
     system, blocks = loop("real", margin=0.98)
-    solve = _refine_peak.solve_peak
-    monkeypatch.setattr(_refine_peak, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
+    solve = _peak_solver.solve_peak
+    monkeypatch.setattr(_peak_solver, "solve_peak", lambda *a, **k: solve(*a, **k, lower=False))
     worst = mukit.worst_case_gain(system, blocks, gap=0.01)
     assert (worst.lower, worst.converged) == (np.inf, True)
     assert mukit.verify(worst, system)

@@ -8,7 +8,7 @@ from .._base._errors import InputError, InputTypeError
 from .._base._result import Fields
 from .._frequency._effort import checked_effort
 from .._frequency._peak_search import checked_band, is_whole
-from .._frequency._refine_peak import PeakSolver, infinite_peak
+from .._frequency._peak_solver import PeakSolver, infinite_peak
 from .._lti._stability import require_stable
 from .._lti._system import System
 from .._uncertain._accept import with_names

@@ -9,7 +9,7 @@ from .._base._blocks import BlocksLike, Structure, as_structure
 from .._base._packed import Complexes
 from .._frequency._effort import checked_effort
 from .._frequency._peak_search import checked_band, is_whole
-from .._frequency._refine_peak import PeakSolver
+from .._frequency._peak_solver import PeakSolver
 from .._lti._input import as_analysed
 from .._lti._stability import require_stable
 from .._lti._system import System
