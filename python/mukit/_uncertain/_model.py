@@ -36,7 +36,7 @@ class Sample(NamedTuple):
 def wrapped(inside: Expression) -> "UncertainModel":
     """The model that holds an expression."""
     model = UncertainModel.__new__(UncertainModel)
-    model._hold(inside)
+    model._expression = inside
     return model
 
 
@@ -86,17 +86,12 @@ class UncertainModel(ModelPlots):
     __array_ufunc__ = None  # so that an array on the left leaves the operator to the model
     __iter__ = None  # so that NumPy takes a model as one entry
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        let_control_defer(UncertainModel)  # Here, since unpickling skips __init__.
+        return super().__new__(cls)
+
     def __init__(self, value: Any) -> None:
-        self._hold(expression(value))
-
-    def _hold(self, inside: Expression) -> None:
-        """Every model is made through this, so that python-control's operators can reach it."""
-        let_control_defer(UncertainModel)
-        self._expression = inside
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._hold(self._expression)
+        self._expression = expression(value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A name that was set and then ignored would give a result for another system.

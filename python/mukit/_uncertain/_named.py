@@ -24,7 +24,7 @@ class _Named(UncertainModel):
             )
         self._element = element
         recipe = element_recipe(element)
-        self._hold(Expression(element.lft(), {element.name: element}, None, recipe))
+        self._expression = Expression(element.lft(), {element.name: element}, None, recipe)
 
     @property
     def name(self) -> str:
