@@ -171,3 +171,22 @@ def test_results_print_plainly_and_pickle():
 def test_bad_input(call, message):
     with pytest.raises(mukit.MukitError, match=message):
         call()
+
+
+def test_a_pole_through_infinity_is_named_as_the_cause():
+    lag = mukit.uncertain.tf(1, [mukit.RealParameter("T", 0.05, range=(0, 0.1)), 1])
+    margin = mukit.robust_stability((lag * control.tf(1, [1, 1])).feedback())
+    assert margin.upper == pytest.approx(1) and "passes through infinity" in repr(margin)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        mukit.worst_case_gain,
+        lambda g: mukit.mu_synthesis(g, 1, 1),
+        lambda g: mukit.mu_synthesis(g, nmeas=1, ncon=1),
+    ],
+)
+def test_a_system_with_no_uncertainty_is_sent_to_the_nominal_functions(call):
+    with pytest.raises(mukit.MukitError, match="hinf_norm or hinf_synthesis"):
+        call(control.ss(-1, [[1, 1]], [[1], [1]], 0))

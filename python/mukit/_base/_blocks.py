@@ -334,7 +334,8 @@ def as_structure(blocks: BlocksLike | Structure | None) -> Structure:
 def _as_list(blocks: Any) -> list[Any]:
     if blocks is None:
         raise InputTypeError(
-            f"blocks must be a list of {_NOTATION}; only an uncertain model can do without"
+            f"blocks must be a list of {_NOTATION}; only an uncertain model can do without. If "
+            "nothing is uncertain, use hinf_norm or hinf_synthesis"
         )
     given = blocks.tolist() if isinstance(blocks, np.ndarray) else blocks
     if isinstance(given, Block):

@@ -181,7 +181,7 @@ def _parser() -> argparse.ArgumentParser:
         help="skip the lower bound",
     )
     add(
-        "bounds sweep margin compare",
+        every,
         "--threads",
         type=_checked(lambda text: thread_count(int(text))),
         help="how many to use (default: all cores; for compare, 1)",

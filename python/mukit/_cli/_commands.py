@@ -157,8 +157,7 @@ def _is_stable(subject: Subject) -> bool:
 def peak(args: Namespace, variables: Variables) -> Report:
     """Bounds on the peak over all frequencies, or over a band."""
     subject = find_subject(args, variables)
-    keywords = {key: getattr(args, key) for key in ("tol", "band", "lower", "progress")}
-    result = peak_mu(subject.system, subject.blocks, **keywords)
+    result = peak_mu(subject.system, subject.blocks, band=args.band, **_keywords(args))
     columns = {"omega": result.omega} | _bounds_of(result) | {"stable": result.stable}
     low, high = result.band
     remarks = [f"the upper bound holds at every frequency from {low:.7g} to {high:.7g} rad/s"]

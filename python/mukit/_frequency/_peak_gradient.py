@@ -62,7 +62,7 @@ class PeakGradient(Result):
 
 def peak_gradient(
     sys: Any,
-    blocks: BlocksLike,
+    blocks: BlocksLike | None = None,
     *,
     tol: float = 1e-6,
     band: Sequence[float] | None = None,

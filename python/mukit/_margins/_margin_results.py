@@ -81,7 +81,10 @@ class Margin(WithPeak, MarginPlots):
     def __repr__(self) -> str:
         attained = f"{self.upper:.6g} attained" if np.isfinite(self.upper) else "no failure found"
         margin = f"Margin{self._in_band}: {self.lower:.6g} guaranteed, {attained}"
-        return self._lines(self._verdict(), margin, caveat=self._in_band and _ONLY_IN_BAND)
+        lines = [self._verdict(), margin]
+        if self.gamma is None and np.isinf(self.omega) and self.delta.any():
+            lines.append("A pole passes through infinity, as when a lag or a delay shrinks to 0.")
+        return self._lines(*lines, caveat=self._in_band and _ONLY_IN_BAND)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

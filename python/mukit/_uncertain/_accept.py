@@ -49,6 +49,9 @@ def accepts_model(use: Use) -> Callable[[Callable[..., R]], Callable[..., R]]:
         def wrapper(*args: Any, **kwargs: Any) -> R:
             model = args[first] if len(args) > first else kwargs.get(subject)
             if not isinstance(model, UncertainModel):
+                in_place = args[place] if len(args) > place else kwargs.get("blocks")
+                if use == "design" and (in_place is None or isinstance(in_place, int)):
+                    as_structure(None)  # Python would name the last argument as the missing one.
                 return function(*args, **kwargs)
             given = list(args)
             may_be_blocks = len(given) > place and "blocks" not in kwargs

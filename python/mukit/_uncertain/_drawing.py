@@ -50,6 +50,7 @@ class ModelPlots:
         self,
         timepts: ArrayLike | None = None,
         *,
+        T: ArrayLike | None = None,
         samples: int = 20,
         seed: Any = 0,
         worst_case: Any = None,
@@ -66,7 +67,7 @@ class ModelPlots:
 
         Parameters
         ----------
-        timepts : float or array_like, optional
+        timepts, T : float or array_like, optional
             The final time in seconds, or evenly spaced times. By default, until most responses
             have settled.
         samples : int
@@ -107,7 +108,9 @@ class ModelPlots:
         7
         """
         family = _members(self, samples, seed, worst_case)
-        return _family.plot_step(family, timepts, Style(ax, label, color, title))
+        return _family.plot_step(
+            family, timepts if T is None else T, Style(ax, label, color, title)
+        )
 
     def plot_bode(
         self,
