@@ -4,8 +4,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "bounds/gradient.hpp"
 #include "bounds/packed.hpp"
+#include "bounds/upper/gradient.hpp"
 
 namespace mukit {
 namespace {

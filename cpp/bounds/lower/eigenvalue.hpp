@@ -6,6 +6,7 @@
 #pragma once
 
 #include "bounds/lower/lu.hpp"
+#include "bounds/lower/point.hpp"
 
 namespace mukit::lower {
 

@@ -1,7 +1,7 @@
 // LU factors of one nearly singular matrix in each lane, for inverse iteration.
 #pragma once
 
-#include "bounds/lower/point.hpp"
+#include "bounds/lower/vectors.hpp"
 #include "runtime/parallel.hpp"
 
 namespace mukit::lower {

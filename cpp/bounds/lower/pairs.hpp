@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "bounds/lower/lu.hpp"
+#include "bounds/lower/point.hpp"
 #include "bounds/lower/roots.hpp"
 
 namespace mukit::lower {

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "bounds/lower/point.hpp"
+#include "bounds/lower/vectors.hpp"
 
 namespace mukit::lower {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bounds/lower/ascent.hpp"
-#include "bounds/lower/check.hpp"
+#include "bounds/lower/candidate.hpp"
 #include "bounds/lower/pairs.hpp"
 #include "bounds/lower/starts.hpp"
 

@@ -1,4 +1,9 @@
-// The searches for scalings, behind one interface.
+// The searches for scalings, behind one interface. There are two interior-point methods:
+//
+//   in lanes   lane_search → interior_point, resumption → iterate → frame, pencil, held_level
+//   dense      dense_search → central_path → newton_system → dense_pencil
+//
+// compressed_search and eigenvector_search are short cuts in front of the dense one.
 #pragma once
 
 #include <memory>

@@ -1,4 +1,4 @@
-#include "bounds/gradient.hpp"
+#include "bounds/upper/gradient.hpp"
 
 #include "bounds/packed.hpp"
 #include "linalg/factorisation.hpp"
@@ -6,16 +6,16 @@
 namespace mukit {
 namespace {
 
-using Dense = LaneView<double>;
+using Entries = LaneView<double>;
 
-void copy(const std::vector<Complex>& from, Dense to) {
+void copy(const std::vector<Complex>& from, Entries to) {
   for_each_entry(to, [&](Index i, Index j) { to(i, j).set(0, from[i * to.cols + j]); });
 }
 
 // Replaces the rows of `a` from `first` on by (x ⊗ I)·those rows, with an I of this size.
-void apply_to_rows(Dense x, Index size, Index first, Dense a, Dense scratch) {
+void apply_to_rows(Entries x, Index size, Index first, Entries a, Entries scratch) {
   for (Index k = 0; k < size; ++k) {
-    const Dense copies{&a(first + k, 0), x.rows, a.cols, size * a.stride};
+    const Entries copies{&a(first + k, 0), x.rows, a.cols, size * a.stride};
     multiply(scratch.block(0, 0, x.rows, a.cols), x, copies);
     for_each_entry(copies, [&](Index i, Index j) { copies(i, j) = scratch(i, j); });
   }
@@ -35,7 +35,7 @@ void write_gradient(const Subproblem& part, Index whole_cols, Complex* gradient)
   const auto back_of = [&](const Block& b) { return backs.block(b.col, 0, b.order(), b.order()); };
 
   for (const Block& b : structure.blocks) {
-    const Dense x = small.block(0, 0, b.order(), b.order());
+    const Entries x = small.block(0, 0, b.order(), b.order());
     unpack_hermitian(&part.scalings[b.d_offset], x);
     apply_to_rows(x, b.height(), b.row, left, strip);
     factor.compute(x.rows, [&](Index i, Index j) { return x(i, j); });

@@ -1,4 +1,4 @@
-#include "bounds/lower/check.hpp"
+#include "bounds/lower/candidate.hpp"
 
 #include <algorithm>
 
