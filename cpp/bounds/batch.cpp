@@ -128,7 +128,7 @@ class Batch {
   // Long enough that lanes seldom idle at its end, and that a thread pays for its start.
   Index chunk_size(Index count) const {
     const Index entries = structure_.rows * structure_.cols;
-    if (!suits_lanes(structure_, count)) return 1;
+    if (!structure_.suits_lanes(count)) return 1;
     const Index least = std::max<Index>(kLanes, 512 / entries);
     const Index most = std::clamp<Index>(65536 / entries, 4 * kLanes, 96);
     const Index even = (count + threads_ - 1) / threads_;

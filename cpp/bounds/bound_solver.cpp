@@ -23,11 +23,11 @@ void describe(const Structure& whole, const Node* begin, const Node* end, Subpro
     const Block& b = whole.blocks[node->block];
     if (part.blocks.empty() || part.blocks.back() != node->block) {
       part.blocks.push_back(node->block);
-      blocks.push_back({b.kind, 0, 0, b.fixed && !part.all_fixed, !b.is_full()});
+      blocks.push_back(b.with_order(1));
+      blocks.back().fixed = b.fixed && !part.all_fixed;
+    } else {
+      blocks.back() = blocks.back().with_order(blocks.back().order() + 1);
     }
-    blocks.back().repeats += b.is_full();
-    blocks.back().rows += node->rows;
-    blocks.back().cols += node->cols;
     for (Index i = 0; i < node->rows; ++i) part.rows.push_back(node->row + i);
     for (Index j = 0; j < node->cols; ++j) part.cols.push_back(node->col + j);
   }
@@ -203,11 +203,10 @@ void BoundSolver::find_lower(Index index, const BoundOptions& options, Bounds& r
       const Complex* from = &delta_[own.delta_offset];
       const Block& whole = structure_.blocks[part.blocks[k]];
       Complex* to = result.delta + whole.delta_offset;
-      const Index scaled = own.is_full() ? own.cols : 1;
-      for (Index i = 0; i < scaled; ++i) {
+      for (Index i = 0; i < own.u_size(); ++i) {
         to[i] = shifted(from[i], own.fixed ? 0 : -part.bound_exponent);
       }
-      if (own.is_full()) std::copy_n(from + scaled, own.rows, to + whole.cols);
+      std::copy_n(from + own.u_size(), own.v_size(), to + whole.u_size());
     }
   }
   // The upper bound is proved, so this only trims rounding.

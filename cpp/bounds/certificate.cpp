@@ -7,7 +7,6 @@
 #include <optional>
 
 #include "bounds/packed.hpp"
-#include "bounds/upper/upper_bound.hpp"
 #include "linalg/error_bounds.hpp"
 #include "linalg/factorisation.hpp"
 #include "linalg/powers_of_two.hpp"
@@ -83,7 +82,7 @@ class Check {
   void load(int l, const Claim& claim) {
     for (const Block& b : structure_.blocks) {
       const auto half_exponent = [&](Index copy) {
-        const double d = claim.scalings[b.d_offset + copy * (b.order() + 1)];
+        const double d = claim.scalings[b.d_diagonal(copy)];
         return std::clamp(exponent_of(d), -2000, 2000) >> 1;
       };
       for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i] = half_exponent(i / b.height());
@@ -253,7 +252,7 @@ Certifier::Certifier(const Structure& structure)
 Certifier::~Certifier() = default;
 
 void Certifier::prove(Claim* claims, Index count, bool may_raise) {
-  if (suits_lanes(structure_, count)) {
+  if (structure_.suits_lanes(count)) {
     prove_all(checks_->wide, structure_, claims, count, may_raise);
   } else {
     prove_all(checks_->single, structure_, claims, count, may_raise);

@@ -58,7 +58,7 @@ bool predict(const Structure& structure, const Prediction& plan, const double* s
     double unit = 0;
     for (const Block& b : structure.blocks) {
       for (Index j = 0; j < b.cols; ++j) {
-        const double d = own[b.d_offset + j / b.width() * (b.order() + 1)];
+        const double d = own[b.d_diagonal(j / b.width())];
         unit += z[(b.col + j) * (structure.cols + 1)].real() / d;
       }
     }

@@ -12,7 +12,7 @@ namespace mukit {
 inline void set_unit_scalings(const Structure& structure, double* packed) {
   std::fill(packed, packed + structure.scalings_size, 0.0);
   for (const Block& b : structure.blocks) {
-    for (Index i = 0; i < b.order(); ++i) packed[b.d_offset + i * b.order() + i] = 1;
+    for (Index i = 0; i < b.order(); ++i) packed[b.d_diagonal(i)] = 1;
   }
 }
 

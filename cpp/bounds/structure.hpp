@@ -26,7 +26,8 @@ enum class BlockKind { real, complex, full };
 struct Block {
   BlockKind kind;
   Index rows, cols;
-  // Skewed μ: the block stays within unit size while the others scale.
+  // Skewed μ: the block stays within unit size while the others scale. Below BoundSolver, which
+  // sorts them, searches expect fixed blocks to come first.
   bool fixed = false;
   Index repeats = 1;  // of a full block
 
@@ -39,6 +40,23 @@ struct Block {
   Index order() const { return is_full() ? repeats : rows; }
   Index height() const { return is_full() ? rows / repeats : 1; }
   Index width() const { return is_full() ? cols / repeats : 1; }
+  // The real unknowns in its D and G.
+  Index variables() const { return (is_real() ? 2 : 1) * order() * order(); }
+  // Where R(copy, copy) lies in packed scalings.
+  Index d_diagonal(Index copy) const { return d_offset + copy * (order() + 1); }
+  // The lengths of the two parts of a packed perturbation. The first, u or δ, carries its size.
+  Index u_size() const { return is_full() ? cols : 1; }
+  Index v_size() const { return is_full() ? rows : 0; }
+  // The number of matrices of rank one whose sum is Δ₁ in a worst case. That Δ₁ has only to map one
+  // vector for each copy, so it needs no more.
+  Index terms() const { return std::min({order(), height(), width()}); }
+  // Whether Δ₁ is more than a number.
+  bool has_vectors() const { return is_full() && rows + cols > 2 * repeats; }
+
+  // The same Δ₁ another number of times.
+  Block with_order(Index copies) const {
+    return {kind, copies * height(), copies * width(), fixed, is_full() ? copies : 1};
+  }
 
   friend bool operator==(const Block& a, const Block& b) { return !(a < b) && !(b < a); }
   friend bool operator<(const Block& a, const Block& b) {
@@ -53,7 +71,7 @@ struct Structure {
       b.row = rows, b.col = cols, b.d_offset = d_size, b.delta_offset = delta_size;
       rows += b.rows, cols += b.cols;
       d_size += b.order() * b.order();
-      delta_size += b.is_full() ? b.rows + b.cols : 1;
+      delta_size += b.u_size() + b.v_size();
       if (b.fixed) fixed_cols += b.cols;
     }
     scalings_size = d_size;
@@ -63,7 +81,19 @@ struct Structure {
     }
   }
 
+  template <class Test>
+  bool has_block(Test test) const {
+    return std::any_of(blocks.begin(), blocks.end(), test);
+  }
   bool has_real() const { return scalings_size > d_size; }
+  bool has_scaled_real() const {
+    return has_block([](const Block& b) { return b.is_real() && !b.fixed; });
+  }
+  bool has_repeated_full() const {
+    return has_block([](const Block& b) { return b.is_full() && b.order() > 1; });
+  }
+  bool is_all_real() const { return scalings_size == 2 * d_size; }
+  bool is_one_scalar() const { return blocks.size() == 1 && !blocks[0].is_full(); }
   bool is_skewed() const { return fixed_cols > 0; }
 
   Structure without_fixed() const {
@@ -72,9 +102,10 @@ struct Structure {
     return Structure(std::move(plain));
   }
 
-  // The workspace of all lanes stays in cache.
+  // Up to these sizes, which are empirical, the workspace of all lanes stays in cache.
   static constexpr Index kSmallSize = 96, kSmallScalings = 256;
   bool is_small() const { return rows + cols <= kSmallSize && scalings_size <= kSmallScalings; }
+  bool suits_lanes(Index matrices) const { return matrices > 1 && is_small(); }
 
   Index largest_order() const {
     Index largest = 1;

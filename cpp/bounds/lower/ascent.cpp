@@ -24,7 +24,7 @@ Lanes angle_of(const Number& z) { return 2 * z.im / (modulus(z) + z.re); }
 
 Ascent::Ascent(const Structure& structure)
     : structure_(structure),
-      phase_is_free_(phase_is_free(structure)),
+      phase_is_free_(!structure.has_scaled_real()),
       tracker_(structure),
       isometries_(structure),
       point_(structure),
@@ -110,7 +110,7 @@ MUKIT_INLINE Number Ascent::linearise(Lanes reach) {
     const Block& b = structure_.blocks[k];
     const Number& factor = b.fixed ? fixed_factor : scaled_factor;
     Sensitivity& s = sensitivities_[k];
-    if (has_vectors(b)) {
+    if (b.has_vectors()) {
       const auto [before, after] = isometries_.lean(b, point_, reach, trial_);
       s.derivative = factor * after;
       change.add_product(s.derivative - factor * before, point_.delta[k]);

@@ -52,7 +52,7 @@ class Ascent {
   void evaluate_trial(const Number& change, int solves);
 
   const Structure& structure_;
-  bool phase_is_free_;
+  bool phase_is_free_;  // as in EigenvalueTracker
   EigenvalueTracker tracker_;
   Isometries isometries_;
   const Complex* m_ = nullptr;

@@ -53,7 +53,7 @@ double Candidate::extract(const Point& point, int lane) {
     Complex* out = &packed_[b.delta_offset];
     const double divisor = b.fixed ? 1 : eigenvalue;
     if (b.is_full()) {
-      const Index terms = terms_of(b), height = b.height(), width = b.width();
+      const Index terms = b.terms(), height = b.height(), width = b.width();
       if (!is_isometry(u, width, terms, lane) || !is_isometry(v, height, terms, lane)) return 0;
       for (Index j = 0; j < terms * width; ++j) out[j] = (delta * u[j]).lane(lane) / divisor;
       for (Index i = 0; i < terms * height; ++i) out[b.cols + i] = v[i].lane(lane);

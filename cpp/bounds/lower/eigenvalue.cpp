@@ -23,18 +23,13 @@ MUKIT_INLINE void add_rows(const Complex* rows, Index cols, const Number* weight
 
 }  // namespace
 
-bool phase_is_free(const Structure& structure) {
-  return std::none_of(structure.blocks.begin(), structure.blocks.end(),
-                      [](const Block& b) { return b.is_real() && !b.fixed; });
-}
-
 EigenvalueTracker::EigenvalueTracker(const Structure& structure)
     : structure_(structure),
       channels_(channels_of(structure)),
       rank_(channels_.size()),
       fixed_rank_(std::count_if(channels_.begin(), channels_.end(),
                                 [](const Channel& channel) { return !channel.is_scaled; })),
-      phase_is_free_(phase_is_free(structure)),
+      phase_is_free_(!structure.has_scaled_real()),
       m_times_u_(structure.rows * rank_),
       weights_(structure.rows),
       previous_right_(rank_),

@@ -33,12 +33,10 @@ class EigenvalueTracker {
   std::vector<Channel> channels_;
   // The channels of fixed blocks come first.
   Index rank_, fixed_rank_;
+  // Every scaled block is complex, so that turning them together makes any λ real.
   bool phase_is_free_;
   Vector m_times_u_, weights_, previous_right_;
   LaneLu lu_;
 };
-
-// Whether every scaled block is complex, so that turning them together makes any λ real.
-bool phase_is_free(const Structure& structure);
 
 }  // namespace mukit::lower

@@ -28,7 +28,7 @@ class Isometries {
  private:
   struct Shape {
     explicit Shape(const Block& b)
-        : copies(b.order()), height(b.height()), width(b.width()), terms(terms_of(b)) {}
+        : copies(b.order()), height(b.height()), width(b.width()), terms(b.terms()) {}
 
     Index copies, height, width, terms;
   };

@@ -12,9 +12,9 @@ namespace {
 Structure fixed_part(const Structure& structure) {
   std::vector<Block> blocks;
   for (const Block& b : structure.blocks) {
-    if (b.fixed) blocks.push_back({b.kind, b.rows, b.cols, false, b.repeats});
+    if (b.fixed) blocks.push_back(b);
   }
-  return Structure(std::move(blocks));
+  return Structure(std::move(blocks)).without_fixed();
 }
 
 // Searches for a Δ of the fixed blocks alone that makes I − M·Δ singular.

@@ -20,7 +20,7 @@ std::vector<Index> find_real_blocks(const Structure& structure) {
   return places;
 }
 
-Structure part_of(const Structure& whole, const std::vector<Index>& places) {
+Structure substructure(const Structure& whole, const std::vector<Index>& places) {
   std::vector<Block> blocks;
   for (const Index k : places) blocks.push_back(whole.blocks[k]);
   return Structure(std::move(blocks));
@@ -31,7 +31,7 @@ Structure part_of(const Structure& whole, const std::vector<Index>& places) {
 PairSearch::PairSearch(const Structure& structure)
     : whole_(structure),
       origins_(find_real_blocks(structure)),
-      structure_(part_of(structure, origins_)),
+      structure_(substructure(structure, origins_)),
       allowance_(kLeastAllowance + std::pow(structure_.rows, 3) / 4),
       trial_(origins_.size()),
       best_(origins_.size()) {

@@ -5,20 +5,12 @@
 // blocks λ is an eigenvalue of Q·M. Where λ is real, it is a lower bound.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "bounds/lower/vectors.hpp"
 #include "bounds/structure.hpp"
 
 namespace mukit::lower {
-
-// The number of matrices of rank one whose sum is the block's Δ₁. That has only to map one vector
-// for each copy, so it needs no more.
-inline Index terms_of(const Block& b) { return std::min({b.order(), b.height(), b.width()}); }
-
-// A full block of one entry is a complex scalar, whose U and V stay 1.
-inline bool has_vectors(const Block& b) { return b.is_full() && b.rows + b.cols > 2 * b.order(); }
 
 // One term δ·u·vᵀ of one copy of a block. Q is the sum of its channels.
 struct Channel {
@@ -34,9 +26,9 @@ inline std::vector<Channel> channels_of(const Structure& structure) {
     const Block& b = structure.blocks[k];
     const Index height = b.height(), width = b.width();
     for (Index c = 0; c < b.order(); ++c) {
-      for (Index t = 0; t < terms_of(b); ++t) {
+      for (Index t = 0; t < b.terms(); ++t) {
         channels.push_back({Index(k), b.row + c * height, height, b.col + c * width, width,
-                            b.col + t * width, b.row + t * height, has_vectors(b), !b.fixed});
+                            b.col + t * width, b.row + t * height, b.has_vectors(), !b.fixed});
       }
     }
   }
@@ -45,7 +37,7 @@ inline std::vector<Channel> channels_of(const Structure& structure) {
 
 inline Index perturbation_rank(const Structure& structure) {
   Index rank = 0;
-  for (const Block& b : structure.blocks) rank += b.order() * terms_of(b);
+  for (const Block& b : structure.blocks) rank += b.order() * b.terms();
   return rank;
 }
 
@@ -108,9 +100,9 @@ inline Lanes squared_distance(const Structure& structure, const Point& a, const 
   for (size_t k = 0; k < structure.blocks.size(); ++k) {
     const Block& block = structure.blocks[k];
     const Index height = block.height(), width = block.width();
-    for (Index t = 0; t < terms_of(block); ++t) {
+    for (Index t = 0; t < block.terms(); ++t) {
       Number along = a.delta[k];
-      if (has_vectors(block)) {
+      if (block.has_vectors()) {
         const Index u = block.col + t * width, v = block.row + t * height;
         along = along * inner_product(&b.u[u], &a.u[u], width) *
                 inner_product(&b.v[v], &a.v[v], height);

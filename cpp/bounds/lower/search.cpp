@@ -42,21 +42,14 @@ constexpr double kLeastGain = 1e-9;
 
 Mask<Lanes> every_lane() { return ~Mask<Lanes>{}; }
 
-bool is_all_real(const Structure& structure) {
-  return std::all_of(structure.blocks.begin(), structure.blocks.end(),
-                     [](const Block& b) { return b.is_real(); });
-}
-
 // Real blocks bring local maxima. Without a complex block to turn λ, the perturbations that make it
 // real also fall into separate pieces, each of which needs a start of its own.
 StartCounts count_starts(const Structure& structure) {
-  const auto& blocks = structure.blocks;
-  const auto is_real = [](const Block& b) { return b.is_real(); };
   const Index rank = perturbation_rank(structure);
   // Every step is a factorisation of this order, and more would outweigh the upper bound.
   if (rank > 160) return {2 * kGroup, 2 * kGroup};
-  if (std::none_of(blocks.begin(), blocks.end(), is_real)) return {2 * kGroup, 4 * kGroup};
-  if (rank > 48 || !is_all_real(structure)) {
+  if (!structure.has_real()) return {2 * kGroup, 4 * kGroup};
+  if (rank > 48 || !structure.is_all_real()) {
     return {3 * kGroup, 8 * kGroup};
   }
   return {12 * kGroup, 32 * kGroup};
@@ -82,7 +75,7 @@ Search::Search(const Structure& structure)
       starts_(structure_),
       ascent_(structure_),
       pairs_(structure_),
-      starts_at_scalar_pairs_(is_all_real(structure) && pairs_.has(Pairs::of_scalars)),
+      starts_at_scalar_pairs_(structure.is_all_real() && pairs_.has(Pairs::of_scalars)),
       candidate_(structure_),
       best_delta_(structure.delta_size),
       best_point_(structure),

@@ -71,7 +71,7 @@ void Starts::align(Point& point) {
   Number* delta = point.delta.data();
   for (const Block& b : structure_.blocks) {
     const Number *input = &input_[b.col], *output = &output_[b.row];
-    if (has_vectors(b)) {
+    if (b.has_vectors()) {
       isometries_.align(b, input_, output_, point);
       *delta = Number{all(1.0)};
     } else if (b.is_real()) {
@@ -106,11 +106,11 @@ void Starts::start_at(const Complex* packed_delta, double bound, Point& point) {
   for (const Block& b : structure_.blocks) {
     const Complex* own = packed_delta + b.delta_offset;
     Number value = all(*own);
-    if (has_vectors(b)) {
+    if (b.has_vectors()) {
       for (Index j = 0; j < b.cols; ++j) input_[b.col + j] = conj(all(own[j]));
       for (Index i = 0; i < b.rows; ++i) output_[b.row + i] = conj(all(own[b.cols + i]));
       // The mean of the singular values of Δ₁.
-      value = Number{isometries_.align(b, input_, output_, point).re / double(terms_of(b))};
+      value = Number{isometries_.align(b, input_, output_, point).re / double(b.terms())};
     } else if (b.is_full()) {
       value = value * all(own[b.cols]);
     }

@@ -141,7 +141,7 @@ void Assembler::measure_couplings(const Complex* m, const Subproblem* parts, Ind
       const Block& b = part.structure->blocks[k];
       const double per_unit = structure_.blocks[part.blocks[k]].fixed ? 0 : std::log2(unit);
       const auto root = [&](Index copy) {
-        return std::log2(part.scalings[b.d_offset + copy * (b.order() + 1)]) / 2;
+        return std::log2(part.scalings[b.d_diagonal(copy)]) / 2;
       };
       for (Index i = b.row; i < b.row + b.rows; ++i) {
         row_root_[part.rows[i]] =

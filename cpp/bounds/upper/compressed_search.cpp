@@ -116,8 +116,7 @@ class Compression {
     std::vector<double> first(structure_.scalings_size);
     for (const Block& b : structure_.blocks) {
       for (Index i = 0; i < b.order(); ++i) {
-        first[b.d_offset + i * (b.order() + 1)] =
-            std::pow(problem_.col_root[b.col + i * b.width()], 2);
+        first[b.d_diagonal(i)] = std::pow(problem_.col_root[b.col + i * b.width()], 2);
       }
     }
     change_coordinates(first);

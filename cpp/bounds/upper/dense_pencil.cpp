@@ -14,7 +14,7 @@ void add_outer(Complex* out, Index n, double weight, const Complex* a, const Com
 
 DensePencil::DensePencil(const Structure& structure) : structure_(structure), starts_{0} {
   for (const Block& b : structure.blocks) {
-    starts_.push_back(starts_.back() + (b.is_full() ? b.rows + b.cols : b.rows));
+    starts_.push_back(starts_.back() + slices(b) * b.order());
   }
 }
 

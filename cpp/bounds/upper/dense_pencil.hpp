@@ -53,6 +53,7 @@ class DensePencil {
   Corners corners(Index block) const;
 
   Index rows() const { return starts_.back(); }
+  static Index slices(const Block& b) { return b.is_full() ? b.height() + b.width() : 1; }
 
  private:
   template <class Action>

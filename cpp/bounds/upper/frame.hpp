@@ -150,7 +150,7 @@ class Frame {
   V sensitivity(LaneView<V> z, View<V> m_size, const V* packed) {
     for_each_block([&](const Block& b, Part&) {
       for (Index i = 0; i < b.rows; ++i) {
-        d_diagonal_[b.row + i] = packed[b.d_offset + (b.is_full() ? 0 : i * b.rows + i)];
+        d_diagonal_[b.row + i] = packed[b.d_diagonal(b.order() > 1 ? i : 0)];
       }
     });
     V total{};

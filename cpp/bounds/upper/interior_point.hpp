@@ -386,7 +386,7 @@ class InteriorPoint {
     // A barrier on D keeps it from collapsing before the gap has closed.
     for (const Block& b : structure_.blocks) {
       for (Index i = 0, n = b.order(); i < n; ++i)
-        step_[b.d_offset + i * n + i] += (n > 1 ? kBarrierOfRepeated : kBarrier) * target;
+        step_[b.d_diagonal(i)] += (n > 1 ? kBarrierOfRepeated : kBarrier) * target;
     }
     solve_for_step();
     multiply<V>(scratch_, z_, ds_);
@@ -425,7 +425,7 @@ class InteriorPoint {
     for (const Block& b : structure_.blocks) {
       for (Index i = 0, n = b.order(); i < n; ++i) {
         V weight = z_(b.col + i, b.col + i).re + 0.01;
-        for (Index j = 1; b.is_full() && j < b.cols; ++j) weight += z_(b.col + j, b.col + j).re;
+        for (Index j = 1; n == 1 && j < b.cols; ++j) weight += z_(b.col + j, b.col + j).re;
         const V* row = &dual_residual_[b.d_offset + i * n];
         gap += row[i];
         for (Index j = 0; b.is_real() && j < n; ++j) {

@@ -47,8 +47,8 @@ NewtonSystem::NewtonSystem(const Structure& structure, DensePencil& pencil)
     : structure_(structure), pencil_(pencil), offsets_{0} {
   double entries = 0, step = 0;
   for (const Block& b : structure.blocks) {
-    const double n = b.order(), slices = b.is_full() ? b.height() + b.width() : 1;
-    offsets_.push_back(offsets_.back() + (b.is_real() ? 2 : 1) * b.order() * b.order());
+    const double n = b.order(), slices = DensePencil::slices(b);
+    offsets_.push_back(offsets_.back() + b.variables());
     entries += slices * n * n;
     step += 32 * pencil.rows() * slices * n * n + 64 * n * n * n + kCallCost * (3 * slices + 8);
   }

@@ -49,8 +49,6 @@ class Pencil {
     weight_.resize(terms_.size());
   }
 
-  Index size() const { return size_; }
-
   void set_levels(const Levels<V>& levels) {
     const V factors[] = {levels.value[0], levels.value[1], levels.share[0], levels.share[1],
                          broadcast<V>(1)};
@@ -174,7 +172,7 @@ class Pencil {
 
   void add_d_terms(const Block& b) {
     const Index x = b.col, y = q_ + b.row;
-    if (b.is_full()) {
+    if (b.order() == 1) {
       for (Index i = 0; i < b.cols; ++i) add(b.d_offset, x + i, x + i, 1, kLevel + b.fixed);
       for (Index i = 0; i < b.rows; ++i) add(b.d_offset, y + i, y + i, -1);
       return;

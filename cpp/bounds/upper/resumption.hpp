@@ -28,7 +28,7 @@ class Resumption : public InteriorPoint<V> {
     for (const Block& b : structure_.blocks) {
       const Index n = b.order();
       for (Index i = 0; i < n; ++i) {
-        const double d = scalings[b.d_offset + i * (n + 1)];
+        const double d = scalings[b.d_diagonal(i)];
         if (!(d > 0)) return false;
         std::fill_n(row_root + b.row + i, b.height(), std::sqrt(d));
         std::fill_n(col_root + b.col + i, b.width(), std::sqrt(d));

@@ -18,8 +18,7 @@ void solve_scalar(Subproblem& problem, double m_error) {
   problem.converged = true;
   problem.iterations = 0;
   // An imaginary part that rounding would swallow cannot be proved to help.
-  if (problem.structure->blocks[0].is_real() &&
-      std::abs(m.imag()) > (1e-13 + 4 * m_error) * problem.upper) {
+  if (problem.structure->has_real() && std::abs(m.imag()) > (1e-13 + 4 * m_error) * problem.upper) {
     problem.upper = 0;
     problem.scalings[1] = std::norm(m) / m.imag();
   }
@@ -28,8 +27,8 @@ void solve_scalar(Subproblem& problem, double m_error) {
 std::unique_ptr<ScalingSearch> cheapest_search(const Structure& structure) {
   if (is_solved_in_lanes(structure)) return make_lane_search(structure);
   if (is_worth_compressing(structure)) return make_compressed_search(structure);
-  const bool is_one_scalar = structure.blocks.size() == 1 && !structure.blocks[0].is_full();
-  return is_one_scalar ? make_eigenvector_search(structure) : make_dense_search(structure);
+  if (structure.is_one_scalar()) return make_eigenvector_search(structure);
+  return make_dense_search(structure);
 }
 
 }  // namespace
@@ -46,9 +45,7 @@ void leave_unscaled(Subproblem& problem, double upper) {
 }
 
 bool is_solved_in_lanes(const Structure& structure) {
-  const auto is_repeated_full = [](const Block& b) { return b.is_full() && b.order() > 1; };
-  return structure.is_small() &&
-         std::none_of(structure.blocks.begin(), structure.blocks.end(), is_repeated_full);
+  return structure.is_small() && !structure.has_repeated_full();
 }
 
 void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,

@@ -8,11 +8,6 @@
 
 namespace mukit {
 
-// Lanes pay while the workspace of all of them stays in cache.
-inline bool suits_lanes(const Structure& structure, Index count) {
-  return count > 1 && structure.is_small();
-}
-
 // Gives a subproblem D = I, G = 0 and this bound.
 void leave_unscaled(Subproblem& problem, double upper);
 
