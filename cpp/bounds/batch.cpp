@@ -118,7 +118,7 @@ class Batch {
         const Subproblem& part = own.solver.largest_part(k);
         Complex* dual = &own.duals[(own.indices[k] - first) * entries];
         *dual = kNotANumber;
-        if (part.structure->cols == structure_.cols && part.converged && part.upper > 0) {
+        if (part.structure->cols == structure_.cols && part.is_converged() && part.upper > 0) {
           std::copy_n(part.dual.data(), entries, dual);
         }
       }

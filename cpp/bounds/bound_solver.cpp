@@ -126,12 +126,12 @@ void BoundSolver::propose(Index index, const Complex* m, const BoundOptions& opt
     result.halvings = std::max(result.halvings, parts[c].halvings);
   }
   const Subproblem* loose = std::find_if_not(parts, parts + count, [&](const Subproblem& part) {
-    return part.converged || bound_of_whole(part, part.upper) < bound;
+    return part.is_converged() || bound_of_whole(part, part.upper) < bound;
   });
   result.converged = loose == parts + count;
   const bool dropped = 0 < bound && bound <= options.stop_below;
   result.status = dropped ? BoundStatus::dropped : BoundStatus::converged;
-  if (!result.converged) result.status = loose->obstacle;
+  if (!result.converged) result.status = loose->status;
   proposed_.push_back(bound);
   result.upper = kInfinity;
   if (std::isinf(bound)) return;

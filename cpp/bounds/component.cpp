@@ -7,8 +7,6 @@ namespace mukit {
 ComponentSolver::ComponentSolver(std::vector<Block> blocks)
     : structure_(std::move(blocks)), balancer_(structure_), upper_(structure_) {}
 
-ComponentSolver::~ComponentSolver() = default;
-
 void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_below,
                           Subproblem& problem) {
   problem.structure = &structure_, problem.halvings = 0;
@@ -16,16 +14,16 @@ void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_be
   problem.stop_below = std::min(shifted(stop_below, -problem.bound_exponent), 1e100);
   if (std::all_of(problem.m.begin(), problem.m.end(), [](Complex z) { return z == 0.0; })) {
     leave_unscaled(problem, 0);
-    problem.converged = true;
+    problem.status = BoundStatus::converged;
     problem.iterations = 0;
   } else {
     queue_.push_back(&problem);
   }
 }
 
-void ComponentSolver::solve_upper(const BoundOptions& options) {
-  if (!queue_.empty())
-    upper_.solve(queue_, options, options.lower || options.keep_dual || options.gradient);
+void ComponentSolver::solve_upper(BoundOptions options) {
+  options.keep_dual |= options.lower || options.gradient;
+  if (!queue_.empty()) upper_.solve(queue_, options);
   queue_.clear();
 }
 

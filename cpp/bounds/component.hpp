@@ -13,13 +13,14 @@ namespace mukit {
 class ComponentSolver {
  public:
   explicit ComponentSolver(std::vector<Block> blocks);
-  ~ComponentSolver();
+  // Its solvers refer to its structure.
+  ComponentSolver(const ComponentSolver&) = delete;
 
   // Balances the subproblem, whose rows and columns in the whole M are set, and queues it.
   void add(const Complex* whole, Index whole_cols, double stop_below, Subproblem& problem);
 
   // Finds the upper bounds of all that is queued.
-  void solve_upper(const BoundOptions& options);
+  void solve_upper(BoundOptions options);
 
   // The lower bound of a solved subproblem's m, and its packed perturbation.
   double solve_lower(const Subproblem& problem, const BoundOptions& options, Complex* delta);

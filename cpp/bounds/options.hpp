@@ -1,3 +1,4 @@
+// What is asked of the bounds of one matrix.
 #pragma once
 
 namespace mukit {
@@ -12,7 +13,8 @@ struct BoundOptions {
   bool give_up_above = false;
   // It goes on under `stop_below` until it has gained this share of what the dual leaves to gain.
   double slack_share = 0;
-  // Keep what BoundSolver::find_lower needs, although `lower` is false.
+  // Keep the dual solution, as for a later BoundSolver::find_lower. `lower` and `gradient` imply
+  // it.
   bool keep_dual = false;
   // The lower bound makes one group of starts only.
   bool quick_lower = false;

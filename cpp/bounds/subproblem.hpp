@@ -30,12 +30,12 @@ struct Subproblem {
   const Complex* start_dual = nullptr;  // to go with them, in the coordinates where D = I
   double upper = 0;
   std::vector<double> scalings;
-  bool converged = false, stalled = false;
-  BoundStatus obstacle = BoundStatus::breakdown;  // if not converged
+  BoundStatus status = BoundStatus::breakdown;  // never `dropped`, which is said of the whole
   int iterations = 0, halvings = 0;
   // If asked for: m and the dual Z in the coordinates where D = I.
   std::vector<Complex> scaled_m, dual;
 
+  bool is_converged() const { return status == BoundStatus::converged; }
   double in_units_of_whole(double bound) const { return shifted(bound, bound_exponent); }
 };
 

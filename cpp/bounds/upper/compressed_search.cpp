@@ -110,9 +110,9 @@ class Compression {
         worst_(structure.cols, 0) {}
 
   // False if the subspaces do not settle.
-  bool run(const BoundOptions& options, bool keep_dual) {
+  bool run(const BoundOptions& options) {
     BoundOptions inner = options;
-    inner.tolerance /= 2;
+    inner.tolerance /= 2, inner.keep_dual = true;
     std::vector<double> first(structure_.scalings_size);
     for (const Block& b : structure_.blocks) {
       for (Index i = 0; i < b.order(); ++i) {
@@ -131,9 +131,9 @@ class Compression {
       change_coordinates(small.scalings);
       if (!(find_worst(bound * bound) < 0)) continue;
       problem_.upper = bound, problem_.scalings = small.scalings;
-      problem_.converged = small.converged, problem_.obstacle = small.obstacle;
+      problem_.status = small.status;
       problem_.iterations = round + 1;
-      if (keep_dual) write_dual(small);
+      if (options.keep_dual) write_dual(small);
       return true;
     }
     return false;
@@ -210,7 +210,7 @@ class Compression {
     const RowMajor m = product(adjoint(rows_.basis()), product(given_, cols_.basis()));
     small.structure = &structure, small.stop_below = problem_.stop_below;
     small.m.assign(m.data(), m.data() + m.size());
-    make_dense_search(structure)->solve({&small}, options, true);
+    make_dense_search(structure)->solve({&small}, options);
     small.structure = nullptr;
     return small;
   }
@@ -237,11 +237,10 @@ class CompressedSearch : public ScalingSearch {
  public:
   explicit CompressedSearch(const Structure& structure) : structure_(structure) {}
 
-  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-             bool keep_dual) override {
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) override {
     for (Subproblem* problem : problems) {
-      if (Compression(structure_, *problem).run(options, keep_dual)) continue;
-      make_dense_search(structure_)->solve({problem}, options, keep_dual);
+      if (Compression(structure_, *problem).run(options)) continue;
+      make_dense_search(structure_)->solve({problem}, options);
     }
   }
 

@@ -25,12 +25,11 @@ class DenseSearch : public ScalingSearch {
   explicit DenseSearch(const Structure& structure)
       : structure_(structure), path_(structure), certifier_(structure) {}
 
-  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-             bool keep_dual) override {
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) override {
     for (Subproblem* problem : problems) {
       problem->iterations = 0;
-      if (!reaches_goal_from_start(*problem, options, keep_dual)) {
-        solve_from_centre(*problem, options, keep_dual);
+      if (!reaches_goal_from_start(*problem, options)) {
+        solve_from_centre(*problem, options);
       }
     }
   }
@@ -43,22 +42,22 @@ class DenseSearch : public ScalingSearch {
 
   // A given start may have a D that is nearly singular in a wrong direction. The dual does not show
   // that, so such a start can prove that `stop_below` is reached, but not that it is out of reach.
-  bool reaches_goal_from_start(Subproblem& problem, BoundOptions options, bool keep_dual) {
+  bool reaches_goal_from_start(Subproblem& problem, BoundOptions options) {
     const double wanted = problem.stop_below * problem.stop_below;
     if (!start_from(problem.start, problem) || path_.level() > kUsefulStart * wanted) return false;
     options.give_up_above = true;
-    follow(problem, options, keep_dual, kMaxStepsFromStart);
-    if (problem.upper <= problem.stop_below) problem.converged = true;
+    follow(problem, options, kMaxStepsFromStart);
+    if (problem.upper <= problem.stop_below) problem.status = BoundStatus::converged;
     return problem.upper <= problem.stop_below;
   }
 
-  void solve_from_centre(Subproblem& problem, const BoundOptions& options, bool keep_dual) {
-    problem.converged = problem.stalled = false, problem.obstacle = BoundStatus::breakdown;
+  void solve_from_centre(Subproblem& problem, const BoundOptions& options) {
+    problem.status = BoundStatus::breakdown;
     const bool has_started = structure_.is_skewed()
                                  ? start_from(cover_fixed_blocks(problem, options), problem)
                                  : path_.start(problem, nullptr, 0);
     if (!has_started) return leave_unscaled(problem, kInfinity);
-    follow(problem, options, keep_dual, StoppingRule::kMaxIterations);
+    follow(problem, options, StoppingRule::kMaxIterations);
   }
 
   // An infinite α is as good as no columns for the blocks that scale. Empty if that is not enough.
@@ -73,16 +72,17 @@ class DenseSearch : public ScalingSearch {
       if (Index(k) % structure_.cols >= structure_.fixed_cols) corner.m[k] = 0;
     }
     options.tolerance = 1e-9, options.slack_share = kCoveredShare;
-    options.give_up_above = true, options.bisection = false;
-    first_phase_->solve({&corner}, options, false);
+    options.give_up_above = true, options.bisection = options.keep_dual = false;
+    first_phase_->solve({&corner}, options);
     problem.iterations = corner.iterations;
     if (corner.upper < 1) return corner.scalings;
-    problem.converged = corner.converged || corner.obstacle == BoundStatus::given_up;
-    problem.obstacle = corner.obstacle;
+    // If 1 is out of reach, infinity is the right answer.
+    problem.status =
+        corner.status == BoundStatus::given_up ? BoundStatus::converged : corner.status;
     return {};
   }
 
-  void follow(Subproblem& problem, const BoundOptions& options, bool keep_dual, int most_steps) {
+  void follow(Subproblem& problem, const BoundOptions& options, int most_steps) {
     StoppingRule rule(options, problem.stop_below);
     double best = kInfinity, noise = 0;
     for (const Complex entry : problem.m) noise += 4 * kEpsilon * std::norm(entry);
@@ -100,7 +100,7 @@ class DenseSearch : public ScalingSearch {
         now.rounding = std::max(proved - now.level, 0.0);
         if (proved < best) {
           best = proved, problem.upper = claim.bound, problem.scalings = scalings;
-          if (keep_dual) path_.write_dual(problem.scaled_m, problem.dual);
+          if (options.keep_dual) path_.write_dual(problem.scaled_m, problem.dual);
         }
       }
       if (rule.is_finished(now, best) || now.level == 0) break;

@@ -27,12 +27,11 @@ class EigenvectorSearch : public ScalingSearch {
   explicit EigenvectorSearch(const Structure& structure)
       : structure_(structure), certifier_(structure), dense_(make_dense_search(structure)) {}
 
-  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-             bool keep_dual) override {
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) override {
     for (Subproblem* problem : problems) {
       // Who asks for a level wants gentle scalings, and these are the most extreme.
       if (problem->stop_below > 0 || !diagonalise(*problem, options)) {
-        dense_->solve({problem}, options, keep_dual);
+        dense_->solve({problem}, options);
       }
     }
   }
@@ -66,8 +65,8 @@ class EigenvectorSearch : public ScalingSearch {
     if (!(claim.bound <= bound * (1 + kMostRaise)) || !dense::cholesky(root)) return false;
 
     problem.upper = claim.bound, problem.iterations = 0;
-    problem.converged = claim.bound <= bound * (1 + options.tolerance / 2);
-    problem.obstacle = BoundStatus::rounding;
+    const bool is_tight = claim.bound <= bound * (1 + options.tolerance / 2);
+    problem.status = is_tight ? BoundStatus::converged : BoundStatus::rounding;
     const Dense worst = dense::product(root, vectors.col(top)).normalized();
     problem.scaled_m.resize(n * n), problem.dual.resize(n * n);
     Eigen::Map<RowMajor>(problem.scaled_m.data(), n, n) =

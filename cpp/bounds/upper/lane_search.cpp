@@ -23,8 +23,7 @@ class LaneQueue {
         best_m_(structure.rows, structure.cols),
         best_dual_(structure.cols, structure.cols) {}
 
-  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-             bool keep_dual) {
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) {
     const bool is_bisecting = options.bisection && !structure_.is_skewed();
     method_.set_bisecting(is_bisecting);
     lanes_ = {}, resumed_.clear(), cold_.clear(), warm_.clear();
@@ -35,18 +34,18 @@ class LaneQueue {
     while (true) {
       V moving{};
       for (int l = 0; l < kWidth<V>; ++l) {
-        if (!lanes_[l].problem) refill(l, options, keep_dual);
+        if (!lanes_[l].problem) refill(l, options);
         set_lane(moving, l, lanes_[l].problem != nullptr);
       }
       if (!any(moving > 0.0)) return;
       checkpoint();
 
       const Standing<V> now = method_.step(moving > 0.0, options.m_error);
-      keep_if_best(now, keep_dual);
+      keep_if_best(now, options.keep_dual);
       V questions{};
       for (int l = 0; l < kWidth<V>; ++l) {
         if (lanes_[l].problem && lanes_[l].rule.is_finished(in_lane(now, l), lane_of(best_, l))) {
-          unload(l, keep_dual);
+          unload(l, options.keep_dual);
         }
         set_lane(questions, l, lanes_[l].rule.question());
       }
@@ -65,8 +64,8 @@ class LaneQueue {
             lane_of(now.noise, l)};
   }
 
-  void refill(int l, const BoundOptions& options, bool keep_dual) {
-    while (resumed_.empty() && !warm_.empty()) try_starts(options, keep_dual);
+  void refill(int l, const BoundOptions& options) {
+    while (resumed_.empty() && !warm_.empty()) try_starts(options);
     Subproblem* problem = nullptr;
     if (!resumed_.empty()) {
       problem = resumed_.back().first;
@@ -85,7 +84,7 @@ class LaneQueue {
   }
 
   // Takes a start for each lane. It is good enough as it stands, or is resumed, or is of no use.
-  void try_starts(const BoundOptions& options, bool keep_dual) {
+  void try_starts(const BoundOptions& options) {
     if (!starts_) starts_.emplace(structure_);
     std::array<Subproblem*, kWidth<V>> own{};
     int count = 0;
@@ -103,9 +102,9 @@ class LaneQueue {
       const Standing<double> here = in_lane(now, l);
       if (!StoppingRule::is_tight(here, options.tolerance)) continue;
       Subproblem& problem = *std::exchange(own[l], nullptr);
-      problem.converged = true, problem.stalled = false, problem.iterations = 0;
+      problem.status = BoundStatus::converged, problem.iterations = 0;
       write(problem, l, here.level, starts_->scalings());
-      if (keep_dual) write_dual(problem, l, starts_->m(), starts_->dual());
+      if (options.keep_dual) write_dual(problem, l, starts_->m(), starts_->dual());
     }
     for (int l = 0; l < count; ++l) {
       if (!own[l]) continue;
@@ -140,7 +139,7 @@ class LaneQueue {
     problem.iterations = 0;
     lanes_[l].rule.report(problem);
     // A start is only a hint, and must not make a result worse.
-    if (problem.start_dual && !problem.converged) return cold_.push_back(&problem);
+    if (problem.start_dual && !problem.is_converged()) return cold_.push_back(&problem);
     if (std::isnan(level)) return leave_unscaled(problem, kInfinity);
     write(problem, l, level, best_scalings_);
     if (keep_dual) write_dual(problem, l, best_m_, best_dual_);
@@ -176,18 +175,18 @@ class LaneSearch : public ScalingSearch {
  public:
   explicit LaneSearch(const Structure& structure) : structure_(structure), certifier_(structure) {}
 
-  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-             bool keep_dual) override {
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) override {
     if (problems.size() > 1) {
-      queue(wide_).solve(problems, options, keep_dual);
+      queue(wide_).solve(problems, options);
     } else {
-      queue(single_).solve(problems, options, keep_dual);
+      queue(single_).solve(problems, options);
     }
     const bool is_repeated = structure_.largest_order() > 1;
-    if (is_repeated) prove(problems, options.tolerance);
+    if (is_repeated) find_spoilt(problems, options.tolerance);
     for (Subproblem* problem : problems) {
-      const bool is_open = !problem->converged && problem->obstacle != BoundStatus::given_up;
-      if (is_repeated ? is_open : problem->stalled) solve_densely(*problem, options, keep_dual);
+      if (problem->is_converged() || problem->status == BoundStatus::given_up) continue;
+      // Rounding in a diagonal D would hold back any search alike.
+      if (is_repeated || problem->status != BoundStatus::rounding) solve_densely(*problem, options);
     }
   }
 
@@ -198,7 +197,9 @@ class LaneSearch : public ScalingSearch {
   }
 
   // The lanes only estimate what rounding adds, and can be far out once a D is nearly singular.
-  void prove(const std::vector<Subproblem*>& problems, double tolerance) {
+  // The certificate measures it here, while another search can still be tried. That is no part of
+  // the proof, which BoundSolver makes for the M that was given and not for its balanced parts.
+  void find_spoilt(const std::vector<Subproblem*>& problems, double tolerance) {
     claims_.clear();
     for (const Subproblem* p : problems)
       claims_.push_back({p->m.data(), p->scalings.data(), p->upper});
@@ -209,19 +210,20 @@ class LaneSearch : public ScalingSearch {
       const double expected = std::max({problem.upper * (1 + tolerance), problem.stop_below, 1e-6});
       if (claims_[k].bound <= expected) continue;
       problem.upper = claims_[k].bound;
-      problem.converged = false, problem.obstacle = BoundStatus::rounding;
+      problem.status = BoundStatus::rounding;
     }
   }
 
   // Nothing holds the lanes' D back from a singular matrix, where their steps stall and rounding
   // takes the gain. The dense search is slower, but does hold it back.
-  void solve_densely(Subproblem& problem, const BoundOptions& options, bool keep_dual) {
+  void solve_densely(Subproblem& problem, const BoundOptions& options) {
     if (!dense_) dense_ = make_dense_search(structure_);
     Subproblem second = problem;
-    dense_->solve({&second}, options, keep_dual);
-    if (second.upper <= problem.upper * (second.converged ? 1 + options.tolerance : 1)) {
-      if (problem.upper < second.upper) return void(problem.converged = true);
+    dense_->solve({&second}, options);
+    if (second.upper <= problem.upper) {
       problem = std::move(second);
+    } else if (second.is_converged() && second.upper <= problem.upper * (1 + options.tolerance)) {
+      problem.status = BoundStatus::converged;
     }
   }
 

@@ -18,10 +18,10 @@ class ScalingSearch {
  public:
   virtual ~ScalingSearch() = default;
 
-  // Sets each subproblem's upper bound and scalings, and with `keep_dual` its dual solution. The
-  // result for one does not depend on the others.
-  virtual void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-                     bool keep_dual) = 0;
+  // Sets each subproblem's upper bound and scalings, and with `options.keep_dual` its dual
+  // solution.
+  // The result for one does not depend on the others.
+  virtual void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) = 0;
 };
 
 // For few scalings and a small M, with one matrix in each lane. It takes no repeated full block.

@@ -62,10 +62,7 @@ class StoppingRule {
 
   // Adds the iterations to the problem's.
   void report(Subproblem& problem) const {
-    problem.converged = converged_;
-    // It broke down or made no headway, although more was wanted and doubles could hold it.
-    problem.stalled = !converged_ && !futile_;
-    problem.obstacle = obstacle();
+    problem.status = converged_ ? BoundStatus::converged : obstacle();
     problem.iterations += iterations_;
     problem.halvings = halvings_;
   }

@@ -15,7 +15,7 @@ constexpr double kLoosestWithRealBlocks = 1e-3;
 void solve_scalar(Subproblem& problem, double m_error) {
   const Complex m = problem.m[0];
   leave_unscaled(problem, std::abs(m));
-  problem.converged = true;
+  problem.status = BoundStatus::converged;
   problem.iterations = 0;
   // An imaginary part that rounding would swallow cannot be proved to help.
   if (problem.structure->has_real() && std::abs(m.imag()) > (1e-13 + 4 * m_error) * problem.upper) {
@@ -48,8 +48,8 @@ bool is_solved_in_lanes(const Structure& structure) {
   return structure.is_small() && !structure.has_repeated_full();
 }
 
-void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const BoundOptions& options,
-                             bool keep_dual) {
+void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems,
+                             const BoundOptions& options) {
   if (structure_.rows == 1 && structure_.cols == 1) {
     for (Subproblem* problem : problems) solve_scalar(*problem, options.m_error);
     return;
@@ -57,7 +57,7 @@ void UpperBoundSolver::solve(const std::vector<Subproblem*>& problems, const Bou
   if (!search_) search_ = cheapest_search(structure_);
   BoundOptions own = options;
   if (structure_.has_real()) own.tolerance = std::min(own.tolerance, kLoosestWithRealBlocks);
-  search_->solve(problems, own, keep_dual);
+  search_->solve(problems, own);
 }
 
 }  // namespace mukit

@@ -19,7 +19,7 @@ class UpperBoundSolver {
   explicit UpperBoundSolver(const Structure& structure) : structure_(structure) {}
 
   // As ScalingSearch::solve, by the search that costs least.
-  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options, bool keep_dual);
+  void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options);
 
  private:
   const Structure& structure_;
