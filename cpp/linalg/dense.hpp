@@ -9,6 +9,9 @@
 namespace mukit::dense {
 
 using Matrix = Eigen::MatrixXcd;
+// The layout of M and of the dual outside this file. For maps and copies, not for the routines
+// here.
+using RowMajor = Eigen::Matrix<Complex, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 // Part of lapack::load.
 void load(const std::function<void*(const char*)>& address);

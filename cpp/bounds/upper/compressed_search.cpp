@@ -16,7 +16,7 @@ namespace {
 using dense::adjoint;
 using dense::product;
 using Dense = dense::Matrix;
-using RowMajor = Eigen::Matrix<Complex, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using dense::RowMajor;
 
 // A side of Δ₁ that is no longer than this stays whole, and so does an M with fewer rows and
 // columns than the second number in its long sides.

@@ -15,7 +15,7 @@ namespace mukit {
 namespace {
 
 using Dense = dense::Matrix;
-using RowMajor = Eigen::Matrix<Complex, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using dense::RowMajor;
 
 // A G for an eigenvalue that is nearer the real axis than this would drown in rounding.
 constexpr double kLeastAngle = 1e-9;
