@@ -85,7 +85,7 @@ class DenseSearch : public ScalingSearch {
   void follow(Subproblem& problem, const BoundOptions& options, int most_steps) {
     StoppingRule rule(options, problem.stop_below);
     double best = kInfinity, noise = 0;
-    for (const Complex entry : problem.m) noise += 4 * kEpsilon * std::norm(entry);
+    for (const Complex entry : problem.m) noise += kRoundingOfSquare * std::norm(entry);
     std::vector<double> scalings(structure_.scalings_size);
     for (int steps = 0; steps < most_steps; ++steps) {
       Standing<double> now{kNotANumber, 0, 0, noise};

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "bounds/certificate.hpp"
+#include "bounds/upper/interior_point.hpp"
 #include "bounds/upper/resumption.hpp"
 #include "bounds/upper/search.hpp"
 #include "bounds/upper/stopping.hpp"
@@ -69,7 +70,7 @@ class LaneQueue {
     Subproblem* problem = nullptr;
     if (!resumed_.empty()) {
       problem = resumed_.back().first;
-      method_.adopt(l, *starts_, resumed_.back().second);
+      method_.adopt(l, starts_->iterate(), resumed_.back().second);
       resumed_.pop_back();
     } else if (!cold_.empty()) {
       problem = cold_.back(), problem->start_dual = nullptr;
@@ -97,14 +98,15 @@ class LaneQueue {
       }
     }
     const Standing<V> now = starts_->resume(options.tolerance, options.m_error);
+    const Iterate<V>& start = starts_->iterate();
     std::optional<Mask<V>> is_interior;
     for (int l = 0; l < count; ++l) {
       const Standing<double> here = in_lane(now, l);
       if (!StoppingRule::is_tight(here, options.tolerance)) continue;
       Subproblem& problem = *std::exchange(own[l], nullptr);
       problem.status = BoundStatus::converged, problem.iterations = 0;
-      write(problem, l, here.level, starts_->scalings());
-      if (options.keep_dual) write_dual(problem, l, starts_->m(), starts_->dual());
+      write(problem, l, here.level, start.scalings);
+      if (options.keep_dual) write_dual(problem, l, start.m, start.z);
     }
     for (int l = 0; l < count; ++l) {
       if (!own[l]) continue;
@@ -126,11 +128,11 @@ class LaneQueue {
                      [&](Index i, Index j) { best(i, j) = select(better, own(i, j), best(i, j)); });
     };
     for (std::size_t a = 0; a < best_scalings_.size(); ++a) {
-      best_scalings_[a] = better ? method_.scalings()[a] : best_scalings_[a];
+      best_scalings_[a] = better ? method_.iterate().scalings[a] : best_scalings_[a];
     }
     if (!keep_dual) return;
-    keep(best_m_, method_.m());
-    keep(best_dual_, method_.dual());
+    keep(best_m_, method_.iterate().m);
+    keep(best_dual_, method_.iterate().z);
   }
 
   void unload(int l, bool keep_dual) {

@@ -9,6 +9,9 @@
 
 namespace mukit {
 
+// Relative to the squared Frobenius norm of M: about the rounding error of MᴴM.
+inline constexpr double kRoundingOfSquare = 4 * kEpsilon;
+
 // Where an iterate stands. Levels are values of α, the square of the bound.
 template <class V>
 struct Standing {
