@@ -7,8 +7,15 @@
 namespace mukit {
 namespace {
 
-constexpr int kMaxRounds = 64;
-constexpr int kMaxSweeps = 100;
+// These are empirical. They choose where a search starts, and no proof rests on them.
+constexpr int kMaxRounds = 64, kMaxSweeps = 100;
+// The rounds end once D is within this ratio, and the sweeps once they change it this little.
+constexpr double kEvenEnough = 32, kSettledAbove = 0.9, kSettledBelow = 1.1;
+// Couplings this far below the diagonal, in their squares, do not matter, and evening them out
+// would only stretch D.
+constexpr double kNegligibleCoupling = 1e-6;
+// Within these limits no product of a weight and a D over- or underflows.
+constexpr double kLeastWeight = 1e-100, kMostWeight = 1e100, kLeastD = 1e-60, kMostD = 1e60;
 
 }  // namespace
 
@@ -32,7 +39,7 @@ void Balancer::balance(const Complex* whole, Index whole_cols, Subproblem& probl
     find_weights(problem);
     sweep();
     const auto [least, most] = std::minmax_element(d_.begin(), d_.end());
-    const bool last = *most < 32 * *least || round == kMaxRounds;
+    const bool last = *most < kEvenEnough * *least || round == kMaxRounds;
     for (std::size_t a = 0; a < nodes_.size(); ++a) {
       const Node& node = nodes_[a];
       const double root = std::sqrt(d_[a]);
@@ -82,17 +89,16 @@ void Balancer::find_weights(const Subproblem& problem) {
           sum += z.real() * z.real() + z.imag() * z.imag();
         }
       }
-      *weight++ = std::min(sum, 1e100);
+      *weight++ = std::min(sum, kMostWeight);
     }
   }
 }
 
 void Balancer::sweep() {
   const Index n = nodes_.size();
-  // Couplings far below the diagonal do not matter, and evening them out would only stretch D.
-  double negligible = 1e-100;
+  double negligible = kLeastWeight;
   for (Index a = 0; a < n; ++a) {
-    negligible = std::max(negligible, 1e-6 * std::exchange(weight_[a * n + a], 0));
+    negligible = std::max(negligible, kNegligibleCoupling * std::exchange(weight_[a * n + a], 0));
     d_[a] = d_inverse_[a] = 1;
   }
   bool settled = false;
@@ -106,8 +112,8 @@ void Balancer::sweep() {
       }
       const double factor =
           std::sqrt((column * d_inverse_[a] + negligible) / (row * d_[a] + negligible));
-      settled &= factor < 1.1 && factor > 0.9;
-      d_[a] = std::clamp(d_[a] * factor, 1e-60, 1e60);
+      settled &= factor < kSettledBelow && factor > kSettledAbove;
+      d_[a] = std::clamp(d_[a] * factor, kLeastD, kMostD);
       d_inverse_[a] = 1 / d_[a];
     }
   }

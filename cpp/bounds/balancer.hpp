@@ -1,4 +1,7 @@
-// Osborne's balancing: exact scaling that commutes with Δ and brings a subproblem near norm 1.
+// Scaling that commutes with Δ and brings a subproblem near norm 1, after Osborne (1960).
+//
+// Unlike linalg/balancing.hpp it evens out the Frobenius norms of whole blocks, and goes on past
+// the exact powers of two to a first D.
 #pragma once
 
 #include <vector>

@@ -12,6 +12,15 @@
 namespace mukit {
 namespace {
 
+// These are empirical. They change the speed, and the last two also which matrices are dropped.
+//
+// The runs of a sweep that a thread solves side by side, so that their first waves fill the lanes.
+constexpr Index kMostRuns = 4;
+// A chunk has enough entries that a thread pays for its start, and few enough to stay in cache.
+constexpr Index kLeastChunkEntries = 512, kMostChunkEntries = 65536, kMostChunk = 96;
+// In the search for a peak: the matrices of the first wave, and how much denser each next one is.
+constexpr Index kMostInFirstWave = 16, kWaveRatio = 8;
+
 class Batch {
  public:
   Batch(const Structure& structure, const Complex* m, int threads, const BatchResults& results)
@@ -50,11 +59,11 @@ class Batch {
 
  private:
   using Waves = std::vector<std::vector<Prediction>>;
-  // That a thread solves side by side, so that their first waves fill the lanes.
-  static constexpr Index kMostRuns = 4;
 
   struct Worker {
     explicit Worker(const Structure& given) : structure(given), solver(structure) {}
+    void clear() { indices.clear(), m.clear(), bounds.clear(); }
+
     const Structure structure;
     BoundSolver solver;
     std::vector<Index> indices;
@@ -67,9 +76,8 @@ class Batch {
 
   Worker& worker(int thread) {
     if (!workers_[thread]) workers_[thread] = std::make_unique<Worker>(structure_);
-    Worker& own = *workers_[thread];
-    own.indices.clear(), own.m.clear(), own.bounds.clear();
-    return own;
+    workers_[thread]->clear();
+    return *workers_[thread];
   }
 
   Bounds& add(Worker& own, Index i, const BoundOptions& options) const {
@@ -98,7 +106,7 @@ class Batch {
     const Index size = structure_.scalings_size, entries = structure_.cols * structure_.cols;
     own.starts.resize((end - first) * size), own.duals.resize((end - first) * entries);
     for (std::size_t wave = 0; wave < whole.size(); ++wave) {
-      own.indices.clear(), own.m.clear(), own.bounds.clear();
+      own.clear();
       for (Index run = first; run < end; run += kRunLength) {
         const Waves& waves = end - run < kRunLength ? last : whole;
         for (std::size_t k = 0; wave < waves.size() && k < waves[wave].size(); ++k) {
@@ -125,12 +133,12 @@ class Batch {
     }
   }
 
-  // Long enough that lanes seldom idle at its end, and that a thread pays for its start.
+  // Long enough that lanes seldom idle at its end.
   Index chunk_size(Index count) const {
     const Index entries = structure_.rows * structure_.cols;
     if (!structure_.suits_lanes(count)) return 1;
-    const Index least = std::max<Index>(kLanes, 512 / entries);
-    const Index most = std::clamp<Index>(65536 / entries, 4 * kLanes, 96);
+    const Index least = std::max<Index>(kLanes, kLeastChunkEntries / entries);
+    const Index most = std::clamp<Index>(kMostChunkEntries / entries, 4 * kLanes, kMostChunk);
     const Index even = (count + threads_ - 1) / threads_;
     return std::min(std::max(even, least), most);
   }
@@ -155,15 +163,15 @@ void solve_batch(const Structure& structure, const Complex* m, Index count, Boun
   if (kind != BatchKind::peak_only) {
     return batch.solve(count, [](Index i) { return i; }, options);
   }
-  // The running maximum moves between waves, each eight times as dense on the grid as the last.
+  // The running maximum moves between waves, each denser on the grid than the last.
   // Moving it as results come in would make them depend on the timing of threads.
   Index coarsest = 1;
-  while (count / coarsest > 16) coarsest *= 8;
+  while (count / coarsest > kMostInFirstWave) coarsest *= kWaveRatio;
   std::vector<Index> wave;
-  for (Index stride = coarsest; stride > 0; stride /= 8) {
+  for (Index stride = coarsest; stride > 0; stride /= kWaveRatio) {
     wave.clear();
     for (Index i = 0; i < count; i += stride) {
-      if (stride == coarsest || i % (8 * stride) != 0) wave.push_back(i);
+      if (stride == coarsest || i % (kWaveRatio * stride) != 0) wave.push_back(i);
     }
     batch.solve(wave.size(), [&](Index k) { return wave[k]; }, options);
     for (const Index i : wave) options.stop_below = std::max(options.stop_below, results.upper[i]);

@@ -12,6 +12,13 @@ namespace {
 
 // Sparse batches can bring ever new component structures, each with a workspace.
 constexpr std::size_t kMaxIdleSolvers = 64;
+// Fixed blocks on their own only have to come comfortably under 1.
+constexpr double kEnoughForFixed = 0.9;
+// No bound is resolved below about the square root of the rounding error in MᴴM, which is this
+// share of the norm of M. It decides only whether a proved bound counts as converged.
+constexpr double kResolution = 5e-7;
+// A bound whose reciprocal, the norm of Δ, is still a double.
+constexpr double kLeastBound = 1e-307;
 
 // Sets where a component lies in the whole, and gives its blocks.
 void describe(const Structure& whole, const Node* begin, const Node* end, Subproblem& part,
@@ -40,7 +47,7 @@ double bound_of_whole(const Subproblem& part, double bound) {
   return own;
 }
 
-// The bound that D = I and G = 0 give at the least, and never overflows on the way.
+// The Frobenius norm, which D = I and G = 0 prove. It never overflows on the way.
 double plain_bound(const Structure& structure, const Complex* m) {
   double bound = 0;
   for (Index k = 0; k < structure.rows * structure.cols; ++k) {
@@ -67,8 +74,7 @@ void BoundSolver::solve(const Complex* const* m, Index count, const BoundOptions
   for (Index i = 0; i < count; ++i) split(m[i]);
   for (Index i = 0; i < count; ++i) {
     for (Index c = first_part_[i]; c < first_part_[i + 1]; ++c) {
-      // Fixed blocks on their own only have to come comfortably under 1.
-      const double stop_below = parts_[c].all_fixed ? 0.9 : options.stop_below;
+      const double stop_below = parts_[c].all_fixed ? kEnoughForFixed : options.stop_below;
       solver_of_part_[c]->add(m[i], structure_.cols, stop_below, parts_[c]);
       assembler_.extract(results[i].start, parts_[c]);
       const bool is_whole = first_part_[i + 1] - first_part_[i] == 1;
@@ -162,8 +168,7 @@ void BoundSolver::settle(const Complex* m, double proposed, const BoundOptions& 
     }
   }
   if (result.upper > std::max(proposed * (1 + options.tolerance), options.stop_below)) {
-    // No bound is resolved below the square root of the rounding error in MᴴM.
-    const double resolution = 5e-7 * plain_bound(structure_, m) + 1e-307;
+    const double resolution = kResolution * plain_bound(structure_, m) + kLeastBound;
     if (result.converged && !(proposed < resolution && result.upper < 2 * resolution)) {
       result.converged = false;
       result.status = BoundStatus::rounding;
@@ -194,8 +199,7 @@ void BoundSolver::find_lower(Index index, const BoundOptions& options, Bounds& r
     delta_.resize(part.structure->delta_size);
     const double lower =
         bound_of_whole(part, solver_of_part_[c]->solve_lower(part, options, delta_.data()));
-    // The norm of Δ must be a number too.
-    if (!(lower > result.lower) || lower < 1e-307) continue;
+    if (!(lower > result.lower) || lower < kLeastBound) continue;
     result.lower = lower;
     std::fill(result.delta, result.delta + structure_.delta_size, Complex{});
     for (std::size_t k = 0; k < part.blocks.size(); ++k) {

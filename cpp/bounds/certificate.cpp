@@ -1,8 +1,9 @@
 // The matrix S is formed in floating point, beside an entrywise bound on its error. A diagonal
 // matrix that dominates this error and the backward error of the factorisation is subtracted. If
-// the factorisation then has positive pivots, the exact S is positive definite.
+// the factorisation then has positive pivots, the exact S is positive definite (Rump, 2006).
 #include "bounds/certificate.hpp"
 
+#include <algorithm>
 #include <array>
 #include <optional>
 
@@ -14,12 +15,25 @@
 namespace mukit {
 namespace {
 
+// The proof rests on these three.
+//
 // Covers every underflow, since the matrices are scaled to have entries near 1.
 constexpr double kUnderflow = 1e-280;
 // Beyond this, products with underflowed numbers could outgrow kUnderflow.
 constexpr double kLargestEntry = 1e20;
-// Each raise doubles the last, from a rounding error of the bound to far above the norm of M.
+// Covers the terms of second order, and the rounding in the error bounds themselves.
+constexpr double kErrorMargin = 1.01;
+
+// Any positive values of these are sound: they decide only how tight a bound is.
+//
+// Each raise of β² doubles the last, from a rounding error of β², or of this square if that is
+// larger, to far above the norm of M.
+constexpr double kLeastSquare = 0x1p-64;
 constexpr int kMaxRaises = 240;
+// Keeps the weight of a row finite where H has nothing on the diagonal.
+constexpr double kLeastRowSize = 1e-3;
+// Past the exponent of any double, so that a zero D or M still gets a scaling.
+constexpr int kExponentLimit = 2000;
 
 template <class V>
 class Check {
@@ -61,7 +75,7 @@ class Check {
     bound_errors();
 
     const V claimed = bound;
-    V raise = larger(bound * bound, broadcast<V>(0x1p-64)) * kEpsilon;
+    V raise = larger(bound * bound, broadcast<V>(kLeastSquare)) * kEpsilon;
     raise = larger(raise, least_raise);
     Mask<V> proved = holds(bound);
     for (int round = 0; may_raise && round < kMaxRaises && any(usable && !proved); ++round) {
@@ -83,12 +97,12 @@ class Check {
     for (const Block& b : structure_.blocks) {
       const auto half_exponent = [&](Index copy) {
         const double d = claim.scalings[b.d_diagonal(copy)];
-        return std::clamp(exponent_of(d), -2000, 2000) >> 1;
+        return std::clamp(exponent_of(d), -kExponentLimit, kExponentLimit) >> 1;
       };
       for (Index i = 0; i < b.rows; ++i) row_exponent_[b.row + i] = half_exponent(i / b.height());
       for (Index j = 0; j < b.cols; ++j) col_exponent_[b.col + j] = half_exponent(j / b.width());
     }
-    int top = -4000;
+    int top = -2 * kExponentLimit;
     for_each_entry(m_, [&](Index i, Index j) {
       if (!scaled_[j]) return;
       top = std::max(top, exponent_of(claim.m[i * q_ + j]) + row_exponent_[i] - col_exponent_[j]);
@@ -111,7 +125,8 @@ class Check {
     }
   }
 
-  double rounding() const { return 1.01 * error_of_sum(p_ + structure_.largest_order()); }
+  // Relative to the sizes of its terms, in an entry of H: a product with D or G, and one with Mᴴ.
+  double rounding() const { return kErrorMargin * error_of_sum(p_ + structure_.largest_order()); }
 
   // Forms H = MᴴDM + j(GM − MᴴGᴴ), and the same sums over the sizes of their terms. False unless
   // D is proved positive definite and all entries are in range. An error of M, `doubt` times the
@@ -194,7 +209,7 @@ class Check {
   // A Hermitian E with |E| ≤ B lies under diag(Σⱼ Bᵢⱼ·wⱼ / wᵢ) for any positive w. These weights
   // charge the error of a large G to its own row, where S is as large.
   void bound_errors() {
-    for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(h_size_(i, i) + 1e-3);
+    for (Index i = 0; i < q_; ++i) weight_[i] = 1.0 / sqrt(h_size_(i, i) + kLeastRowSize);
     const double error = rounding();
     for (Index i = 0; i < q_; ++i) {
       V h{}, d{};
@@ -207,6 +222,7 @@ class Check {
     }
   }
 
+  // Whether S, less all that rounding may have done, has positive pivots.
   Mask<V> holds(V bound) {
     const V alpha = bound * bound;
     return factor_.is_definite(q_, [&](Index i, Index j) {

@@ -2,7 +2,7 @@
 // the constants of error_bounds.hpp.
 //
 // A claim passes only if D ≻ 0 and β²·D − MᴴDM − j(GM − MᴴGᴴ) ⪰ 0 hold in exact arithmetic for the
-// doubles given. On fixed blocks 1 takes the place of β².
+// doubles given. Then μ ≤ β (Fan, Tits and Doyle, 1991). On fixed blocks 1 takes the place of β².
 #pragma once
 
 #include <memory>

@@ -3,6 +3,12 @@
 #include <algorithm>
 
 namespace mukit {
+namespace {
+
+// Far over any bound of a balanced matrix, and its square is still finite.
+constexpr double kHighestGoal = 1e100;
+
+}  // namespace
 
 ComponentSolver::ComponentSolver(std::vector<Block> blocks)
     : structure_(std::move(blocks)), balancer_(structure_), upper_(structure_) {}
@@ -11,7 +17,7 @@ void ComponentSolver::add(const Complex* whole, Index whole_cols, double stop_be
                           Subproblem& problem) {
   problem.structure = &structure_, problem.halvings = 0;
   balancer_.balance(whole, whole_cols, problem);
-  problem.stop_below = std::min(shifted(stop_below, -problem.bound_exponent), 1e100);
+  problem.stop_below = std::min(shifted(stop_below, -problem.bound_exponent), kHighestGoal);
   if (std::all_of(problem.m.begin(), problem.m.end(), [](Complex z) { return z == 0.0; })) {
     leave_unscaled(problem, 0);
     problem.status = BoundStatus::converged;

@@ -11,7 +11,7 @@ constexpr Index kFirstGaps = 4;
 
 // Lagrange's weights for a place after known[gap].
 Prediction between(const std::vector<Index>& known, Index gap) {
-  const Index count = std::min<Index>(known.size(), 4);
+  const Index count = std::min<Index>(known.size(), Prediction::kMostNeighbours);
   const Index first = std::clamp<Index>(gap - 1, 0, known.size() - count);
   Prediction plan{(known[gap] + known[gap + 1]) / 2, static_cast<int>(count), {}, {}};
   std::copy_n(&known[first], count, plan.neighbours.begin());

@@ -12,13 +12,16 @@
 
 namespace mukit {
 
+// Empirical: long enough that the first wave is a small share, and short enough to share out.
 inline constexpr Index kRunLength = 128;
 
 struct Prediction {
+  static constexpr Index kMostNeighbours = 4;  // of a cubic
+
   Index place;  // in the run
   int count;    // of neighbours; none in the first wave
-  std::array<Index, 4> neighbours;
-  std::array<double, 4> weights;
+  std::array<Index, kMostNeighbours> neighbours;
+  std::array<double, kMostNeighbours> weights;
 };
 
 // The waves of a run of this length.

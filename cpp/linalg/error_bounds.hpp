@@ -1,4 +1,4 @@
-// Rigorous bounds on rounding, which the proofs share.
+// Rigorous bounds on rounding, which the proofs share. See Higham (2002), chapters 3 and 10.
 #pragma once
 
 #include "linalg/types.hpp"

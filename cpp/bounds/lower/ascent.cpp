@@ -5,12 +5,21 @@
 namespace mukit::lower {
 namespace {
 
-constexpr double kFirstStep = 0.5;
-constexpr double kShortestStep = 1e-4;
-constexpr double kLongestStep = 30;
+// These are empirical. They change which perturbation is found, and candidate.hpp checks it.
+//
+// Lengths of a step, where a block's range has the radius 1, and the factors between two steps.
+constexpr double kFirstStep = 0.5, kShortestStep = 1e-4, kLongestStep = 30;
+constexpr double kLeastStretch = 0.2, kMostStretch = 3;
+// A relative loss that is only rounding.
+constexpr double kRoundingLoss = 1e-14;
 // In units of the reciprocal of the phase authority. It is reached where no step makes λ real.
 constexpr double kLargestMultiplier = 10;
 constexpr int kMultiplierIterations = 16;
+// The first of those iterations may move it this far, in the same units.
+constexpr double kFirstRadius = 0.25;
+// A climb may leave these shares of arg λ and of the step's gain, since curvature does so too and
+// the next step takes it up. A step that settles leaves the last.
+constexpr double kAngleLeft = 0.1, kGainLeft = 0.05, kAngleLeftToSettle = 1e-4;
 // How much an unforeseen change of arg λ counts against a step.
 constexpr double kDriftPenalty = 3;
 // A climb needs only a direction from the eigenvectors, but the check needs them to rounding.
@@ -75,14 +84,14 @@ void Ascent::climb() {
   const Lanes drift = error.im / authority;
   const Lanes loss = dot(lagrangian, error) + kDriftPenalty * drift * drift;
   // A loss within the error of λ itself says nothing.
-  const auto accepted = loss < gain + point_.correction + 1e-14;
+  const auto accepted = loss < gain + point_.correction + kRoundingLoss;
   std::swap(point_, trial_);
   if (any(!accepted)) point_.take(!accepted, trial_);
 
   slope_ = gain / smaller(step_, all(1.0));
   // A parabola through the gain and the loss peaks at this multiple of the step.
   const Lanes stretch = loss <= 0 ? all(kInfinity) : gain / (2 * loss);
-  step_ *= clamp(stretch, all(0.2), all(3.0));
+  step_ *= clamp(stretch, all(kLeastStretch), all(kMostStretch));
   step_ = clamp(step_, all(kShortestStep), all(kLongestStep));
 }
 
@@ -166,11 +175,11 @@ MUKIT_INLINE Ascent::AngleChange Ascent::move_scalars(Lanes reach, Lanes turn) {
 // Saturated parameters make the equation flat in places, so Newton's method needs safeguards.
 Lanes Ascent::move_scalars_to_cancel(Lanes angle, Lanes reach, Lanes guess, Lanes limit,
                                      Lanes authority) {
-  // A climb may leave a little, since curvature does so too and the next step takes it up.
-  const Lanes slack = 0.1 * magnitude(angle) +
-                      0.05 * authority * smaller(reach, all(1.0)) * smaller(slope_, all(1.0));
-  const Lanes accuracy = authority * kEpsilon + (reach > 0 ? slack : 1e-4 * magnitude(angle));
-  Lanes turn = clamp(guess, -limit, limit), radius = 0.25 * (1 + reach) / authority;
+  const Lanes slack = kAngleLeft * magnitude(angle) +
+                      kGainLeft * authority * smaller(reach, all(1.0)) * smaller(slope_, all(1.0));
+  const Lanes accuracy =
+      authority * kEpsilon + (reach > 0 ? slack : kAngleLeftToSettle * magnitude(angle));
+  Lanes turn = clamp(guess, -limit, limit), radius = kFirstRadius * (1 + reach) / authority;
   Lanes low = all(-kInfinity), high = all(kInfinity);
   for (int iteration = 1;; ++iteration) {
     const AngleChange change = move_scalars(reach, turn);

@@ -5,6 +5,8 @@
 namespace mukit::lower {
 namespace {
 
+// Every lower bound rests on these. They say how nearly singular I − M·Δ must be.
+//
 // Residuals of the eigenvectors, relative to the terms that form them.
 constexpr double kVectorResidual = 1e-13;
 // The relative change of M's entries that may be needed to move the eigenvalue to 1.

@@ -9,6 +9,8 @@ namespace {
 
 // From this order on, a factorisation takes far longer than a reading of the clock.
 constexpr Index kCheckpointOrder = 24;
+// The fractional parts of the multiples of the golden ratio never repeat.
+constexpr double kGolden = 0.618034;
 
 // sum += Σ weights[r]·(row r), for `Count` rows in one pass over the sum.
 template <int Count>
@@ -39,7 +41,7 @@ void EigenvalueTracker::find(const Complex* m, Lanes guess, Point& point) {
   // Real vectors keep a real problem exactly real. They are irregular so that no symmetry of M
   // hides an eigenvector from them.
   for (Index i = 0; i < rank_; ++i) {
-    point.right[i] = point.left[i] = Number{all(1 + 0.618034 * i - Index(0.618034 * i))};
+    point.right[i] = point.left[i] = Number{all(1 + kGolden * i - Index(kGolden * i))};
   }
   point.eigenvalue = Number{guess};
   copy_scalar_columns(m);

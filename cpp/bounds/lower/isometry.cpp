@@ -11,6 +11,10 @@ namespace {
 constexpr int kPolarSteps = 60;
 // These many leave out directions under about 1e-6 of a gradient, which turn too fast to follow.
 constexpr int kPullSteps = 35;
+// They end once XᴴX is this near to I. Gram and Schmidt's method does the rest.
+constexpr double kPolarError = 1e-10;
+// What is left of a unit vector under this length is rounding.
+constexpr double kLostLength = 1e-8;
 
 // Makes x a unit vector orthogonal to the `count` columns before it. If nothing of x is left then,
 // any such vector will do.
@@ -20,7 +24,7 @@ void orthonormalise(Number* x, Index size, Index count) {
       const Number share = -inner_product(other, x, size);
       for (Index i = 0; i < size; ++i) x[i].add_product(share, other[i]);
     }
-    const auto is_lost = length(x, size) < 1e-8;
+    const auto is_lost = length(x, size) < kLostLength;
     for (Index i = 0; i < size && any(is_lost); ++i) {
       x[i] = select(is_lost, Number{all(std::sin((1.0 + count) * (1 + i) * (2 + i)))}, x[i]);
     }
@@ -127,7 +131,7 @@ void Isometries::approach_polar_factor(Number* x, Index size, Index count, int s
   const Lanes shrink = 1 / (length(x, size * count) + kTiny);
   for (Index i = 0; i < size * count; ++i) x[i] = shrink * x[i];
   for (int step = 0; count > 1 && step < steps; ++step) {
-    if (!any(find_gram(x, size, count) > 1e-10)) return;
+    if (!any(find_gram(x, size, count) > kPolarError)) return;
     for (Index i = 0; i < size; ++i) {
       for (Index t = 0; t < count; ++t) row_[t] = x[t * size + i];
       for (Index t = 0; t < count; ++t) {

@@ -8,6 +8,9 @@
 namespace mukit {
 namespace {
 
+// The bound from which fixed blocks count as enough on their own: 1, to rounding.
+constexpr double kAtLimit = 1 - 4 * kEpsilon;
+
 // The fixed blocks, which come first, as a structure in which they scale.
 Structure fixed_part(const Structure& structure) {
   std::vector<Block> blocks;
@@ -32,9 +35,8 @@ class FixedBlockSearch {
     copy_corner(start.m, part_.rows, m_);
     copy_corner(start.scaled_m, part_.rows, scaled_m_);
     copy_corner(start.dual, part_.cols, dual_);
-    constexpr double kUnit = 1 - 4 * kEpsilon;
     const LowerBoundStart corner{m_.data(), scaled_m_.data(), dual_.data(), kInfinity};
-    if (search_.run(corner, kUnit) < kUnit) return false;
+    if (search_.run(corner, kAtLimit) < kAtLimit) return false;
     std::copy_n(search_.packed_delta().data(), part_.delta_size, packed_delta);
     return true;
   }

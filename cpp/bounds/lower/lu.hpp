@@ -60,6 +60,9 @@ class LaneLu {
   static constexpr Index kPanel = 8;
   // From this order on, one panel takes far longer than a reading of the clock.
   static constexpr Index kCheckpointOrder = 128;
+  // Exchanges are slow when lanes disagree, so the diagonal stays unless its square is this many
+  // times smaller.
+  static constexpr double kDiagonalPreference = 64;
 
   void factor_panel(Index first, Index end, Lanes least_pivot) {
     for (Index k = first; k < end; ++k) {
@@ -122,9 +125,7 @@ class LaneLu {
     for (Index j = 0; j < i; ++j) y[j].add_product(multiplier, own[j]);
   }
 
-  // Exchanges are slow when lanes disagree, so the diagonal stays unless it is much the smaller.
   void choose_pivot(Index k) {
-    constexpr double kDiagonalPreference = 64;
     Lanes largest = kDiagonalPreference * norm(row(k)[k]), index = all(double(k));
     for (Index i = k + 1; i < n_; ++i) {
       const Lanes size = norm(row(i)[k]);

@@ -6,7 +6,10 @@
 namespace mukit::lower {
 namespace {
 
+// These are empirical. They change which perturbation is found, and candidate.hpp checks it.
 constexpr int kRounds = 30;
+// The factors on the next round's stride if a round reaches its aim, to rounding, and if not.
+constexpr double kBolder = 1.5, kMeeker = 0.5, kAimReached = 1 - 1e-9;
 // The ascent does better at gains under this, relative to the bound.
 constexpr double kLeastStep = 3e-3;
 // Even a small structure may spend this on repeated pairs in a round: about ten small ones.
@@ -80,7 +83,7 @@ Lanes PairSearch::run(const Complex* m, double useful, double level, Pairs pairs
     const auto is_better = found > bound;
     for (size_t k = 0; k < blocks.size(); ++k) best_[k] = is_better ? trial_[k] : best_[k];
     bound = is_better ? found : bound;
-    share = found > aim_ * (1 - 1e-9) ? smaller(1.5 * share, all(1.0)) : 0.5 * share;
+    share = found > aim_ * kAimReached ? smaller(kBolder * share, all(1.0)) : kMeeker * share;
   }
   for (Number& delta : point.delta) delta = select(bound > 0, Number{}, delta);
   for (size_t k = 0; k < blocks.size(); ++k) {

@@ -5,8 +5,13 @@
 namespace mukit::lower {
 namespace {
 
+// These are empirical. They change which perturbation is found, and candidate.hpp checks it.
+//
 // Starts come in groups of one kind. The size is a multiple of every lane count.
 constexpr int kGroup = 8;
+// Every step is a factorisation of the order of Q's rank. Over these ranks it gets fewer starts,
+// and the fewest, or it would outweigh the upper bound.
+constexpr Index kCostlyRank = 48, kVeryCostlyRank = 160;
 // One group in so many goes through the pairs of scalars, which cost about as much as two climbs.
 constexpr int kPairPeriod = 8;
 constexpr int kClimbSteps = 30;
@@ -24,8 +29,12 @@ constexpr double kCatchUpSteps = 30;
 // Or if its slope is under this share of the gap. One that may set the bound goes on for longer.
 constexpr double kLeastSlope = 2e-3;
 constexpr double kLeastSlopeAhead = 5e-4;
+// For that, the gap counts as lying between these.
+constexpr double kLeastGap = 1e-9, kMostGap = 1e-2;
 // Under this misfit a lane's value is accurate enough to judge the others by.
 constexpr double kTrustedMisfit = 1e-3;
+// Under this one it has arrived, if it reaches the target with this many misfits to spare.
+constexpr double kArrivedMisfit = 1e-6, kSpareMisfits = 10;
 // Over this one it says nothing. In a wide gap such a lane gets a few steps before it is judged.
 constexpr double kWildMisfit = 0.1;
 constexpr int kStepsToBecomeReal = 8;
@@ -34,7 +43,10 @@ constexpr int kStepsToBecomeReal = 8;
 constexpr double kSameSummit = 0.2;
 // In a wide gap the points with a real λ often fall into pieces, which can lie side by side.
 constexpr double kSameSummitInWideGap = 0.02;
-constexpr int kSettleSteps = 30;
+// The first steps that settle a point may have to find out which parameters are free to move. Later
+// ones must leave no more than this share of the misfit. Under the last, it is checked.
+constexpr int kSettleSteps = 30, kFreeSettleSteps = 3;
+constexpr double kSettleRate = 0.8, kSettledMisfit = 1e-8;
 // A bound further above the upper bound than this is an artefact of rounding.
 constexpr double kLargestExcess = 5e-10;
 // A smaller relative gain is not worth a check.
@@ -46,12 +58,9 @@ Mask<Lanes> every_lane() { return ~Mask<Lanes>{}; }
 // real also fall into separate pieces, each of which needs a start of its own.
 StartCounts count_starts(const Structure& structure) {
   const Index rank = perturbation_rank(structure);
-  // Every step is a factorisation of this order, and more would outweigh the upper bound.
-  if (rank > 160) return {2 * kGroup, 2 * kGroup};
+  if (rank > kVeryCostlyRank) return {2 * kGroup, 2 * kGroup};
   if (!structure.has_real()) return {2 * kGroup, 4 * kGroup};
-  if (rank > 48 || !structure.is_all_real()) {
-    return {3 * kGroup, 8 * kGroup};
-  }
+  if (rank > kCostlyRank || !structure.is_all_real()) return {3 * kGroup, 8 * kGroup};
   return {12 * kGroup, 32 * kGroup};
 }
 
@@ -193,12 +202,13 @@ Mask<Lanes> Search::finish_lanes() {
   const Lanes trusted = busy_ && misfit < kTrustedMisfit ? value : Lanes{};
   const double leader = std::max(best_, largest_lane(trusted));
   // The narrower the gap to the target, the more digits are worth having.
-  const double gap = std::clamp(1 - leader / target_, 1e-9, 1e-2);
+  const double gap = std::clamp(1 - leader / target_, kLeastGap, kMostGap);
   const Lanes least_slope = gap * (value > best_ ? all(kLeastSlopeAhead) : all(kLeastSlope));
   const int limit = gap > kNarrowGap ? kClimbSteps : kClimbStepsInNarrowGap;
   const int grace = best_ > 0 && gap_is_wide() ? kStepsToBecomeReal : 0;
 
-  const auto arrived = busy_ && value * (1 - 10 * misfit) >= target_ && misfit < 1e-6;
+  const auto arrived =
+      busy_ && value * (1 - kSpareMisfits * misfit) >= target_ && misfit < kArrivedMisfit;
   const auto may_lead = value * (1 + kCatchUpSteps * slope) > leader ||
                         (misfit > kWildMisfit && steps_ < double(grace));
   const auto promising = slope > least_slope && may_lead && !arrived;
@@ -229,10 +239,9 @@ void Search::settle(const Point& point, Mask<Lanes> hopeful) {
   Lanes last_misfit = all(kInfinity);
   for (int step = 0; step < kSettleSteps; ++step) {
     const Lanes value = ascent_.point().eigenvalue.re, misfit = ascent_.misfit();
-    keep_highest_that_passes(hopeful && misfit < 1e-8 ? value : Lanes{});
+    keep_highest_that_passes(hopeful && misfit < kSettledMisfit ? value : Lanes{});
     hopeful = hopeful && value > best_ * (1 + kLeastGain);
-    // The first steps may have to find out which parameters are free to move.
-    if (step >= 3) hopeful = hopeful && misfit < 0.8 * last_misfit;
+    if (step >= kFreeSettleSteps) hopeful = hopeful && misfit < kSettleRate * last_misfit;
     if (best_ >= target_ || !any(hopeful)) break;
     last_misfit = misfit;
     ascent_.settle();

@@ -5,9 +5,17 @@
 namespace mukit::lower {
 namespace {
 
+// These are empirical, and only choose where the search starts.
+//
+// The directions of the dual that starts are drawn from.
 constexpr Index kLargestDualRank = 12;
 // Relative to the first pivot. Smaller ones are what the interior-point method leaves of zero.
 constexpr double kLeastDualPivot = 1e-4;
+// A start near the best changes this many blocks on average, but between these shares of them.
+constexpr double kChangedBlocks = 2, kLeastChanged = 0.1, kMostChanged = 0.5;
+// A real parameter that changes goes inside its range once in so many times, and else to its far
+// end.
+constexpr double kChangesPerInside = 3;
 
 }  // namespace
 
@@ -88,12 +96,11 @@ void Starts::align(Point& point) {
 void Starts::draw_near(const Point& best, Point& point) {
   point.u = best.u, point.v = best.v;
   const size_t count = structure_.blocks.size();
-  // Two blocks on average, or a tenth of many.
-  const double chance = std::clamp(2.0 / count, 0.1, 0.5);
+  const double chance = std::clamp(kChangedBlocks / count, kLeastChanged, kMostChanged);
   for (size_t k = 0; k < count; ++k) {
     const Number& kept = best.delta[k];
-    // A real parameter goes to its far end or, less often, to a point inside its range.
-    const Lanes inside = 3 * uniform(), far_end = kept.re > 0 ? all(-1.0) : all(1.0);
+    const Lanes inside = kChangesPerInside * uniform(),
+                far_end = kept.re > 0 ? all(-1.0) : all(1.0);
     const Number changed = structure_.blocks[k].is_real()
                                ? Number{magnitude(inside) < 1 ? inside : far_end}
                                : phase(in_square());

@@ -10,7 +10,18 @@ namespace {
 
 // Of D and G. Leaves users room to multiply by M.
 constexpr int kLargestExponent = 960;
-constexpr int kMaxTargets = 600;
+
+// These are empirical. They decide how tight a joined bound is, and the certificate proves it.
+//
+// The base-2 logarithms of the couplings that are tried, from the gentlest D on.
+constexpr double kStrengths[] = {-1, -2, -4, -7, -12, -20, -32, -50};
+// Each target exceeds the bound by four times as much as the last. Fixed blocks that are a hair
+// under their limit may leave no slack at any bound, and get fewer.
+constexpr int kMaxTargets = 600, kLastSkewedTarget = 40;
+// A bound of 0 that cannot be proved is approached to M's largest entry over 2 to this power.
+constexpr int kBitsOfZero = 60;
+// Far past any use. They keep logarithms finite and exponents in an int.
+constexpr double kLargestG = 1e30, kLargestShift = 1e4;
 
 // The largest G, relative to D.
 double g_size(const Subproblem& part) {
@@ -95,7 +106,7 @@ double Assembler::join(const Complex* m, const Subproblem* parts, Index count, d
                        double excess, double* scalings) {
   const auto attempt = [&](double claimed, double unit) {
     measure_couplings(m, parts, count, unit);
-    for (const double strength : {-1, -2, -4, -7, -12, -20, -32, -50}) {
+    for (const double strength : kStrengths) {
       checkpoint();
       choose_shifts(count, strength);
       if (!write(parts, count, scalings)) break;
@@ -114,12 +125,11 @@ double Assembler::join(const Complex* m, const Subproblem* parts, Index count, d
     }
     // Real blocks can prove 0. Otherwise 0 is approached, but only by an ever wider D.
     proved = attempt(0, shifted(1.0, top));
-    excess = std::max(excess, shifted(1.0, top - 60));
+    excess = std::max(excess, shifted(1.0, top - kBitsOfZero));
   }
   excess = std::max(excess, std::numeric_limits<double>::min());
   for (int round = 0; round < kMaxTargets && std::isinf(proved); ++round, excess *= 4) {
-    // Fixed blocks that are a hair under their limit may leave no slack at any bound.
-    if (std::isinf(bound + excess) || (structure_.is_skewed() && round > 40)) break;
+    if (std::isinf(bound + excess) || (structure_.is_skewed() && round > kLastSkewedTarget)) break;
     proved = attempt(bound + excess, bound + excess);
   }
   return proved;
@@ -136,7 +146,8 @@ void Assembler::measure_couplings(const Complex* m, const Subproblem* parts, Ind
     const double scale = part.in_units_of_whole(1) / (part.all_fixed ? 1 : unit);
     const double share = part.upper > 0 ? part.upper * scale : 0;
     const double slack = std::log2(std::max(1 - share * share, kEpsilon)) / 2;
-    const double g = g_size(part), gain = std::log2(1 + (g > 0 ? std::min(g * scale, 1e30) : 0));
+    const double g = g_size(part),
+                 gain = std::log2(1 + (g > 0 ? std::min(g * scale, kLargestG) : 0));
     for (std::size_t k = 0; k < part.blocks.size(); ++k) {
       const Block& b = part.structure->blocks[k];
       const double per_unit = structure_.blocks[part.blocks[k]].fixed ? 0 : std::log2(unit);
@@ -173,7 +184,7 @@ void Assembler::choose_shifts(Index count, double strength) {
     for (Index a = 0; a < b; ++a) {
       shift_[b] = std::max(shift_[b], shift_[a] + coupling_[a * count + b] - strength);
     }
-    shift_[b] = std::min(shift_[b], 1e4);
+    shift_[b] = std::min(shift_[b], kLargestShift);
   }
 }
 

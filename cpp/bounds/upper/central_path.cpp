@@ -19,8 +19,8 @@ using Dense = dense::Matrix;
 constexpr double kColdRoom = 0.3, kWarmRoom = 0.1;  // of the first α over the least
 constexpr double kBoundaryShare = 0.9;              // of the way that a step may go
 constexpr double kLeastShareOfD = 0.2;              // that one step leaves
-constexpr double kKeptSlack = 0.9;  // of the linear model's S, that the product α·D must leave
-constexpr double kLeastCentring = 0.05;
+constexpr double kKeptSlack = 0.9;       // of the linear model's S, that the product α·D must leave
+constexpr double kLeastCentring = 0.05;  // the share of the gap that a step aims to leave
 // Inexact steps leave the path where it bends, and are then slow to find it again.
 constexpr double kPredictorError = 0.1, kCorrectorError = 0.02;
 // The gap is about 0.6 of what is left to gain while D settles, and less while D still moves.
@@ -28,7 +28,11 @@ constexpr double kGainPerGap = 0.75;
 // Near a jump of real μ, the bound stays level until G is large. So G is set free as the gap
 // closes.
 constexpr double kLeastWeightOfG = 1e-8;
+// A step that leaves the cone shrinks by this factor.
+constexpr double kShortening = 0.7;
 constexpr int kMaxShortenings = 20;
+// The squared norm of M counts as at least the first, and the first α is at least this share of it.
+constexpr double kLeastSquaredNorm = 1e-30, kLeastFirstLevel = 1e-12;
 
 constexpr Complex kJ(0, 1);
 
@@ -41,7 +45,7 @@ void interleave(Index first, Index copies, Index size, std::vector<Index>& order
 double step_length(const Dense& x, double way, bool must_hold) {
   double step = way / std::max(-dense::spectrum_ends(x).first, way);
   // The estimate errs on the wrong side.
-  for (int k = 0; must_hold && k < kMaxShortenings; ++k, step *= 0.7) {
+  for (int k = 0; must_hold && k < kMaxShortenings; ++k, step *= kShortening) {
     Dense moved = step * x;
     moved.diagonal().array() += (1 + way) / 2;
     if (dense::cholesky(moved)) break;
@@ -75,7 +79,8 @@ bool CentralPath::start(const Subproblem& problem, const double* scalings, doubl
                  (problem.row_root[rows_[i]] / problem.col_root[cols_[j]]);
     }
   }
-  g_unit_ = dense::spectrum_ends(gram(adjoint(m_.rightCols(q_ - first_scaled_)))).second + 1e-30;
+  g_unit_ = dense::spectrum_ends(gram(adjoint(m_.rightCols(q_ - first_scaled_)))).second +
+            kLeastSquaredNorm;
   for (std::size_t k = 0; k < parts_.size(); ++k) {
     const Block& b = structure_.blocks[k];
     const Index n = b.order();
@@ -92,7 +97,8 @@ bool CentralPath::start(const Subproblem& problem, const double* scalings, doubl
   }
   const Dense h = form_h();
   const double least = std::max(least_level(h), 0.0);
-  alpha_ = least + std::max((scalings ? kWarmRoom : kColdRoom) * least, room) + 1e-12 * g_unit_;
+  alpha_ = least + std::max((scalings ? kWarmRoom : kColdRoom) * least, room) +
+           kLeastFirstLevel * g_unit_;
   if (!std::isfinite(alpha_) || !dense::cholesky(s_root_ = slack(h))) return false;
   z_root_ = dense::inverse_of_upper(s_root_);
   normalise_dual();

@@ -4,8 +4,9 @@
 //
 // as μ falls. The norms are taken in the balanced coordinates of the start. They keep D and G no
 // more extreme than the gap asks, even where the optimum lies at infinity or a repetition is
-// redundant. Z is the dual of S, and Y that of D. The direction is that of Nesterov and Todd, with
-// Mehrotra's corrector, and after each step the coordinates change so that D = TᴴT is I again.
+// redundant. Z is the dual of S, and Y that of D. The direction is that of Nesterov and Todd
+// (1998), with the corrector of Mehrotra (1992), and after each step the coordinates change so that
+// D = TᴴT is I again.
 //
 // Every iterate is feasible, but nothing here is trusted: certificate.hpp proves what is reported.
 #pragma once

@@ -2,7 +2,8 @@
 //
 // M is projected on a subspace of each block's rows and columns, which commutes with the scalings.
 // The small problem's bound is then at most the whole's. Where its scalings fail for the whole, the
-// worst directions of S join the subspaces, as in Davidson's method. A round costs O(p·q).
+// worst directions of S join the subspaces, as in the method of Davidson (1975). A round costs
+// O(p·q).
 #include <algorithm>
 #include <cmath>
 
@@ -18,6 +19,8 @@ using dense::product;
 using Dense = dense::Matrix;
 using dense::RowMajor;
 
+// These are empirical. They change the speed, and the certificate proves what is found.
+//
 // A side of Δ₁ that is no longer than this stays whole, and so does an M with fewer rows and
 // columns than the second number in its long sides.
 constexpr Index kShortSide = 32, kLeastToCompress = 400;
@@ -25,11 +28,14 @@ constexpr Index kShortSide = 32, kLeastToCompress = 400;
 // The top of a random matrix's spectrum is the most crowded, and is resolved to 1e-9.
 constexpr Index kVectors = 8, kImages = 28, kKept = 4;
 constexpr int kMaxRounds = 20;
+// A direction is new if this share of it is left outside a subspace. A second pass, which takes out
+// the rounding of the first, must leave most of it.
+constexpr double kLeastNew = 1e-9, kLeastKept = 0.5;
 
 // Adds to the first `size` orthonormal columns what is new in `more`.
 void extend(Dense& basis, Index& size, Dense more) {
   const double whole = std::sqrt(dense::dot(more, more));
-  for (const double least : {1e-9 * whole, 0.5}) {
+  for (const double least : {kLeastNew * whole, kLeastKept}) {
     more -= product(basis.leftCols(size), product(adjoint(basis.leftCols(size)), more));
     const dense::Svd parts = dense::svd(more);
     more = parts.u.leftCols((parts.values.array() > least).count());
@@ -174,6 +180,7 @@ class Compression {
   double find_worst(double level) {
     const Index q = structure_.cols, known = std::min(worst_.cols(), kKept);
     Dense next(q, kVectors), basis(q, kVectors * kImages), images(q, basis.cols());
+    // Any phases will do that have no structure in common with M.
     for (Index k = 0; k < next.size(); ++k) {
       next(k) = std::polar(1 / std::sqrt(q), 2.4 * std::pow(drawn_++, 1.5));
     }

@@ -12,13 +12,19 @@
 namespace mukit {
 namespace {
 
+// These are empirical. They change the number of steps, not the proof.
+//
 // The first phase ends once it has gained this share of the room under 1 that the dual leaves.
 constexpr double kCoveredShare = 0.35;
+// Its tolerance. Fixed blocks that are nearer to their limit count as uncovered.
+constexpr double kCoverTolerance = 1e-9;
 // A start from given scalings leaves at least this share of the level that is wanted.
 constexpr double kRoomOfWanted = 0.1;
 // Beyond this many times that level, or this many steps, the centre is the quicker start.
 constexpr double kUsefulStart = 100;
 constexpr int kMaxStepsFromStart = 16;
+// Raises of an iterate's level that are this far under the gain that is left are not worth a try.
+constexpr double kRaisesPerGain = 64;
 
 class DenseSearch : public ScalingSearch {
  public:
@@ -71,7 +77,7 @@ class DenseSearch : public ScalingSearch {
     for (std::size_t k = 0; k < corner.m.size(); ++k) {
       if (Index(k) % structure_.cols >= structure_.fixed_cols) corner.m[k] = 0;
     }
-    options.tolerance = 1e-9, options.slack_share = kCoveredShare;
+    options.tolerance = kCoverTolerance, options.slack_share = kCoveredShare;
     options.give_up_above = true, options.bisection = options.keep_dual = false;
     first_phase_->solve({&corner}, options);
     problem.iterations = corner.iterations;
@@ -94,7 +100,7 @@ class DenseSearch : public ScalingSearch {
         now.level = std::max(path_.level(), 0.0), now.floor = path_.level() - gain;
         path_.write_scalings(scalings.data());
         Claim claim{problem.m.data(), scalings.data(), std::sqrt(now.level), options.m_error,
-                    gain / 64};
+                    gain / kRaisesPerGain};
         certifier_.prove(&claim, 1, true);
         const double proved = claim.bound * claim.bound;
         now.rounding = std::max(proved - now.level, 0.0);

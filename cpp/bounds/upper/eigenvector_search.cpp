@@ -17,6 +17,8 @@ namespace {
 using Dense = dense::Matrix;
 using dense::RowMajor;
 
+// Both are empirical, and the certificate proves what is found.
+//
 // A G for an eigenvalue that is nearer the real axis than this would drown in rounding.
 constexpr double kLeastAngle = 1e-9;
 // If rounding takes less than this, the dense search would suffer about as much.

@@ -1,4 +1,6 @@
 // The scalings of an interior-point iterate, kept as a change of coordinates in which D = I.
+//
+// Like all that works in lanes, it takes no repeated full block.
 #pragma once
 
 #include <algorithm>
@@ -14,6 +16,11 @@ namespace mukit {
 
 template <class V>
 class Frame {
+  // Empirical: the factorisations that find how far a repeated D may move, and the share of its
+  // least eigenvalue that the certificate's rounding may take before an iterate is passed over.
+  static constexpr int kStepTrials = 4;
+  static constexpr double kMostRoundingOfD = 0.1;
+
  public:
   using Entry = LaneComplex<V>;
 
@@ -92,8 +99,8 @@ class Frame {
       const LaneView<V> dd = small(0, n), room = small(1, n);
       unpack_hermitian(x + b.d_offset, dd, kSqrtHalf);
       set_hermitian(room, [&](Index i, Index j) { return Entry{broadcast<V>(i == j), V{}}; });
-      step =
-          smaller(step, step_lengths<1, V>(factor_, {room}, {dd}, broadcast<V>(1 - share), 4)[0]);
+      step = smaller(
+          step, step_lengths<1, V>(factor_, {room}, {dd}, broadcast<V>(1 - share), kStepTrials)[0]);
     });
     return smaller(step, (1 - share) / fall);
   }
@@ -206,7 +213,8 @@ class Frame {
       d_inverse += norm(part.t_inverse(j, k));
     }
     for (Index k = 0; k <= j; ++k) d += norm(part.t(k, j));
-    const double limit = 0.1 / (kEpsilon * static_cast<double>(b.rows * b.rows * (b.rows + 6)));
+    const double limit =
+        kMostRoundingOfD / (kEpsilon * static_cast<double>(b.rows * b.rows * (b.rows + 6)));
     return d * d_inverse < limit ? magnitude(entry) : broadcast<V>(kInfinity);
   }
 

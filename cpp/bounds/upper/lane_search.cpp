@@ -13,6 +13,9 @@
 namespace mukit {
 namespace {
 
+// The entries of m are near 1, and no bound is resolved under the root of their rounding.
+constexpr double kLeastResolved = 1e-6;
+
 // Refills each lane as soon as it is finished.
 template <class V>
 class LaneQueue {
@@ -208,8 +211,8 @@ class LaneSearch : public ScalingSearch {
     certifier_.prove(claims_.data(), claims_.size(), true);
     for (std::size_t k = 0; k < problems.size(); ++k) {
       Subproblem& problem = *problems[k];
-      // The entries of m are near 1, and no bound is resolved under the root of their rounding.
-      const double expected = std::max({problem.upper * (1 + tolerance), problem.stop_below, 1e-6});
+      const double expected =
+          std::max({problem.upper * (1 + tolerance), problem.stop_below, kLeastResolved});
       if (claims_[k].bound <= expected) continue;
       problem.upper = claims_[k].bound;
       problem.status = BoundStatus::rounding;

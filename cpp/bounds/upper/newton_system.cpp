@@ -13,10 +13,11 @@ using dense::adjoint;
 using dense::dot;
 using dense::product;
 
-constexpr int kMaxSteps = 250;
-// What the first systems take.
-constexpr int kFirstSteps = 12;
-// Their matrix takes 200 MB on each thread.
+// These are empirical. They change the cost and the accuracy of a step, not the proof.
+//
+// Steps of conjugate gradients: the most for one system, and what the first systems take.
+constexpr int kMaxSteps = 250, kFirstSteps = 12;
+// The matrix of this many unknowns takes 200 MB on each thread.
 constexpr Index kMostFactored = 5000;
 // Rounding must not make a block's own part singular in the directions that have no effect on S.
 constexpr double kMostCoupling = 1 - 1e-6;
@@ -25,11 +26,12 @@ constexpr double kShifts[] = {1e-14, 1e-11, 1e-8};
 // The floating-point operations that a call of BLAS, and an entry of the matrix, are worth.
 constexpr double kCallCost = 1e4, kEntryCost = 60;
 
-// In a Hermitian block, the coordinate (i, j) adds this to entry (i, j), and its conjugate to (j,
-// i).
+// In a Hermitian block, a coordinate adds this to its own entry and the conjugate to the mirrored
+// one.
 constexpr Complex kDiagonalUnit(0.5, 0.5);
 
 dense::Matrix inverse_root(dense::Matrix a) {
+  // Rounding must not make it indefinite.
   a.diagonal() *= 1 + 16 * kEpsilon * a.rows();
   if (!dense::cholesky(a)) a.fill(kNotANumber);
   return dense::inverse_of_upper(a);
@@ -45,6 +47,7 @@ dense::Matrix through_metric(const Stiffness& own, const dense::Matrix& x) {
 
 NewtonSystem::NewtonSystem(const Structure& structure, DensePencil& pencil)
     : structure_(structure), pencil_(pencil), offsets_{0} {
+  // Counts the operations of one step, and then of forming and factoring the whole matrix.
   double entries = 0, step = 0;
   for (const Block& b : structure.blocks) {
     const double n = b.order(), slices = DensePencil::slices(b);

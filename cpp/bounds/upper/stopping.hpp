@@ -22,6 +22,21 @@ struct Standing {
 };
 
 class StoppingRule {
+  // These are empirical. They decide when a search ends and what its status is, but no proof.
+  //
+  // A bracket may be wider by this many times the noise, and a level under this many times the
+  // noise has no relative accuracy.
+  static constexpr double kNoiseInBracket = 4, kNoiseOfZero = 128;
+  // Once rounding is this many gaps, further steps only make the scalings more extreme.
+  static constexpr double kDrownedGaps = 8;
+  // A search that gives up first comes within this factor of the dual, so that its dual is of use.
+  static constexpr double kNearEnough = 1.1;
+  // It has stalled after this many iterations in a row that gain under this share of the tolerance.
+  static constexpr int kMaxIdle = 25;
+  static constexpr double kLeastGain = 1.0 / 8;
+  // Enough to halve a level of 1 down to the least double.
+  static constexpr int kMaxHalvings = 1100;
+
  public:
   static constexpr int kMaxIterations = 200;
 
@@ -48,18 +63,17 @@ class StoppingRule {
     if (now.floor <= best) floor_ = std::max(floor_, now.floor);
     // The tolerance is on the bound, so twice as much on the level will do. The aim is half that.
     converged_ = is_narrow(floor_, best, now.noise, 2 * tolerance_);
-    // So near 0, no relative accuracy can be had.
-    converged_ |= best <= 128 * now.noise;
+    converged_ |= best <= kNoiseOfZero * now.noise;
     const double slack = stop_level_ - std::clamp(now.floor, 0.0, stop_level_);
     if (best <= stop_level_ - slack_share_ * slack || now.floor == kInfinity ||
         (now.floor <= best &&
          (bisection_ ? bisect(now, best) : is_narrow(now.floor, best, now.noise, tolerance_)))) {
       return converged_ = true;
     }
-    // Once rounding outweighs the gap, further steps only make the scalings more extreme.
-    drowned_ = now.rounding > 8 * std::abs(now.level - now.floor);
-    futile_ = drowned_ || (give_up_above_ && now.floor > stop_level_ && best < 1.1 * now.floor);
-    if (!(best >= last_gain_at_ * (1 - tolerance_ / 8))) last_gain_at_ = best, idle_ = 0;
+    drowned_ = now.rounding > kDrownedGaps * std::abs(now.level - now.floor);
+    futile_ =
+        drowned_ || (give_up_above_ && now.floor > stop_level_ && best < kNearEnough * now.floor);
+    if (!(best >= last_gain_at_ * (1 - kLeastGain * tolerance_))) last_gain_at_ = best, idle_ = 0;
     return futile_ || (std::isfinite(best) && ++idle_ > kMaxIdle) || iterations_ >= kMaxIterations;
   }
 
@@ -81,11 +95,8 @@ class StoppingRule {
     return idle_ > kMaxIdle ? BoundStatus::stalled : BoundStatus::iteration_limit;
   }
 
-  static constexpr int kMaxIdle = 25;  // iterations in a row that gain next to nothing
-  static constexpr int kMaxHalvings = 1100;
-
   static bool is_narrow(double low, double high, double noise, double tolerance) {
-    return high - 4 * noise <= std::max(low, 0.0) * (1 + tolerance);
+    return high - kNoiseInBracket * noise <= std::max(low, 0.0) * (1 + tolerance);
   }
 
   // Asks "is the middle of the bracket feasible?" for as long as this iterate holds a primal or a

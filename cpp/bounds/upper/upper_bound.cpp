@@ -10,6 +10,9 @@ namespace {
 // With real blocks the bound can stay level while G grows, and then fall far. A dual that is only
 // nearly feasible does not show such a ledge until the gap is narrower than its slope.
 constexpr double kLoosestWithRealBlocks = 1e-3;
+// The imaginary part of a 1×1 matrix cannot be proved to help if it is under this share of it, or
+// under this many times the error of M. Both are empirical, and the certificate has the last word.
+constexpr double kLeastImaginary = 1e-13, kErrorsInImaginary = 4;
 
 // A 1×1 matrix needs no iteration.
 void solve_scalar(Subproblem& problem, double m_error) {
@@ -17,8 +20,8 @@ void solve_scalar(Subproblem& problem, double m_error) {
   leave_unscaled(problem, std::abs(m));
   problem.status = BoundStatus::converged;
   problem.iterations = 0;
-  // An imaginary part that rounding would swallow cannot be proved to help.
-  if (problem.structure->has_real() && std::abs(m.imag()) > (1e-13 + 4 * m_error) * problem.upper) {
+  if (problem.structure->has_real() &&
+      std::abs(m.imag()) > (kLeastImaginary + kErrorsInImaginary * m_error) * problem.upper) {
     problem.upper = 0;
     problem.scalings[1] = std::norm(m) / m.imag();
   }
