@@ -15,6 +15,8 @@ using Eigen::MatrixXd;
 
 // Covers every product that underflows.
 constexpr double kUnderflow = 1e-300;
+// Of the size of a row or column, so that the units of its slices are normal numbers.
+constexpr int kLeastExponent = -900;
 
 // m = first + second + rest, with |m| ≤ size in each row or column. There the first two are whole
 // multiples of size/2^bits and size/4^bits.
@@ -27,7 +29,8 @@ struct Slices {
         most = std::max(most, std::abs(m(i, j)));
       }
     }
-    for (double& x : size) x = x == 0 ? 0 : shifted(1.0, std::max(exponent_of(x) + 1, -900));
+    for (double& x : size)
+      x = x == 0 ? 0 : shifted(1.0, std::max(exponent_of(x) + 1, kLeastExponent));
     // Adding a number whose last bit is the unit rounds to that unit.
     const double coarse = shifted(1.5, 52 - bits), fine = shifted(1.5, 52 - 2 * bits);
     for (Index j = 0; j < m.cols(); ++j) {

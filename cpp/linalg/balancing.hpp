@@ -1,4 +1,4 @@
-// Osborne's iteration in powers of two, which change no digit of what they scale.
+// The iteration of Osborne (1960) in powers of two, which change no digit of what they scale.
 #pragma once
 
 #include <Eigen/Core>

@@ -5,7 +5,7 @@
 
 namespace mukit {
 
-// a + b − sum, where sum is a + b rounded (Knuth).
+// a + b − sum, where sum is a + b rounded (Knuth, 1969).
 template <class V>
 MUKIT_INLINE V sum_error(V a, V b, V sum) {
   const V b_part = sum - a;
@@ -13,7 +13,7 @@ MUKIT_INLINE V sum_error(V a, V b, V sum) {
 }
 
 // a·b − product, where product is a·b rounded. Without a fused multiply-add the factors are split
-// into halves (Dekker), and one over 1e300 gives NaN.
+// into halves (Dekker, 1971), and one over 1e300 gives NaN.
 template <class V>
 MUKIT_INLINE V product_error(V a, V b, V product) {
   if (kFusesMultiplyAdd) return mul_add(a, b, -product);

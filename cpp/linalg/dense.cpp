@@ -39,7 +39,14 @@ constexpr int kUnblocked = 24;
 // Multiply-adds from which a routine is worth a reading of the clock, and a thread that Ctrl-C can
 // leave behind.
 constexpr double kNoticeableWork = 1e5, kSlowWork = 1e9;
+// A slow product goes in strips of at least this many columns, under which BLAS loses speed.
+constexpr double kLeastStrip = 64;
+// Workspace for each row, and for the triangular factor of a block: LAPACK's blocks have up to 64
+// columns.
+constexpr int kWorkPerRow = 66, kWorkOfBlock = 4200;
+// Empirical. Lanczos' method also ends once a step leaves this share of the matrix's size.
 constexpr int kLanczosSteps = 20;
+constexpr double kLanczosEnd = 1e-8;
 
 Text letter(const Factor& a) { return a.is_adjoint ? "C" : "N"; }
 
@@ -66,7 +73,8 @@ void multiply(Window c, Factor a, Factor b, double keep) {
                  a.data, &lda, b.data, &kOne, &kept, c.data(), &kOne);
   }
   // In strips, so that Ctrl-C is answered.
-  const Index strip = work > kSlowWork ? std::max(c.cols() * kSlowWork / work, 64.0) : c.cols();
+  const Index strip =
+      work > kSlowWork ? std::max(c.cols() * kSlowWork / work, kLeastStrip) : c.cols();
   for (Index first = 0; first < c.cols(); first += strip) {
     if (work > kNoticeableWork) checkpoint();
     const int cols = std::min(strip, c.cols() - first);
@@ -158,7 +166,9 @@ VectorXd eigenvalues(Matrix& a, bool vectors) {
   if (!std::isfinite(dot(a, a)) && !a.allFinite()) return VectorXd::Constant(n, kNotANumber);
   auto solve = [n, vectors, a = std::move(a)]() mutable {
     const bool divides = vectors && n > kUnblocked;
-    const int size = divides ? n * (n + 66) + 4200 : n > kUnblocked ? 66 * n : 2 * n;
+    const int size = divides          ? n * (n + kWorkPerRow) + kWorkOfBlock
+                     : n > kUnblocked ? kWorkPerRow * n
+                                      : 2 * n;
     const int real_size = divides ? 1 + n * (5 + 2 * n) : 3 * n, whole_size = 3 + 5 * n;
     Eigen::VectorXcd work(size);
     VectorXd values(n), real_work(real_size);
@@ -182,7 +192,7 @@ VectorXd eigenvalues(Matrix& a, bool vectors) {
 Svd svd(Matrix a) {
   const int rows = a.rows(), cols = a.cols(), n = std::min(rows, cols), most = rows + cols - n;
   return run_job(8.0 * n * a.size() > kSlowWork, [=, a = std::move(a)]() mutable {
-    const int size = 2 * n * n + 66 * (n + most);
+    const int size = 2 * n * n + kWorkPerRow * (n + most);
     Svd found{Matrix::Zero(rows, n), Matrix::Zero(n, cols), VectorXd(n)};
     Eigen::VectorXcd work(size);
     VectorXd real_work(n * std::max(5 * n + 7, 2 * (most + n) + 1));
@@ -212,7 +222,7 @@ std::pair<double, double> spectrum_ends(const Matrix& a) {
     size = std::max({size, length, std::abs(diagonal[steps])});
     beside[steps++] = length = std::sqrt(dot(next, next));
     if (std::isnan(length)) return {kNotANumber, kNotANumber};
-    if (length <= 1e-8 * size) break;
+    if (length <= kLanczosEnd * size) break;
     last.swap(v);
     v = (1 / length) * next;
   }

@@ -136,6 +136,10 @@ inline Transposed<Complex> transposed(const Adjoint<double>& a) {
 
 namespace detail {
 
+// Empirical sizes for product_by_panels: of the two rows that stay in the first cache, of the panel
+// that stays in the second, and of a product that reads them too seldom to pay for the copies.
+inline constexpr Index kBytesOfRows = 8192, kPanelColumns = 48, kTooFewForPanels = 24;
+
 // sum += a(i, k)·b(k, j)
 template <class V, class A, class B>
 MUKIT_INLINE void add_term(LaneComplex<V>& sum, const A& a, const B& b, Index i, Index k, Index j) {
@@ -191,11 +195,11 @@ MUKIT_INLINE LaneComplex<V> entry_of(const Adjoint<V>& a, Index i, Index j) {
 // A panel of b is copied so that it stays in the second cache, and two rows of a for the first.
 template <class V, class A, class B>
 void product_by_panels(LaneView<V> c, A a, B b, bool lower_only) {
-  constexpr Index kDepth = 8192 / sizeof(LaneComplex<V>) / 2, kColumns = 48;
-  std::vector<LaneComplex<V>> panel(kDepth * kColumns), rows(2 * kDepth);
+  constexpr Index kDepth = kBytesOfRows / sizeof(LaneComplex<V>) / 2;
+  std::vector<LaneComplex<V>> panel(kDepth * kPanelColumns), rows(2 * kDepth);
   for_each_entry(c, [&](Index i, Index j) { c(i, j) = {}; });
-  for (Index left = 0; left < c.cols; left += kColumns) {
-    const Index right = std::min(left + kColumns, c.cols);
+  for (Index left = 0; left < c.cols; left += kPanelColumns) {
+    const Index right = std::min(left + kPanelColumns, c.cols);
     checkpoint();
     for (Index first = 0; first < a.cols; first += kDepth) {
       const Index depth = std::min(kDepth, a.cols - first);
@@ -232,8 +236,7 @@ __attribute__((noinline)) void product(LaneView<V> c, A a, B b, bool lower_only)
     }
   }
   if constexpr (kWidth<V> > 1) {
-    // Copies pay only for what is read many times.
-    if (a.cols > kLargestInLanes && std::min(c.rows, c.cols) > 24) {
+    if (a.cols > kLargestInLanes && std::min(c.rows, c.cols) > kTooFewForPanels) {
       return product_by_panels(c, a, b, lower_only);
     }
   }

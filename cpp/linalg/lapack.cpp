@@ -32,14 +32,6 @@ constexpr Index kSlowOrder = 300;
 // Enough for the blocked algorithms.
 int workspace_size(int n) { return 80 * n + 4500; }
 
-template <class Matrix>
-bool is_finite(const Matrix& a) {
-  double sum = 0;
-  for (Index k = 0; k < a.size(); ++k)
-    sum += 0 * std::real(a.data()[k]) + 0 * std::imag(a.data()[k]);
-  return sum == 0;
-}
-
 // Makes the 2×2 block at k of a real Schur form triangular. `value` is one of its eigenvalues.
 void split_pair(Schur& s, Index k, Complex value) {
   const Complex top = value - s.form(k + 1, k + 1), bottom = s.form(k + 1, k);
@@ -71,7 +63,7 @@ void load(const std::function<void*(const char*)>& address) {
 
 VectorXcd eigenvalues(MatrixXd a) {
   const int n = a.rows();
-  if (n == 0 || !is_finite(a)) return {};
+  if (n == 0 || !a.allFinite()) return {};
   return run_job(n >= kSlowOrder, [n, a = std::move(a)]() mutable {
     const int size = workspace_size(n);
     std::vector<double> re(n), im(n), work(size);
@@ -88,7 +80,7 @@ VectorXcd eigenvalues(MatrixXcd a) { return eigensystem(std::move(a), false).fir
 
 std::pair<VectorXcd, MatrixXcd> eigensystem(MatrixXcd a, bool vectors) {
   const int n = a.rows();
-  if (n == 0 || !is_finite(a)) return {};
+  if (n == 0 || !a.allFinite()) return {};
   return run_job(n >= kSlowOrder, [n, vectors, a = std::move(a)]() mutable {
     const int size = workspace_size(n);
     std::vector<Complex> work(size);
@@ -103,7 +95,7 @@ std::pair<VectorXcd, MatrixXcd> eigensystem(MatrixXcd a, bool vectors) {
 
 Schur schur(MatrixXd a) {
   const int n = a.rows();
-  if (n == 0 || !is_finite(a)) return {};
+  if (n == 0 || !a.allFinite()) return {};
   return run_job(n >= kSlowOrder, [n, a = std::move(a)]() mutable {
     const int size = workspace_size(n);
     std::vector<double> re(n), im(n), work(size);
@@ -122,7 +114,7 @@ Schur schur(MatrixXd a) {
 
 Schur schur(MatrixXcd a) {
   const int n = a.rows();
-  if (n == 0 || !is_finite(a)) return {};
+  if (n == 0 || !a.allFinite()) return {};
   return run_job(n >= kSlowOrder, [n, a = std::move(a)]() mutable {
     const int size = workspace_size(n);
     std::vector<Complex> values(n), work(size);

@@ -27,7 +27,7 @@ class LargestSingularValue {
     for (Index lane = 0; lane < kLanes; ++lane) {
       offsets[lane] = std::min(lane, count - 1) * tall_.rows * n_;
     }
-    Lanes largest = broadcast<Lanes>(1e-300);
+    Lanes largest = broadcast<Lanes>(kTiny);
     for_each_entry(tall_, [&](Index i, Index j) {
       const Complex* first = m + (is_wide_ ? j * tall_.rows + i : i * n_ + j);
       Entry entry;
@@ -51,7 +51,7 @@ class LargestSingularValue {
 
   // By inverse iteration, after value().
   void find_vectors() {
-    const Lanes shift = square_ * (1 + kShift) + 1e-14;
+    const Lanes shift = square_ * (1 + kShift) + kLeastShift;
     factor_.compute(n_, [&](Index i, Index j) {
       return Entry{i == j ? shift : Lanes{}, Lanes{}} - gram_(i, j);
     });
@@ -61,7 +61,7 @@ class LargestSingularValue {
       const double turn = static_cast<double>((7 * i * i + 3 * i) % 17);
       x_(i, 0) = {broadcast<Lanes>(turn - 7.3), Lanes{}};
     }
-    for (int step = 0; step < 3; ++step) {
+    for (int step = 0; step < kInverseSteps; ++step) {
       multiply<Lanes>(y_, work_, x_);
       normalise(y_, x_);
     }
@@ -76,12 +76,23 @@ class LargestSingularValue {
   }
 
  private:
-  // Over the error of a value, and under any gap between two that matters to a gradient.
-  static constexpr double kShift = 1e-10;
+  // This class serves searches only, and no proof rests on these.
+  //
+  // The shift of the inverse iteration, relative and absolute: over the error of a value, and under
+  // any gap between two that matters to a gradient.
+  static constexpr double kShift = 1e-10, kLeastShift = 1e-14;
+  static constexpr int kInverseSteps = 3;
+  // Laguerre's method ends after these steps, or at this relative change.
   static constexpr int kMostSteps = 40;
+  static constexpr double kAccuracy = 1e-13;
+  // Keeps a quotient finite for a zero matrix.
+  static constexpr double kTiny = 1e-300;
+  // A column under this square needs no reflection. The nudge, far under that, gives its first
+  // entry a phase.
+  static constexpr double kLeastSquare = 1e-120, kNudge = 1e-100;
 
   static void normalise(LaneView<Lanes> from, LaneView<Lanes> to) {
-    Lanes square = broadcast<Lanes>(1e-300);
+    Lanes square = broadcast<Lanes>(kTiny);
     for (Index i = 0; i < from.rows; ++i) square += norm(from(i, 0));
     const Lanes shrink = 1.0 / sqrt(square);
     for (Index i = 0; i < from.rows; ++i) to(i, 0) = shrink * from(i, 0);
@@ -97,9 +108,9 @@ class LargestSingularValue {
       for (Index i = k + 1; i < n_; ++i) v[i] = a(i, k), w[i] = {}, square += norm(v[i]);
       off_squares_[k + 1] = square;
       if (k + 2 == n_) break;
-      v[k + 1].re += 1e-100;  // so that it has a phase
+      v[k + 1].re += kNudge;
       const Lanes length = sqrt(square), first = sqrt(norm(v[k + 1]));
-      const Lanes weight = square > 1e-120 ? 1.0 / (square + length * first) : Lanes{};
+      const Lanes weight = square > kLeastSquare ? 1.0 / (square + length * first) : Lanes{};
       v[k + 1] = (1.0 + length / first) * v[k + 1];
       for (Index i = k + 1; i < n_; ++i) {
         Entry sum = a(i, i).re * v[i];
@@ -143,7 +154,7 @@ class LargestSingularValue {
       const Lanes spread = larger((n - 1) * (n * second - first * first), Lanes{});
       const Lanes fall = n / (first + sqrt(spread));
       x = is_open && fall > 0.0 ? x - fall : x;
-      is_open = is_open && fall > 1e-13 * x;
+      is_open = is_open && fall > kAccuracy * x;
     }
     return larger(x, Lanes{});
   }

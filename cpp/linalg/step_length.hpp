@@ -7,6 +7,12 @@
 
 namespace mukit {
 
+// These are empirical, and serve searches only. Up to this order, unrolled factorisations pay.
+inline constexpr int kLargestUnrolled = 8;
+// If no trial holds, a step shrinks by this factor, at most so many times.
+inline constexpr double kStepShrinkage = 0.4;
+inline constexpr int kMaxShrinkages = 16;
+
 template <int Count, class V>
 using Views = std::array<LaneView<V>, Count>;
 
@@ -46,7 +52,7 @@ std::array<Mask<V>, Count> are_definite(const Views<Count, V>& x, const Views<Co
 }
 
 // The same for any order, up to that of the factor.
-template <int Count, class V, int N = 8>
+template <int Count, class V, int N = kLargestUnrolled>
 std::array<Mask<V>, Count> are_definite(HermitianFactor<V>& factor, const Views<Count, V>& x,
                                         const Views<Count, V>& dx,
                                         const std::array<V, Count>& reach) {
@@ -72,6 +78,7 @@ template <int Count, class V>
 std::array<V, Count> step_lengths(HermitianFactor<V>& factor, const Views<Count, V>& x,
                                   const Views<Count, V>& dx, V fraction, int trials) {
   const V stretch = 1.0 / fraction;
+  // The last position gives a whole step, whatever the rounding.
   const double finest = 1.0 / (1 << trials), to_one = (1 + 1e-9) / (1 - finest * finest);
   std::array<V, Count> position{}, step{}, t{}, reach{};
   for (double width = 0.5; width >= finest; width /= 2) {
@@ -86,12 +93,12 @@ std::array<V, Count> step_lengths(HermitianFactor<V>& factor, const Views<Count,
       step[c] = good[c] ? t[c] : step[c];
     }
   }
-  for (int halving = 0; halving < 16; ++halving) {
+  for (int round = 0; round < kMaxShrinkages; ++round) {
     bool is_searching = false;
     for (int c = 0; c < Count; ++c) {
       // A lane that holds junk would never pass.
       is_searching |= any(step[c] == 0.0 && dx[c](0, 0).re == dx[c](0, 0).re);
-      t[c] *= 0.4, reach[c] = t[c] * stretch;
+      t[c] *= kStepShrinkage, reach[c] = t[c] * stretch;
     }
     if (!is_searching) break;
     const auto good = are_definite<Count, V>(factor, x, dx, reach);

@@ -8,7 +8,8 @@
 
 namespace mukit {
 
-// Tarjan's search for strongly connected components. It keeps its storage between calls.
+// The search of Tarjan (1972) for strongly connected components. It keeps its storage between
+// calls.
 class TriangularOrder {
  public:
   // Block k is order[starts[k]] up to order[starts[k + 1]], and its indices rise.
