@@ -13,8 +13,7 @@ struct BoundOptions {
   bool give_up_above = false;
   // It goes on under `stop_below` until it has gained this share of what the dual leaves to gain.
   double slack_share = 0;
-  // Keep the dual solution, as for a later BoundSolver::find_lower. `lower` and `gradient` imply
-  // it.
+  // Keep the dual solution, as for BoundSolver::find_lower. `lower` and `gradient` imply it.
   bool keep_dual = false;
   // The lower bound makes one group of starts only.
   bool quick_lower = false;

@@ -29,8 +29,9 @@ struct Slices {
         most = std::max(most, std::abs(m(i, j)));
       }
     }
-    for (double& x : size)
-      x = x == 0 ? 0 : shifted(1.0, std::max(exponent_of(x) + 1, kLeastExponent));
+    for (double& x : size) {
+      if (x != 0) x = shifted(1.0, std::max(exponent_of(x) + 1, kLeastExponent));
+    }
     // Adding a number whose last bit is the unit rounds to that unit.
     const double coarse = shifted(1.5, 52 - bits), fine = shifted(1.5, 52 - 2 * bits);
     for (Index j = 0; j < m.cols(); ++j) {

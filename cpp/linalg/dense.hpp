@@ -9,8 +9,7 @@
 namespace mukit::dense {
 
 using Matrix = Eigen::MatrixXcd;
-// The layout of M and of the dual outside this file. For maps and copies, not for the routines
-// here.
+// How M and the dual are stored elsewhere. The routines here do not take it.
 using RowMajor = Eigen::Matrix<Complex, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 // Part of lapack::load.

@@ -8,8 +8,7 @@
 
 namespace mukit {
 
-// The search of Tarjan (1972) for strongly connected components. It keeps its storage between
-// calls.
+// Strongly connected components, by the search of Tarjan (1972). It keeps its storage.
 class TriangularOrder {
  public:
   // Block k is order[starts[k]] up to order[starts[k + 1]], and its indices rise.

@@ -35,7 +35,8 @@ constexpr double kLeastGap = 1e-9, kMostGap = 1e-2;
 constexpr double kTrustedMisfit = 1e-3;
 // Under this one it has arrived, if it reaches the target with this many misfits to spare.
 constexpr double kArrivedMisfit = 1e-6, kSpareMisfits = 10;
-// Over this one it says nothing. In a wide gap such a lane gets a few steps before it is judged.
+// Over this one its value says nothing. In a wide gap such a lane gets a few steps before it is
+// judged.
 constexpr double kWildMisfit = 0.1;
 constexpr int kStepsToBecomeReal = 8;
 // A squared distance in Q. Distinct summits mostly differ by a good part of some block's range,

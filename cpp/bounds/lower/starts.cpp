@@ -13,8 +13,7 @@ constexpr Index kLargestDualRank = 12;
 constexpr double kLeastDualPivot = 1e-4;
 // A start near the best changes this many blocks on average, but between these shares of them.
 constexpr double kChangedBlocks = 2, kLeastChanged = 0.1, kMostChanged = 0.5;
-// A real parameter that changes goes inside its range once in so many times, and else to its far
-// end.
+// One in so many changes of a real parameter ends inside its range, and the others at its far end.
 constexpr double kChangesPerInside = 3;
 
 }  // namespace
@@ -99,8 +98,8 @@ void Starts::draw_near(const Point& best, Point& point) {
   const double chance = std::clamp(kChangedBlocks / count, kLeastChanged, kMostChanged);
   for (size_t k = 0; k < count; ++k) {
     const Number& kept = best.delta[k];
-    const Lanes inside = kChangesPerInside * uniform(),
-                far_end = kept.re > 0 ? all(-1.0) : all(1.0);
+    const Lanes inside = kChangesPerInside * uniform();
+    const Lanes far_end = kept.re > 0 ? all(-1.0) : all(1.0);
     const Number changed = structure_.blocks[k].is_real()
                                ? Number{magnitude(inside) < 1 ? inside : far_end}
                                : phase(in_square());

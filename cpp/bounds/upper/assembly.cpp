@@ -146,8 +146,8 @@ void Assembler::measure_couplings(const Complex* m, const Subproblem* parts, Ind
     const double scale = part.in_units_of_whole(1) / (part.all_fixed ? 1 : unit);
     const double share = part.upper > 0 ? part.upper * scale : 0;
     const double slack = std::log2(std::max(1 - share * share, kEpsilon)) / 2;
-    const double g = g_size(part),
-                 gain = std::log2(1 + (g > 0 ? std::min(g * scale, kLargestG) : 0));
+    const double g = g_size(part);
+    const double gain = std::log2(1 + (g > 0 ? std::min(g * scale, kLargestG) : 0));
     for (std::size_t k = 0; k < part.blocks.size(); ++k) {
       const Block& b = part.structure->blocks[k];
       const double per_unit = structure_.blocks[part.blocks[k]].fixed ? 0 : std::log2(unit);

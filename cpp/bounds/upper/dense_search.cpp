@@ -23,8 +23,8 @@ constexpr double kRoomOfWanted = 0.1;
 // Beyond this many times that level, or this many steps, the centre is the quicker start.
 constexpr double kUsefulStart = 100;
 constexpr int kMaxStepsFromStart = 16;
-// Raises of an iterate's level that are this far under the gain that is left are not worth a try.
-constexpr double kRaisesPerGain = 64;
+// The first raise of an iterate's level that is worth a try, as a share of the gain that is left.
+constexpr double kLeastRaise = 1.0 / 64;
 
 class DenseSearch : public ScalingSearch {
  public:
@@ -100,7 +100,7 @@ class DenseSearch : public ScalingSearch {
         now.level = std::max(path_.level(), 0.0), now.floor = path_.level() - gain;
         path_.write_scalings(scalings.data());
         Claim claim{problem.m.data(), scalings.data(), std::sqrt(now.level), options.m_error,
-                    gain / kRaisesPerGain};
+                    kLeastRaise * gain};
         certifier_.prove(&claim, 1, true);
         const double proved = claim.bound * claim.bound;
         now.rounding = std::max(proved - now.level, 0.0);

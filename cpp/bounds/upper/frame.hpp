@@ -1,6 +1,6 @@
 // The scalings of an interior-point iterate, kept as a change of coordinates in which D = I.
 //
-// Like all that works in lanes, it takes no repeated full block.
+// It takes no repeated full block, so a block's order is 1 or its number of rows.
 #pragma once
 
 #include <algorithm>

@@ -1,8 +1,8 @@
 // Primal-dual Newton steps on: minimise α subject to S = α·D − MᴴDM − j(GM − MᴴGᴴ) ⪰ 0.
 //
 // The direction is that of Helmberg, Rendl, Vanderbei and Wolkowicz (1996), with the corrector of
-// Mehrotra (1992). Each lane has one matrix, and every iterate is feasible.
-// Nothing here is trusted: certificate.hpp proves what is reported.
+// Mehrotra (1992). Each lane has one matrix, and every iterate is feasible. Nothing here is
+// trusted: certificate.hpp proves what is reported.
 //
 // On fixed blocks, which must come first, 1 takes the place of α. A first phase finds a feasible
 // point: with α out of the way, it minimises the level of the fixed blocks until that is under 1.
@@ -21,9 +21,9 @@ template <class V>
 class InteriorPoint {
   // These weights are empirical. They change the number of steps, not the proof.
   //
-  // First levels: over a bound on the norm, over 0 for fixed blocks, and α in and after the first
-  // phase.
+  // The first level is this factor over a bound on ‖MᴴM‖, and for fixed blocks this much more.
   static constexpr double kFirstRoom = 1.03, kLeastFirstLevel = 1e-3;
+  // α during the first phase, and the factor over a feasible α at which it goes on afterwards.
   static constexpr double kOutOfTheWay = 1e60, kReleaseRoom = 1.5;
   // Damping: by the dual residual, by the mean gap on D and on G, and against rounding.
   static constexpr double kResidualDamping = 0.3, kDampingOfD = 1.5, kDampingOfG = 1e-7;
@@ -111,8 +111,7 @@ class InteriorPoint {
       now_.levels.value[fixed] += now_.levels.share[fixed] * feasible_change(t_s, fixed);
     }
     now_.frame.advance(step_.data(), t_s, now_.m, now_.z);
-    if (now_.held)
-      now_.held->advance(now_.levels.value[0], t_s * step_[n_ - 1], now_.frame, now_.z);
+    if (now_.held) now_.held->advance(now_.levels.value[0], t_s * rise, now_.frame, now_.z);
     return now_.measure(sound && t_s + t_z > 0.0, m_error);
   }
 
@@ -137,8 +136,9 @@ class InteriorPoint {
     multiply_lower(square, corner, corner);
     const V above_norm = kFirstRoom * sqrt(sqrt(hermitian_dot(square, square)));
     Levels<V> start{{above_norm, V{}}, {broadcast<V>(1), V{}}};
-    if (skewed)
+    if (skewed) {
       start = {{broadcast<V>(kOutOfTheWay), above_norm + kLeastFirstLevel}, {V{}, broadcast<V>(1)}};
+    }
     now_.levels.assign(fresh, start);
   }
 
@@ -155,8 +155,8 @@ class InteriorPoint {
   // Forms S and W = S⁻¹, and gives lanes that start a phase a first Z. False where S is not
   // definite.
   Mask<V> form_slack() {
-    const Mask<V> loaded = fresh_ > 0.0, released = now_.covered && !loaded,
-                  fresh = loaded || released;
+    const Mask<V> loaded = fresh_ > 0.0, released = now_.covered && !loaded;
+    const Mask<V> fresh = loaded || released;
     fresh_ = V{};
     now_.begin_slack(s_);
     if (any(loaded)) start_levels(loaded);
@@ -197,8 +197,9 @@ class InteriorPoint {
     // with the gap and the dual residual keeps steps where the linearisation holds.
     const V mu = gap / static_cast<double>(q_);
     for (Index a = 0; a < n_; ++a) schur_(a, a) += kLeastDamping * schur_(a, a);
-    for (Index a = 0; a < d_size; ++a)
+    for (Index a = 0; a < d_size; ++a) {
       schur_(a, a) += kResidualDamping * magnitude(now_.dual_residual[a]) + kDampingOfD * mu;
+    }
     now_.for_each_g([&](const Block& b, Index a, V size) {
       // If M lacks rank, some G have no effect, and rounding alone would send them far away.
       schur_(a, a) +=
@@ -315,8 +316,9 @@ class InteriorPoint {
     find_traces(target, step_.data());
     // A barrier on D keeps it from collapsing before the gap has closed.
     for (const Block& b : structure_.blocks) {
-      for (Index i = 0, n = b.order(); i < n; ++i)
+      for (Index i = 0, n = b.order(); i < n; ++i) {
         step_[b.d_diagonal(i)] += (n > 1 ? kBarrierOfRepeated : kBarrier) * target;
+      }
     }
     solve_for_step();
     multiply<V>(scratch_, now_.z, ds_);

@@ -18,9 +18,8 @@ class ScalingSearch {
  public:
   virtual ~ScalingSearch() = default;
 
-  // Sets each subproblem's upper bound and scalings, and with `options.keep_dual` its dual
-  // solution.
-  // The result for one does not depend on the others.
+  // Sets each subproblem's upper bound, scalings and status, and with `options.keep_dual` its dual
+  // solution. The result for one does not depend on the others.
   virtual void solve(const std::vector<Subproblem*>& problems, const BoundOptions& options) = 0;
 };
 
