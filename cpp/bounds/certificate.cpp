@@ -77,8 +77,10 @@ class Check {
     const V claimed = bound;
     V raise = larger(bound * bound, broadcast<V>(kLeastSquare)) * kEpsilon;
     raise = larger(raise, least_raise);
+    const Mask<V> is_finite = claimed < kInfinity;
     Mask<V> proved = holds(bound);
-    for (int round = 0; may_raise && round < kMaxRaises && any(usable && !proved); ++round) {
+    for (int round = 0; may_raise && round < kMaxRaises && any(usable && is_finite && !proved);
+         ++round) {
       raise *= 2.0;
       bound = proved ? bound : sqrt(claimed * claimed + raise);
       proved = holds(bound);
