@@ -77,6 +77,14 @@ def test_a_known_optimum_is_reached(blocks):
     assert result.converged and 1 <= result.upper <= 1 + 1e-4
 
 
+def test_a_bisection_counts_its_levels_when_large_full_blocks_are_compressed():
+    blocks = [Full(110), Full(110)]
+    result = mukit.mu(with_known_bound(blocks, 0), blocks, lower=False, method="bisection")
+    assert 1 <= result.upper <= 1 + 1e-6
+    # A millionth of the width is twenty halvings.
+    assert 15 <= result.halvings <= 25
+
+
 @pytest.mark.parametrize("block", [Real(150), Complex(60)], ids=str)
 @pytest.mark.parametrize("kind", ["dense", "real"])
 def test_one_repeated_scalar_gives_its_largest_eigenvalue(block, kind):

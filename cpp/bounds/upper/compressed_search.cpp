@@ -138,7 +138,7 @@ class Compression {
       if (!(find_worst(bound * bound) < 0)) continue;
       problem_.upper = bound, problem_.scalings = small.scalings;
       problem_.status = small.status;
-      problem_.iterations = round + 1;
+      problem_.iterations = round + 1, problem_.halvings = small.halvings;
       if (options.keep_dual) write_dual(small);
       return true;
     }
