@@ -1,3 +1,5 @@
+"""The upper bound of small structures: its proof, its value, and the ways to reach it."""
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -177,8 +179,7 @@ def test_a_g_that_has_no_effect_stays_small():
 
 
 @pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
-def test_extra_precision_finishes_what_doubles_cannot():
-    # In doubles alone, one of these in 40 stalls.
+def test_entries_over_twelve_decades_converge_with_repeated_blocks():
     blocks = [Real(2), Real(2), Complex()]
     m = matrices(blocks, 1500)
     m *= 10 ** random("decades").uniform(-6, 6, m.shape)
@@ -229,8 +230,17 @@ def test_peak_only_drops_what_lies_under_the_maximum(method):
     check_bounds(m[::20], MIXED, one[::20])
 
 
+def test_scalings_that_do_not_fit_in_doubles_give_way_to_none():
+    m, blocks = [[0, 1e300], [1e-300, 0]], [Complex()] * 2
+    with pytest.warns(mukit.ConvergenceWarning):
+        result = mukit.mu(m, blocks, lower=False)
+    assert result.status == "rounding" and result.upper == pytest.approx(1e300)
+    np.testing.assert_array_equal(result.d_left, np.eye(2))
+    check_upper_exactly(m, blocks, result)
+
+
 @pytest.mark.filterwarnings("ignore::mukit.ConvergenceWarning")
-def test_scalings_that_rounding_has_spoilt_give_way_to_none():
+def test_entries_near_zero_never_give_a_bound_over_the_norm():
     _, blocks, m = draw_matrices(1050, 100)
     assert (upper(m, blocks) <= np.linalg.norm(m, axis=(1, 2)) * (1 + 1e-9)).all()
 
