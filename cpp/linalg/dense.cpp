@@ -208,7 +208,7 @@ Svd svd(Matrix a) {
   });
 }
 
-std::pair<double, double> spectrum_ends(const Matrix& a) {
+Extremes<double> spectrum_ends(const Matrix& a) {
   const Index n = a.rows();
   Matrix v(n, 1), last = Matrix::Zero(n, 1), next(n, 1);
   // Any start will do that has no structure in common with a.

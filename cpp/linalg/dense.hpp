@@ -65,6 +65,6 @@ Svd svd(Matrix a);
 
 // Estimates of the least and the greatest eigenvalue of a Hermitian matrix, by Lanczos' method.
 // They lie inside the spectrum, mostly within a percent of its width from the ends.
-std::pair<double, double> spectrum_ends(const Matrix& a);
+Extremes<double> spectrum_ends(const Matrix& a);
 
 }  // namespace mukit::dense

@@ -16,6 +16,12 @@ inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
 
+// The two ends of a spectrum.
+template <class V>
+struct Extremes {
+  V least, most;
+};
+
 // From |z| to √2·|z|.
 inline double size_of(Complex z) { return std::abs(z.real()) + std::abs(z.imag()); }
 

@@ -43,7 +43,7 @@ void interleave(Index first, Index copies, Index size, std::vector<Index>& order
 
 // The longest step, up to 1, along which I + step·x keeps the share 1 − `way` of its size.
 double step_length(const Dense& x, double way, bool must_hold) {
-  double step = way / std::max(-dense::spectrum_ends(x).first, way);
+  double step = way / std::max(-dense::spectrum_ends(x).least, way);
   // The estimate errs on the wrong side.
   for (int k = 0; must_hold && k < kMaxShortenings; ++k, step *= kShortening) {
     Dense moved = step * x;
@@ -79,7 +79,7 @@ bool CentralPath::start(const Subproblem& problem, const double* scalings, doubl
                  (problem.row_root[rows_[i]] / problem.col_root[cols_[j]]);
     }
   }
-  g_unit_ = dense::spectrum_ends(gram(adjoint(m_.rightCols(q_ - first_scaled_)))).second +
+  g_unit_ = dense::spectrum_ends(gram(adjoint(m_.rightCols(q_ - first_scaled_)))).most +
             kLeastSquaredNorm;
   for (std::size_t k = 0; k < parts_.size(); ++k) {
     const Block& b = structure_.blocks[k];
@@ -282,7 +282,7 @@ bool CentralPath::advance(const Direction& d) {
     const Index n = b.order();
     Part& part = parts_[k];
     const Dense dd = part_of(d.dd, b);
-    growth_ = std::max(growth_, dense::spectrum_ends(dd).second);
+    growth_ = std::max(growth_, dense::spectrum_ends(dd).most);
     Dense root = Dense::Identity(n, n) + d.primal * dd;
     if (!dense::cholesky(root)) return false;
     const Dense back = dense::inverse_of_upper(root);

@@ -4,7 +4,7 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
+
 #include <vector>
 
 #include "bounds/packed.hpp"
@@ -106,7 +106,7 @@ class Frame {
   }
 
   // Bounds on the eigenvalues of dD, over the fixed blocks or over the others.
-  std::pair<V, V> eigenvalue_range(const V* x, bool fixed) {
+  Extremes<V> eigenvalue_range(const V* x, bool fixed) {
     V least = broadcast<V>(kInfinity), most = -least;
     for_each_block([&](const Block& b, Part&) {
       const V* dd = x + b.d_offset;

@@ -99,13 +99,13 @@ class InteriorPoint {
     correct(next_gap(gap, shrink) / static_cast<double>(q_));
 
     const V fraction = kStepWay - kCaution * smaller(shrink, broadcast<V>(1));
-    auto [t_s, t_z] = step_lengths<2, V>(factor_, {s_, now_.z}, {ds_, dz_}, fraction, kStepTrials);
-    t_s = smaller(t_s, now_.frame.longest_step(step_.data(), kLeastShareOfD));
+    const auto most = step_lengths<2, V>(factor_, {s_, now_.z}, {ds_, dz_}, fraction, kStepTrials);
+    V t_s = smaller(most[0], now_.frame.longest_step(step_.data(), kLeastShareOfD));
     // A step that raises α far can undo all that was gained, and lock the iteration in a cycle.
     const V rise = step_[n_ - 1];
     t_s = rise > 0.0 ? smaller(t_s, kMostRise * gap / rise) : t_s;
     t_s = moving ? t_s : V{};
-    t_z = moving ? t_z : V{};
+    const V t_z = moving ? most[1] : V{};
     set_hermitian<V>(now_.z, [&](Index i, Index j) { return now_.z(i, j) + t_z * dz_(i, j); });
     for (int fixed = 0; !now_.held && fixed <= structure_.is_skewed(); ++fixed) {
       now_.levels.value[fixed] += now_.levels.share[fixed] * feasible_change(t_s, fixed);
