@@ -146,7 +146,7 @@ void Prover::choose_units(const SegmentClaim* const* claims, double level) {
     std::fill_n(&level_[b.col], b.cols, b.fixed ? 1 : shifted(level, -top));
     for (int l = 0; l < kLanes; ++l) {
       const auto exponent = [&](Index copy) {
-        const Index k = b.d_offset + copy * (b.order() + 1);
+        const Index k = b.d_diagonal(copy);
         const int both = exponent_of(claims[l]->start[k]) + exponent_of(claims[l]->end[k]);
         return std::clamp(both / 4, -250, 250);
       };

@@ -206,7 +206,7 @@ std::pair<const Complex*, double> BoxSolver::find_perturbation(Complex* delta) {
       *own = range.centre() + range.radius() * own->real();
       range = {lean, lean};
     }
-    for (Index j = 0; j < (b.is_full() ? b.cols : 1); ++j) own[j] /= level_of(b, level_);
+    for (Index j = 0; j < b.u_size(); ++j) own[j] /= level_of(b, level_);
     if (!b.fixed) size = std::max(size, norm_of_block(b, own));
   }
   return {worst->m, bounds.lower > 0 && size > 0 ? 1 / size : 0};

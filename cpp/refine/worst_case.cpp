@@ -46,7 +46,7 @@ double resolution(const Structure& structure, const Complex* m) {
 void shift_delta(const Structure& structure, int exponent, Complex* delta) {
   for (const Block& b : structure.blocks) {
     Complex* own = delta + b.delta_offset;
-    for (Index j = 0; !b.fixed && j < (b.is_full() ? b.cols : 1); ++j) {
+    for (Index j = 0; !b.fixed && j < b.u_size(); ++j) {
       own[j] = shifted(own[j], exponent);
     }
   }

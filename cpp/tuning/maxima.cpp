@@ -9,7 +9,7 @@ namespace mukit {
 namespace {
 
 using Eigen::MatrixXcd;
-using RowMajorMap = Eigen::Map<const Eigen::Matrix<Complex, -1, -1, Eigen::RowMajor>>;
+using RowMajorMap = Eigen::Map<const dense::RowMajor>;
 
 // A response bends down only near a pole. The grid reaches this far to both sides of each, in steps
 // of this ratio.
