@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "frequency/response.hpp"
+#include "linalg/dense.hpp"
 
 namespace mukit {
 namespace {
