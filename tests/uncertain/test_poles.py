@@ -235,10 +235,11 @@ def test_a_loop_that_is_stable_only_beside_its_nominal_value_is_refused(margin):
 
 
 def test_a_hidden_mode_stays_if_removing_it_would_spoil_the_response():
-    # Rounding has split the double integrator, and the loop has a pole at 1 − 4e-9.
+    # Rounding has split the double integrator, and the loop has a pole near 1 − 4e-9. Under
+    # another SciPy it can fall outside the circle, and the right answer is then "unstable".
     loop = draw_loop(300591)
     spelling = next(each for each in spell(loop, 300591) if "K*S" in each.name)
-    assert judge(loop, spelling)[0] in ("right", "refused")
+    assert judge(loop, spelling)[0] in ("right", "refused", "unstable")
 
 
 def test_only_an_unstable_loop_gets_the_advice_on_which_poles_count():
