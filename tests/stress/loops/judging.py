@@ -20,8 +20,8 @@ FALSE, LOOSE = 1e-6, 5 * TOL
 # by that over the pole's clearance, which passes FALSE only for a clearance under 2e-9.
 ROUNDINGS = 8 * sys.float_info.epsilon
 # A stable loop this near the boundary is on it to working precision, and may be refused: by
-# docs/guide/peak.md that holds at 1000 roundings, and a pole's condition number may be 100. The reverse
-# is never allowed: a loop that is not stable gets no margin, however slight the excess.
+# the guide to peaks that holds at 1000 roundings, and a pole's condition number may be 100. The
+# reverse is never allowed: a loop that is not stable gets no margin, however slight the excess.
 MARGINAL = 1e5 * sys.float_info.epsilon
 # Larger margins come from numbers that are zero but for rounding, and are not told apart.
 HUGE = 1e6

@@ -179,7 +179,7 @@ def gain_margin(loop, nominal, low, high):
     num, den = (_on_half_plane(p, loop.sampled) for p in loop)
     real, imaginary = _on_axis(den, num)
     critical = _ratios(-real, _on_axis(num, num)[0], positive_roots(imaginary))
-    # The curve of docs/models.md, solved for δ: 1/δ = bend + slope/(gain − nominal).
+    # The curve of an uneven range, solved for δ: 1/δ = bend + slope/(gain − nominal).
     down, up = nominal - low, high - nominal
     slope, bend = 2 * up * down / (up + down), (up - down) / (up + down)
     mu = max(abs(bend + slope / (k - nominal)) if k != nominal else inf for k in critical)
