@@ -94,3 +94,30 @@ def test_data_at_the_ends_of_the_axis_can_be_sampled(omega):
 def test_a_bad_seed_is_named(seed):
     with pytest.raises(mukit.MukitError, match="seed must be"):
         mukit.UncertainDynamics("d").sample(1, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("form", "expected"),
+    [
+        (lambda g, data: k * g / data, lambda g: 3 + 0 * g),
+        (lambda g, data: (k * g - data) / data, lambda g: 2 + 0 * g),
+        (lambda g, data: g / (k * data), lambda g: 1 / 3 + 0 * g),
+        (lambda g, data: (k * data * (s + 2)) ** -1 * (s + 2), lambda g: 1 / (3 * g)),
+        (lambda g, data: 1 / (k / data), lambda g: g / 3),
+        (lambda g, data: k * g / (g + k * data), lambda g: 0.75 + 0 * g),
+        (lambda g, data: (np.ones((2, 2)) * k * g / (data * (k + s)) * (k + s))[1, 0], lambda g: 3),
+        (lambda g, data: (k * g * np.eye(2) / (k * data * [[1, 2], [0, 1]]))[0, 1], lambda g: -2),
+    ],
+)
+def test_a_quotient_of_data_that_span_many_decades_keeps_its_digits(form, expected):
+    g = 1 / (s * (s + 1) ** 4)
+    model = form(g, control.frd(g, OMEGA))
+    assert model.at(k=3).frdata[0, 0] == pytest.approx(expected(g(1j * OMEGA)), rel=1e-8, abs=0)
+
+
+def test_such_a_quotient_has_the_margin_of_the_system_and_verifies():
+    g = 1 / (s * (s + 1) ** 4)
+    loop = k * lag * g / (s + 1) / control.frd(g, OMEGA)
+    margin = mukit.disk_margin(loop)
+    plain = mukit.disk_margin(k * lag * control.frd(1 / (s + 1), OMEGA))
+    assert margin.alpha == pytest.approx(plain.alpha, 1e-3) and mukit.verify(margin, loop)

@@ -128,10 +128,14 @@ def divide(top: Lft, bottom: Lft, dt: Timebase) -> Lft:
     return min(forms, key=cost) if forms else multiply(top, invert(bottom, dt))
 
 
+def stacked(top: Lft, bottom: Lft, dt: Timebase) -> Lft:
+    """One over the other, with one copy of what they share."""
+    left = np.split(np.eye(top.shape[0] + bottom.shape[0]), [top.shape[0]], axis=1)
+    return add(top.wired(left=left[0]), bottom.wired(left=left[1]), dt)
+
+
 def _right_quotient(top: Lft, bottom: Lft, dt: Timebase) -> Lft:
-    p, q = top.shape
-    rows = np.eye(p + q)
-    stack = add(top.wired(left=rows[:, :p]), bottom.wired(left=rows[:, p:]), dt)
+    q, stack = top.shape[1], stacked(top, bottom, dt)
     if dt and q == 1 and not stack.states and stack.table[:, -1, -1].any():
         stack = stack.holding(_over_last_entry(stack.table))
     ratio = reduced(stack.holding(quotient(stack.system, q)))

@@ -17,7 +17,7 @@ from .._lti._system import Timebase, common_timebase
 from . import _algebra, _labelling
 from ._elements import Element
 from ._lft import Lft, check_occurrences, closed
-from ._measured import Measured, measured_among
+from ._measured import Measured, measured_among, quotient_as_data
 from ._recipe import Recipe
 from ._reduction import reduced
 from ._terms import MOST_FACTORS, Term, Terms, assembled, collected
@@ -218,6 +218,8 @@ def _expandable(model: Expression, other: Expression) -> Terms:
 def invert(model: Expression) -> Expression:
     """The inverse."""
     _check_square(model, "inverted")
+    if found := _over_data(fixed(np.eye(model.shape[0])), model):
+        return found
     if model.shape == (1, 1) and len(model.terms) == 1:
         gain, factors = model.terms[0]
         if gain.any() and all(factor.is_static for factor in factors):
@@ -230,10 +232,23 @@ def invert(model: Expression) -> Expression:
 def divide(top: Expression, bottom: Expression) -> Expression:
     """``top @ inverse(bottom)``."""
     _check_square(bottom, "a divisor")
+    if found := _over_data(top, bottom):
+        return found
+    if bottom.data and bottom.shape[0] != top.shape[1]:
+        return multiply(top, invert(bottom))
     if bottom.lft.is_static or bottom.shape[0] not in (1, top.shape[1]):
         return multiply(top, invert(bottom))
     elements, dt = joined([top, bottom])
     return Expression(_algebra.divide(top.lft, bottom.lft, dt), elements, dt)
+
+
+def _over_data(top: Expression, bottom: Expression) -> Expression | None:
+    """The quotient, if the divisor holds data that have to be divided at each frequency."""
+    if not bottom.data or bottom.shape[0] != top.shape[1]:
+        return None
+    elements, dt = joined([top, bottom])
+    found = quotient_as_data(top.lft, bottom.lft, measured_among(elements), dt)
+    return found and Expression(found[0], elements | found[1], dt)
 
 
 def power(model: Expression, exponent: Any) -> Expression:

@@ -5,6 +5,7 @@ at a time, so such a model gives data where another gives a system.
 """
 
 import hashlib
+import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,8 +17,13 @@ from .._lti._grid import SAME_FREQUENCY, checked_grid
 from .._lti._input import check_side
 from .._lti._labels import Labels, as_keywords
 from .._lti._system import Timebase, static
+from ._algebra import stacked
 from ._elements import Dynamics, Element
-from ._lft import Lft
+from ._lft import Channel, Lft, constant, summed
+
+# A quotient may lose this factor of its accuracy, which leaves ten digits. The algebra's is kept up
+# to there, since later operations can merge its uncertainty with that of their other operand.
+_MOST_CANCELLED = 1e6
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +44,11 @@ class Measured(Dynamics):
             raise InputError(
                 f"frequency data must be finite and not empty; leave out omega = {bad[:3]} rad/s"
             )
+        return cls.holding(omega, response)
+
+    @classmethod
+    def holding(cls, omega: Floats, response: Complexes) -> "Measured":
+        """From a finite matrix at each of some rising frequencies."""
         digest = hashlib.sha256(repr(response.shape).encode() + omega.data + response.tobytes())
         return cls(f"data {digest.hexdigest()[:16]}", response.shape[1:], 1.0, omega, response)
 
@@ -84,6 +95,12 @@ def as_data(model: Lft, data: dict[str, Measured], dt: Timebase, labels: Labels)
     """M as a FrequencyResponseData, with the channels of the data closed."""
     import control
 
+    omega, m = _response(model, data, dt)
+    return control.frd(np.moveaxis(m, 0, -1), omega, dt=dt, **as_keywords(labels))
+
+
+def _response(model: Lft, data: dict[str, Measured], dt: Timebase) -> tuple[Floats, Complexes]:
+    """The frequencies of the data, and M at each."""
     names = [channel.name for channel in model.channels]
     opened = [k for k, name in enumerate(names) if name in data]
     kept = [k for k, name in enumerate(names) if name not in data]
@@ -101,5 +118,48 @@ def as_data(model: Lft, data: dict[str, Measured], dt: Timebase, labels: Labels)
             f"the model has a pole at omega = {bad[0]:.10g} rad/s, where its data make a loop or a "
             "divisor singular; leave that frequency out"
         )
-    m = m[:, :p, :q] + m[:, :p, q:] @ offsets @ np.linalg.solve(loop, m[:, p:, :q])
-    return control.frd(np.moveaxis(m, 0, -1), omega, dt=dt, **as_keywords(labels))
+    return omega, m[:, :p, :q] + m[:, :p, q:] @ offsets @ np.linalg.solve(loop, m[:, p:, :q])
+
+
+def quotient_as_data(
+    top: Lft, bottom: Lft, data: dict[str, Measured], dt: Timebase
+) -> tuple[Lft, dict[str, Measured]] | None:
+    """``top @ inverse(bottom)`` on new data, or None if the algebra's quotient is to be used.
+
+    The algebra inverts the divisor D₀ that the centres give. Closing the channels then cancels all
+    but the share ‖D₀⁻¹·D‖⁻¹ of that inverse, so data that span many decades would leave no digits.
+    """
+    is_timed = dt is not None and dt is not True
+    if not bottom.names & data.keys() or not (is_timed or (top.is_static and bottom.is_static)):
+        return None
+    q = bottom.shape[0]
+    try:
+        own = bottom.rearranged([k for k, c in enumerate(bottom.channels) if c.name in data])
+        omega, divisor = _response(own, data, dt)
+        centre = bottom.rearranged([]).timed(dt).response(omega)
+        if abs(np.linalg.solve(centre, divisor)).max() < _MOST_CANCELLED:
+            return None
+        stack = stacked(top, bottom, dt)
+        m = _response(stack, data, dt)[1]
+        # The divisor's outputs take the place of the model's inputs.
+        through = m[:, :-q, -q:] @ np.linalg.inv(m[:, -q:, -q:])
+    except (InputError, np.linalg.LinAlgError):  # A part has a pole at one of the frequencies.
+        return None
+    m = np.concatenate([m[:, :-q, :-q] - through @ m[:, -q:, :-q], through], axis=2)
+    return _holding(omega, m, tuple(c for c in stack.channels if c.name not in data))
+
+
+def _holding(
+    omega: Floats, m: Complexes, channels: tuple[Channel, ...]
+) -> tuple[Lft, dict[str, Measured]]:
+    """The model with this M. Its four blocks differ in size, so each has a centre of its own."""
+    rows = np.split(np.eye(m.shape[1]), [sum(c.reads for c in channels)])
+    cols = np.split(np.eye(m.shape[2]), [sum(c.drives for c in channels)])
+    parts, found = [constant(np.zeros(m.shape[1:]))], {}
+    for left, right in itertools.product(rows, cols):
+        if (block := left @ m @ right.T).any():
+            element = Measured.holding(omega, block)
+            found[element.name] = element
+            parts.append(element.lft().wired(left.T, right))
+    whole = summed(parts)
+    return Lft(whole.system, whole.channels + channels), found
