@@ -129,6 +129,7 @@ def test_a_weight_inside_a_part_stays_outside_the_loop():
             "y",
             "nothing drives the signal 'yy', which 'e = r - yy' reads",
         ),
+        ([G, K, "e = r - y + d", "d = 0"], ["n", "r"], "y", "nothing reads the input 'n'"),
         ([G, K, "e = r - y + d"], "r", "y", "'d'.*among the inputs"),
         ([G, K, "e = r - y"], "r", "z", "'z', which the list of outputs"),
         ([G, K, K, "e = r - y"], "r", "y", "'u' is driven twice, by part 1 and by part 2"),

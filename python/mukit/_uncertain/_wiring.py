@@ -101,7 +101,9 @@ def connect(parts: Sequence[Any], inputs: Any, outputs: Any) -> UncertainModel:
     inputs, outputs = (
         [x for name in side for x in vectors.signals(name)] for side in (inputs, outputs)
     )
-    for ports, gain in map(vectors.junction, sums):
+    junctions = [vectors.junction(each) for each in sums]
+    check_wiring([ports for ports, _ in (*blocks, *junctions)], inputs, outputs)
+    for ports, gain in junctions:
         # A signal that is set to zero reads any other, with a gain of zero.
         ports = ports if ports.reads else ports._replace(reads=inputs[:1])
         blocks.append((ports, algebra.fixed(gain if gain.size else np.zeros((len(gain), 1)))))
@@ -125,7 +127,6 @@ class _Diagram:
         self, blocks: list[tuple[Terminals, Expression]], inputs: list[str], outputs: list[str]
     ) -> None:
         ports = [each for each, _ in blocks]
-        check_wiring(ports, inputs, outputs)
         self._elements, self._dt = algebra.joined([part for _, part in blocks])
         # The last node stands for all that is outside: it drives the inputs and reads the outputs.
         driver = {name: k for k, each in enumerate(ports) for name in each.drives}
