@@ -223,3 +223,9 @@ def test_an_attribute_cannot_be_set(name):
 def test_bad_names(inputs, message):
     with pytest.raises(MukitError, match=message):
         named(np.eye(2), inputs)
+
+
+def test_a_signal_that_is_picked_by_its_default_name_keeps_it():
+    model = mukit.UncertainModel(control.ss(-1, [[1, 2]], [[1], [3]], 0))
+    assert labels(model["y[1]", "u[1]"]) == (["y[1]"], ["u[1]"])
+    assert labels(model[["y[1]", "y[0]"], 1]) == (["y[1]", "y[0]"], ["u[0]"])

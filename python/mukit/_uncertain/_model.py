@@ -129,7 +129,13 @@ class UncertainModel(ModelPlots):
             raise InputError(f"the model is {self._expression.size}: {error}") from None
         if not all(part.size and part.ndim == 2 for part in (left, right)):
             raise InputError(f"the index {index!r:.60} must pick at least one output and one input")
-        return wrapped(algebra.wired(self._expression, left, right.T))
+        # A signal that is called y[1] must not come back as y[0].
+        outputs, inputs = (
+            self._expression.labels[side] if k is index[side] else tuple(self._labels(side))
+            for side, k in enumerate(chosen)
+        )
+        labelled = replace(self._expression, labels=(outputs, inputs))
+        return wrapped(algebra.wired(labelled, left, right.T))
 
     def _numbered(self, index: Any, side: int) -> Any:
         """An index with places for any names in it."""
