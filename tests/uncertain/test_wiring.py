@@ -229,3 +229,12 @@ def test_a_signal_that_is_picked_by_its_default_name_keeps_it():
     model = mukit.UncertainModel(control.ss(-1, [[1, 2]], [[1], [3]], 0))
     assert labels(model["y[1]", "u[1]"]) == (["y[1]"], ["u[1]"])
     assert labels(model[["y[1]", "y[0]"], 1]) == (["y[1]", "y[0]"], ["u[0]"])
+
+
+def test_vectors_named_u_and_y_are_not_taken_for_defaults():
+    plant, pair = named(k / (s + 1), "u[0:2]", "y").nominal, named(1 / s, "e[0:2]", "u")
+    assert labels(plant * pair) == (["y[0]", "y[1]"], ["e[0]", "e[1]"])
+    assert labels(mukit.UncertainModel(plant)[1, 1]) == (["y[1]"], ["u[1]"])
+    whole = named([[1 / (s + 1), 1 / (s + 2)], [0, 1], [1, 1 / (s + 3)]], ["w", "u[0]"], "y")
+    controller = mukit.hinf_synthesis(whole.nominal, 1, 1).controller
+    assert labels(controller) == (["u[0]"], ["y[2]"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base._errors import InputError, MukitError, warn
 from .._lti._input import check_side
-from .._lti._labels import Names, as_keywords, tidied
+from .._lti._labels import Names, tidied, with_labels
 from .._uncertain import UncertainModel
 from .._uncertain._wiring import named
 from . import _models, _systems
@@ -94,8 +94,7 @@ def _system(name: str, kind: str, stored: Properties, period: float | None) -> A
             f"several signals of {name:.60} are named {some_of(twice)}; python-control needs each "
             "name once, so only the last keeps it"
         )
-    system.update_names(**as_keywords((outputs, inputs)))
-    return system
+    return with_labels(system, (outputs, inputs))
 
 
 def _names(stored: list[Value], count: int) -> Names:

@@ -14,6 +14,8 @@ UNNAMED: Labels = None, None
 SIDES = "output", "input"
 
 _PREFIXES = "y", "u"
+# An attribute for python-control's systems: vectors that are named y and u look like its defaults.
+_CHOSEN = "_mukit_labels"
 _ENTRY = re.compile(r"(.+)\[(\d{1,9})\]")
 _RANGE = re.compile(r"(.+)\[(\d{0,4}):(\d{1,4})\]")
 
@@ -31,13 +33,11 @@ def labels_of(sys: Any) -> Labels:
     def names(side: int) -> Names:
         given = list(getattr(sys, f"{SIDES[side]}_labels", ()))
         # python-control keeps one copy of a name that is used twice.
-        if (
-            not given
-            or len(given) != sys.shape[side]
-            or given == with_defaults(None, len(given), side)
-        ):
+        if not given or len(given) != sys.shape[side]:
             return None
-        return tuple(given)
+        is_default = given == with_defaults(None, len(given), side)
+        is_chosen = tuple(given) == getattr(sys, _CHOSEN, UNNAMED)[side]
+        return tuple(given) if is_chosen or not is_default else None
 
     return names(0), names(1)
 
@@ -53,15 +53,18 @@ def with_defaults(names: Names, count: int, side: int) -> list[str]:
     return [name or made_up(k) for k, name in enumerate(names or [""] * count)]
 
 
-def as_keywords(labels: Labels) -> dict[str, list[str]]:
-    """For python-control, which needs each name once. The last use is the controller's."""
+def with_labels(sys: Any, labels: Labels) -> Any:
+    """Name a new python-control system. It takes each name once, so the last use has it."""
     found = {}
     for side, names in enumerate(labels):
         if names:
             last = {name: k for k, name in enumerate(names)}
             once = tuple(name if last[name] == k else "" for k, name in enumerate(names))
             found[f"{SIDES[side]}s"] = with_defaults(once, len(once), side)
-    return found
+    if found:
+        sys.update_names(**found)
+        setattr(sys, _CHOSEN, labels)
+    return sys
 
 
 def merged(all_labels: Sequence[Labels]) -> Labels:

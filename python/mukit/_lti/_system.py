@@ -14,7 +14,7 @@ from .._base._result import Result, read_only
 from . import _conditioning
 from ._cancellation import Array, times
 from ._complex import ComplexResponse
-from ._labels import UNNAMED, Labels, as_keywords
+from ._labels import UNNAMED, Labels, with_labels
 
 # Systems are dense, and their work grows as the cube of this.
 MAX_STATES = 2000
@@ -224,10 +224,11 @@ class System(Result):
         """
         import control
 
-        names = as_keywords(self.labels or UNNAMED)
+        labels = self.labels or UNNAMED
         if not self.degree:
             matrices = (np.array(m) for m in (self.a, self.b, self.c, self.d))
-            return control.ss(*matrices, self.timebase, remove_useless_states=False, **names)
+            sys = control.ss(*matrices, self.timebase, remove_useless_states=False)
+            return with_labels(sys, labels)
         n, (p, q) = self.states, self.shape
         den = np.atleast_1d(np.poly(np.linalg.eigvals(self.a))).real
         # The strictly proper part's numerator is the denominator times the Markov parameters.
@@ -235,7 +236,7 @@ class System(Result):
         nums = [
             [np.convolve(series[:, i, j], den)[: len(series)] for j in range(q)] for i in range(p)
         ]
-        return control.tf(nums, [[den] * q] * p, self.timebase, **names)
+        return with_labels(control.tf(nums, [[den] * q] * p, self.timebase), labels)
 
     def __repr__(self) -> str:
         return f"System(shape={self.shape}, states={self.states}, dt={self.dt:g})"

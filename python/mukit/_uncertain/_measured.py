@@ -15,7 +15,7 @@ from .._base._errors import InputError
 from .._base._packed import Complexes, Floats
 from .._lti._grid import SAME_FREQUENCY, checked_grid
 from .._lti._input import check_side
-from .._lti._labels import Labels, as_keywords
+from .._lti._labels import Labels, with_labels
 from .._lti._system import Timebase, static
 from ._algebra import stacked
 from ._elements import Dynamics, Element
@@ -96,7 +96,7 @@ def as_data(model: Lft, data: dict[str, Measured], dt: Timebase, labels: Labels)
     import control
 
     omega, m = _response(model, data, dt)
-    return control.frd(np.moveaxis(m, 0, -1), omega, dt=dt, **as_keywords(labels))
+    return with_labels(control.frd(np.moveaxis(m, 0, -1), omega, dt=dt), labels)
 
 
 def _response(model: Lft, data: dict[str, Measured], dt: Timebase) -> tuple[Floats, Complexes]:
