@@ -180,3 +180,10 @@ def test_a_bad_band(band):
             function(LAG, [Real()], band=band)
     with pytest.raises(mukit.MukitError, match="band"):
         mukit.disk_margin(1 / s, band=band)
+
+
+def test_a_gain_with_no_bound_does_not_deny_a_stability_that_is_proved():
+    worst = mukit.worst_case_gain((-2, [1, 1], [1, 1], 0), [mukit.Real()])
+    stability = mukit.robust_stability((-2, 1, 1, 0), [mukit.Real()]).peak
+    text = repr(replace(worst, upper=np.inf, peak=stability))
+    assert "although the loop is robustly stable" in text and "not proved robustly" not in text

@@ -133,7 +133,9 @@ class WorstCaseGain(WithPeak, GainPlots):
         if np.isinf(self.lower):
             return self._lines("Worst-case gain: infinite, as the loop is not robustly stable")
         limit = f"at most {self.upper:.6g} guaranteed"
-        if np.isinf(self.upper):
+        if np.isinf(self.upper) and self.peak.upper < 1:
+            limit = "no bound on it is proved, although the loop is robustly stable"
+        elif np.isinf(self.upper):
             limit = "no guarantee, as the loop is not proved robustly stable"
         return self._lines(f"Worst-case gain{self._in_band}: {self.lower:.6g} attained, {limit}")
 
