@@ -89,6 +89,9 @@ struct Structure {
   bool has_scaled_real() const {
     return has_block([](const Block& b) { return b.is_real() && !b.fixed; });
   }
+  bool has_fixed_real() const {
+    return has_block([](const Block& b) { return b.is_real() && b.fixed; });
+  }
   bool has_repeated_full() const {
     return has_block([](const Block& b) { return b.is_full() && b.order() > 1; });
   }

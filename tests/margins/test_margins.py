@@ -190,3 +190,14 @@ def test_a_pole_through_infinity_is_named_as_the_cause():
 def test_a_system_with_no_uncertainty_is_sent_to_the_nominal_functions(call):
     with pytest.raises(mukit.MukitError, match="hinf_norm or hinf_synthesis"):
         call(control.ss(-1, [[1, 1]], [[1], [1]], 0))
+
+
+@pytest.mark.parametrize("damping", [1e-2, 1e-3, 1e-4])
+def test_the_worst_gain_of_a_lightly_damped_spring(damping):
+    spring = mukit.uncertain.tf(1, [1, damping, mukit.RealParameter("k", 1, percent=30)])
+    worst = mukit.worst_case_gain(spring)
+    exact = 1 / (damping * np.sqrt(0.7 - damping**2 / 4))
+    assert (
+        0.999 * exact < worst.lower <= exact * (1 + 1e-9) and exact <= worst.upper < 1.001 * exact
+    )
+    assert mukit.verify(worst, spring)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mukit
-from mukit import Complex, Full
+from mukit import Complex, Full, Real
 from mukit._base._blocks import Structure
 from support.evidence import check_upper, check_upper_exactly
 from support.problems import STRUCTURES, matrices, shape_of
@@ -59,3 +59,20 @@ def test_the_worst_gain_of_a_scalar_loop(m, exact):
     assert result.upper == pytest.approx(exact, rel=2e-6)
     if np.isfinite(exact):
         check_upper_exactly(m, blocks, result, {0})
+
+
+@pytest.mark.parametrize(
+    "m",
+    [
+        [[15j, 15j], [-50j, -50j]],
+        [[300j, 300j], [-1e3j, -1e3j]],
+        [[-1.8 + 1e-3j, 6], [1e-5j, 0.5]],
+    ],
+)
+def test_a_large_gain_round_a_fixed_real_block_is_bounded_by_g(m):
+    blocks = (Real(), Full(1))
+    result = mukit.mu(m, Structure(blocks, frozenset({0})), lower=False)
+    values = np.linspace(-1, 1, 400_001)
+    attained = abs(m[1][1] + m[1][0] * m[0][1] * values / (1 - m[0][0] * values)).max()
+    assert result.upper == pytest.approx(attained, rel=1e-3)
+    check_upper_exactly(m, blocks, result, {0})

@@ -33,6 +33,9 @@ class Iterate {
   // The first phase succeeds once the fixed blocks' level is this share of the gain under 1. It
   // fails at this many gains over 1, or once the gain is this share of the level.
   static constexpr double kCoveredGains = 0.5, kHopelessGains = 10, kExhaustedGain = 1e-11;
+  // With real blocks the level can stay flat while G grows, and then fall far. The slope of such a
+  // ledge is about the damping of a mode, and the gain shows it only once it is that small a share.
+  static constexpr double kFlattestLedge = 1e-8;
   // The certificate charges more for rounding than the estimate of one sum.
   static constexpr double kRoundingMargin = 4;
 
@@ -136,7 +139,10 @@ class Iterate {
   template <class Action>
   void for_each_g(Action action) const {
     for (const Block& b : structure_.blocks) {
-      const auto size = [&](Index i) { return 1.0 + magnitude(g_[b.g_offset + i * b.rows + i]); };
+      // G has the units of M. Balancing brings M to a size of 1, but cannot shrink the part that
+      // the fixed blocks meet, whose size is the root of their level.
+      const V one = broadcast<V>(1), unit = b.fixed ? sqrt(larger(levels.value[1], one)) : one;
+      const auto size = [&](Index i) { return unit + magnitude(g_[b.g_offset + i * b.rows + i]); };
       for (Index i = 0; b.is_real() && i < b.rows; ++i) {
         for (Index j = 0; j < b.rows; ++j) {
           action(b, b.g_offset + i * b.rows + j, i == j ? size(i) : sqrt(size(i) * size(j)));
@@ -157,8 +163,10 @@ class Iterate {
     Standing<V> now;
     const V objective = judged_levels().objective(), gain = possible_gain();
     const Mask<V> seeking = levels.share[1] > 0.0;
+    const double widest = structure_.has_fixed_real() ? kFlattestLedge : 1;
     const Mask<V> hopeless =
-        objective - 1.0 > kHopelessGains * gain || gain < kExhaustedGain * objective;
+        (objective - 1.0 > kHopelessGains * gain && gain < widest * objective) ||
+        gain < kExhaustedGain * objective;
     covered = seeking && 1.0 - objective > kCoveredGains * gain;
     const V infinity = broadcast<V>(kInfinity);
     now.level = !sound    ? broadcast<V>(kNotANumber)

@@ -58,6 +58,10 @@ class PeakSolver:
             # Over the whole axis, a finite bound proves stability by itself.
             if stability and stability.upper >= 1 and not is_whole(band, system):
                 return dataclasses.replace(peak, **_unproved(structure))
+            # Scalings that prove stability would give some finite bound, in exact arithmetic.
+            is_due = stability and stability.upper < 1 and self._gap is None and not effort.enough
+            if is_due and peak.converged and peak.upper == math.inf:
+                return dataclasses.replace(peak, status="rounding", _fault=peak.upper_omega)
             return peak
 
         if self._gap is None:
